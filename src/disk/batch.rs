@@ -1,0 +1,169 @@
+//! A set of writes that are prepared out of sight, flushed together, and renamed into place.
+
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fs_err::File;
+use tempfile::TempDir;
+
+use crate::disk::flush::Flusher;
+use crate::disk::if_exists;
+use crate::disk::platform::{self, Access};
+
+/// A scratch folder, which goes when the batch is dropped, and the changes that await a flush.
+/// Many threads may use one batch.
+#[derive(Debug)]
+pub(crate) struct Batch {
+    flusher: Option<Flusher>,
+    scratch: TempDir,
+    names: AtomicU64,
+}
+
+impl Batch {
+    /// Opens a batch whose scratch folder is in `parent`. Unless `durable`, nothing is flushed.
+    pub(crate) fn new(parent: &Path, durable: bool) -> io::Result<Self> {
+        fs_err::create_dir_all(parent)?;
+        let scratch =
+            tempfile::Builder::new().prefix(".packhorse-").rand_bytes(12).tempdir_in(parent)?;
+        let flusher = durable.then(|| Flusher::new(scratch.path())).transpose()?;
+        Ok(Self { flusher, scratch, names: AtomicU64::new(0) })
+    }
+
+    /// An unused path in the scratch folder.
+    pub(crate) fn temp_path(&self) -> PathBuf {
+        self.scratch.path().join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
+    }
+
+    /// Creates `path`, which must not exist, with any missing folders, and has `fill` write it.
+    /// If that fails, the file is removed.
+    pub(crate) fn write<T, E: From<io::Error>>(
+        &self,
+        path: &Path,
+        access: Access,
+        fill: impl FnOnce(&mut File) -> Result<T, E>,
+    ) -> Result<T, E> {
+        let mut file = self.with_parents(path, || platform::create(path, access))?;
+        let filled = fill(&mut file).and_then(|value| {
+            self.flusher.as_ref().map_or(Ok(()), |flusher| flusher.wrote(&file))?;
+            Ok(value)
+        });
+        drop(file);
+        if filled.is_err() {
+            let _ = fs_err::remove_file(path);
+        }
+        self.changed_entry(path);
+        filled
+    }
+
+    /// Writes `bytes` to a new file in the scratch folder.
+    pub(crate) fn write_temp(&self, bytes: &[u8], access: Access) -> io::Result<PathBuf> {
+        let path = self.temp_path();
+        self.write(&path, access, |file| file.write_all(bytes))?;
+        Ok(path)
+    }
+
+    /// Copies a file to a read-only one with its own inode. The system clones it where it can.
+    pub(crate) fn copy(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let mut source = File::open(from)?;
+        self.write(to, Access::ReadOnly, |file| {
+            // Only the standard library's own files take its fast path.
+            io::copy(source.file_mut(), file.file_mut()).map(drop).map_err(|error| {
+                io::Error::new(error.kind(), format!("failed to write `{}`: {error}", to.display()))
+            })
+        })
+    }
+
+    /// Gives a file or folder its final name, replacing a file of that name. A file may go to
+    /// another disk, but a folder may not.
+    pub(crate) fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        match self.with_parents(to, || fs_err::rename(from, to)) {
+            Err(error) if error.kind() == ErrorKind::CrossesDevices && from.is_file() => {
+                self.move_across(from, to)?
+            }
+            result => result?,
+        }
+        if let Some(flusher) = &self.flusher {
+            flusher.renamed(from, to);
+        }
+        self.changed_entry(from);
+        self.changed_entry(to);
+        Ok(())
+    }
+
+    /// Gives a file in the scratch folder its final name, unless that is taken. Says whether it did.
+    pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> io::Result<bool> {
+        match self.with_parents(to, || fs_err::hard_link(from, to)) {
+            Ok(()) => self.changed_entry(to),
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
+            // On a share without links, looking first is the best that can be done.
+            Err(_) if to.exists() => return Ok(false),
+            Err(_) => self.rename(from, to)?,
+        }
+        Ok(true)
+    }
+
+    /// Removes a file or a whole folder at one stroke, if it exists.
+    pub(crate) fn remove(&self, path: &Path) -> io::Result<()> {
+        if path.is_dir() {
+            return self.rename(path, &self.temp_path());
+        }
+        if if_exists(fs_err::remove_file(path))?.is_some() {
+            self.changed_entry(path);
+        }
+        Ok(())
+    }
+
+    /// Creates a folder and any that are missing above it.
+    pub(crate) fn create_folder(&self, path: &Path) -> io::Result<()> {
+        let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+        fs_err::create_dir_all(path)?;
+        for folder in missing {
+            self.changed_entry(folder);
+        }
+        Ok(())
+    }
+
+    /// Has the next flush cover a file that was already there, and its name.
+    pub(crate) fn rely_on(&self, path: &Path) {
+        if let Some(flusher) = &self.flusher {
+            flusher.relies_on(path);
+            flusher.changed_entry(path);
+        }
+    }
+
+    /// Returns once every change so far is on disk.
+    pub(crate) fn flush(&self) -> io::Result<()> {
+        self.flusher.as_ref().map_or(Ok(()), Flusher::flush)
+    }
+
+    /// Tries `action`, and again after creating the folders above `path` if they are missing.
+    fn with_parents<T>(&self, path: &Path, action: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        match (action(), path.parent()) {
+            (Err(error), Some(parent)) if error.kind() == ErrorKind::NotFound => {
+                self.create_folder(parent)?;
+                action()
+            }
+            (result, _) => result,
+        }
+    }
+
+    fn move_across(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let near = Self::new(to.parent().unwrap_or(to), self.flusher.is_some())?;
+        let copy = near.temp_path();
+        fs_err::copy(from, &copy)?;
+        near.rely_on(&copy);
+        near.flush()?;
+        fs_err::rename(&copy, to)?;
+        fs_err::remove_file(from)
+    }
+
+    fn changed_entry(&self, path: &Path) {
+        // The scratch folder's own entries are never needed after a crash.
+        if let Some(flusher) =
+            self.flusher.as_ref().filter(|_| path.parent() != Some(self.scratch.path()))
+        {
+            flusher.changed_entry(path);
+        }
+    }
+}

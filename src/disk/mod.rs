@@ -1,0 +1,26 @@
+//! Temporary files, flushes, renames and locks. Every write to a repository goes through here, and
+//! so does everything that differs between systems. Every error names its path.
+
+mod batch;
+mod flush;
+mod lock;
+mod platform;
+
+use std::io;
+
+pub(crate) use batch::Batch;
+pub(crate) use lock::Lock;
+pub(crate) use platform::{Access, Stamp, file_identity, is_executable, termination};
+
+/// Turns "no such file" into `None`.
+pub(crate) fn if_exists<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Ok(value) => Ok(Some(value)),
+        Err(error)
+            if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) =>
+        {
+            Ok(None)
+        }
+        Err(error) => Err(error),
+    }
+}

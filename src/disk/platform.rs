@@ -1,0 +1,100 @@
+//! What differs between Unix and Windows.
+
+use std::fs::Metadata;
+use std::io;
+use std::path::Path;
+use std::time::SystemTime;
+
+use fs_err::{File, OpenOptions};
+
+/// What a new file may be used for. The umask and default ACLs still apply.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    ReadOnly,
+    Writable,
+    Executable,
+}
+
+/// Creates a file that must not exist. Its mode is set as it is made, so no `chmod` is needed.
+#[cfg(unix)]
+pub(super) fn create(path: &Path, access: Access) -> io::Result<File> {
+    use fs_err::os::unix::fs::OpenOptionsExt;
+    let mode = match access {
+        Access::ReadOnly => 0o444,
+        Access::Writable => 0o666,
+        Access::Executable => 0o777,
+    };
+    OpenOptions::new().write(true).create_new(true).mode(mode).open(path)
+}
+
+/// Creates a file that must not exist.
+#[cfg(not(unix))]
+pub(super) fn create(path: &Path, access: Access) -> io::Result<File> {
+    let file = OpenOptions::new().write(true).create_new(true).open(path)?;
+    if access == Access::ReadOnly {
+        let mut permissions = file.metadata()?.permissions();
+        permissions.set_readonly(true);
+        // Some shares have no permissions to set.
+        let _ = file.set_permissions(permissions);
+    }
+    Ok(file)
+}
+
+#[cfg(unix)]
+pub(crate) fn is_executable(metadata: &Metadata) -> bool {
+    std::os::unix::fs::MetadataExt::mode(metadata) & 0o100 != 0
+}
+
+#[cfg(not(unix))]
+pub(crate) fn is_executable(_: &Metadata) -> bool {
+    false
+}
+
+/// Differs between two readings if a file was written to in between.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Stamp {
+    length: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Stamp {
+    pub(crate) fn of(metadata: &Metadata) -> Self {
+        Self { length: metadata.len(), modified: metadata.modified().ok() }
+    }
+}
+
+/// Text that stays the same while a file is left alone, and differs for a copy of it.
+#[cfg(unix)]
+pub(crate) fn file_identity(metadata: &Metadata) -> String {
+    use std::os::unix::fs::MetadataExt;
+    format!("{} {}.{}", metadata.ino(), metadata.ctime(), metadata.ctime_nsec())
+}
+
+/// Text that stays the same while a file is left alone, and differs for a copy of it.
+#[cfg(not(unix))]
+pub(crate) fn file_identity(metadata: &Metadata) -> String {
+    format!("{:?}", metadata.created().ok())
+}
+
+/// Starts listening at once, and completes when the process is asked to stop.
+#[cfg(unix)]
+pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+/// Starts listening at once, and completes when the process is asked to stop.
+#[cfg(not(unix))]
+pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
+    let mut interrupt = tokio::signal::windows::ctrl_c()?;
+    Ok(async move {
+        interrupt.recv().await;
+    })
+}

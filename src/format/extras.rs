@@ -1,0 +1,34 @@
+//! `custom.packhorse`: what packhorse adds to a packet's metadata.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::{FormatError, Metadata, PacketPath};
+
+/// The content of `custom.packhorse`, as `schema/custom.json` describes it.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Extras {
+    pub(crate) version: String,
+    pub(crate) host: String,
+    pub(crate) system: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) executable: Vec<PacketPath>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) empty_folders: Vec<PacketPath>,
+    /// Left as JSON here, since it has a format number of its own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) packagemap: Option<serde_json::Value>,
+}
+
+impl Extras {
+    /// Our key in `custom`.
+    pub(crate) const KEY: &str = "packhorse";
+
+    /// The extras of a packet, which are empty if another tool made it.
+    pub(crate) fn of(metadata: &Metadata) -> Result<Self, FormatError> {
+        match metadata.custom.get(Self::KEY) {
+            Some(json) => Ok(Self::deserialize(json)?),
+            None => Ok(Self::default()),
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! What a packet is: its name, parameters, files and dependencies.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use crate::format::json::null_as_default;
+use crate::format::{FormatError, Hash, PacketId, PacketName, PacketPath, Parameters, Timestamp};
+
+/// The description of a packet, which never changes.
+///
+/// This is a reading of the stored document, which may hold more. The document's bytes, and not
+/// this value, are what its hash covers.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Metadata {
+    /// The version of the outpack format.
+    pub schema_version: String,
+    /// The packet's identity.
+    pub id: PacketId,
+    /// The name that it shares with its other versions.
+    pub name: PacketName,
+    /// Its parameters.
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub parameters: Parameters,
+    /// When it was made.
+    pub time: Times,
+    /// Its files, each path once.
+    pub files: Vec<PacketFile>,
+    /// The packets that it was made from.
+    pub depends: Vec<Dependency>,
+    /// The state of the git work tree that it came from.
+    pub git: Option<Git>,
+    /// What tools added, one key for each.
+    #[serde(default, deserialize_with = "null_as_default")]
+    pub custom: serde_json::Map<String, serde_json::Value>,
+}
+
+impl Metadata {
+    /// The file at `path`.
+    pub fn file(&self, path: &PacketPath) -> Option<&PacketFile> {
+        self.files.iter().find(|file| file.path == *path)
+    }
+
+    /// The size of all files together, in bytes.
+    pub fn size(&self) -> u64 {
+        self.files.iter().fold(0, |total, file| total.saturating_add(file.size))
+    }
+
+    /// Reads the metadata that is filed under `id`.
+    pub(crate) fn parse(id: PacketId, bytes: &[u8]) -> Result<Self, FormatError> {
+        serde_json::from_slice::<Self>(bytes)?.checked(Some(id))
+    }
+
+    /// Applies the rules that span several values.
+    pub(super) fn checked(mut self, id: Option<PacketId>) -> Result<Self, FormatError> {
+        if let Some(expected) = id.filter(|id| *id != self.id) {
+            return Err(FormatError::WrongId { expected, found: self.id });
+        }
+        let mut by_path = HashMap::with_capacity(self.files.len());
+        for file in &self.files {
+            if by_path.insert(file.path.as_str(), file).is_some_and(|twin| twin != file) {
+                return Err(FormatError::PathCollision(file.path.clone()));
+            }
+        }
+        if let Some(file) = self
+            .files
+            .iter()
+            .flat_map(|file| file.path.folders())
+            .find_map(|folder| by_path.get(folder))
+        {
+            return Err(FormatError::PathCollision(file.path.clone()));
+        }
+        // Real packets list a path twice with the same content.
+        if by_path.len() < self.files.len() {
+            let mut seen = HashSet::new();
+            self.files.retain(|file| seen.insert(file.path.clone()));
+        }
+        Ok(self)
+    }
+}
+
+/// When a packet was made.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Times {
+    /// When work on it began.
+    pub start: Timestamp,
+    /// When it was finished.
+    pub end: Timestamp,
+}
+
+/// One file of a packet.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PacketFile {
+    /// Where it lies in the packet.
+    pub path: PacketPath,
+    /// Its length in bytes.
+    #[serde(deserialize_with = "whole_number")]
+    pub size: u64,
+    /// The hash of its content.
+    pub hash: Hash,
+}
+
+/// A packet that another was made from.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Dependency {
+    /// The packet that was used.
+    pub packet: PacketId,
+    /// The query that found it. The older format does not record one.
+    pub query: Option<String>,
+    /// The files that were taken from it.
+    pub files: Vec<DependencyFile>,
+}
+
+/// A file that was taken from a dependency.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct DependencyFile {
+    /// Its path in the packet that took it.
+    pub here: PacketPath,
+    /// Its path in the dependency.
+    pub there: PacketPath,
+}
+
+/// The state of a git work tree.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Git {
+    /// The commit that was checked out.
+    pub sha: Option<String>,
+    /// The branch, unless the head was detached.
+    pub branch: Option<String>,
+    /// The addresses of the remotes.
+    #[serde(default)]
+    pub url: Vec<String>,
+}
+
+/// The part of a packet's metadata that queries look at.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The packet's identity.
+    pub id: PacketId,
+    /// Its name.
+    pub name: PacketName,
+    /// Its parameters.
+    pub parameters: Parameters,
+    /// The packets that it depends on directly, ascending.
+    pub depends: Vec<PacketId>,
+}
+
+impl From<&Metadata> for Summary {
+    fn from(metadata: &Metadata) -> Self {
+        let mut depends: Vec<_> =
+            metadata.depends.iter().map(|dependency| dependency.packet).collect();
+        depends.sort_unstable();
+        depends.dedup();
+        Self {
+            id: metadata.id,
+            name: metadata.name.clone(),
+            parameters: metadata.parameters.clone(),
+            depends,
+        }
+    }
+}
+
+/// Reads a size, which R holds as a double and may write as `1e+05`.
+fn whole_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    let number = serde_json::Number::deserialize(deserializer)?;
+    number
+        .as_u64()
+        .or_else(|| number.as_f64()?.to_string().parse().ok())
+        .ok_or_else(|| de::Error::custom(format_args!("{number} is not a size in bytes")))
+}

@@ -1,0 +1,54 @@
+//! Outpack's vocabulary as checked types: a value that exists is valid.
+
+/// Implements `Serialize` and `Deserialize` through `Display` and `FromStr`, so that JSON passes
+/// the same checks as any other text.
+macro_rules! serde_as_text {
+    ($type:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+
+mod config;
+mod document;
+mod error;
+mod extras;
+mod hash;
+mod id;
+mod json;
+mod metadata;
+mod name;
+mod path;
+mod record;
+mod schema;
+mod time;
+mod value;
+
+pub use config::Settings;
+pub(crate) use config::{Config, LOCAL, LocationEntry, ORPHAN};
+pub(crate) use document::{Document, MAX_METADATA_BYTES, covered_bytes};
+pub use error::FormatError;
+pub(crate) use extras::Extras;
+pub(crate) use hash::Hasher;
+pub use hash::{Hash, HashAlgorithm};
+pub use id::PacketId;
+pub use json::parse_json;
+pub use metadata::{Dependency, DependencyFile, Git, Metadata, PacketFile, Summary, Times};
+pub use name::PacketName;
+pub use path::PacketPath;
+pub(crate) use path::check_portable_name;
+pub(crate) use record::Record;
+pub use time::Timestamp;
+pub use value::{Parameters, Value};
+
+/// The version of the outpack format that packhorse writes.
+pub(crate) const SCHEMA_VERSION: &str = "0.1.1";

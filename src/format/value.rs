@@ -1,0 +1,112 @@
+//! Parameter values.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Number;
+
+/// A packet's parameters, by name.
+pub type Parameters = BTreeMap<String, Value>;
+
+/// The value of a parameter. It displays as JSON, so that `"1"` and `1` look different.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged, expecting = "a parameter must be a string, a number or a boolean")]
+pub enum Value {
+    /// True or false.
+    Bool(bool),
+    /// A 64-bit integer or a finite double. Queries compare both as doubles.
+    Number(Number),
+    /// Text.
+    String(String),
+}
+
+impl Value {
+    /// Reads a value as a person types it: `true` or `false` (also `TRUE`, `True`), a JSON number,
+    /// or a JSON string in double quotes. Anything else is text.
+    ///
+    /// ```
+    /// use packhorse::Value;
+    ///
+    /// assert_eq!(Value::infer("2024"), Value::from(2024));
+    /// assert_eq!(Value::infer("\"2024\""), Value::from("2024"));
+    /// assert_eq!(Value::infer("007"), Value::from("007"));
+    /// ```
+    pub fn infer(text: &str) -> Self {
+        match text {
+            "true" | "TRUE" | "True" => Self::Bool(true),
+            "false" | "FALSE" | "False" => Self::Bool(false),
+            // JSON would skip the padding, and so change the text.
+            _ if text.trim() != text => text.into(),
+            _ => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
+        }
+    }
+
+    /// The text, if this is a string.
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Self::String(text) => Some(text),
+            _ => None,
+        }
+    }
+}
+
+impl From<bool> for Value {
+    fn from(value: bool) -> Self {
+        Self::Bool(value)
+    }
+}
+
+impl From<i64> for Value {
+    fn from(value: i64) -> Self {
+        Self::Number(value.into())
+    }
+}
+
+/// JSON has no infinity or NaN, so those become text.
+impl From<f64> for Value {
+    fn from(value: f64) -> Self {
+        Number::from_f64(value).map_or_else(|| Self::String(value.to_string()), Self::Number)
+    }
+}
+
+impl From<&str> for Value {
+    fn from(value: &str) -> Self {
+        Self::String(value.to_owned())
+    }
+}
+
+impl From<String> for Value {
+    fn from(value: String) -> Self {
+        Self::String(value)
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&serde_json::to_string(self).map_err(|_| fmt::Error)?)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn typed_values_keep_their_meaning_and_precision() {
+        for (typed, json) in [
+            ("True", "true"),
+            ("-2.5", "-2.5"),
+            ("9007199254740993", "9007199254740993"),
+            ("0.30000000000000004", "0.30000000000000004"),
+            ("2024-01-31", r#""2024-01-31""#),
+            ("null", r#""null""#),
+            ("[1]", r#""[1]""#),
+            (" 1", r#"" 1""#),
+            ("1e999", r#""1e999""#),
+            ("", r#""""#),
+        ] {
+            assert_eq!(Value::infer(typed).to_string(), json);
+        }
+    }
+}

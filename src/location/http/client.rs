@@ -1,0 +1,188 @@
+//! Blocking HTTP requests that give up on silence, however long a transfer takes in all.
+
+use std::convert::Infallible;
+use std::io::Read;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::Duration;
+
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::{Body, RequestBuilder, Response};
+use tokio::runtime::Runtime;
+use tokio::sync::mpsc;
+use tokio::task::JoinHandle;
+use url::Url;
+
+use crate::error::{Error, Result};
+use crate::format::FormatError;
+use crate::location::http::reply::Reply;
+
+/// After this many waits in a row end in silence, the server is taken for gone. Otherwise each of
+/// thousands of files would wait its turn to time out.
+const SILENCES_BEFORE_GIVING_UP: u32 = 8;
+
+/// A server may hash or copy content before it answers. It gets a second more for this many bytes.
+const SLOWEST_WORK_PER_SECOND: u64 = 20 << 20;
+
+const UPLOAD_CHUNK: u64 = 128 << 10;
+
+pub(super) struct Client {
+    http: reqwest::Client,
+    base: String,
+    timeout: Duration,
+    silences: AtomicU32,
+    runtime: Runtime,
+}
+
+impl Client {
+    pub(super) fn new(base: &Url, timeout: Duration) -> Result<Self> {
+        let builder = || {
+            reqwest::Client::builder().user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
+        };
+        let http = match builder().build() {
+            // A machine without certificates can still speak plain HTTP.
+            Err(_) if base.scheme() == "http" => builder().tls_certs_only([]).build(),
+            result => result,
+        };
+        Ok(Self {
+            http: http.map_err(|error| failure(base.as_str(), &error))?,
+            base: base.as_str().trim_end_matches('/').to_owned(),
+            timeout,
+            silences: AtomicU32::new(0),
+            runtime: tokio::runtime::Builder::new_multi_thread()
+                .worker_threads(2)
+                .enable_all()
+                .build()?,
+        })
+    }
+
+    /// `work` is how many bytes the server may have to go through before it can answer.
+    pub(super) fn get(&self, route: &str, work: u64) -> Result<Reply<'_>> {
+        let url = self.url(route)?;
+        let request = self.start(self.http.get(&url));
+        self.finish(url, request, work)
+    }
+
+    /// Streams `length` bytes of `content`.
+    pub(super) fn post(
+        &self,
+        route: &str,
+        media_type: &str,
+        content: &mut dyn Read,
+        length: u64,
+        work: u64,
+    ) -> Result<Reply<'_>> {
+        let url = self.url(route)?;
+        let (sender, mut receiver) = mpsc::channel::<Result<Vec<u8>, Infallible>>(2);
+        let body = Body::wrap_stream(futures_util::stream::poll_fn(move |context| {
+            receiver.poll_recv(context)
+        }));
+        let request = self.start(
+            self.http
+                .post(&url)
+                .header(CONTENT_TYPE, media_type)
+                .header(CONTENT_LENGTH, length)
+                .body(body),
+        );
+        let mut sent = 0;
+        while sent < length {
+            let mut chunk = Vec::new();
+            if content.take(UPLOAD_CHUNK.min(length - sent)).read_to_end(&mut chunk)? == 0 {
+                return Err(FormatError::WrongSize { expected: length, found: sent }.into());
+            }
+            sent += chunk.len() as u64;
+            // Handing over a chunk says nothing of the server until the buffers have filled.
+            if self.within(&url, self.timeout, sender.send(Ok(chunk)))?.is_err() {
+                // The server has stopped reading, and its reply says why.
+                break;
+            }
+        }
+        drop(sender);
+        self.finish(url, request, work)
+    }
+
+    /// Waits for something from the server.
+    pub(super) fn hear<T>(
+        &self,
+        url: &str,
+        work: u64,
+        future: impl Future<Output = reqwest::Result<T>>,
+    ) -> Result<T> {
+        let patience =
+            self.timeout.saturating_add(Duration::from_secs(work / SLOWEST_WORK_PER_SECOND));
+        let heard = self.within(url, patience, future)?.map_err(|error| failure(url, &error))?;
+        self.silences.store(0, Ordering::Relaxed);
+        Ok(heard)
+    }
+
+    fn within<T>(
+        &self,
+        url: &str,
+        patience: Duration,
+        future: impl Future<Output = T>,
+    ) -> Result<T> {
+        self.runtime.block_on(async { tokio::time::timeout(patience, future).await }).map_err(
+            |_| {
+                self.silences.fetch_add(1, Ordering::Relaxed);
+                unanswered(
+                    url,
+                    format!(
+                        "timed out: the server was silent for {} seconds",
+                        patience.as_secs_f32()
+                    ),
+                )
+            },
+        )
+    }
+
+    fn url(&self, route: &str) -> Result<String> {
+        if self.silences.load(Ordering::Relaxed) >= SILENCES_BEFORE_GIVING_UP {
+            return Err(unanswered(
+                &self.base,
+                "not tried, as the server has stopped answering".to_owned(),
+            ));
+        }
+        Ok(format!("{}/{route}", self.base))
+    }
+
+    fn start(&self, request: RequestBuilder) -> Running {
+        Running(self.runtime.spawn(async { request.send().await }))
+    }
+
+    fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply<'_>> {
+        let outcome = async {
+            (&mut request.0)
+                .await
+                .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+        };
+        let response = self.hear(&url, work, outcome)?;
+        tracing::debug!(%url, status = response.status().as_u16(), "request");
+        Reply::new(self, url, response)
+    }
+}
+
+/// A request under way, which is cancelled if nobody waits for it any more.
+struct Running(JoinHandle<reqwest::Result<Response>>);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+fn unanswered(url: &str, reason: String) -> Error {
+    Error::Http { url: url.to_owned(), status: None, reason }
+}
+
+/// The outer layers of the error only repeat the URL, so the innermost is the one to show.
+fn failure(url: &str, error: &reqwest::Error) -> Error {
+    let outer: &dyn std::error::Error = error;
+    let cause = std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer);
+    let what = if error.is_connect() {
+        "cannot connect"
+    } else if error.is_body() || error.is_decode() {
+        "the reply was cut short"
+    } else {
+        "the request failed"
+    };
+    unanswered(url, format!("{what}: {cause}"))
+}

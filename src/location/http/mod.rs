@@ -1,0 +1,140 @@
+//! A server that speaks outpack's protocol, as a location.
+
+mod client;
+mod reply;
+
+use std::collections::HashSet;
+use std::io::Read;
+use std::time::Duration;
+
+use client::Client;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::json;
+
+use crate::error::{Error, Result};
+use crate::format::{Document, Hash, PacketFile, PacketId, Record};
+use crate::location::address::parse_url;
+use crate::location::{Delivery, Location};
+use crate::repository::Listing;
+
+/// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
+const QUESTION_LENGTH: usize = 10_000;
+
+/// outpack_server stalls about 40 ms on each small file, which many requests at once can hide.
+const REQUESTS_IN_FLIGHT: usize = 32;
+
+pub(super) struct HttpLocation {
+    client: Client,
+}
+
+impl HttpLocation {
+    pub(super) fn new(url: &str, timeout: Duration) -> Result<Self> {
+        Ok(Self { client: Client::new(&parse_url(url)?, timeout)? })
+    }
+
+    fn ask<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        question: &impl Serialize,
+        work: u64,
+    ) -> Result<T> {
+        let body = json!(question).to_string();
+        self.client
+            .post(route, "application/json", &mut body.as_bytes(), body.len() as u64, work)?
+            .data()
+    }
+}
+
+impl Location for HttpLocation {
+    fn list(&self) -> Result<Listing> {
+        let mut listing = Listing::default();
+        // outpack_server lists the records of all its locations, so an id can repeat.
+        let mut seen = HashSet::new();
+        for entry in self.client.get("metadata/list", 0)?.data::<Vec<serde_json::Value>>()? {
+            match Record::from_json(&entry) {
+                Ok(record) => listing.records.extend(seen.insert(record.packet).then_some(record)),
+                Err(error) => listing.unreadable.push((
+                    entry["packet"].as_str().and_then(|id| id.parse().ok()),
+                    Error::Metadata(error),
+                )),
+            }
+        }
+        Ok(listing)
+    }
+
+    fn metadata(&self, record: &Record) -> Result<Document> {
+        let bytes = self.client.get(&format!("metadata/{}/text", record.packet), 0)?.text()?;
+        Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
+    }
+
+    fn open(&self, file: &PacketFile) -> Result<Box<dyn Read + '_>> {
+        Ok(Box::new(
+            self.client.get(&format!("file/{}", file.hash), file.size)?.content(file.size)?,
+        ))
+    }
+
+    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+        let mut missing = Vec::new();
+        for ids in ids.chunks(QUESTION_LENGTH) {
+            missing.extend(self.ask::<Vec<PacketId>>(
+                "packets/missing",
+                &json!({"ids": ids, "unpacked": true}),
+                0,
+            )?);
+        }
+        Ok(missing)
+    }
+
+    fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
+        let mut missing = Vec::new();
+        for files in files.chunks(QUESTION_LENGTH) {
+            let hashes: Vec<_> = files.iter().map(|file| file.hash).collect();
+            let work = files.iter().fold(0, |total: u64, file| total.saturating_add(file.size));
+            let answer: HashSet<Hash> =
+                self.ask("files/missing", &json!({"hashes": hashes}), work)?;
+            missing.extend(files.iter().filter(|file| answer.contains(&file.hash)));
+        }
+        Ok(missing)
+    }
+
+    fn deliver(&self) -> Result<Box<dyn Delivery + '_>> {
+        Ok(Box::new(&self.client))
+    }
+
+    fn concurrency(&self) -> usize {
+        REQUESTS_IN_FLIGHT
+    }
+}
+
+impl Delivery for &Client {
+    fn put_file(&self, file: &PacketFile, content: &mut dyn Read) -> Result<()> {
+        self.post(
+            &format!("file/{}", file.hash),
+            "application/octet-stream",
+            content,
+            file.size,
+            file.size,
+        )?
+        .data()
+    }
+
+    fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        let send = |document: &Document| -> Result<()> {
+            let (route, mut bytes) = (format!("packet/{}", document.hash()), document.bytes());
+            let length = bytes.len() as u64;
+            self.post(
+                &route,
+                "text/plain; charset=utf-8",
+                &mut bytes,
+                length,
+                document.metadata().size(),
+            )?
+            .data()
+        };
+        Ok(documents
+            .iter()
+            .filter_map(|document| Some((document.id(), send(document).err()?)))
+            .collect())
+    }
+}

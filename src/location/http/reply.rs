@@ -1,0 +1,107 @@
+//! Reads what a server sends back, and recognises what a proxy sends in its place.
+
+use std::io::{self, Read};
+
+use bytes::{Buf, Bytes};
+use reqwest::Response;
+use reqwest::header::CONTENT_TYPE;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::error::{Error, Result};
+use crate::format::MAX_METADATA_BYTES;
+use crate::location::http::client::Client;
+
+const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen";
+
+/// A reply whose status is a success.
+pub(super) struct Reply<'a> {
+    client: &'a Client,
+    url: String,
+    response: Response,
+    unread: Bytes,
+}
+
+impl<'a> Reply<'a> {
+    pub(super) fn new(client: &'a Client, url: String, response: Response) -> Result<Self> {
+        let status = response.status();
+        let mut reply = Self { client, url, response, unread: Bytes::new() };
+        if status.is_success() {
+            return Ok(reply);
+        }
+        let detail = if reply.is_html() {
+            Some(WEB_PAGE.to_owned())
+        } else {
+            serde_json::from_reader((&mut reply).take(64 << 10)).ok().as_ref().and_then(detail)
+        };
+        Err(reply.error(
+            detail.map_or_else(|| status.to_string(), |detail| format!("{status}: {detail}")),
+        ))
+    }
+
+    /// The `data` of the envelope that every JSON reply comes in.
+    pub(super) fn data<T: DeserializeOwned>(mut self) -> Result<T> {
+        let unexpected = |error| format!("the reply is not what an outpack server sends: {error}");
+        let mut envelope: Value =
+            serde_json::from_slice(&self.text()?).map_err(|error| self.error(unexpected(error)))?;
+        if envelope["status"] != "success" {
+            return Err(self.error(
+                detail(&envelope).unwrap_or_else(|| "the reply does not report success".to_owned()),
+            ));
+        }
+        T::deserialize(envelope["data"].take()).map_err(|error| self.error(unexpected(error)))
+    }
+
+    /// The whole body, which must be JSON.
+    pub(super) fn text(&mut self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.take(MAX_METADATA_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        if bytes.len() > MAX_METADATA_BYTES {
+            return Err(
+                self.error(format!("the reply is longer than {} MiB", MAX_METADATA_BYTES >> 20))
+            );
+        }
+        if bytes.trim_ascii_start().starts_with(b"<") {
+            return Err(self.error(WEB_PAGE.to_owned()));
+        }
+        Ok(bytes)
+    }
+
+    /// The body as the content of a file, which may itself be HTML.
+    pub(super) fn content(self, size: u64) -> Result<Self> {
+        if self.is_html() && self.response.content_length().is_some_and(|length| length != size) {
+            return Err(self.error(WEB_PAGE.to_owned()));
+        }
+        Ok(self)
+    }
+
+    fn is_html(&self) -> bool {
+        self.response
+            .headers()
+            .get(CONTENT_TYPE)
+            .is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
+    }
+
+    fn error(&self, reason: String) -> Error {
+        Error::Http { url: self.url.clone(), status: Some(self.response.status().as_u16()), reason }
+    }
+}
+
+impl Read for Reply<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.unread.is_empty() {
+            match self.client.hear(&self.url, 0, self.response.chunk()).map_err(io::Error::other)? {
+                Some(chunk) => self.unread = chunk,
+                None => return Ok(0),
+            }
+        }
+        (&mut self.unread).reader().read(buffer)
+    }
+}
+
+/// The message in a failure's envelope. Packit has one `error` where outpack_server has `errors`.
+fn detail(envelope: &Value) -> Option<String> {
+    let error = envelope.pointer("/errors/0").or(envelope.get("error"))?;
+    let text = error["detail"].as_str().or(error["error"].as_str())?;
+    Some(text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(500).collect())
+}

@@ -1,0 +1,56 @@
+//! Places that hold packets, behind one trait.
+
+mod address;
+mod http;
+mod path;
+
+use std::io::Read;
+
+pub use address::{Address, LocationInfo};
+use http::HttpLocation;
+pub(crate) use path::PathLocation;
+
+use crate::error::{Error, Result};
+use crate::format::{Document, PacketFile, PacketId, Record};
+use crate::repository::{Listing, OpenOptions};
+
+/// Somewhere that packets can be read from and sent to. Nothing that a location says is trusted:
+/// whoever receives bytes checks their hash.
+pub(crate) trait Location: Sync {
+    /// The packets that it holds.
+    fn list(&self) -> Result<Listing>;
+
+    /// The metadata of a packet that it lists.
+    fn metadata(&self, record: &Record) -> Result<Document>;
+
+    /// The content of a file of a packet that it lists.
+    fn open(&self, file: &PacketFile) -> Result<Box<dyn Read + '_>>;
+
+    /// Those of `ids` that it does not hold whole.
+    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>>;
+
+    /// Those of `files` whose content it does not hold.
+    fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>>;
+
+    /// Starts sending it a set of packets.
+    fn deliver(&self) -> Result<Box<dyn Delivery + '_>>;
+
+    /// How many requests are worth having under way at once.
+    fn concurrency(&self) -> usize;
+}
+
+/// Packets on their way to a location: first the files that it lacks, then the packets.
+pub(crate) trait Delivery: Sync {
+    fn put_file(&self, file: &PacketFile, content: &mut dyn Read) -> Result<()>;
+
+    /// Adds the packets, given dependencies first, and returns those that were refused.
+    fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>>;
+}
+
+/// Prepares to use the location at `address`.
+pub(crate) fn connect(address: &Address, options: &OpenOptions) -> Result<Box<dyn Location>> {
+    Ok(match address {
+        Address::Path(root) => Box::new(PathLocation::new(&options.open(root)?)),
+        Address::Http(url) => Box::new(HttpLocation::new(url, options.timeout)?),
+    })
+}

@@ -1,0 +1,126 @@
+//! Copies a packet's files into a folder of the user's.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use crate::disk::{Access, Batch, if_exists};
+use crate::error::{Error, Result};
+use crate::format::{Extras, Metadata, PacketFile, PacketId, PacketPath};
+use crate::report::Amount;
+use crate::repository::stream::copy_checked;
+use crate::repository::{Content, Repository};
+
+/// Which of a packet's files to copy out, and where to.
+#[derive(Debug, Clone)]
+pub struct Checkout {
+    packet: PacketId,
+    destination: PathBuf,
+    paths: Vec<PacketPath>,
+    force: bool,
+}
+
+impl Checkout {
+    /// All of a packet's files, into the folder `destination`, which need not exist.
+    pub fn new(packet: PacketId, destination: impl Into<PathBuf>) -> Self {
+        Self { packet, destination: destination.into(), paths: Vec::new(), force: false }
+    }
+
+    /// Takes only this file or folder, and any others named in the same way.
+    #[must_use]
+    pub fn path(mut self, path: PacketPath) -> Self {
+        self.paths.push(path);
+        self
+    }
+
+    /// Whether to replace files that are already there.
+    #[must_use]
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+
+    fn wants(&self, path: &PacketPath) -> bool {
+        self.paths.is_empty() || self.paths.iter().any(|wanted| path.is_within(wanted))
+    }
+
+    /// Fails if a file could not be put at `path`.
+    fn check_room_for(&self, path: &PacketPath) -> Result<()> {
+        let target = path.under(&self.destination);
+        match if_exists(fs_err::symlink_metadata(&target))? {
+            Some(existing) if existing.is_dir() => Err(Error::InTheWay(target)),
+            Some(_) if !self.force => Err(Error::WouldOverwrite(target)),
+            Some(_) => Ok(()),
+            None => check_room_for_folder(target.parent().unwrap_or(&target)),
+        }
+    }
+}
+
+fn check_room_for_folder(folder: &Path) -> Result<()> {
+    match folder.ancestors().find(|path| path.symlink_metadata().is_ok()) {
+        Some(nearest) if !nearest.is_dir() => Err(Error::InTheWay(nearest.to_owned())),
+        _ => Ok(()),
+    }
+}
+
+impl Repository {
+    /// Makes writable copies of a present packet's files, with their executable bits and empty
+    /// folders. Nothing appears in the destination unless every file is intact and has room.
+    pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
+        let packet = self.present_metadata(checkout.packet)?;
+        let extras = Extras::of(&packet)?;
+        let files: Vec<_> = packet.files.iter().filter(|file| checkout.wants(&file.path)).collect();
+        let folders: Vec<_> =
+            extras.empty_folders.iter().filter(|folder| checkout.wants(folder)).collect();
+        let taken = || files.iter().map(|file| &file.path).chain(folders.iter().copied());
+        if let Some(absent) =
+            checkout.paths.iter().find(|wanted| !taken().any(|path| path.is_within(wanted)))
+        {
+            return Err(Error::NoSuchFile(packet.id, absent.clone()));
+        }
+        let destination = &checkout.destination;
+        files.iter().try_for_each(|file| checkout.check_room_for(&file.path))?;
+        folders.iter().try_for_each(|folder| check_room_for_folder(&folder.under(destination)))?;
+
+        let is_new = !destination.exists();
+        let copied = self.copy_out(&packet, &files, &extras.executable, destination);
+        if copied.is_err() && is_new {
+            let _ = fs_err::remove_dir(destination);
+        }
+        let amount = copied?;
+        folders.iter().try_for_each(|folder| fs_err::create_dir_all(folder.under(destination)))?;
+        Ok(amount)
+    }
+
+    /// Builds the whole tree out of sight first. That also catches two paths that this file system
+    /// takes for one, before either can overwrite the other.
+    fn copy_out(
+        &self,
+        packet: &Metadata,
+        files: &[&PacketFile],
+        executable: &[PacketPath],
+        destination: &Path,
+    ) -> Result<Amount> {
+        let executable: HashSet<_> = executable.iter().collect();
+        let amount = files.iter().map(|file| Amount::file(file.size)).sum();
+        let progress = self.progress("checking out", amount);
+        let content = Content::new(self);
+        let batch = Batch::new(destination, false)?;
+        let tree = batch.temp_path();
+        files.par_iter().try_for_each(|file| {
+            let access =
+                if executable.contains(&file.path) { Access::Executable } else { Access::Writable };
+            let write = |copy| {
+                batch.write(&file.path.under(&tree), access, |to| {
+                    copy_checked(progress.watch(copy), to, &file.hash, Some(file.size))
+                })
+            };
+            content.with_file(packet, file, write).map(|_| progress.file_done())
+        })?;
+        files.iter().try_for_each(|file| {
+            batch.rename(&file.path.under(&tree), &file.path.under(destination))
+        })?;
+        Ok(amount)
+    }
+}

@@ -1,0 +1,205 @@
+//! The one path by which packets become present.
+//!
+//! 1. Everything is written in the scratch folder, and flushed.
+//! 2. The store's files, the archive's folders and the metadata get their names, and are flushed.
+//! 3. The local records get theirs, and are flushed.
+//!
+//! A record is what makes a packet present, so after a crash at any point a reader sees a whole
+//! packet or none.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
+
+use crate::disk::Access;
+use crate::error::{Error, Result};
+use crate::format::{Document, Metadata, PacketId};
+use crate::repository::Staging;
+
+/// A packet whose every part is written, and waits for its name.
+struct Prepared<'a> {
+    document: &'a Document,
+    /// The archive folder, in the scratch folder.
+    tree: PathBuf,
+    metadata: Option<PathBuf>,
+    record: PathBuf,
+}
+
+impl Staging {
+    /// Makes one packet present.
+    pub(crate) fn commit_one(self, document: &Document) -> Result<()> {
+        self.commit(&[document])?.pop().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    /// Makes packets present, given dependencies first. Content that was not staged is taken from
+    /// what the repository holds. Returns the packets that were refused, which hold no others back.
+    pub(crate) fn commit(self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        let mut refused = Vec::new();
+        let new = self.sift(
+            documents.iter().copied(),
+            |document| document,
+            |document| self.admit(document),
+            &mut refused,
+        );
+        let new: Vec<_> =
+            new.into_iter().filter(|document| !self.repository.is_present(document.id())).collect();
+
+        let prepared: Vec<_> =
+            new.par_iter().map(|document| self.prepare(document)).collect::<Result<_>>()?;
+        self.fill_trees(&prepared)?;
+        self.batch.flush()?;
+
+        self.fill_store(&new)?;
+        let placed = self.sift(
+            prepared,
+            |packet| packet.document,
+            |packet| self.place_packet(packet),
+            &mut refused,
+        );
+        self.batch.flush()?;
+
+        let layout = &self.repository.layout;
+        for packet in &placed {
+            self.batch.rename_new(&packet.record, &layout.local_record(packet.document.id()))?;
+            self.repository.archive_index.add(layout, packet.document.metadata());
+        }
+        self.batch.flush()?;
+
+        if !layout.settings.use_file_store {
+            // These uploads are now in the archive. One that stays behind only wastes space.
+            for file in placed.iter().flat_map(|packet| &packet.document.metadata().files) {
+                let _ = self.batch.remove(&layout.by_hash(&file.hash));
+            }
+        }
+        Ok(refused)
+    }
+
+    /// Keeps the packets that pass `check` and, if the tree must be complete, whose dependencies
+    /// are present or kept before them.
+    fn sift<T>(
+        &self,
+        packets: impl IntoIterator<Item = T>,
+        document: impl Fn(&T) -> &Document,
+        check: impl Fn(&T) -> Result<()>,
+        refused: &mut Vec<(PacketId, Error)>,
+    ) -> Vec<T> {
+        let mut kept = HashSet::new();
+        let passes = |packet: &T| {
+            let metadata = document(packet).metadata();
+            let outcome = self.check_dependencies(metadata, &kept).and_then(|()| check(packet));
+            match outcome {
+                Ok(()) => kept.insert(metadata.id),
+                Err(error) => {
+                    refused.push((metadata.id, error));
+                    false
+                }
+            }
+        };
+        packets.into_iter().filter(passes).collect()
+    }
+
+    fn check_dependencies(&self, packet: &Metadata, coming: &HashSet<PacketId>) -> Result<()> {
+        if !self.repository.settings().require_complete_tree {
+            return Ok(());
+        }
+        let mut needed = packet.depends.iter().map(|dependency| dependency.packet);
+        needed
+            .find(|id| !coming.contains(id) && !self.repository.is_present(*id))
+            .map_or(Ok(()), |id| Err(Error::MissingDependency(id)))
+    }
+
+    fn admit(&self, document: &Document) -> Result<()> {
+        let packet = document.metadata();
+        if self.repository.has_metadata(packet.id) {
+            self.repository.confirm_metadata(packet.id, &document.hash())?;
+        }
+        if self.repository.is_present(packet.id) {
+            return Ok(());
+        }
+        packet.files.par_iter().with_min_len(16).try_for_each(|file| self.gather(packet, file))
+    }
+
+    fn prepare<'a>(&self, document: &'a Document) -> Result<Prepared<'a>> {
+        let write = |bytes: &[u8]| self.batch.write_temp(bytes, Access::Writable);
+        let metadata = if self.repository.has_metadata(document.id()) {
+            self.batch.rely_on(&self.repository.layout.metadata(document.id()));
+            None
+        } else {
+            Some(write(document.bytes())?)
+        };
+        Ok(Prepared {
+            document,
+            tree: self.batch.temp_path(),
+            metadata,
+            record: write(&document.record().to_bytes())?,
+        })
+    }
+
+    /// Builds each packet's archive folder. A staged file that the store does not want is moved to
+    /// one of its places, after it has been copied to the others.
+    fn fill_trees(&self, packets: &[Prepared<'_>]) -> Result<()> {
+        if self.repository.settings().path_archive.is_none() {
+            return Ok(());
+        }
+        let (mut copies, mut moves) = (Vec::new(), Vec::new());
+        let mut moved = HashSet::new();
+        for packet in packets {
+            self.batch.create_folder(&packet.tree)?;
+            for file in &packet.document.metadata().files {
+                let staged = self
+                    .staged()
+                    .get(&file.hash)
+                    .cloned()
+                    .ok_or_else(|| Error::MissingContent(Box::new(file.hash)))?;
+                let list = if !staged.for_store && moved.insert(file.hash) {
+                    &mut moves
+                } else {
+                    &mut copies
+                };
+                list.push((staged.path, file.path.under(&packet.tree)));
+            }
+        }
+        copies.par_iter().try_for_each(|(from, to)| self.batch.copy(from, to))?;
+        Ok(moves.par_iter().try_for_each(|(from, to)| self.batch.rename(from, to))?)
+    }
+
+    fn fill_store(&self, documents: &[&Document]) -> Result<()> {
+        let mut staged = std::mem::take(&mut *self.staged());
+        let files = documents.iter().flat_map(|document| &document.metadata().files);
+        let wanted: Vec<_> = files
+            .filter_map(|file| staged.remove_entry(&file.hash))
+            .filter(|(_, staged)| staged.for_store)
+            .collect();
+        wanted.par_iter().try_for_each(|(hash, staged)| {
+            self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
+        })
+    }
+
+    fn place_packet(&self, packet: &Prepared<'_>) -> Result<()> {
+        let metadata = packet.document.metadata();
+        // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
+        if let Some(file) = &packet.metadata {
+            self.repository.place_metadata(
+                &self.batch,
+                file,
+                metadata.id,
+                &packet.document.hash(),
+            )?;
+        }
+        match self.repository.layout.archived(metadata) {
+            Some(folder) => self.place_tree(metadata, &packet.tree, &folder),
+            None => Ok(()),
+        }
+    }
+
+    fn place_tree(&self, packet: &Metadata, tree: &Path, folder: &Path) -> Result<()> {
+        if self.batch.rename(tree, folder).is_ok() {
+            return Ok(());
+        }
+        // The folder is there from an earlier attempt, or the archive is on another disk.
+        packet.files.par_iter().try_for_each(|file| {
+            self.place(&file.path.under(tree), &file.path.under(folder), &file.hash)
+        })
+    }
+}

@@ -1,0 +1,141 @@
+//! Adding, renaming and removing locations in the configuration, together with their records.
+//!
+//! Other tools fail on a folder of records that the configuration does not name, so each change
+//! is ordered to leave none even if it is interrupted.
+
+use std::collections::HashSet;
+
+use serde_json::{Map, Value};
+
+use crate::disk::{Access, Batch};
+use crate::error::{Error, Result};
+use crate::format::{
+    Config, FormatError, LOCAL, LocationEntry, ORPHAN, PacketId, check_portable_name,
+};
+use crate::repository::Repository;
+use crate::repository::layout::Layout;
+use crate::repository::open::read_config;
+
+const LOCK: &str = "config";
+
+impl Repository {
+    /// Gives a location another name. It keeps the packets that it lists.
+    pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
+        let _lock = self.lock(LOCK)?;
+        let mut config = self.config()?;
+        let before = remote_entry(&config, old)?;
+        check_new_name(&config, new)?;
+        let mut after = before.clone();
+        new.clone_into(&mut after.name);
+
+        let batch = self.batch()?;
+        let position = config.locations.iter().take_while(|location| location.name != old).count();
+        config.locations.insert(position, after.clone());
+        let (from, to) = (self.layout.records(&before), self.layout.records(&after));
+        if from != to && from.exists() {
+            batch.remove(&to)?;
+            self.write_config(&batch, &config)?;
+            batch.rename(&from, &to)?;
+            batch.remove(&self.layout.r_index())?;
+        }
+        config.locations.retain(|location| location.name != old);
+        self.write_config(&batch, &config)
+    }
+
+    /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
+    pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
+        let _lock = self.lock(LOCK)?;
+        let mut config = self.config()?;
+        let location = remote_entry(&config, name)?;
+        let orphans = self.listed_only_by(name)?;
+
+        let batch = self.batch()?;
+        if !orphans.is_empty() {
+            let orphanage = config
+                .location(ORPHAN)
+                .cloned()
+                .unwrap_or_else(|| config.add_location(ORPHAN, ORPHAN, Map::new()));
+            self.write_config(&batch, &config)?;
+            for &id in &orphans {
+                batch.rename(
+                    &self.layout.record(&location, id),
+                    &self.layout.record(&orphanage, id),
+                )?;
+            }
+            batch.flush()?;
+        }
+        batch.remove(&self.layout.records(&location))?;
+        batch.remove(&self.layout.r_index())?;
+        config.locations.retain(|location| location.name != name);
+        self.write_config(&batch, &config)?;
+        Ok(orphans)
+    }
+
+    /// The packets that no other location lists, and that removing this one would orphan.
+    pub fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
+        let config = self.config()?;
+        let mut ids = self.listed_ids(&remote_entry(&config, name)?)?;
+        for other in config.locations.iter().filter(|other| other.name != name) {
+            let elsewhere: HashSet<_> = self.listed_ids(other)?.into_iter().collect();
+            ids.retain(|id| !elsewhere.contains(id));
+        }
+        Ok(ids)
+    }
+
+    pub(crate) fn add_location_entry(
+        &self,
+        name: &str,
+        kind: &str,
+        args: Map<String, Value>,
+    ) -> Result<()> {
+        let _lock = self.lock(LOCK)?;
+        let mut config = self.config()?;
+        check_new_name(&config, name)?;
+        let location = config.add_location(name, kind, args);
+        let batch = self.batch()?;
+        // pyorderly leaves a location's records behind when it renames it.
+        batch.remove(&self.layout.records(&location))?;
+        self.write_config(&batch, &config)
+    }
+
+    /// The configuration as it is now.
+    pub(crate) fn config(&self) -> Result<Config> {
+        read_config(self.root())
+    }
+
+    /// The location called `name`, which must be somewhere else.
+    pub(crate) fn remote(&self, name: &str) -> Result<LocationEntry> {
+        remote_entry(&self.config()?, name)
+    }
+
+    fn write_config(&self, batch: &Batch, config: &Config) -> Result<()> {
+        let file = batch.write_temp(&config.to_bytes(), Access::Writable)?;
+        batch.flush()?;
+        batch.rename(&file, &Layout::config_of(self.root()))?;
+        Ok(batch.flush()?)
+    }
+}
+
+fn remote_entry(config: &Config, name: &str) -> Result<LocationEntry> {
+    if [LOCAL, ORPHAN].contains(&name) {
+        return Err(Error::ReservedLocation(name.to_owned()));
+    }
+    config.location(name).cloned().ok_or_else(|| Error::UnknownLocation(name.to_owned()))
+}
+
+/// A name becomes a folder, and on Windows and macOS folders that differ only by case are one.
+fn check_new_name(config: &Config, name: &str) -> Result<()> {
+    let invalid = |reason: &str| FormatError::invalid("location name", name, reason);
+    check_portable_name(name).map_err(|reason| invalid(&reason))?;
+    if name.len() > 255 || name.ends_with(['.', ' ']) {
+        return Err(invalid("it is longer than 255 bytes, or ends with a dot or a space").into());
+    }
+    let folded = name.to_lowercase();
+    if [LOCAL, ORPHAN].contains(&folded.as_str()) {
+        return Err(Error::ReservedLocation(name.to_owned()));
+    }
+    match config.locations.iter().find(|location| location.name.to_lowercase() == folded) {
+        Some(taken) => Err(Error::LocationExists(taken.name.clone())),
+        None => Ok(()),
+    }
+}

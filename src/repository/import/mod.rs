@@ -1,0 +1,207 @@
+//! Makes a packet of a folder or a file.
+
+mod git;
+mod walk;
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use fs_err::File;
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::Map;
+use walk::{SourceFile, Tree};
+
+use crate::disk::{Stamp, is_executable};
+use crate::error::{Error, Result};
+use crate::format::{Extras, FormatError, PacketFile, PacketId, PacketPath, Parameters, Value};
+use crate::query::{Bindings, Query};
+use crate::report::{Progress, Warning};
+use crate::repository::{NewPacket, Repository, Scope, Staging};
+
+/// What to make a packet of.
+///
+/// Symbolic links are followed. `.git`, `.outpack` and the repository's archive are left out.
+///
+/// ```
+/// use packhorse::{Import, query::Query};
+///
+/// let import = Import::new("report", "out")
+///     .parameter("draft", false)
+///     .depends_on(Query::named("survey").latest())
+///     .exclude("*.tmp");
+/// ```
+#[derive(Debug, Clone)]
+pub struct Import {
+    name: String,
+    path: PathBuf,
+    parameters: Parameters,
+    depends: Vec<Query>,
+    scope: Scope,
+    bindings: Bindings,
+    exclude: Vec<String>,
+    custom: Map<String, serde_json::Value>,
+}
+
+impl Import {
+    /// A packet called `name`, holding the folder or the one file at `path`.
+    pub fn new(name: impl Into<String>, path: impl Into<PathBuf>) -> Self {
+        Self {
+            name: name.into(),
+            path: path.into(),
+            parameters: Parameters::new(),
+            depends: Vec::new(),
+            scope: Scope::present(),
+            bindings: Bindings::new(),
+            exclude: Vec::new(),
+            custom: Map::new(),
+        }
+    }
+
+    /// Sets a parameter.
+    #[must_use]
+    pub fn parameter(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
+        self.parameters.insert(key.into(), value.into());
+        self
+    }
+
+    /// Depends on the one packet that `query` finds. In it, `this:` reads the new parameters.
+    #[must_use]
+    pub fn depends_on(mut self, query: Query) -> Self {
+        self.depends.push(query);
+        self
+    }
+
+    /// Where dependencies are looked for. The default is among the present packets.
+    #[must_use]
+    pub fn scope(mut self, scope: Scope) -> Self {
+        self.scope = scope;
+        self
+    }
+
+    /// Further values for the dependencies' queries.
+    #[must_use]
+    pub fn bindings(mut self, bindings: Bindings) -> Self {
+        self.bindings = bindings;
+        self
+    }
+
+    /// Leaves out what matches `glob`. As in `.gitignore`, a pattern without a slash matches a name
+    /// at any depth, one with a slash matches from the top, and a final slash means a folder.
+    #[must_use]
+    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
+        self.exclude.push(glob.into());
+        self
+    }
+
+    /// Stores `value` in the metadata as `custom.<key>`. `packhorse` and `orderly` are taken.
+    #[must_use]
+    pub fn custom(mut self, key: impl Into<String>, value: serde_json::Value) -> Self {
+        self.custom.insert(key.into(), value);
+        self
+    }
+}
+
+/// What an import would put in its packet.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ImportPlan {
+    /// The files, by their paths in the packet.
+    pub files: Vec<PacketPath>,
+    /// Their size together, in bytes.
+    pub bytes: u64,
+    /// The packets that the dependencies' queries find.
+    pub depends: Vec<PacketId>,
+}
+
+impl Repository {
+    /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
+    pub fn import(&self, import: &Import) -> Result<PacketId> {
+        let (mut packet, tree) = self.start_import(import)?;
+        packet.git = git::state(&import.path).unwrap_or_else(|reason| {
+            self.warn(&Warning::NoGitState(reason));
+            None
+        });
+
+        let staging = Staging::new(self)?;
+        let progress = self.progress("importing", tree.amount());
+        let files: Vec<_> = tree
+            .files
+            .par_iter()
+            .map(|file| stage(file, &staging, &progress))
+            .collect::<Result<_>>()?;
+        for (file, executable) in files {
+            packet.extras.executable.extend(executable.then(|| file.path.clone()));
+            packet.files.push(file);
+        }
+        packet.extras.empty_folders = tree.empty_folders;
+        packet.commit(staging)
+    }
+
+    /// Makes every check that [`Repository::import`] does before it reads content, and writes nothing.
+    pub fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
+        let (packet, tree) = self.start_import(import)?;
+        Ok(ImportPlan {
+            bytes: tree.amount().bytes,
+            files: tree.files.into_iter().map(|file| file.path).collect(),
+            depends: packet.depends.iter().map(|dependency| dependency.packet).collect(),
+        })
+    }
+
+    fn start_import(&self, import: &Import) -> Result<(NewPacket, Tree)> {
+        let mut packet = NewPacket::start(&import.name)?;
+        // R decodes `custom.orderly` strictly, and would fail on anything but its own.
+        if let Some(key) =
+            import.custom.keys().find(|key| [Extras::KEY, "orderly", ""].contains(&key.as_str()))
+        {
+            return Err(FormatError::invalid(
+                "custom key",
+                key,
+                "it is empty, or belongs to packhorse or orderly",
+            )
+            .into());
+        }
+        packet.parameters.clone_from(&import.parameters);
+        packet.custom.clone_from(&import.custom);
+        if !import.depends.is_empty() {
+            self.find_dependencies(import, &mut packet)?;
+        }
+        Ok((packet, walk::read(&import.path, &import.exclude, self.layout.archive())?))
+    }
+
+    fn find_dependencies(&self, import: &Import, packet: &mut NewPacket) -> Result<()> {
+        let catalog = self.catalog()?;
+        let bindings =
+            import.parameters.iter().fold(import.bindings.clone(), |bindings, (key, value)| {
+                bindings.this(key, value.clone())
+            });
+        for query in &import.depends {
+            let id = catalog.find(query, &import.scope, &bindings)?;
+            if self.settings().require_complete_tree && !catalog.is_present(id) {
+                return Err(Error::NotPresent(id));
+            }
+            packet.depend_on(id, query.for_the_record(&bindings)?);
+        }
+        Ok(())
+    }
+}
+
+/// Stages one file, and says whether it is executable.
+fn stage(
+    source: &SourceFile,
+    staging: &Staging,
+    progress: &Progress<'_>,
+) -> Result<(PacketFile, bool)> {
+    let file = File::open(&source.origin)?;
+    let before = file.metadata()?;
+    // A file that grows as fast as it is read would otherwise never end.
+    let (hash, size) = staging.add(progress.watch((&file).take(before.len() + 1)))?;
+    if size != before.len() || Stamp::of(&file.metadata()?) != Stamp::of(&before) {
+        return Err(Error::Unimportable {
+            path: source.origin.clone(),
+            reason: "it changed while it was being read".to_owned(),
+        });
+    }
+    progress.file_done();
+    Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
+}

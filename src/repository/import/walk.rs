@@ -1,0 +1,152 @@
+//! Lists what an import will take, and refuses what cannot be in a packet.
+
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+
+use globset::{GlobBuilder, GlobMatcher};
+use walkdir::WalkDir;
+
+use crate::error::{Error, Result};
+use crate::format::{FormatError, PacketPath};
+use crate::report::Amount;
+use crate::repository::layout::OUTPACK;
+
+/// The contents of a folder, in order of path.
+#[derive(Debug)]
+pub(super) struct Tree {
+    pub(super) files: Vec<SourceFile>,
+    pub(super) empty_folders: Vec<PacketPath>,
+}
+
+#[derive(Debug)]
+pub(super) struct SourceFile {
+    pub(super) origin: PathBuf,
+    pub(super) path: PacketPath,
+    size: u64,
+}
+
+impl Tree {
+    pub(super) fn amount(&self) -> Amount {
+        self.files.iter().map(|file| Amount::file(file.size)).sum()
+    }
+}
+
+pub(super) fn read(top: &Path, exclude: &[String], archive: Option<PathBuf>) -> Result<Tree> {
+    let is_folder =
+        fs_err::metadata(top).map_err(|error| refusal(top, Some(error.kind())))?.is_dir();
+    let base = if is_folder { top } else { top.parent().unwrap_or(top) };
+    let skips = Skips {
+        patterns: exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?,
+        archive: archive.and_then(|archive| archive.canonicalize().ok()),
+        base,
+    };
+
+    let (mut files, mut folders) = (Vec::new(), Vec::new());
+    let mut entries =
+        WalkDir::new(top).follow_links(true).min_depth(usize::from(is_folder)).into_iter();
+    while let Some(entry) = entries.next() {
+        let entry = match entry {
+            Ok(entry) => entry,
+            Err(error) if error.path().is_some_and(|path| skips.covers(path, path.is_dir())) => {
+                continue;
+            }
+            Err(error) => {
+                return Err(refusal(
+                    error.path().unwrap_or(top),
+                    error.io_error().map(std::io::Error::kind),
+                ));
+            }
+        };
+        let kind = entry.file_type();
+        if skips.covers(entry.path(), kind.is_dir()) {
+            if kind.is_dir() {
+                entries.skip_current_dir();
+            }
+            continue;
+        }
+        let path = PacketPath::from_native(skips.relative(entry.path()))
+            .map_err(|error| unimportable(entry.path(), error))?;
+        if kind.is_dir() {
+            folders.push(path);
+        } else if kind.is_file() {
+            files.push(SourceFile {
+                size: fs_err::metadata(entry.path())?.len(),
+                origin: entry.into_path(),
+                path,
+            });
+        } else {
+            return Err(unimportable(entry.path(), "it is a device, a pipe or a socket"));
+        }
+    }
+    if files.is_empty() {
+        // R cannot pull an empty packet together with others.
+        return Err(unimportable(top, "it has no files, and a packet needs at least one"));
+    }
+
+    files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+    let occupied: HashSet<_> =
+        files.iter().map(|file| &file.path).chain(&folders).flat_map(PacketPath::folders).collect();
+    let mut empty_folders: Vec<_> =
+        folders.iter().filter(|folder| !occupied.contains(folder.as_str())).cloned().collect();
+    empty_folders.sort_unstable();
+    Ok(Tree { files, empty_folders })
+}
+
+/// What is left out of an import.
+struct Skips<'a> {
+    patterns: Vec<Pattern>,
+    archive: Option<PathBuf>,
+    base: &'a Path,
+}
+
+impl Skips<'_> {
+    fn covers(&self, path: &Path, is_folder: bool) -> bool {
+        let relative = self.relative(path);
+        relative.file_name().is_some_and(|name| name == ".git" || name == OUTPACK)
+            || self.patterns.iter().any(|pattern| {
+                (is_folder || !pattern.folders_only) && pattern.glob.is_match(relative)
+            })
+            || (is_folder && self.archive.is_some() && path.canonicalize().ok() == self.archive)
+    }
+
+    fn relative<'p>(&self, path: &'p Path) -> &'p Path {
+        path.strip_prefix(self.base).unwrap_or(path)
+    }
+}
+
+struct Pattern {
+    glob: GlobMatcher,
+    folders_only: bool,
+}
+
+impl Pattern {
+    fn new(text: &str) -> Result<Self> {
+        let body = text.trim_end_matches('/');
+        let glob = if body.contains('/') {
+            body.trim_start_matches("./").trim_start_matches('/').to_owned()
+        } else {
+            format!("**/{body}")
+        };
+        let glob = GlobBuilder::new(&glob)
+            .literal_separator(true)
+            .build()
+            .map_err(|error| FormatError::invalid("glob", text, error.kind().to_string()))?;
+        Ok(Self { glob: glob.compile_matcher(), folders_only: body != text })
+    }
+}
+
+/// Why `path` could not be reached. The walk's only error without a kind is a loop.
+fn refusal(path: &Path, kind: Option<std::io::ErrorKind>) -> Error {
+    match kind {
+        None => unimportable(path, "it is a symbolic link to a folder that contains it"),
+        Some(_) if path.is_symlink() && !path.exists() => {
+            unimportable(path, "it is a symbolic link that dangles or loops")
+        }
+        Some(std::io::ErrorKind::NotFound) => unimportable(path, "there is no such file or folder"),
+        Some(kind) => unimportable(path, kind),
+    }
+}
+
+fn unimportable(path: &Path, reason: impl std::fmt::Display) -> Error {
+    Error::Unimportable { path: path.to_owned(), reason: reason.to_string() }
+}

@@ -1,0 +1,157 @@
+//! Creating, finding and opening repositories.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::disk::{Access, if_exists};
+use crate::error::{Error, Result};
+use crate::format::{Config, FormatError, PacketPath, Settings};
+use crate::report::{Reporter, Silent};
+use crate::repository::Repository;
+use crate::repository::layout::{Layout, OUTPACK};
+
+impl Repository {
+    /// Opens the repository whose `.outpack` folder is in `root`.
+    pub fn open(root: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().open(root)
+    }
+
+    /// Makes `root` a repository, or opens it if it is one with these settings already.
+    pub fn init(root: impl AsRef<Path>, settings: Settings) -> Result<Self> {
+        OpenOptions::new().init(root, settings)
+    }
+}
+
+/// Choices that last as long as a repository is open, and are not stored in it.
+#[derive(Clone)]
+pub struct OpenOptions {
+    pub(super) sync: bool,
+    pub(super) reporter: Arc<dyn Reporter>,
+    pub(crate) timeout: Duration,
+}
+
+impl OpenOptions {
+    /// The defaults: flush to disk, report nothing, and wait 30 seconds for a silent server.
+    pub fn new() -> Self {
+        Self { sync: true, reporter: Arc::new(Silent), timeout: Duration::from_secs(30) }
+    }
+
+    /// Whether to flush to disk before reporting success. Turn it off only for scratch repositories.
+    #[must_use]
+    pub fn sync(mut self, sync: bool) -> Self {
+        self.sync = sync;
+        self
+    }
+
+    /// Where progress and warnings go.
+    #[must_use]
+    pub fn reporter(mut self, reporter: Arc<dyn Reporter>) -> Self {
+        self.reporter = reporter;
+        self
+    }
+
+    /// How long the other end of a connection may stay silent. A transfer may take any time while
+    /// bytes keep moving.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
+        self
+    }
+
+    /// Opens the repository whose `.outpack` folder is in `root`.
+    pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
+        let root = std::path::absolute(root)?;
+        let config = read_config(&root)?;
+        Ok(self.with_layout(Layout::new(dunce::canonicalize(&root).unwrap_or(root), &config)))
+    }
+
+    /// Opens the nearest repository at or above `start`.
+    pub fn discover(&self, start: impl AsRef<Path>) -> Result<Repository> {
+        let start = std::path::absolute(start)?;
+        self.open(start.ancestors().find(|folder| folder.join(OUTPACK).is_dir()).unwrap_or(&start))
+    }
+
+    /// Makes `root` a repository, or opens it if it is one with these settings already.
+    pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
+        let root = std::path::absolute(root)?;
+        let settings = checked(settings)?;
+        if !Layout::config_of(&root).exists() {
+            self.create(&root, &Config::new(settings.clone()))?;
+        }
+        let repository = self.open(root)?;
+        if *repository.settings() != settings {
+            return Err(Error::OtherSettings {
+                root: repository.root().to_owned(),
+                existing: repository.settings().clone(),
+            });
+        }
+        Ok(repository)
+    }
+
+    /// Writes the configuration last, so that a repository that opens is whole.
+    fn create(&self, root: &Path, config: &Config) -> Result<()> {
+        let repository = self.with_layout(Layout::new(root.to_owned(), config));
+        let layout = &repository.layout;
+        let batch = repository.batch()?;
+        let folders = [
+            Some(layout.metadata_folder()),
+            Some(layout.local_records().to_owned()),
+            layout.store(),
+            layout.archive(),
+        ];
+        folders.iter().flatten().try_for_each(|folder| batch.create_folder(folder))?;
+        let file = batch.write_temp(&config.to_bytes(), Access::Writable)?;
+        batch.flush()?;
+        batch.rename_new(&file, &Layout::config_of(root))?;
+        batch.rely_on(&root.join(OUTPACK));
+        batch.rely_on(root);
+        Ok(batch.flush()?)
+    }
+
+    fn with_layout(&self, layout: Layout) -> Repository {
+        Repository {
+            layout: Arc::new(layout),
+            options: self.clone(),
+            archive_index: Arc::default(),
+        }
+    }
+}
+
+impl Default for OpenOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for OpenOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OpenOptions")
+            .field("sync", &self.sync)
+            .field("timeout", &self.timeout)
+            .finish_non_exhaustive()
+    }
+}
+
+pub(super) fn read_config(root: &Path) -> Result<Config> {
+    let path = Layout::config_of(root);
+    let bytes =
+        if_exists(fs_err::read(&path))?.ok_or_else(|| Error::NoRepository(root.to_owned()))?;
+    Config::parse(&bytes).map_err(|cause| Error::Unreadable { path, cause })
+}
+
+/// The settings of a new repository, whose archive must be a folder of its own inside the root.
+fn checked(mut settings: Settings) -> Result<Settings> {
+    settings.check()?;
+    if let Some(archive) = &mut settings.path_archive {
+        let path = archive.trim_end_matches('/').parse::<PacketPath>().ok();
+        let Some(path) = path.filter(|path| path.as_str().split('/').all(|name| name != OUTPACK))
+        else {
+            let reason = "it must be a relative path inside the repository, outside .outpack";
+            return Err(FormatError::invalid("archive folder", archive, reason).into());
+        };
+        *archive = path.to_string();
+    }
+    Ok(settings)
+}

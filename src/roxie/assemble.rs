@@ -1,0 +1,84 @@
+//! Writes a map as the one XML file that a cluster takes.
+
+use crate::roxie::PackageMap;
+use crate::roxie::model::SOURCE_ATTRIBUTES;
+use crate::roxie::segment::Kind;
+use crate::roxie::xml::{self, Edit, Element, Xml, escape};
+
+impl PackageMap {
+    /// The map as one XML file. If it was given as one file, these are the same bytes. If parts
+    /// were added to it, each becomes a `Part` element, and the result is UTF-8.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let Some(outer) = self.outer.as_ref().filter(|_| !self.documents.is_empty()) else {
+            return self
+                .segments
+                .iter()
+                .map(|segment| segment.bytes.as_slice())
+                .collect::<Vec<_>>()
+                .concat();
+        };
+        let mut edits: Vec<_> = outer.edits_for_utf8().collect();
+        // Without this attribute, the platform's next change to a part would lose every package.
+        edits.push(match outer.root().attribute("multipart") {
+            Some(attribute) => Edit::replace(attribute.value_span, "1"),
+            None => Edit::insert(outer.root().end_of_attributes(), r#" multipart="1""#),
+        });
+        let mut documents = self.documents.iter();
+        let mut offset = 0;
+        for segment in &self.segments {
+            if segment.kind != Kind::Document {
+                offset += outer.source.encoding.decode(&segment.bytes).len();
+            } else if let Some(document) = documents.next() {
+                let at = outer.source.text.floor_char_boundary(offset);
+                edits.push(Edit::insert(
+                    at,
+                    as_part(document, segment.part.as_deref().unwrap_or_default()),
+                ));
+            }
+        }
+        xml::apply(&outer.source.text, edits).into_bytes()
+    }
+}
+
+/// A document as a `Part` element, on a new line after the comments that stood around its root.
+fn as_part(document: &Xml, name: &str) -> String {
+    let root = document.root();
+    let around = document
+        .comments(0..root.span().start)
+        .chain(document.comments(root.span().end..usize::MAX));
+    let comments = around.flat_map(|(_, comment)| ["\n", comment]).collect::<String>();
+    let namespaces = written(
+        root.attributes()
+            .filter(|attribute| attribute.name.starts_with("xmlns:"))
+            .map(|attribute| (attribute.name, attribute.value)),
+    );
+    // The platform ignores source attributes on a `Part`, so they move onto its packages.
+    let moves = root.children_named("Package").map(|package| {
+        Edit::insert(package.end_of_attributes(), written(inherited_source(root, package)))
+    });
+    let content = root
+        .content()
+        .map(|content| document.excerpt(content, moves.collect()))
+        .unwrap_or_default();
+    format!("{comments}\n<Part id=\"{}\"{namespaces}>{content}</Part>", escape(name))
+}
+
+/// The source attributes of `parent` that hold for `child`.
+pub(super) fn inherited_source<'a>(
+    parent: Element<'a>,
+    child: Element<'a>,
+) -> impl Iterator<Item = (&'static str, &'a str)> {
+    let has_own = child.get("daliip").or(child.get("remoteStorage")).is_some();
+    let inherits = move |name: &&str| !has_own && child.attribute(name).is_none();
+    SOURCE_ATTRIBUTES
+        .into_iter()
+        .filter(inherits)
+        .filter_map(move |name| Some((name, parent.get(name)?)))
+}
+
+fn written<'n, 'v>(attributes: impl Iterator<Item = (&'n str, &'v str)>) -> String {
+    attributes
+        .map(|(name, value)| format!(" {name}=\"{}\"", escape(value)))
+        .collect::<Vec<_>>()
+        .concat()
+}

@@ -1,0 +1,82 @@
+//! How the platform compares names. It has several ways, and they differ.
+
+/// A `SuperFile id` as the platform stores it: in lower case and less one `~`, but not trimmed.
+pub(super) fn stored(id: &str) -> String {
+    id.strip_prefix('~').unwrap_or(id).to_ascii_lowercase()
+}
+
+/// A logical file's name in lower case, without `~` or spaces around its scopes.
+pub(crate) fn tidy(name: &str) -> String {
+    let name = name.trim().trim_start_matches('~').to_ascii_lowercase();
+    if name.contains(char::is_whitespace) {
+        name.split("::").map(str::trim).collect::<Vec<_>>().join("::")
+    } else {
+        name
+    }
+}
+
+/// The name that Roxie looks for among a map's superfiles, when a query or a `SubFile` gives `name`.
+pub(super) fn asked(name: &str) -> String {
+    // The platform takes any start of these words, such as `for` or `re`, for the word itself.
+    without_origin(tidy(name), |scope| {
+        !scope.is_empty() && ("foreign".starts_with(scope) || "remote".starts_with(scope))
+    })
+}
+
+/// Which logical file `name` means, whichever cluster it is taken from.
+pub(crate) fn identity(name: &str) -> String {
+    let mut name = without_origin(tidy(name), |scope| scope == "foreign" || scope == "remote");
+    if let Some(at) = name.rfind('@').filter(|at| !name[*at..].contains("::")) {
+        name.truncate(name[..at].trim_end().len());
+    }
+    name
+}
+
+fn without_origin(name: String, is_keyword: impl Fn(&str) -> bool) -> String {
+    let mut scopes = name.splitn(3, "::");
+    match (scopes.next(), scopes.nth(1)) {
+        (Some(first), Some(rest)) if is_keyword(first) => rest.to_owned(),
+        _ => name,
+    }
+}
+
+/// The candidate that `typo` most likely stands for.
+pub(crate) fn nearest<'a>(
+    typo: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let typo = typo.to_lowercase();
+    let limit = (typo.len() / 4).clamp(1, 3);
+    let similar = candidates
+        .into_iter()
+        .filter(|candidate| typo.len() < 200 && candidate.len().abs_diff(typo.len()) <= limit);
+    let scored = similar
+        .map(|candidate| (strsim::osa_distance(&typo, &candidate.to_lowercase()), candidate));
+    scored.filter(|(distance, _)| *distance <= limit).min().map(|(_, candidate)| candidate)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_one_logical_file_have_one_identity() {
+        for name in [
+            "thor::a",
+            "~Thor::A",
+            " thor :: a ",
+            "thor::a@mythor",
+            "~foreign::10.0.0.1::thor::a",
+            "remote::east::thor::a",
+        ] {
+            assert_eq!(identity(name), "thor::a", "{name}");
+        }
+    }
+
+    #[test]
+    fn a_first_scope_that_starts_a_keyword_loses_two_scopes_only_in_lookups() {
+        assert_eq!(asked("~re::key::people"), "people");
+        assert_eq!(identity("~re::key::people"), "re::key::people");
+        assert_eq!(asked("red::key::people"), "red::key::people");
+    }
+}

@@ -1,0 +1,101 @@
+//! Counts and logs requests, and reports to Prometheus under the names that outpack_server uses.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::Method;
+use axum::http::header::CONTENT_TYPE;
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use prometheus::{
+    HistogramOpts, HistogramVec, IntCounterVec, IntGauge, Opts, Registry, TEXT_FORMAT, TextEncoder,
+};
+use tracing::Instrument;
+
+use crate::repository::Repository;
+use crate::server::reply::{Refusal, blocking};
+
+pub(super) struct Metrics {
+    repository: Repository,
+    requests: IntCounterVec,
+    durations: HistogramVec,
+}
+
+impl Metrics {
+    pub(super) fn new(repository: &Repository) -> Self {
+        let labels = ["endpoint", "method", "status"];
+        let requests =
+            IntCounterVec::new(Opts::new("http_requests_total", "Requests answered"), &labels);
+        let durations = HistogramVec::new(
+            HistogramOpts::new("http_requests_duration_seconds", "Time until a reply starts"),
+            &labels,
+        );
+        Self {
+            repository: repository.clone(),
+            requests: requests.expect("the names are valid"),
+            durations: durations.expect("the names are valid"),
+        }
+    }
+
+    fn encode(&self, gauges: &[(Opts, u64)]) -> prometheus::Result<String> {
+        let registry = Registry::new();
+        registry.register(Box::new(self.requests.clone()))?;
+        registry.register(Box::new(self.durations.clone()))?;
+        for (options, value) in gauges {
+            let gauge = IntGauge::with_opts(options.clone().namespace("outpack_server"))?;
+            gauge.set(i64::try_from(*value).unwrap_or(i64::MAX));
+            registry.register(Box::new(gauge))?;
+        }
+        TextEncoder::new().encode_to_string(&registry.gather())
+    }
+}
+
+pub(super) async fn render(State(metrics): State<Arc<Metrics>>) -> Result<Response, Refusal> {
+    blocking(move || {
+        let repository = &metrics.repository;
+        let files = repository.measure_files();
+        let gauges = [
+            (Opts::new("metadata_total", "Known packets"), repository.known_ids()?.len() as u64),
+            (Opts::new("packets_total", "Present packets"), repository.present_ids()?.len() as u64),
+            (Opts::new("files_total", "Files held"), files.files),
+            (Opts::new("file_size_bytes_total", "Size of the files held"), files.bytes),
+            (
+                Opts::new("build_info", "The release of packhorse")
+                    .const_label("version", env!("CARGO_PKG_VERSION")),
+                1,
+            ),
+        ];
+        Ok(([(CONTENT_TYPE, TEXT_FORMAT)], metrics.encode(&gauges).map_err(Refusal::internal)?)
+            .into_response())
+    })
+    .await
+}
+
+pub(super) async fn observe(
+    State(metrics): State<Arc<Metrics>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    // Labels come from fixed sets, so that a client cannot make their number grow.
+    let endpoint = request.extensions().get::<MatchedPath>().cloned();
+    let method = [Method::GET, Method::HEAD, Method::POST]
+        .into_iter()
+        .find(|method| method == request.method());
+    let id = request.headers().get("x-request-id");
+    let span = tracing::error_span!("request", id = id.map(tracing::field::debug), method = %request.method(), path = request.uri().path());
+
+    let start = Instant::now();
+    let response = next.run(request).instrument(span.clone()).await;
+    let (status, seconds) = (response.status(), start.elapsed().as_secs_f64());
+    span.in_scope(|| tracing::info!(status = status.as_u16(), seconds));
+
+    let labels = [
+        endpoint.as_ref().map_or("other", MatchedPath::as_str),
+        method.as_ref().map_or("other", Method::as_str),
+        status.as_str(),
+    ];
+    metrics.requests.with_label_values(&labels).inc();
+    metrics.durations.with_label_values(&labels).observe(seconds);
+    response
+}

@@ -1,0 +1,112 @@
+//! The envelope that JSON replies come in, and the status that each error gets.
+
+use std::fmt::Display;
+
+use axum::Json;
+use axum::extract::rejection::{PathRejection, QueryRejection};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::error::Error;
+use crate::format::FormatError;
+
+pub(super) type Reply<T> = Result<Data<T>, Refusal>;
+
+/// The `data` of a successful reply.
+pub(super) struct Data<T>(pub(super) T);
+
+impl<T: Serialize> IntoResponse for Data<T> {
+    fn into_response(self) -> Response {
+        #[derive(Serialize)]
+        struct Success<T> {
+            status: &'static str,
+            data: T,
+            errors: (),
+        }
+        Json(Success { status: "success", data: self.0, errors: () }).into_response()
+    }
+}
+
+/// Why a request is not carried out.
+#[derive(Debug)]
+pub(super) struct Refusal {
+    status: StatusCode,
+    detail: String,
+}
+
+impl Refusal {
+    pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
+        Self { status, detail: detail.to_string() }
+    }
+
+    pub(super) fn bad_request(detail: impl Display) -> Self {
+        Self::new(StatusCode::BAD_REQUEST, detail)
+    }
+
+    pub(super) fn not_found(detail: impl Display) -> Self {
+        Self::new(StatusCode::NOT_FOUND, detail)
+    }
+
+    /// The cause names paths on the server, so it goes to the log and not to the client.
+    pub(super) fn internal(cause: impl Display) -> Self {
+        tracing::error!("{cause}");
+        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; its log has the cause")
+    }
+}
+
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let code =
+            self.status.canonical_reason().unwrap_or("error").to_uppercase().replace(' ', "_");
+        let body = json!({"status": "failure", "data": null, "errors": [{"error": code, "detail": self.detail}]});
+        (self.status, Json(body)).into_response()
+    }
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        fn is_the_clients(error: &Error) -> bool {
+            match error {
+                Error::File { cause, .. } => is_the_clients(cause),
+                _ => matches!(
+                    error,
+                    Error::Format(_)
+                        | Error::Metadata(_)
+                        | Error::Conflict(_)
+                        | Error::MissingContent(_)
+                        | Error::MissingDependency(_)
+                        | Error::Http { .. }
+                ),
+            }
+        }
+        if is_the_clients(&error) { Self::bad_request(error) } else { Self::internal(error) }
+    }
+}
+
+impl From<FormatError> for Refusal {
+    fn from(error: FormatError) -> Self {
+        Self::bad_request(error)
+    }
+}
+
+impl From<PathRejection> for Refusal {
+    fn from(rejection: PathRejection) -> Self {
+        Self::bad_request(rejection.body_text())
+    }
+}
+
+impl From<QueryRejection> for Refusal {
+    fn from(rejection: QueryRejection) -> Self {
+        Self::bad_request(rejection.body_text())
+    }
+}
+
+/// Runs work that touches the disk where it holds up no other request.
+pub(super) async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Refusal> + Send + 'static,
+) -> Result<T, Refusal> {
+    let span = tracing::Span::current();
+    tokio::task::spawn_blocking(move || span.in_scope(work)).await.map_err(Refusal::internal)?
+}

@@ -1,0 +1,34 @@
+//! Starts a repository from another.
+
+use std::path::Path;
+
+use crate::error::Result;
+use crate::format::Settings;
+use crate::location::{Address, connect};
+use crate::repository::{OpenOptions, Repository};
+
+impl OpenOptions {
+    /// Makes `root` a repository with a location `origin`, ready to fetch or pull from.
+    ///
+    /// Nothing is made unless `origin` answers. Repeating the call is harmless, so an interrupted
+    /// clone can be finished.
+    pub fn init_with_origin(
+        &self,
+        root: impl AsRef<Path>,
+        settings: Settings,
+        origin: &Address,
+    ) -> Result<Repository> {
+        const NAME: &str = "origin";
+        connect(origin, self)?.list()?;
+        let repository = self.init(root, settings)?;
+        let address = Some(repository.stored_form(origin)?);
+        if !repository
+            .locations()?
+            .iter()
+            .any(|location| location.name == NAME && location.address == address)
+        {
+            repository.add_location(NAME, origin)?;
+        }
+        Ok(repository)
+    }
+}

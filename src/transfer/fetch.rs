@@ -1,0 +1,176 @@
+//! Learns which packets the locations hold.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use rayon::iter::Either;
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::format::{Document, PacketId, Record, Summary};
+use crate::report::Amount;
+use crate::repository::{Catalog, Listing, Repository};
+use crate::transfer::{Failure, FetchReport, Fetched, Remote, with_threads};
+
+/// How many packets' metadata is held in memory and flushed together.
+const BATCH: usize = 5000;
+
+/// Which locations to ask.
+#[derive(Debug, Clone, Default)]
+pub struct Fetch {
+    locations: Vec<String>,
+    dry_run: bool,
+}
+
+impl Fetch {
+    /// Every location.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Asks only this location, and any others named in the same way.
+    #[must_use]
+    pub fn location(mut self, name: impl Into<String>) -> Self {
+        self.locations.push(name.into());
+        self
+    }
+
+    /// Whether to report what would be learned, and store nothing.
+    #[must_use]
+    pub fn dry_run(mut self, dry_run: bool) -> Self {
+        self.dry_run = dry_run;
+        self
+    }
+}
+
+impl Repository {
+    /// Brings metadata, but no files, and drops the records of packets that a location no longer lists.
+    pub fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
+        let mut fetcher = Fetcher::new(self, fetch.dry_run);
+        for remote in self.remotes(&fetch.locations, &mut fetcher.report.failures)? {
+            fetcher.fetch(&remote);
+        }
+        Ok(fetcher.report)
+    }
+}
+
+pub(super) struct Fetcher<'a> {
+    repository: &'a Repository,
+    pub(super) report: FetchReport,
+    /// In a dry run, what would have been stored.
+    pub(super) preview: Option<Preview>,
+}
+
+#[derive(Default)]
+pub(super) struct Preview {
+    listings: Vec<(String, BTreeSet<PacketId>)>,
+    pub(super) documents: HashMap<PacketId, Document>,
+    pub(super) records: HashMap<PacketId, Record>,
+}
+
+impl Preview {
+    pub(super) fn apply_to(&self, repository: &Repository, catalog: &mut Catalog) {
+        let metadata = |id| {
+            self.documents
+                .get(id)
+                .map(|document| document.metadata().clone())
+                .or_else(|| repository.metadata(*id).ok())
+        };
+        catalog.suppose(
+            &self.listings,
+            self.records.keys().filter_map(metadata).map(|packet| Summary::from(&packet)),
+        );
+    }
+}
+
+impl<'a> Fetcher<'a> {
+    pub(super) fn new(repository: &'a Repository, dry_run: bool) -> Self {
+        Self { repository, report: FetchReport::default(), preview: dry_run.then(Preview::default) }
+    }
+
+    /// Says whether the location answered.
+    pub(super) fn fetch(&mut self, remote: &Remote) -> bool {
+        match self.update(remote) {
+            Ok(fetched) => self.report.locations.push(fetched),
+            Err(error) => {
+                self.report.failures.push(Failure::new(&remote.entry.name, None, error));
+                return false;
+            }
+        }
+        true
+    }
+
+    fn update(&mut self, remote: &Remote) -> Result<Fetched> {
+        let Remote { entry, location } = remote;
+        let repository = self.repository;
+        // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
+        let mut recorded = BTreeSet::from_iter(repository.listed_ids(entry)?);
+        let Listing { records, unreadable: mut failures } = location.list()?;
+
+        let listed: HashSet<_> = records
+            .iter()
+            .map(|record| record.packet)
+            .chain(failures.iter().filter_map(|(id, _)| *id))
+            .collect();
+        let dropped: Vec<_> = recorded.extract_if(.., |id| !listed.contains(id)).collect();
+        let is_news = |record: &&Record| {
+            let same = repository
+                .record(entry, record.packet)
+                .is_ok_and(|ours| ours.is_some_and(|ours| ours.hash == record.hash));
+            !(same && repository.has_metadata(record.packet))
+        };
+        let news: Vec<_> = records.par_iter().filter(is_news).collect();
+
+        let known_before = recorded.len();
+        let progress =
+            repository.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
+        for batch in news.chunks(BATCH) {
+            let read = |record: &&Record| {
+                let document = if repository.has_metadata(record.packet) {
+                    repository.confirm_metadata(record.packet, &record.hash).map(|()| None)
+                } else {
+                    location.metadata(record).map(Some)
+                };
+                progress.file_done();
+                document.map_or_else(
+                    |error| Either::Right((Some(record.packet), error)),
+                    |document| Either::Left((**record, document)),
+                )
+            };
+            let (good, bad): (Vec<_>, Vec<_>) = with_threads(location.concurrency(), || {
+                batch.par_iter().with_max_len(1).partition_map(read)
+            });
+            failures.extend(bad);
+            recorded.extend(good.iter().map(|(record, _)| record.packet));
+            match &mut self.preview {
+                None => failures.extend(
+                    repository
+                        .learn(entry, &good)?
+                        .into_iter()
+                        .map(|(id, error)| (Some(id), error)),
+                ),
+                Some(preview) => {
+                    preview.records.extend(good.iter().map(|(record, _)| (record.packet, *record)));
+                    preview.documents.extend(
+                        good.into_iter()
+                            .filter_map(|(record, document)| Some((record.packet, document?))),
+                    );
+                }
+            }
+        }
+
+        let fetched = Fetched {
+            location: entry.name.clone(),
+            listed: listed.len(),
+            new: recorded.len() - known_before,
+            dropped: dropped.len(),
+        };
+        self.report
+            .failures
+            .extend(failures.into_iter().map(|(id, error)| Failure::new(&entry.name, id, error)));
+        match &mut self.preview {
+            None => repository.forget(entry, &dropped)?,
+            Some(preview) => preview.listings.push((entry.name.clone(), recorded)),
+        }
+        Ok(fetched)
+    }
+}

@@ -1,0 +1,79 @@
+//! Plans and runs fetch, pull and push.
+//!
+//! A bad packet or a dead location never holds back the rest. Each operation returns a report, and
+//! what could not be done is among its [`Failure`]s.
+
+mod clone;
+mod fetch;
+mod order;
+mod outcome;
+mod pull;
+mod push;
+mod send;
+
+pub use fetch::Fetch;
+pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
+pub use pull::Pull;
+pub use push::Push;
+
+use crate::error::{Error, Result};
+use crate::format::{LocationEntry, PacketId};
+use crate::location::Location;
+use crate::query::{Bindings, Query};
+use crate::report::Warning;
+use crate::repository::{Catalog, Repository, Scope};
+
+/// A location that is ready for use.
+struct Remote {
+    entry: LocationEntry,
+    location: Box<dyn Location>,
+}
+
+impl Repository {
+    /// Connects to the locations called `names`, or to all if there are none.
+    fn remotes(&self, names: &[String], failures: &mut Vec<Failure>) -> Result<Vec<Remote>> {
+        names.iter().try_for_each(|name| self.remote(name).map(drop))?;
+        let chosen = |entry: &LocationEntry| {
+            entry.is_remote() && (names.is_empty() || names.contains(&entry.name))
+        };
+        let mut remotes = Vec::new();
+        for entry in self.config()?.locations.into_iter().filter(chosen) {
+            match self.connect(&entry) {
+                Ok(location) => remotes.push(Remote { entry, location }),
+                Err(error @ Error::UnsupportedLocation(_)) if names.is_empty() => {
+                    self.warn(&Warning::SkippedLocation(entry.name, error))
+                }
+                Err(error) => failures.push(Failure::new(&entry.name, None, error)),
+            }
+        }
+        Ok(remotes)
+    }
+}
+
+/// Which packets a pull or a push is about.
+#[derive(Debug, Clone, Default)]
+struct Selection {
+    /// `None` selects all.
+    query: Option<Query>,
+    bindings: Bindings,
+}
+
+impl Selection {
+    /// A query that matches nothing is an error, since it is most likely a slip.
+    fn find(&self, catalog: &Catalog, scope: &Scope) -> Result<Vec<PacketId>> {
+        let Some(query) = &self.query else {
+            return Ok(catalog.packets(scope)?.iter().map(|packet| packet.id).collect());
+        };
+        let ids = catalog.search(query, scope, &self.bindings)?;
+        if ids.is_empty() { Err(Error::NoMatch(query.to_string())) } else { Ok(ids) }
+    }
+}
+
+/// Runs `work` with `threads` threads for its parallel iterators. Waiting for a network needs more
+/// threads than there are cores.
+fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+    match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
+    }
+}

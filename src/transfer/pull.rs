@@ -1,0 +1,196 @@
+//! Makes packets from other locations present here.
+
+use std::collections::HashSet;
+
+use crate::error::{Error, Result};
+use crate::format::{Document, LOCAL, PacketId};
+use crate::location::PathLocation;
+use crate::query::{Bindings, Query};
+use crate::repository::{Catalog, Repository, Scope};
+use crate::transfer::fetch::{Fetcher, Preview};
+use crate::transfer::order::with_dependencies;
+use crate::transfer::send::{Rules, Sender, Source};
+use crate::transfer::{Failure, Remote, Selection, TransferReport};
+
+/// Which packets to bring, and from where.
+#[derive(Debug, Clone)]
+pub struct Pull {
+    selection: Selection,
+    locations: Vec<String>,
+    recursive: bool,
+    fetch: bool,
+    dry_run: bool,
+}
+
+impl Pull {
+    /// Every packet that the locations list.
+    pub fn all() -> Self {
+        Self {
+            selection: Selection::default(),
+            locations: Vec::new(),
+            recursive: false,
+            fetch: true,
+            dry_run: false,
+        }
+    }
+
+    /// The packets that match, of which there must be at least one.
+    pub fn matching(query: Query) -> Self {
+        let mut pull = Self::all();
+        pull.selection.query = Some(query);
+        pull
+    }
+
+    /// Values for the query.
+    #[must_use]
+    pub fn bindings(mut self, bindings: Bindings) -> Self {
+        self.selection.bindings = bindings;
+        self
+    }
+
+    /// Uses only this location, and any others named in the same way.
+    #[must_use]
+    pub fn location(mut self, name: impl Into<String>) -> Self {
+        self.locations.push(name.into());
+        self
+    }
+
+    /// Whether to bring dependencies too. A repository that requires a complete tree always does.
+    #[must_use]
+    pub fn recursive(mut self, recursive: bool) -> Self {
+        self.recursive = recursive;
+        self
+    }
+
+    /// Whether to fetch first, as is the default.
+    #[must_use]
+    pub fn fetch(mut self, fetch: bool) -> Self {
+        self.fetch = fetch;
+        self
+    }
+
+    /// Whether to report what would be brought, and store nothing.
+    #[must_use]
+    pub fn dry_run(mut self, dry_run: bool) -> Self {
+        self.dry_run = dry_run;
+        self
+    }
+}
+
+impl Repository {
+    /// Brings packets here. Content that this repository holds is never transferred.
+    pub fn pull(&self, pull: &Pull) -> Result<TransferReport> {
+        let mut fetcher = Fetcher::new(self, pull.dry_run);
+        let mut remotes = self.remotes(&pull.locations, &mut fetcher.report.failures)?;
+        if remotes.is_empty() && fetcher.report.failures.is_empty() {
+            return Err(Error::NoLocations);
+        }
+        remotes.retain(|remote| !pull.fetch || fetcher.fetch(remote));
+        let (mut failures, preview) =
+            (fetcher.report.failures, fetcher.preview.unwrap_or_default());
+        let mut catalog = self.catalog()?;
+        preview.apply_to(self, &mut catalog);
+
+        let mut report = match self.wanted(pull, &catalog) {
+            Ok(wanted) => self.bring(pull, &wanted, &catalog, &remotes, &preview)?,
+            // What the fetch could not get is the likely reason that nothing matches.
+            Err(error) if !failures.is_empty() => {
+                failures.push(Failure { location: None, packet: None, error });
+                TransferReport::default()
+            }
+            Err(error) => return Err(error),
+        };
+        let explained: HashSet<_> = failures.iter().filter_map(|failure| failure.packet).collect();
+        report.failures.retain(
+            |failure| !matches!(failure.error, Error::Unavailable(id) if explained.contains(&id)),
+        );
+        report.failures.splice(..0, failures);
+        Ok(report)
+    }
+
+    /// The packets to have afterwards, dependencies first.
+    fn wanted(&self, pull: &Pull, catalog: &Catalog) -> Result<Vec<PacketId>> {
+        let mut names = pull.locations.clone();
+        if names.is_empty() {
+            // A query sees what is here too, so that `latest` and dependency walks mean what they
+            // do in a search. Orphans cannot be had from anywhere.
+            let counts = |name: &str, is_remote| {
+                is_remote || (name == LOCAL && pull.selection.query.is_some())
+            };
+            names.extend(
+                self.config()?
+                    .locations
+                    .into_iter()
+                    .filter(|entry| counts(&entry.name, entry.is_remote()))
+                    .map(|entry| entry.name),
+            );
+        }
+        let matches = pull.selection.find(catalog, &Scope::locations(names))?;
+        let mut wanted = with_dependencies(catalog, &matches);
+        if !pull.recursive && !self.settings().require_complete_tree {
+            wanted.retain(|id| matches.binary_search(id).is_ok());
+        }
+        Ok(wanted)
+    }
+
+    fn bring(
+        &self,
+        pull: &Pull,
+        wanted: &[PacketId],
+        catalog: &Catalog,
+        remotes: &[Remote],
+        preview: &Preview,
+    ) -> Result<TransferReport> {
+        let here = PathLocation::new(self);
+        let rules = Rules {
+            needs_dependencies: self.settings().require_complete_tree,
+            dry_run: pull.dry_run,
+        };
+        let mut sender = Sender::new(self, "pulling", &here, rules);
+        let (held, absent): (Vec<_>, Vec<_>) =
+            wanted.iter().partition(|id| catalog.is_present(**id));
+        for id in absent {
+            let holders: Vec<_> =
+                remotes.iter().filter(|remote| catalog.lists(&remote.entry.name, id)).collect();
+            let Some(first) = holders.first() else {
+                sender.fail(Failure {
+                    location: None,
+                    packet: Some(id),
+                    error: Error::Unavailable(id),
+                });
+                continue;
+            };
+            match self.listed_document(first, id, preview) {
+                Ok(document) => sender.send(
+                    document,
+                    holders
+                        .iter()
+                        .map(|remote| Source {
+                            blame: &remote.entry.name,
+                            location: remote.location.as_ref(),
+                        })
+                        .collect(),
+                )?,
+                Err(error) => sender.fail(Failure::new(&first.entry.name, Some(id), error)),
+            }
+        }
+        Ok(TransferReport { packets_held: held.len(), ..sender.finish()? })
+    }
+
+    /// Another tool may have fetched the metadata, so it is checked again against the record.
+    fn listed_document(
+        &self,
+        remote: &Remote,
+        id: PacketId,
+        preview: &Preview,
+    ) -> Result<Document> {
+        if let Some(document) = preview.documents.get(&id) {
+            return Ok(document.clone());
+        }
+        let record = match preview.records.get(&id) {
+            Some(record) => *record,
+            None => self.record(&remote.entry, id)?.ok_or(Error::Unavailable(id))?,
+        };
+        self.document(id, record.hash)
+    }
+}

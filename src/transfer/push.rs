@@ -1,0 +1,132 @@
+//! Sends present packets, with their dependencies, to another location.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::error::{Error, Result};
+use crate::format::{LocationEntry, PacketId, Record, Timestamp};
+use crate::location::{Location, PathLocation};
+use crate::query::{Bindings, Query};
+use crate::repository::{Catalog, Repository, Scope};
+use crate::transfer::order::with_dependencies;
+use crate::transfer::send::{Rules, Sender, Source};
+use crate::transfer::{Failure, Selection, TransferReport};
+
+/// Which packets to send, and where to.
+#[derive(Debug, Clone)]
+pub struct Push {
+    location: String,
+    selection: Selection,
+    scope: Scope,
+    dry_run: bool,
+}
+
+impl Push {
+    /// Every present packet, to the location called `location`.
+    pub fn all(location: impl Into<String>) -> Self {
+        Self {
+            location: location.into(),
+            selection: Selection::default(),
+            scope: Scope::present(),
+            dry_run: false,
+        }
+    }
+
+    /// The packets that match, of which there must be at least one.
+    pub fn matching(location: impl Into<String>, query: Query) -> Self {
+        let mut push = Self::all(location);
+        push.selection.query = Some(query);
+        push
+    }
+
+    /// Values for the query.
+    #[must_use]
+    pub fn bindings(mut self, bindings: Bindings) -> Self {
+        self.selection.bindings = bindings;
+        self
+    }
+
+    /// Which packets the query sees. The default is the present ones.
+    #[must_use]
+    pub fn scope(mut self, scope: Scope) -> Self {
+        self.scope = scope;
+        self
+    }
+
+    /// Whether to report what would be sent, and send nothing.
+    #[must_use]
+    pub fn dry_run(mut self, dry_run: bool) -> Self {
+        self.dry_run = dry_run;
+        self
+    }
+}
+
+impl Repository {
+    /// Sends packets and their dependencies. Content that the location holds is never transferred.
+    pub fn push(&self, push: &Push) -> Result<TransferReport> {
+        let entry = self.remote(&push.location)?;
+        let catalog = self.catalog()?;
+        let wanted = with_dependencies(&catalog, &push.selection.find(&catalog, &push.scope)?);
+        let sent = self
+            .connect(&entry)
+            .and_then(|destination| self.send_to(destination.as_ref(), push, &wanted, &catalog));
+        let report = sent.unwrap_or_else(|error| TransferReport {
+            failures: vec![Failure::new(&entry.name, None, error)],
+            ..TransferReport::default()
+        });
+        if !push.dry_run {
+            self.note_sent(&entry, &report.packets)?;
+        }
+        Ok(report)
+    }
+
+    fn send_to(
+        &self,
+        destination: &dyn Location,
+        push: &Push,
+        wanted: &[PacketId],
+        catalog: &Catalog,
+    ) -> Result<TransferReport> {
+        let missing: HashSet<_> = destination.missing_packets(wanted)?.into_iter().collect();
+        // "Not missing" only says that the id is there. The list says whether the packet is the same.
+        let theirs =
+            if missing.len() < wanted.len() { destination.list()?.records } else { Vec::new() };
+        let theirs: HashMap<_, _> =
+            theirs.into_iter().map(|record| (record.packet, record.hash)).collect();
+
+        let here = PathLocation::new(self);
+        let mut sender = Sender::new(
+            self,
+            "pushing",
+            destination,
+            Rules { needs_dependencies: true, dry_run: push.dry_run },
+        );
+        let mut packets_held = 0;
+        for &id in wanted {
+            let outcome = match theirs.get(&id) {
+                _ if missing.contains(&id) => {
+                    self.local_record(id).and_then(|record| here.metadata(&record)).map(Some)
+                }
+                Some(hash) if catalog.get(id).is_some() => {
+                    self.confirm_metadata(id, hash).map(|()| None)
+                }
+                _ => Ok(None),
+            };
+            match outcome {
+                Ok(Some(document)) => sender
+                    .send(document, vec![Source { blame: &push.location, location: &here }])?,
+                Ok(None) => packets_held += 1,
+                Err(Error::NotPresent(_)) if catalog.get(id).is_none() => {
+                    sender.fail(Failure::new(&push.location, Some(id), Error::UnknownPacket(id)))
+                }
+                Err(error) => sender.fail(Failure::new(&push.location, Some(id), error)),
+            }
+        }
+        Ok(TransferReport { packets_held, ..sender.finish()? })
+    }
+
+    /// Records what the location now holds, as the next fetch would.
+    fn note_sent(&self, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
+        let record = |&id| Ok((Record { time: Timestamp::now(), ..self.local_record(id)? }, None));
+        self.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
+    }
+}
