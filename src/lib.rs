@@ -1,18 +1,58 @@
-//! x
+//! Versioned, immutable folders of files ("packets") in an [outpack] repository, which R orderly,
+//! pyorderly and outpack_server can use at the same time.
+//!
+//! ```
+//! use packhorse::{Import, OpenOptions, Pull, Repository, Settings, query::Query};
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # let [lab, laptop, data] = ["lab", "laptop", "counts.csv"].map(|name| scratch.path().join(name));
+//! # std::fs::write(&data, "north,12\n")?;
+//! let repository = Repository::init(&lab, Settings::default())?;
+//! let survey = repository.import(&Import::new("survey", &data).parameter("year", 2024))?;
+//! repository.import(&Import::new("report", &data).depends_on(Query::named("survey").latest()))?;
+//!
+//! let origin = packhorse::Address::Path(lab);
+//! let copy = OpenOptions::new().init_with_origin(&laptop, Settings::default(), &origin)?;
+//! copy.pull(&Pull::all())?.complete()?;
+//!
+//! assert_eq!(copy.search(&"usedby(latest(name == 'report'))".parse()?)?, [survey]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | To | Start at |
+//! |---|---|
+//! | Make or open a repository | [`Repository`], [`OpenOptions`] |
+//! | Put files in, and take them out | [`Import`], [`Checkout`], [`Repository::open_file`] |
+//! | Find packets | [`query`], [`Catalog`] |
+//! | Share packets | [`Pull`], [`Push`], [`Server`] |
+//! | Read, check and compare Roxie package maps | [`roxie`] |
+//!
+//! The library never prints: progress and warnings go to a [`Reporter`]. Turn off the default
+//! feature `cli` to leave out the command line's dependencies.
+//!
+//! [outpack]: https://github.com/mrc-ide/outpack
+
 mod disk;
 mod error;
 mod format;
+mod location;
 pub mod query;
 mod report;
 mod repository;
-pub use error::{Error, Result};
-pub use format::*;
-pub use report::*;
-pub use repository::*;
-mod location;
+pub mod roxie;
 mod server;
 mod transfer;
-pub use location::*;
-pub use server::*;
-pub use transfer::*;
-pub mod roxie;
+
+pub use error::{Error, Result};
+pub use format::{
+    Dependency, DependencyFile, FormatError, Git, Hash, HashAlgorithm, Metadata, PacketFile,
+    PacketId, PacketName, PacketPath, Parameters, Settings, Summary, Times, Timestamp, Value,
+    parse_json,
+};
+pub use location::{Address, LocationInfo};
+pub use report::{Amount, Reporter, Warning};
+pub use repository::{
+    Catalog, Checkout, FileReader, Import, ImportPlan, OpenOptions, Repository, Scope, Status,
+};
+pub use server::{Server, ServerOptions};
+pub use transfer::{Failure, Fetch, FetchReport, Fetched, Pull, Push, TransferReport};

@@ -35,16 +35,16 @@ impl Batch {
         self.scratch.path().join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
     }
 
-    /// Creates `path`, which must not exist, with any missing folders, and has `fill` write it.
+    /// Creates `path`, which must not exist, with any missing folders, and has `produce` write it.
     /// If that fails, the file is removed.
     pub(crate) fn write<T, E: From<io::Error>>(
         &self,
         path: &Path,
         access: Access,
-        fill: impl FnOnce(&mut File) -> Result<T, E>,
+        produce: impl FnOnce(&mut File) -> Result<T, E>,
     ) -> Result<T, E> {
         let mut file = self.with_parents(path, || platform::create(path, access))?;
-        let filled = fill(&mut file).and_then(|value| {
+        let filled = produce(&mut file).and_then(|value| {
             self.flusher.as_ref().map_or(Ok(()), |flusher| flusher.wrote(&file))?;
             Ok(value)
         });
@@ -79,7 +79,7 @@ impl Batch {
     pub(crate) fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         match self.with_parents(to, || fs_err::rename(from, to)) {
             Err(error) if error.kind() == ErrorKind::CrossesDevices && from.is_file() => {
-                self.move_across(from, to)?
+                self.move_across(from, to)?;
             }
             result => result?,
         }

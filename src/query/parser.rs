@@ -113,23 +113,22 @@ impl<'a> Parser<'a> {
     }
 
     fn walk(&mut self, direction: Direction) -> Parsed<Expr> {
-        let start = if let (Token::Text(id), Token::Symbol("," | ")")) =
-            (self.peek(0), self.peek(1))
-        {
-            let start = Start::Id(id.clone());
-            self.position += 1;
-            start
-        } else {
-            let not_one = self.mistake(
+        let start =
+            if let (Token::Text(id), Token::Symbol("," | ")")) = (self.peek(0), self.peek(1)) {
+                let start = Start::Id(id.clone());
+                self.position += 1;
+                start
+            } else {
+                let not_one = self.mistake(
                 "expected one packet: an id in quotes, latest(...), single(...) or a test of id",
                 None,
             );
-            let query = self.or()?;
-            if !query.names_one_packet() {
-                return Err(not_one);
-            }
-            Start::Query(Box::new(query))
-        };
+                let query = self.or()?;
+                if !query.names_one_packet() {
+                    return Err(not_one);
+                }
+                Start::Query(Box::new(query))
+            };
         if !self.eat(",") {
             return Ok(Expr::Walk(direction, start, None));
         }

@@ -143,7 +143,7 @@ impl Staging {
             return Ok(());
         }
         let (mut copies, mut moves) = (Vec::new(), Vec::new());
-        let mut moved = HashSet::new();
+        let mut claimed = HashSet::new();
         for packet in packets {
             self.batch.create_folder(&packet.tree)?;
             for file in &packet.document.metadata().files {
@@ -152,7 +152,7 @@ impl Staging {
                     .get(&file.hash)
                     .cloned()
                     .ok_or_else(|| Error::MissingContent(Box::new(file.hash)))?;
-                let list = if !staged.for_store && moved.insert(file.hash) {
+                let list = if !staged.for_store && claimed.insert(file.hash) {
                     &mut moves
                 } else {
                     &mut copies

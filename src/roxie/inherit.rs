@@ -72,7 +72,7 @@ impl<'a> Model<'a> {
                     match table.entry(name.clone()) {
                         Entry::Vacant(slot) => drop(slot.insert(value.clone())),
                         Entry::Occupied(winner) if winner.get() != value => {
-                            hidden(index, winner.get(), value)
+                            hidden(index, winner.get(), value);
                         }
                         Entry::Occupied(_) => {}
                     }

@@ -41,7 +41,7 @@ impl Repository {
             match self.connect(&entry) {
                 Ok(location) => remotes.push(Remote { entry, location }),
                 Err(error @ Error::UnsupportedLocation(_)) if names.is_empty() => {
-                    self.warn(&Warning::SkippedLocation(entry.name, error))
+                    self.warn(&Warning::SkippedLocation(entry.name, error));
                 }
                 Err(error) => failures.push(Failure::new(&entry.name, None, error)),
             }

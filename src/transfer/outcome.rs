@@ -91,7 +91,7 @@ impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.packet, &self.location) {
             (Some(packet), Some(location)) => {
-                write!(f, "packet {packet}, location {location:?}: ")?
+                write!(f, "packet {packet}, location {location:?}: ")?;
             }
             (Some(packet), None) => write!(f, "packet {packet}: ")?,
             (None, Some(location)) => write!(f, "location {location:?}: ")?,

@@ -116,7 +116,7 @@ impl Repository {
                     .send(document, vec![Source { blame: &push.location, location: &here }])?,
                 Ok(None) => packets_held += 1,
                 Err(Error::NotPresent(_)) if catalog.get(id).is_none() => {
-                    sender.fail(Failure::new(&push.location, Some(id), Error::UnknownPacket(id)))
+                    sender.fail(Failure::new(&push.location, Some(id), Error::UnknownPacket(id)));
                 }
                 Err(error) => sender.fail(Failure::new(&push.location, Some(id), error)),
             }

@@ -22,7 +22,7 @@ pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
         for child in package.element.children() {
             match child.name() {
                 "Base" if package.in_use || package.id.is_empty() => {
-                    check_id(part, child, findings)
+                    check_id(part, child, findings);
                 }
                 "Environment" => check_environment(part, child, findings),
                 "SuperFile" => {

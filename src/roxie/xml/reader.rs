@@ -67,7 +67,7 @@ impl<'a> Reader<'a> {
             }
             Token::ElementEnd { end, span } => return self.end(end, span),
             Token::Text { text } if text.contains('&') => {
-                drop(self.entities.expand(&text, text.start())?)
+                drop(self.entities.expand(&text, text.start())?);
             }
             Token::Comment { span, .. } => self.tree.comments.push(span.range()),
             Token::EntityDeclaration {

@@ -1,0 +1,69 @@
+//! `cat` and `checkout`
+
+use std::path::PathBuf;
+
+use packhorse::{Checkout, FormatError, PacketPath};
+use serde_json::json;
+
+use crate::cli::select::ScopeArgs;
+use crate::cli::{Context, Exit, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse cat survey counts.csv")]
+pub(in crate::cli) struct Cat {
+    /// A query with one match, an id, or a name for its latest packet
+    packet: String,
+    /// The file's path in the packet
+    path: String,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl Cat {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let path = packet_path(&self.path)?;
+        let repository = context.repository()?;
+        let id = self.scope.obtain(context, &repository, &self.packet)?;
+        context.out.content(repository.open_file(id, &path)?)?;
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse checkout report work figures")]
+pub(in crate::cli) struct CheckoutArgs {
+    /// A query with one match, an id, or a name for its latest packet
+    packet: String,
+    /// The folder to copy into, which need not exist
+    #[arg(value_name = "DEST")]
+    destination: PathBuf,
+    /// Only these files or folders of the packet
+    #[arg(value_name = "PATH")]
+    paths: Vec<String>,
+    /// Replace files that are already there
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl CheckoutArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let paths =
+            self.paths.iter().map(|path| Ok(packet_path(path)?)).collect::<Result<Vec<_>>>()?;
+        let repository = context.repository()?;
+        let id = self.scope.obtain(context, &repository, &self.packet)?;
+        let checkout = Checkout::new(id, &self.destination).force(self.force);
+        let copied = repository.checkout(&paths.into_iter().fold(checkout, Checkout::path))?;
+        let destination = self.destination.display();
+        context
+            .console
+            .note(format_args!("copied {} of {id} to {destination}", text::amount(copied)));
+        context.report(&json!({"id": id, "files": copied.files, "bytes": copied.bytes}), |_| {})
+    }
+}
+
+/// Takes a path as a shell completes it, on any system.
+fn packet_path(typed: &str) -> std::result::Result<PacketPath, FormatError> {
+    typed.replace('\\', "/").trim_start_matches("./").trim_end_matches('/').parse()
+}

@@ -1,0 +1,77 @@
+//! The commands, a file for each or for a small group.
+
+mod files;
+mod import;
+mod init;
+mod list;
+mod location;
+mod search;
+mod serve;
+mod show;
+mod status;
+mod transfer;
+
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Subcommand)]
+pub(super) enum Command {
+    /// Make a repository
+    Init(init::Init),
+    /// Make a packet of a folder or a file, and print its id
+    Import(import::ImportArgs),
+    /// List packets in a table
+    List(list::List),
+    /// Describe one packet
+    Show(show::Show),
+    /// Print one file of a packet
+    Cat(files::Cat),
+    /// Copy a packet's files into a folder
+    Checkout(files::CheckoutArgs),
+    /// Print the ids of the packets that match a query
+    Search(search::Search),
+    /// Print a query in canonical form
+    Parse(search::Parse),
+    /// Show how many packets each clause of a query matches
+    Explain(search::Search),
+    /// Count packets, sizes and locations
+    Status,
+    /// Manage the places that packets are shared with
+    #[command(subcommand)]
+    Location(location::Location),
+    /// Learn which packets the locations hold, without their files
+    Fetch(transfer::FetchArgs),
+    /// Bring packets here, and print the ids that became present
+    Pull(transfer::PullArgs),
+    /// Send packets and their dependencies, and print the ids sent
+    Push(transfer::PushArgs),
+    /// Make a repository with a location `origin`, and pull everything from it
+    Clone(transfer::CloneArgs),
+    /// Serve the repository over HTTP
+    Serve(serve::Serve),
+    /// The same as `serve --allow-anonymous`, under outpack_server's name
+    StartServer(serve::Serve),
+}
+
+impl Command {
+    pub(super) fn run(self, context: &Context) -> Result {
+        match self {
+            Self::Init(command) => command.run(context),
+            Self::Import(command) => command.run(context),
+            Self::List(command) => command.run(context),
+            Self::Show(command) => command.run(context),
+            Self::Cat(command) => command.run(context),
+            Self::Checkout(command) => command.run(context),
+            Self::Search(command) => command.search(context),
+            Self::Parse(command) => command.run(context),
+            Self::Explain(command) => command.explain(context),
+            Self::Status => status::run(context),
+            Self::Location(command) => command.run(context),
+            Self::Fetch(command) => command.run(context),
+            Self::Pull(command) => command.run(context),
+            Self::Push(command) => command.run(context),
+            Self::Clone(command) => command.run(context),
+            Self::Serve(command) => command.run(context),
+            Self::StartServer(command) => command.anonymous().run(context),
+        }
+    }
+}

@@ -1,0 +1,114 @@
+//! Progress, notes, warnings and errors, on stderr.
+
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::Write;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anstyle::{AnsiColor, Style};
+use indicatif::{ProgressBar, ProgressStyle};
+use packhorse::{Amount, Reporter, Warning};
+
+use crate::cli::text::escape_lines;
+
+const ERROR: Style = AnsiColor::Red.on_default().bold();
+const WARNING: Style = AnsiColor::Yellow.on_default().bold();
+const HINT: Style = AnsiColor::Cyan.on_default().bold();
+
+pub(super) struct Console {
+    quiet: bool,
+    task: Mutex<Option<Task>>,
+    /// A command may read the repository twice, and meet the same trouble each time.
+    warned: Mutex<HashSet<String>>,
+}
+
+struct Task {
+    bar: ProgressBar,
+    total: Amount,
+    done: Amount,
+}
+
+impl Console {
+    pub(super) fn new(quiet: bool) -> Self {
+        Self { quiet, task: Mutex::default(), warned: Mutex::default() }
+    }
+
+    /// Says what was done, or why there is no result.
+    pub(super) fn note(&self, message: impl Display) {
+        if !self.quiet {
+            self.print(Style::new(), "", message);
+        }
+    }
+
+    pub(super) fn warning(&self, message: impl Display) {
+        if !self.quiet && lock(&self.warned).insert(message.to_string()) {
+            self.print(WARNING, "warning: ", message);
+        }
+    }
+
+    pub(super) fn error(&self, error: impl Display, hint: Option<String>) {
+        self.print(ERROR, "error: ", error);
+        if let Some(hint) = hint {
+            self.print(HINT, "hint: ", hint);
+        }
+    }
+
+    /// Prints even under `--quiet`.
+    pub(super) fn announce(&self, message: impl Display) {
+        self.print(Style::new(), "", message);
+    }
+
+    fn print(&self, style: Style, label: &str, message: impl Display) {
+        let line = format!("{style}{label}{style:#}{}\n", escape_lines(&message.to_string()));
+        // With stderr gone, there is nowhere left to complain.
+        let write = || drop(anstream::stderr().write_all(line.as_bytes()));
+        match &*lock(&self.task) {
+            Some(task) => task.bar.suspend(write),
+            None => write(),
+        }
+    }
+}
+
+impl Reporter for Console {
+    fn warn(&self, warning: &Warning) {
+        self.warning(warning);
+    }
+
+    fn begin(&self, task: &str, total: Amount) {
+        let (length, template) = match total.bytes {
+            0 => (total.files, "{prefix} {wide_bar} {msg}, {eta} left"),
+            bytes => (
+                bytes,
+                "{prefix} {wide_bar} {msg}, {bytes}/{total_bytes}, {bytes_per_sec}, {eta} left",
+            ),
+        };
+        // A bar hides itself unless stderr is a terminal.
+        let bar = ProgressBar::new(length).with_prefix(task.to_owned());
+        if let (false, Ok(style)) =
+            (self.quiet || bar.is_hidden(), ProgressStyle::with_template(template))
+        {
+            let bar = bar.with_style(style).with_message(format!("0/{} files", total.files));
+            *lock(&self.task) = Some(Task { bar, total, done: Amount::default() });
+        }
+    }
+
+    fn advance(&self, more: Amount) {
+        if let Some(Task { bar, total, done }) = &mut *lock(&self.task) {
+            *done = *done + more;
+            bar.set_position(if total.bytes == 0 { done.files } else { done.bytes });
+            if more.files > 0 {
+                bar.set_message(format!("{}/{} files", done.files, total.files));
+            }
+        }
+    }
+
+    fn end(&self) {
+        if let Some(task) = lock(&self.task).take() {
+            task.bar.finish_and_clear();
+        }
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,102 @@
+//! The options that every command takes, and what a command needs in order to run.
+
+use std::env;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use packhorse::{OpenOptions, Repository};
+use serde::Serialize;
+
+use crate::cli::console::Console;
+use crate::cli::output::Output;
+use crate::cli::{Exit, Result};
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Global options")]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
+pub(super) struct Globals {
+    /// The repository [default: `$PACKHORSE_ROOT`, `$ORDERLY_ROOT`, or the nearest above here]
+    #[arg(short, long, global = true, value_name = "DIR")]
+    root: Option<PathBuf>,
+    /// Print the result as JSON
+    #[arg(long, global = true)]
+    json: bool,
+    /// Print only results and errors
+    #[arg(short, long, global = true)]
+    quiet: bool,
+    /// Log each request to stderr
+    #[arg(short, long, global = true, overrides_with = "quiet")]
+    verbose: bool,
+    /// Do not flush to disk; only for scratch repositories
+    #[arg(long, global = true)]
+    no_sync: bool,
+    /// Give up on a connection that is silent for this long
+    #[arg(
+        long,
+        global = true,
+        value_name = "SECONDS",
+        env = "PACKHORSE_TIMEOUT",
+        hide_env_values = true
+    )]
+    #[arg(default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    timeout: u64,
+}
+
+pub(super) struct Context {
+    globals: Globals,
+    pub(super) out: Output,
+    pub(super) console: Arc<Console>,
+}
+
+impl Context {
+    pub(super) fn new(globals: Globals) -> Self {
+        if globals.verbose {
+            let log = tracing_subscriber::fmt().with_max_level(tracing::Level::INFO);
+            log.with_target(false).with_writer(std::io::stderr).init();
+        }
+        Self { out: Output::new(), console: Arc::new(Console::new(globals.quiet)), globals }
+    }
+
+    /// Opens the repository that the command is about.
+    pub(super) fn repository(&self) -> Result<Repository> {
+        let options = self.open_options();
+        Ok(match self.named_root() {
+            Some(root) => options.open(root)?,
+            None => options.discover(".")?,
+        })
+    }
+
+    /// The root that a flag or a variable names.
+    pub(super) fn named_root(&self) -> Option<PathBuf> {
+        let variable = |name| env::var_os(name).filter(|value| !value.is_empty());
+        let from_environment = || variable("PACKHORSE_ROOT").or_else(|| variable("ORDERLY_ROOT"));
+        self.globals.root.clone().or_else(|| from_environment().map(PathBuf::from))
+    }
+
+    pub(super) fn open_options(&self) -> OpenOptions {
+        OpenOptions::new()
+            .sync(!self.globals.no_sync)
+            .timeout(Duration::from_secs(self.globals.timeout))
+            .reporter(self.console.clone())
+    }
+
+    pub(super) fn wants_json(&self) -> bool {
+        self.globals.json
+    }
+
+    /// Prints a command's result: as JSON if that was asked for, and otherwise through `for_people`.
+    pub(super) fn report(
+        &self,
+        result: &impl Serialize,
+        for_people: impl FnOnce(&Output),
+    ) -> Result {
+        if self.wants_json() {
+            self.out.text(serde_json::to_string_pretty(result)?);
+        } else {
+            for_people(&self.out);
+        }
+        self.out.flush();
+        Ok(Exit::Done)
+    }
+}
