@@ -26,6 +26,7 @@
 //! | Find packets | [`query`], [`Catalog`] |
 //! | Share packets | [`Pull`], [`Push`], [`Server`] |
 //! | Read, check and compare Roxie package maps | [`roxie`] |
+//! | Keep their history, and say which is live | [`packagemap`] |
 //!
 //! The library never prints: progress and warnings go to a [`Reporter`]. Turn off the default
 //! feature `cli` to leave out the command line's dependencies.
@@ -36,6 +37,7 @@ mod disk;
 mod error;
 mod format;
 mod location;
+pub mod packagemap;
 pub mod query;
 mod report;
 mod repository;

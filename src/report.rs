@@ -52,6 +52,9 @@ pub enum Warning {
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
+    /// Something about a package map's history or data is not as one would expect.
+    #[error("{0}")]
+    PackageMap(String),
 }
 
 /// A number of files and their size together.

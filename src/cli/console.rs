@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
+use packhorse::roxie::Finding;
 use packhorse::{Amount, Reporter, Warning};
 
 use crate::cli::text::escape_lines;
@@ -51,6 +52,23 @@ impl Console {
         if let Some(hint) = hint {
             self.print(HINT, "hint: ", hint);
         }
+    }
+
+    /// Shows the first few findings about a map, when checking it is not the command's own job.
+    pub(super) fn findings(&self, findings: &[Finding]) {
+        const SHOWN: usize = 10;
+        for finding in findings.iter().take(SHOWN) {
+            let text = finding.to_string();
+            let (label, rest) = text.split_at(text.find(' ').unwrap_or(0));
+            self.print(if finding.code.is_error() { ERROR } else { WARNING }, label, rest);
+        }
+        if let more @ 1.. = findings.len().saturating_sub(SHOWN) {
+            self.announce(format_args!("and {more} more, which `packagemap validate` shows"));
+        }
+    }
+
+    pub(super) fn is_quiet(&self) -> bool {
+        self.quiet
     }
 
     /// Prints even under `--quiet`.

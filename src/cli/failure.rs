@@ -1,6 +1,10 @@
-//! The next step to suggest after an error.
+//! Reports an error, and the next step to take.
 
+use packhorse::packagemap;
 use packhorse::query::QueryError;
+use packhorse::roxie::{EditError, Finding};
+
+use crate::cli::console::Console;
 
 /// An error that the command line itself finds, with a next step.
 #[derive(Debug, thiserror::Error)]
@@ -16,12 +20,18 @@ impl Refusal {
     }
 }
 
-pub(super) fn hint_for(error: &anyhow::Error) -> Option<String> {
-    if let Some(error) = error.downcast_ref::<packhorse::Error>() {
-        error.hint()
-    } else if let Some(error) = error.downcast_ref::<QueryError>() {
-        error.hint()
-    } else {
-        error.downcast_ref::<Refusal>().map(|refusal| refusal.hint.clone())
+pub(super) fn print(console: &Console, error: &anyhow::Error) {
+    if let Some(finding) = error.downcast_ref::<Box<Finding>>() {
+        return console.findings(std::slice::from_ref(finding));
     }
+    if let Some(packagemap::Error::Invalid(_, report)) = error.downcast_ref() {
+        console.findings(&report.errors);
+    }
+    let hint = None
+        .or_else(|| error.downcast_ref::<packhorse::Error>()?.hint())
+        .or_else(|| error.downcast_ref::<packagemap::Error>()?.hint())
+        .or_else(|| error.downcast_ref::<QueryError>()?.hint())
+        .or_else(|| error.downcast_ref::<EditError>()?.hint())
+        .or_else(|| Some(error.downcast_ref::<Refusal>()?.hint.clone()));
+    console.error(error, hint);
 }

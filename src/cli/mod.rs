@@ -36,17 +36,19 @@ Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a check found problems.";
 enum Exit {
     Done = 0,
     Failed = 1,
+    Problems = 3,
 }
 
 type Result<T = Exit> = anyhow::Result<T>;
 
 pub(crate) fn main() -> ExitCode {
-    let Cli { command, globals } = Cli::parse();
+    let Cli { command, globals } =
+        Cli::parse_from(commands::packagemap::respell(std::env::args_os()));
     let context = Context::new(globals);
     let outcome = command.run(&context);
     let flushed = context.out.finish().map_err(Into::into);
     let exit = outcome.and_then(|exit| flushed.map(|()| exit)).unwrap_or_else(|error| {
-        context.console.error(&error, failure::hint_for(&error));
+        failure::print(&context.console, &error);
         Exit::Failed
     });
     ExitCode::from(exit as u8)

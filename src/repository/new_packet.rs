@@ -4,8 +4,8 @@ use serde_json::{Map, Value};
 
 use crate::error::Result;
 use crate::format::{
-    Dependency, Document, Extras, FormatError, Git, Metadata, PacketFile, PacketId, PacketName,
-    Parameters, SCHEMA_VERSION, Times, Timestamp,
+    Dependency, Document, Extras, FormatError, Git, HashAlgorithm, Metadata, PacketFile, PacketId,
+    PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp,
 };
 use crate::repository::Staging;
 
@@ -49,27 +49,41 @@ impl NewPacket {
         self.depends.push(Dependency { packet, query: Some(query), files: Vec::new() });
     }
 
+    /// Adds a file from memory.
+    pub(crate) fn add_file(
+        &mut self,
+        staging: &Staging,
+        path: PacketPath,
+        bytes: &[u8],
+    ) -> Result<()> {
+        let (hash, size) = staging.add(bytes)?;
+        self.files.push(PacketFile { path, size, hash });
+        Ok(())
+    }
+
     /// Finishes the packet, whose files are in `staging`, and makes it present.
     pub(crate) fn commit(self, staging: Staging) -> Result<PacketId> {
+        let id = self.id;
+        Self::commit_all(vec![self], staging).map(|()| id)
+    }
+
+    /// Finishes several packets, given dependencies first, with one set of flushes.
+    pub(crate) fn commit_all(packets: Vec<Self>, staging: Staging) -> Result<()> {
+        let algorithm = staging.repository.settings().hash_algorithm;
+        let documents: Vec<_> =
+            packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
+        let refused = staging.commit(&Vec::from_iter(&documents))?;
+        refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {
         let Self { id, name, start, parameters, files, depends, git, extras, mut custom } = self;
-        custom.insert(
-            Extras::KEY.to_owned(),
-            serde_json::to_value(extras).map_err(FormatError::from)?,
-        );
+        custom.insert(Extras::KEY.to_owned(), serde_json::to_value(extras)?);
         let time = Times { start, end: Timestamp::now() };
-        let metadata = Metadata {
-            schema_version: SCHEMA_VERSION.to_owned(),
-            id,
-            name,
-            parameters,
-            time,
-            files,
-            depends,
-            git,
-            custom,
-        };
-        let document = Document::new(metadata, staging.repository.settings().hash_algorithm)?;
-        staging.commit_one(&document)?;
-        Ok(id)
+        let schema_version = SCHEMA_VERSION.to_owned();
+        Document::new(
+            Metadata { schema_version, id, name, parameters, time, files, depends, git, custom },
+            algorithm,
+        )
     }
 }

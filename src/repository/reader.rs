@@ -7,7 +7,7 @@ use fs_err::File;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{PacketId, PacketPath};
+use crate::format::{Metadata, PacketId, PacketPath};
 use crate::repository::content::checked;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository};
@@ -23,13 +23,17 @@ impl Repository {
     }
 
     /// Reads some of a present packet's files into memory, checked.
-    pub(crate) fn read_files(&self, id: PacketId, paths: &[&PacketPath]) -> Result<Vec<Vec<u8>>> {
-        let packet = self.present_metadata(id)?;
+    pub(crate) fn read_files(
+        &self,
+        packet: &Metadata,
+        paths: &[&PacketPath],
+    ) -> Result<Vec<Vec<u8>>> {
         let by_path: HashMap<_, _> = packet.files.iter().map(|file| (&file.path, file)).collect();
         let content = Content::new(self);
         let read = |path: &&PacketPath| {
-            let file = by_path.get(path).ok_or_else(|| Error::NoSuchFile(id, (*path).clone()))?;
-            content.with_file(&packet, file, |copy| {
+            let file =
+                by_path.get(path).ok_or_else(|| Error::NoSuchFile(packet.id, (*path).clone()))?;
+            content.with_file(packet, file, |copy| {
                 let mut bytes = Vec::new();
                 copy_checked(copy, &mut bytes, &file.hash, Some(file.size)).map(|_| bytes)
             })

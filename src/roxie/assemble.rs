@@ -1,9 +1,11 @@
 //! Writes a map as the one XML file that a cluster takes.
 
+use std::fmt;
+
 use crate::roxie::PackageMap;
-use crate::roxie::model::SOURCE_ATTRIBUTES;
 use crate::roxie::segment::Kind;
-use crate::roxie::xml::{self, Edit, Element, Xml, escape};
+use crate::roxie::vocabulary::SOURCE_ATTRIBUTES;
+use crate::roxie::xml::{self, Edit, Element, Source, Xml, escape};
 
 impl PackageMap {
     /// The map as one XML file. If it was given as one file, these are the same bytes. If parts
@@ -37,6 +39,13 @@ impl PackageMap {
             }
         }
         xml::apply(&outer.source.text, edits).into_bytes()
+    }
+}
+
+/// The text of [`PackageMap::to_bytes`], whatever its encoding.
+impl fmt::Display for PackageMap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Source::plain("", &self.to_bytes()).text.trim_start_matches('\u{feff}'))
     }
 }
 
@@ -76,7 +85,7 @@ pub(super) fn inherited_source<'a>(
         .filter_map(move |name| Some((name, parent.get(name)?)))
 }
 
-fn written<'n, 'v>(attributes: impl Iterator<Item = (&'n str, &'v str)>) -> String {
+pub(super) fn written<'n, 'v>(attributes: impl Iterator<Item = (&'n str, &'v str)>) -> String {
     attributes
         .map(|(name, value)| format!(" {name}=\"{}\"", escape(value)))
         .collect::<Vec<_>>()

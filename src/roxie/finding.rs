@@ -46,7 +46,7 @@ impl Finding {
         let before: Vec<_> =
             before.chars().rev().take_while(in_line).take(CONTEXT).map(visible).collect();
         let after = after.chars().take_while(in_line).take(CONTEXT).map(visible).collect();
-        let part = part.unwrap_or(&source.name).to_owned();
+        let part = part.unwrap_or(source.file_name()).to_owned();
         Self {
             code,
             message,
@@ -66,7 +66,7 @@ impl fmt::Display for Finding {
         let margin = " ".repeat(line.to_string().len());
         writeln!(f, "{}[{code}]: {message}", if code.is_error() { "error" } else { "warning" })?;
         write!(f, "{margin}--> {}:{line}:{column}", file.escape_debug())?;
-        if part != file {
+        if !file.ends_with(part) {
             write!(f, ", part {part:?}")?;
         }
         writeln!(f, "\n{line} | {before}{}", after.trim_end())?;

@@ -66,6 +66,29 @@ pub(super) fn cycle(edges: &[impl AsRef<[usize]>], component: &[usize]) -> Optio
     None
 }
 
+/// For each node, whether it is one of `start` or they lead to it.
+pub(super) fn reachable(edges: &[Vec<usize>], start: impl IntoIterator<Item = usize>) -> Vec<bool> {
+    let mut reached = vec![false; edges.len()];
+    let mut pending = Vec::from_iter(start);
+    while let Some(node) = pending.pop() {
+        if !std::mem::replace(&mut reached[node], true) {
+            pending.extend(&edges[node]);
+        }
+    }
+    reached
+}
+
+/// The same graph with every edge turned round.
+pub(super) fn reversed(edges: &[Vec<usize>]) -> Vec<Vec<usize>> {
+    let mut reversed = vec![Vec::new(); edges.len()];
+    for (from, successors) in edges.iter().enumerate() {
+        for to in successors {
+            reversed[*to].push(from);
+        }
+    }
+    reversed
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

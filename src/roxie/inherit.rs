@@ -10,11 +10,17 @@ use crate::roxie::model::{Model, Package, SuperFile};
 /// of thousands of bases, each adding a name that matters, to reach this.
 const BUDGET: usize = 5_000_000;
 
-/// A map is too tangled for a question about it to be answered in reasonable time and memory.
-#[derive(Debug, Clone, Copy, thiserror::Error)]
-#[error("the map passes the limit of {BUDGET} inherited or nested entries")]
+/// Why a question about a map has no answer.
+#[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
-pub struct TooComplex;
+pub enum Unanswerable {
+    /// The answer would take unreasonable time and memory.
+    #[error("the map passes the limit of {BUDGET} inherited or nested entries")]
+    TooComplex,
+    /// This superfile holds itself, so its files have no end.
+    #[error("superfile {0:?} holds itself")]
+    Cycle(String),
+}
 
 /// Counts work against [`BUDGET`].
 pub(super) struct Budget(usize);
@@ -24,14 +30,17 @@ impl Budget {
         Self(BUDGET + 4 * model.bases.iter().map(Vec::len).sum::<usize>())
     }
 
-    pub(super) fn spend(&mut self, amount: usize) -> Result<(), TooComplex> {
-        self.0 = self.0.checked_sub(amount).ok_or(TooComplex)?;
+    pub(super) fn spend(&mut self, amount: usize) -> Result<(), Unanswerable> {
+        self.0 = self.0.checked_sub(amount).ok_or(Unanswerable::TooComplex)?;
         Ok(())
     }
 }
 
 /// The definition of each name that one package sees. Packages that see the same share a table.
 pub(super) type Table<K, V> = Rc<BTreeMap<K, V>>;
+
+/// The superfiles that one package sees, by name.
+pub(super) type Visible<'m, 'a> = BTreeMap<&'m str, &'m SuperFile<'a>>;
 
 impl<'a> Model<'a> {
     /// A table for each package: its `own` entries, then each base's for the names still unset.
@@ -47,7 +56,7 @@ impl<'a> Model<'a> {
         &'m self,
         own: impl Fn(&'m Package<'a>) -> I,
         mut hidden: impl FnMut(usize, &V, &V),
-    ) -> Result<Vec<Table<K, V>>, TooComplex> {
+    ) -> Result<Vec<Table<K, V>>, Unanswerable> {
         let mut budget = Budget::for_model(self);
         let mut tables = vec![Table::<K, V>::default(); self.packages.len()];
         for &index in self.components.iter().flatten().filter(|index| self.packages[**index].in_use)
@@ -83,12 +92,38 @@ impl<'a> Model<'a> {
         Ok(tables)
     }
 
+    /// The packages that `start` lead to, each once, in the order that Roxie searches them: a
+    /// package, then each of its bases with that base's own.
+    pub(super) fn search_order(&self, start: impl IntoIterator<Item = usize>) -> Vec<&Package<'a>> {
+        let mut seen = vec![false; self.packages.len()];
+        let mut pending = Vec::from_iter(start);
+        let mut order = Vec::new();
+        while let Some(index) = pending.pop() {
+            if !std::mem::replace(&mut seen[index], true) {
+                order.push(&self.packages[index]);
+                pending.extend(self.bases[index].iter().rev());
+            }
+        }
+        order
+    }
+
+    /// The superfiles that one package sees.
+    pub(super) fn visible_from(&self, package: usize) -> Visible<'_, 'a> {
+        let mut visible = Visible::new();
+        for superfile in
+            self.search_order([package]).into_iter().flat_map(|package| &package.superfiles)
+        {
+            visible.entry(&superfile.name).or_insert(superfile);
+        }
+        visible
+    }
+
     /// The superfiles that each package sees, among the names that `matter`.
     pub(super) fn visible_superfiles<'m>(
         &'m self,
         matter: impl Fn(&str) -> bool + Copy,
         hidden: impl FnMut(usize, &&'m SuperFile<'a>, &&'m SuperFile<'a>),
-    ) -> Result<Vec<Table<&'m str, &'m SuperFile<'a>>>, TooComplex> {
+    ) -> Result<Vec<Rc<Visible<'m, 'a>>>, Unanswerable> {
         self.inherit(
             |package| {
                 package

@@ -1,8 +1,12 @@
 //! A package map: its bytes, and the XML that they hold.
 
+use std::fmt;
+
 use rayon::prelude::*;
+use serde::Serialize;
 
 use crate::roxie::Finding;
+use crate::roxie::model::Package;
 use crate::roxie::segment::{self, Kind, Segment};
 use crate::roxie::xml::{Element, Xml};
 
@@ -32,6 +36,36 @@ pub(super) struct Part<'a> {
     pub(super) element: Element<'a>,
 }
 
+/// Where something is written.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Origin {
+    /// The id of the package.
+    pub package: String,
+    /// The part, or else the file.
+    pub part: String,
+    /// The line, from 1, in the file that the part came in.
+    pub line: usize,
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "package {:?} (part {:?}, line {})", self.package, self.part, self.line)
+    }
+}
+
+impl Package<'_> {
+    /// Where `element`, which is this package or inside it, is written.
+    pub(super) fn origin(&self, element: Element<'_>) -> Origin {
+        let source = &element.xml.source;
+        Origin {
+            package: self.id.to_owned(),
+            part: self.part.name.unwrap_or(source.file_name()).to_owned(),
+            line: source.position(element.span().start).0,
+        }
+    }
+}
+
 impl Part<'_> {
     /// Roxie honours source attributes on the root of an uploaded file, but not on a `Part`.
     pub(super) fn is_root(self) -> bool {
@@ -44,7 +78,7 @@ impl PackageMap {
     /// encoding that it declares.
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, Box<Finding>> {
         let xml = Xml::parse(name, bytes)?;
-        let segments = segment::cut(&xml, name);
+        let segments = segment::cut(&xml);
         Ok(match segments.as_slice() {
             [_] => Self { segments, outer: None, documents: vec![xml] },
             _ => Self { segments, outer: Some(xml), documents: Vec::new() },
@@ -64,6 +98,11 @@ impl PackageMap {
         };
         let documents = documents.par_iter().map(parse).collect::<Result<_, _>>()?;
         Ok(Self { segments, outer, documents })
+    }
+
+    /// What findings call the map.
+    pub(super) fn name(&self) -> &str {
+        self.outer.iter().chain(&self.documents).next().map_or("", |xml| &xml.source.name)
     }
 
     /// The names of its parts, in the order that Roxie loads them.

@@ -1,18 +1,61 @@
 //! What a Roxie package map means. Nothing here touches a repository or a cluster.
+//!
+//! ```
+//! use packhorse::roxie::{Lookup, PackageMap};
+//!
+//! let map = PackageMap::parse("people.pkg", br#"
+//!     <RoxiePackages>
+//!       <Package id="search"><Base id="people"/></Package>
+//!       <Package id="people">
+//!         <SuperFile id="~key::people"><SubFile value="~key::people::monday"/></SuperFile>
+//!       </Package>
+//!     </RoxiePackages>"#)?;
+//! assert!(map.validate().errors.is_empty());
+//!
+//! let resolution = map.resolve(&Lookup::query("search.1"))?;
+//! assert_eq!(resolution.superfiles["key::people"], ["key::people::monday"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 mod assemble;
+mod collection;
+mod diff;
+mod edit;
+mod facts;
 mod finding;
+mod fingerprint;
 mod graph;
 mod inherit;
+mod leaves;
+mod lists;
 mod map;
+mod matching;
+mod merge;
 mod model;
 pub(crate) mod names;
+mod parts;
+pub(crate) mod pattern;
+mod resolve;
 mod segment;
+mod tidy;
+mod uses;
 mod validate;
+mod vocabulary;
 mod xml;
 
+pub use collection::Collection;
+pub(crate) use collection::{Registration, registry};
+pub use diff::{Diff, Difference, QueryChange};
+pub use edit::EditError;
+pub use facts::Aspect;
 pub use finding::{Code, Finding};
-pub use inherit::TooComplex;
-pub use map::PackageMap;
+pub use inherit::Unanswerable;
+pub use lists::{FileList, QueryList};
+pub use map::{Origin, PackageMap};
+pub use matching::Rule;
+pub(crate) use merge::Side;
+pub use resolve::{Decision, FileLookup, FileSource, Lookup, Resolution};
 pub(crate) use segment::{Kind, Segment};
-pub use validate::Report;
+pub use tidy::Formatted;
+pub use uses::{Holder, Uses};
+pub use validate::{Checks, Report};

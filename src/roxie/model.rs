@@ -1,13 +1,13 @@
 //! A map as Roxie loads it: packages, their bases, and their superfiles.
 
-use std::collections::{BTreeSet, HashMap};
+use std::borrow::Cow;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use rayon::prelude::*;
 
 use crate::roxie::map::Part;
 use crate::roxie::xml::Element;
-use crate::roxie::{PackageMap, graph, names};
-
-/// The attributes that say where the platform copies files from.
-pub(super) const SOURCE_ATTRIBUTES: [&str; 3] = ["daliip", "remoteStorage", "sourceCluster"];
+use crate::roxie::{PackageMap, graph, names, vocabulary};
 
 /// Loading never fails here. What Roxie would refuse is left out, for validation to report.
 #[derive(Debug)]
@@ -21,7 +21,7 @@ pub(super) struct Model<'a> {
     pub(super) bases: Vec<Vec<usize>>,
     /// Groups of packages that are bases of each other, each after its own bases.
     pub(super) components: Vec<Vec<usize>>,
-    by_id: HashMap<String, usize>,
+    by_id: HashMap<Cow<'a, str>, usize>,
 }
 
 #[derive(Debug)]
@@ -61,47 +61,64 @@ impl PartialEq for SuperFile<'_> {
 
 impl PackageMap {
     pub(super) fn load(&self) -> Model<'_> {
-        let outer = self.outer.as_ref().map(|outer| Part { name: None, element: outer.root() });
-        let parts = self.parts();
-        let elements = outer.iter().chain(&parts).flat_map(|part| {
-            part.element.children_named("Package").map(|element| (*part, element))
-        });
-        let mut packages: Vec<_> = elements
+        let (outer, parts) = (self.outer_part(), self.parts());
+        let mut packages: Vec<_> = Vec::from_iter(self.package_elements())
+            .into_par_iter()
             .enumerate()
             .map(|(index, (part, element))| Package::new(index, part, element))
             .collect();
 
         let named = packages.iter().enumerate().filter(|(_, package)| !package.id.is_empty());
-        let by_id: HashMap<_, _> =
-            named.map(|(index, package)| (package.id.to_ascii_lowercase(), index)).collect();
+        let mut by_id: HashMap<_, _> =
+            named.map(|(index, package)| (names::lower(package.id), index)).collect();
         for index in by_id.values() {
             packages[*index].in_use = true;
         }
+        // Bases are nearly always spelt as their packages are, and are then found at the first try.
+        let as_written = packages.iter().enumerate().filter(|(_, package)| package.in_use);
+        by_id.extend(as_written.map(|(index, package)| (Cow::Borrowed(package.id), index)));
         let mut model =
             Model { outer, parts, packages, bases: Vec::new(), components: Vec::new(), by_id };
         let bases_of = |package: &Package<'_>| {
             package.base_elements().filter_map(|base| model.package(base.get("id")?)).collect()
         };
-        model.bases = model.packages.iter().map(bases_of).collect();
+        model.bases = model.packages.par_iter().map(bases_of).collect();
         model.components = graph::components(&model.bases);
         model
     }
 
     /// The identity of every logical file that the map names in a `SubFile` or a `File`.
     pub(crate) fn named_files(&self) -> BTreeSet<String> {
-        let model = self.load();
-        let subfiles = model
-            .packages
-            .iter()
-            .flat_map(|package| &package.superfiles)
-            .flat_map(|superfile| &superfile.subfiles);
-        let files =
-            model.packages.iter().flat_map(|package| package.element.children_named("File"));
-        subfiles
-            .map(|subfile| subfile.value)
-            .chain(files.filter_map(|file| file.get("value").or(file.get("id"))))
-            .map(names::identity)
-            .collect()
+        let mut files = BTreeSet::new();
+        for (_, package) in self.package_elements() {
+            let subfiles = package
+                .children_named("SuperFile")
+                .flat_map(|superfile| superfile.children_named("SubFile"));
+            for element in subfiles.chain(package.children_named("File")) {
+                // `id` is a slip for `value`, or a descriptor. Either way, someone wants that file.
+                files.extend(element.get("value").or(element.get("id")).map(names::identity));
+            }
+        }
+        files
+    }
+
+    /// The identity of every superfile that the map defines.
+    pub(crate) fn superfile_names(&self) -> impl Iterator<Item = String> {
+        let superfiles =
+            self.package_elements().flat_map(|(_, package)| package.children_named("SuperFile"));
+        superfiles.filter_map(|superfile| superfile.get("id")).map(names::identity)
+    }
+
+    fn outer_part(&self) -> Option<Part<'_>> {
+        self.outer.as_ref().map(|outer| Part { name: None, element: outer.root() })
+    }
+
+    /// Every `Package` element, in the order that Roxie loads them.
+    fn package_elements(&self) -> impl Iterator<Item = (Part<'_>, Element<'_>)> {
+        let parts = self.outer_part().into_iter().chain(self.parts());
+        parts.flat_map(|part| {
+            part.element.children_named("Package").map(move |element| (part, element))
+        })
     }
 }
 
@@ -109,11 +126,16 @@ impl<'a> Model<'a> {
     /// The package with this id, in any case.
     pub(super) fn package(&self, id: &str) -> Option<usize> {
         let exact = self.by_id.get(id);
-        exact.or_else(|| self.by_id.get(&id.to_ascii_lowercase())).copied()
+        exact.or_else(|| self.by_id.get(names::lower(id).as_ref())).copied()
     }
 
     pub(super) fn in_use(&self) -> impl Iterator<Item = (usize, &Package<'a>)> {
         self.packages.iter().enumerate().filter(|(_, package)| package.in_use)
+    }
+
+    /// The element that stands for the map as a whole.
+    pub(super) fn root(&self) -> Option<Part<'a>> {
+        self.outer.or(self.parts.first().copied())
     }
 
     /// The superfiles of the packages in use.
@@ -138,6 +160,28 @@ impl<'a> Package<'a> {
         };
         let superfiles = element.children_named("SuperFile").filter_map(superfile).collect();
         Self { element, part, id: element.get("id").unwrap_or_default(), in_use: false, superfiles }
+    }
+
+    pub(super) fn flag(&self, name: &str) -> bool {
+        self.element.get(name).is_some_and(vocabulary::is_true)
+    }
+
+    /// Its legacy `File` elements, which describe physical files, by name.
+    pub(super) fn descriptors(&self) -> impl Iterator<Item = (String, Element<'a>)> {
+        let files = self.element.children_named("File");
+        files.filter_map(|file| Some((file.get("id")?.to_ascii_lowercase(), file)))
+    }
+
+    /// Its own variables, by their names in lower case. Each attribute is one, as `control:NAME`.
+    pub(super) fn environment(&self) -> BTreeMap<String, &'a str> {
+        let variables = self.element.children_named("Environment").filter_map(|variable| {
+            let value = variable.attribute("value").or(variable.attribute("val"))?;
+            Some((variable.get("id")?.to_ascii_lowercase(), value.value))
+        });
+        let controls = self.element.attributes().map(|attribute| {
+            (format!("control:{}", attribute.name.to_ascii_lowercase()), attribute.value)
+        });
+        variables.chain(controls).collect()
     }
 
     /// Roxie never looks at the bases of a package that was replaced.

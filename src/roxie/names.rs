@@ -1,5 +1,16 @@
 //! How the platform compares names. It has several ways, and they differ.
 
+use std::borrow::Cow;
+
+/// An id as Roxie compares it.
+pub(super) fn lower(id: &str) -> Cow<'_, str> {
+    if id.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        id.to_ascii_lowercase().into()
+    } else {
+        id.into()
+    }
+}
+
 /// A `SuperFile id` as the platform stores it: in lower case and less one `~`, but not trimmed.
 pub(super) fn stored(id: &str) -> String {
     id.strip_prefix('~').unwrap_or(id).to_ascii_lowercase()
@@ -30,6 +41,29 @@ pub(crate) fn identity(name: &str) -> String {
         name.truncate(name[..at].trim_end().len());
     }
     name
+}
+
+/// A query's name, if `query` has a dot and a version number after it.
+pub(super) fn without_version(query: &str) -> Option<&str> {
+    query
+        .trim_end_matches(|c: char| c.is_ascii_digit())
+        .strip_suffix('.')
+        .filter(|name| !name.is_empty())
+}
+
+/// The id of some version of a query, given its id or its name.
+pub(crate) fn as_query_id(query: &str) -> String {
+    if without_version(query).is_some() { query.to_owned() } else { format!("{query}.0") }
+}
+
+/// Why Dali would refuse `name`, if it would.
+pub(crate) fn fault(name: &str) -> Option<String> {
+    let name = tidy(name);
+    let forbidden = |c: &char| !c.is_ascii() || c.is_control() || r#"~*?"/<\|"#.contains(*c);
+    match name.chars().find(forbidden) {
+        Some(c) => Some(format!("it holds {c:?}")),
+        None => name.split("::").any(str::is_empty).then(|| "it has a blank scope".to_owned()),
+    }
 }
 
 fn without_origin(name: String, is_keyword: impl Fn(&str) -> bool) -> String {

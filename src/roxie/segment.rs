@@ -27,12 +27,12 @@ pub(crate) enum Kind {
     Frame,
 }
 
-/// Cuts a file at its parts. A file without any is itself one part, called `name`.
-pub(super) fn cut(xml: &Xml, name: &str) -> Vec<Segment> {
+/// Cuts a file at its parts. A file without any is itself one part, named after it.
+pub(super) fn cut(xml: &Xml) -> Vec<Segment> {
     if xml.root().children_named("Part").next().is_none() {
         return vec![Segment {
             kind: Kind::Document,
-            part: Some(name.to_owned()),
+            part: Some(xml.source.file_name().to_owned()),
             bytes: xml.source.encoding.encode(&xml.source.text),
         }];
     }

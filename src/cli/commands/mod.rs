@@ -5,6 +5,7 @@ mod import;
 mod init;
 mod list;
 mod location;
+pub(super) mod packagemap;
 mod search;
 mod serve;
 mod show;
@@ -50,6 +51,9 @@ pub(super) enum Command {
     Serve(serve::Serve),
     /// The same as `serve --allow-anonymous`, under outpack_server's name
     StartServer(serve::Serve),
+    /// Keep, check and change Roxie package maps
+    #[command(subcommand)]
+    Packagemap(Box<packagemap::Command>),
 }
 
 impl Command {
@@ -72,6 +76,7 @@ impl Command {
             Self::Clone(command) => command.run(context),
             Self::Serve(command) => command.run(context),
             Self::StartServer(command) => command.anonymous().run(context),
+            Self::Packagemap(command) => command.run(context),
         }
     }
 }

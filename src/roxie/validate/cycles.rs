@@ -1,17 +1,18 @@
 //! Bases and superfiles that lead back to themselves.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::rc::Rc;
 
 use crate::roxie::inherit::Budget;
-use crate::roxie::model::{Model, SuperFile};
+use crate::roxie::leaves::nesting;
+use crate::roxie::model::Model;
 use crate::roxie::validate::Findings;
-use crate::roxie::{Code, TooComplex, graph};
+use crate::roxie::{Code, Unanswerable, graph};
 
 pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
     check_bases(model, findings);
     if let Err(error) = check_superfiles(model, findings) {
-        findings.too_complex(model, error);
+        findings.unanswerable(model, &error);
     }
 }
 
@@ -37,7 +38,7 @@ fn check_bases(model: &Model<'_>, findings: &mut Findings) {
 
 /// Which definition a name stands for depends on the package that asks, so a cycle among the names
 /// is only a suspicion until one package sees all of it.
-fn check_superfiles(model: &Model<'_>, findings: &mut Findings) -> Result<(), TooComplex> {
+fn check_superfiles(model: &Model<'_>, findings: &mut Findings) -> Result<(), Unanswerable> {
     let all: Vec<_> = model.superfiles().collect();
     let (edges, nodes) = nesting(&all);
     let tangles = graph::components(&edges)
@@ -78,25 +79,6 @@ fn check_superfiles(model: &Model<'_>, findings: &mut Findings) -> Result<(), To
         }
     }
     Ok(())
-}
-
-/// The graph of which name holds which, and one superfile for each of its nodes.
-fn nesting<'m, 'a>(superfiles: &[&'m SuperFile<'a>]) -> (Vec<Vec<usize>>, Vec<&'m SuperFile<'a>>) {
-    let mut nodes = Vec::new();
-    let mut by_name = HashMap::new();
-    for superfile in superfiles {
-        by_name.entry(superfile.name.as_str()).or_insert_with(|| {
-            nodes.push(*superfile);
-            nodes.len() - 1
-        });
-    }
-    let mut edges = vec![Vec::new(); nodes.len()];
-    for superfile in superfiles {
-        edges[by_name[superfile.name.as_str()]].extend(
-            superfile.subfiles.iter().filter_map(|subfile| by_name.get(subfile.asked.as_str())),
-        );
-    }
-    (edges, nodes)
 }
 
 fn describe(cycle: &[&str]) -> String {

@@ -1,15 +1,10 @@
 //! The errors for which the platform refuses a whole map.
 
-use std::collections::HashMap;
-
+use crate::roxie::Code;
 use crate::roxie::map::Part;
 use crate::roxie::model::Model;
-use crate::roxie::validate::Findings;
+use crate::roxie::validate::{Findings, Suggestions};
 use crate::roxie::xml::Element;
-use crate::roxie::{Code, names};
-
-/// How many unknown ids get a suggestion, each of which compares it with every package.
-const SUGGESTIONS: usize = 50;
 
 pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
     for root in model.outer.iter().chain(&model.parts).filter(|part| part.is_root()) {
@@ -37,21 +32,18 @@ pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
 }
 
 fn check_bases(model: &Model<'_>, findings: &mut Findings) {
-    let mut suggestions = HashMap::new();
-    for package in model.packages.iter().filter(|package| package.in_use || package.id.is_empty()) {
+    let mut suggestions = Suggestions::default();
+    for (package, known) in model.packages.iter().zip(&model.bases) {
+        let is_replaced = !package.in_use && !package.id.is_empty();
+        if is_replaced || known.len() == package.element.children_named("Base").count() {
+            continue;
+        }
         for base in package.element.children_named("Base") {
             let Some(id) = base.get("id").filter(|id| model.package(id).is_none()) else {
                 continue;
             };
-            if suggestions.len() < SUGGESTIONS {
-                suggestions.entry(id).or_insert_with(|| {
-                    names::nearest(id, model.in_use().map(|(_, package)| package.id))
-                });
-            }
-            let hint = match suggestions.get(id) {
-                Some(Some(near)) => format!("did you mean {near:?}?"),
-                _ => "add that package, or the part that has it".to_owned(),
-            };
+            let ids = model.in_use().map(|(_, package)| package.id);
+            let hint = suggestions.hint(id, ids, "add that package, or the part that has it");
             findings.add(
                 Code::UnknownBase,
                 package.part.at(base),

@@ -1,6 +1,6 @@
 //! From bytes to text and back, without changing a byte.
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::roxie::xml::Fault;
 
@@ -44,6 +44,15 @@ pub(super) fn decode(bytes: &[u8]) -> (String, Encoding, Option<Fault>) {
         Fault::new(text.find('\u{fffd}').unwrap_or(0), format!("the text is not valid {}", encoding.name()), hint)
     });
     (text.into_owned(), Encoding(encoding), unsupported.or(malformed))
+}
+
+pub(super) fn decode_plain(bytes: &[u8]) -> (String, Encoding) {
+    match decode(bytes) {
+        (_, Encoding(encoding), Some(_)) if encoding == UTF_8 => {
+            (WINDOWS_1252.decode(bytes).0.into_owned(), Encoding(WINDOWS_1252))
+        }
+        (text, encoding, _) => (text, encoding),
+    }
 }
 
 /// The first bytes outrank the declaration, which editors leave as it was when they convert a file.

@@ -13,7 +13,7 @@ use std::sync::OnceLock;
 
 pub(super) use encoding::Encoding;
 use lines::Lines;
-pub(super) use write::{Edit, apply, escape};
+pub(super) use write::{Edit, apply, apply_within, escape};
 
 use crate::roxie::{Code, Finding};
 
@@ -116,7 +116,7 @@ impl Xml {
     pub(super) fn excerpt(&self, span: Range<usize>, mut edits: Vec<Edit>) -> String {
         let references = self.tree.references.iter().filter(|edit| span.contains(&edit.span.start));
         edits.extend(references.map(|edit| Edit::replace(edit.span.clone(), escape(&edit.text))));
-        write::apply_within(&self.source.text, span, edits)
+        apply_within(&self.source.text, span, edits)
     }
 
     /// The comments that start within `span`, each with its offset.
@@ -129,6 +129,17 @@ impl Xml {
 }
 
 impl Source {
+    /// Plain text, which is taken for Windows-1252 if it is not Unicode.
+    pub(super) fn plain(name: &str, bytes: &[u8]) -> Self {
+        let (text, encoding) = encoding::decode_plain(bytes);
+        Self { name: name.to_owned(), text, encoding, lines: OnceLock::new() }
+    }
+
+    /// Its name without any folders, which is also the default name of its part.
+    pub(super) fn file_name(&self) -> &str {
+        self.name.rsplit(['/', '\\']).next().unwrap_or(&self.name)
+    }
+
     /// The line and column of `offset`, both from 1.
     pub(super) fn position(&self, offset: usize) -> (usize, usize) {
         self.lines.get_or_init(|| Lines::of(&self.text)).position(&self.text, offset)
@@ -168,6 +179,12 @@ impl<'a> Element<'a> {
         let inside =
             move |index| (index < self.node().next).then_some(Element { xml: self.xml, index });
         std::iter::successors(inside(self.index + 1), move |child| inside(child.node().next))
+    }
+
+    /// Whether there is text directly inside it and nothing else, and what that is.
+    pub(super) fn bare_text(self) -> Option<&'a str> {
+        let text = self.xml.source.text[self.content()?].trim();
+        (!text.is_empty() && !text.contains(['<', '&'])).then_some(text)
     }
 
     pub(super) fn children_named(self, name: &str) -> impl Iterator<Item = Element<'a>> {

@@ -6,7 +6,7 @@ use std::ops::Range;
 /// Replaces one span of a text.
 #[derive(Debug, Clone)]
 pub(in crate::roxie) struct Edit {
-    pub(super) span: Range<usize>,
+    pub(in crate::roxie) span: Range<usize>,
     pub(super) text: String,
 }
 
@@ -25,7 +25,11 @@ pub(in crate::roxie) fn apply(text: &str, edits: Vec<Edit>) -> String {
     apply_within(text, 0..text.len(), edits)
 }
 
-pub(super) fn apply_within(text: &str, span: Range<usize>, mut edits: Vec<Edit>) -> String {
+pub(in crate::roxie) fn apply_within(
+    text: &str,
+    span: Range<usize>,
+    mut edits: Vec<Edit>,
+) -> String {
     edits.sort_by_key(|edit| (edit.span.start, edit.span.end));
     let mut result = String::with_capacity(span.len());
     let mut done = span.start;

@@ -1,0 +1,216 @@
+//! `add`, `add-part`, `remove-part`, `copy` and `load`
+
+use std::path::PathBuf;
+
+use anyhow::ensure;
+use packhorse::packagemap::{MapId, Target};
+use packhorse::roxie::Collection;
+
+use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Record, Revise};
+use crate::cli::commands::packagemap::ecl::{CopyFlags, GlobalScope};
+use crate::cli::commands::packagemap::{input, outcome};
+use crate::cli::failure::Refusal;
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap add roxie people.pkg --activate")]
+pub(in crate::cli) struct Add {
+    /// The Roxie target; * and ? are wildcards
+    target: Target,
+    /// The map's XML, or - for stdin
+    file: PathBuf,
+    /// The map's name [default: the file's]
+    #[arg(long, value_name = "MAP", required_if_eq("file", "-"))]
+    pmid: Option<String>,
+    /// Make a new version of a map that exists; without --activate, it is staged
+    #[arg(short = 'O', long, visible_alias = "replace", overrides_with = "overwrite")]
+    overwrite: bool,
+    #[command(flatten)]
+    revise: Revise,
+    #[command(flatten)]
+    copy_flags: CopyFlags,
+    #[command(flatten)]
+    global_scope: GlobalScope,
+}
+
+impl Add {
+    pub(super) fn run(self, context: &Context) -> Result {
+        self.copy_flags.warn(context);
+        self.global_scope.warn(context);
+        let repository = context.repository()?;
+        let content = input::map(&self.file)?;
+        let map = MapId::new(
+            self.target.as_str(),
+            &self.pmid.or_else(|| input::file_name(&self.file)).unwrap_or_default(),
+        )?;
+        let change = self.revise.change(context, &repository)?.overwrite(self.overwrite);
+        outcome::print(
+            context,
+            &self.revise.record,
+            &repository.package_maps().add(&map, content, &change)?,
+        )
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap add-part roxie people.pkg contacts.pkg --delete-prev"
+)]
+pub(in crate::cli) struct AddPart {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The parts' XML, or - for stdin
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The name of the one part [default: the file's]
+    #[arg(long, value_name = "NAME")]
+    part_name: Option<String>,
+    /// Replace a part of the same name; the new one comes last
+    #[arg(long, visible_alias = "delete-previous")]
+    delete_prev: bool,
+    #[command(flatten)]
+    revise: Revise,
+    #[command(flatten)]
+    copy_flags: CopyFlags,
+}
+
+impl AddPart {
+    pub(super) fn run(self, context: &Context) -> Result {
+        self.copy_flags.warn(context);
+        ensure!(
+            self.part_name.is_none() || self.files.len() == 1,
+            "--part-name can name only one file"
+        );
+        let repository = context.repository()?;
+        let mut parts = Vec::new();
+        for file in &self.files {
+            let name = self.part_name.clone().or_else(|| input::file_name(file));
+            let name = name.ok_or_else(|| {
+                Refusal::new("the part has no name", "give it one with --part-name")
+            })?;
+            parts.push((name, input::map(file)?));
+        }
+        let change = self.revise.change(context, &repository)?.overwrite(self.delete_prev);
+        let added = repository.package_maps().add_parts(&self.map.id(context)?, parts, &change)?;
+        outcome::print(context, &self.revise.record, &added)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap remove-part roxie people.pkg contacts.pkg"
+)]
+pub(in crate::cli) struct RemovePart {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The part's name
+    part: String,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl RemovePart {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        let change = self.revise.change(context, &repository)?;
+        let removed =
+            repository.package_maps().remove_part(&self.map.id(context)?, &self.part, &change)?;
+        outcome::print(context, &self.revise.record, &removed)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap copy staging/people.pkg roxie --replace --activate"
+)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
+pub(in crate::cli) struct CopyArgs {
+    /// What to copy: its active version, or else its newest
+    #[arg(value_name = "TARGET/MAP", value_parser = source)]
+    source: MapId,
+    /// The target to copy it to
+    target: Target,
+    /// The copy's name [default: the same]
+    #[arg(long, value_name = "MAP")]
+    pmid: Option<String>,
+    /// Make the copy active
+    #[arg(short = 'A', long)]
+    activate: bool,
+    /// Keep an active map as it is until `activate`, as is the default
+    #[arg(long, conflicts_with = "activate")]
+    stage: bool,
+    /// Make a new version of a map that exists
+    #[arg(short = 'O', long, visible_alias = "overwrite", overrides_with = "replace")]
+    replace: bool,
+    /// Do not depend on the data packets that the original depends on
+    #[arg(long)]
+    no_data_depends: bool,
+    #[command(flatten)]
+    process: Process,
+    #[command(flatten)]
+    at: At,
+    #[command(flatten)]
+    record: Record,
+    #[command(flatten)]
+    copy_flags: CopyFlags,
+}
+
+impl CopyArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        self.copy_flags.warn(context);
+        let to =
+            MapId::new(self.target.as_str(), self.pmid.as_deref().unwrap_or(self.source.name()))?;
+        let change =
+            self.process.apply(self.record.change()).activate(self.activate).stage(self.stage);
+        let change = change.overwrite(self.replace).data_depends(!self.no_data_depends);
+        let copied = context.repository()?.package_maps().copy(
+            &self.source,
+            self.at.moment,
+            &to,
+            &change,
+        )?;
+        outcome::print(context, &self.record, &copied)
+    }
+}
+
+fn source(text: &str) -> Result<MapId> {
+    ensure!(
+        !text.starts_with("//"),
+        "copy works within this repository, and cannot read from a cluster"
+    );
+    let (target, map) = text.split_once('/').or_else(|| text.split_once("::")).unwrap_or_default();
+    ensure!(!target.is_empty(), "expected a target, a slash and a map's name");
+    Ok(MapId::new(target, map)?)
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap load maps.xml sets.xml")]
+pub(in crate::cli) struct Load {
+    /// `PackageMaps` collections and `PackageSets` registries
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// The target of maps that name none
+    #[arg(long)]
+    target: Option<Target>,
+    /// Do not depend on the data packets of the files that the maps name
+    #[arg(long)]
+    no_data_depends: bool,
+    #[command(flatten)]
+    record: Record,
+}
+
+impl Load {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let maps = context.repository()?.package_maps();
+        let mut collection = Collection::new();
+        for file in &self.files {
+            collection.read(&input::label(file), &input::bytes(file)?)?;
+        }
+        let change = self.record.change().data_depends(!self.no_data_depends);
+        outcome::print_all(
+            context,
+            &self.record,
+            &maps.load(&collection, self.target.as_ref(), &change)?,
+        )
+    }
+}

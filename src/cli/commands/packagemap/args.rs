@@ -1,0 +1,150 @@
+//! The arguments that several subcommands share.
+
+use packhorse::packagemap::{Change, History, MapId, Moment, PackageMaps, Target};
+use packhorse::{PacketId, Repository};
+
+use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::select::{self, ScopeArgs};
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Args)]
+pub(super) struct MapArgs {
+    /// The Roxie target; * and ? are wildcards
+    target: Target,
+    /// The map's name
+    map: String,
+    #[command(flatten)]
+    global_scope: GlobalScope,
+}
+
+impl MapArgs {
+    pub(super) fn id(&self, context: &Context) -> Result<MapId> {
+        self.global_scope.warn(context);
+        Ok(MapId::new(self.target.as_str(), &self.map)?)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct At {
+    /// Read the past: a version, an activation, or a time in UTC
+    #[arg(long = "at", value_name = "ID|TIME")]
+    pub(super) moment: Option<Moment>,
+}
+
+impl At {
+    pub(super) fn history(&self, maps: &PackageMaps, target: Option<&Target>) -> Result<History> {
+        let history = maps.history(target)?;
+        Ok(match self.moment {
+            Some(moment) => history.at(moment)?,
+            None => history,
+        })
+    }
+
+    /// The version of `map` at that moment, or else its newest.
+    pub(super) fn version(&self, maps: &PackageMaps, map: &MapId) -> Result<PacketId> {
+        let history = maps.history(Some(map.target()))?;
+        let version = self
+            .moment
+            .map_or_else(|| history.newest(map), |moment| history.version_at(map, moment))?;
+        Ok(version.event.id)
+    }
+
+    /// The version of the map called `name`, or else the one that serves the target.
+    pub(super) fn named_or_active(
+        &self,
+        maps: &PackageMaps,
+        target: &Target,
+        name: Option<&str>,
+        process: Option<&str>,
+    ) -> Result<(MapId, PacketId)> {
+        if let Some(name) = name {
+            let map = MapId::new(target.as_str(), name)?;
+            return self.version(maps, &map).map(|version| (map, version));
+        }
+        let history = self.history(maps, Some(target))?;
+        let (map, version) = history.serving(target, process)?;
+        Ok((map.clone(), version))
+    }
+}
+
+/// What every change takes.
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Recording the change")]
+pub(super) struct Record {
+    /// Say why, for the log
+    #[arg(short, long, allow_hyphen_values = true)]
+    message: Option<String>,
+    /// Who makes the change [default: you]
+    #[arg(long, env = "PACKHORSE_AUTHOR", hide_env_values = true)]
+    author: Option<String>,
+    /// Make every check, and store nothing
+    #[arg(long)]
+    pub(super) dry_run: bool,
+}
+
+impl Record {
+    pub(super) fn change(&self) -> Change {
+        let change = Change::new().dry_run(self.dry_run).bindings(select::environment());
+        let change = self.message.iter().fold(change, Change::message);
+        self.author.iter().filter(|author| !author.is_empty()).fold(change, Change::author)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Process {
+    /// The process mask [default: each that the map is active on, or else *]
+    #[arg(long = "process", value_name = "MASK")]
+    mask: Option<String>,
+}
+
+impl Process {
+    pub(super) fn apply(&self, change: Change) -> Change {
+        self.mask.iter().fold(change, Change::process)
+    }
+}
+
+/// What every change to a map's content takes.
+#[derive(Debug, clap::Args)]
+pub(super) struct Revise {
+    /// Make the result active, with any staged edits
+    #[arg(short = 'A', long)]
+    activate: bool,
+    /// Keep an active map as it is until `activate`
+    #[arg(long, conflicts_with = "activate")]
+    stage: bool,
+    /// The process mask to activate [default: each that the map is active on, or else *]
+    #[arg(long, value_name = "MASK")]
+    process: Option<String>,
+    /// Also depend on this packet
+    #[arg(long, value_name = "PACKET")]
+    depends: Vec<String>,
+    /// Do not depend on the data packets of the files that the map names
+    #[arg(long)]
+    no_data_depends: bool,
+    #[command(flatten)]
+    pub(super) record: Record,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl Revise {
+    pub(super) fn change(&self, context: &Context, repository: &Repository) -> Result<Change> {
+        let mut change = self
+            .record
+            .change()
+            .activate(self.activate)
+            .stage(self.stage)
+            .data_depends(!self.no_data_depends);
+        for text in &self.depends {
+            change = change.depends_on(select::latest_of(text)?);
+        }
+        if self.process.is_some() && !self.activate {
+            context.console.warning("--process has no effect without --activate");
+        }
+        Ok(self
+            .process
+            .iter()
+            .fold(change, Change::process)
+            .scope(self.scope.prepare(context, repository)?))
+    }
+}

@@ -1,0 +1,196 @@
+//! `superfile`, `bind`, `register` and `refresh`
+
+use packhorse::packagemap::{Moment, SuperfileEdit};
+use packhorse::roxie::Lookup;
+
+use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
+use crate::cli::commands::packagemap::outcome;
+use crate::cli::values::{self, Assignment};
+use crate::cli::{Context, Result, select};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "With no change, prints the subfiles.\n\n\
+    Example:\n  packhorse packagemap superfile roxie people.pkg key::people --add key::people::tuesday --keep 7")]
+#[command(group(clap::ArgGroup::new("edit").multiple(true).conflicts_with_all(["moment", "active"])))]
+#[command(group(clap::ArgGroup::new("start")))]
+pub(in crate::cli) struct Superfile {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The superfile
+    name: String,
+    /// Append a subfile, unless it is listed
+    #[arg(long, value_name = "FILE", group = "edit")]
+    add: Vec<String>,
+    /// Take a subfile out
+    #[arg(long, value_name = "FILE", group = "edit")]
+    remove: Vec<String>,
+    /// List exactly these
+    #[arg(long, value_name = "FILE", num_args = 0.., groups = ["edit", "start"])]
+    replace: Option<Vec<String>>,
+    /// List the `logical_file` of each match, oldest first, now and on each `refresh`
+    #[arg(long, value_name = "QUERY", groups = ["edit", "start"])]
+    from: Option<String>,
+    /// List what it listed then
+    #[arg(long, value_name = "ID|TIME", groups = ["edit", "start"])]
+    restore: Option<Moment>,
+    /// Then keep only the last N
+    #[arg(long, value_name = "N", group = "edit")]
+    keep: Option<usize>,
+    /// Make the superfile if there is none, in a package and a part named after it
+    #[arg(long, group = "edit")]
+    create: bool,
+    /// Let it end up with no subfiles
+    #[arg(long)]
+    allow_empty: bool,
+    /// The package that defines it, or is to
+    #[arg(long, value_name = "ID")]
+    package: Option<String>,
+    /// Print the subfiles of the active version, and not the newest
+    #[arg(long, conflicts_with = "moment")]
+    active: bool,
+    #[command(flatten)]
+    at: At,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl Superfile {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        let (maps, map) = (repository.package_maps(), self.map.id(context)?);
+        if let Some(edit) = self.edit()? {
+            let change = self.revise.change(context, &repository)?;
+            return outcome::print(
+                context,
+                &self.revise.record,
+                &maps.edit_superfile(&map, &edit, &change)?,
+            );
+        }
+        let in_force = maps.history(Some(map.target()))?.in_force(&map);
+        let version = if self.active { in_force.clone()? } else { self.at.version(&maps, &map)? };
+        if self.at.moment.is_none() && in_force.is_ok_and(|active| active != version) {
+            context.console.warning(
+                "this is the newest version, which is not active; --active prints what is live",
+            );
+        }
+        let subfiles = maps.content(version)?.subfiles(&self.name, self.package.as_deref())?;
+        context.report(&subfiles, |out| out.lines(&subfiles))
+    }
+
+    fn edit(&self) -> Result<Option<SuperfileEdit>> {
+        let starts_afresh = self.replace.is_some() || self.from.is_some() || self.restore.is_some();
+        if !starts_afresh
+            && !self.create
+            && self.keep.is_none()
+            && self.add.is_empty()
+            && self.remove.is_empty()
+        {
+            return Ok(None);
+        }
+        let edit = SuperfileEdit::new(&self.name).create(self.create).allow_empty(self.allow_empty);
+        let edit = self.package.iter().fold(edit, SuperfileEdit::package);
+        let edit = self.replace.iter().fold(edit, SuperfileEdit::replace);
+        let edit = self
+            .from
+            .as_deref()
+            .map(select::latest_of)
+            .transpose()?
+            .into_iter()
+            .fold(edit, SuperfileEdit::from_query);
+        let edit = self.restore.into_iter().fold(edit, SuperfileEdit::restore);
+        let edit = self.remove.iter().fold(edit, SuperfileEdit::remove);
+        let edit = self.add.iter().fold(edit, SuperfileEdit::add);
+        Ok(Some(self.keep.into_iter().fold(edit, SuperfileEdit::keep)))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "With no change, prints the superfiles that the query sees.\n\n\
+    Example:\n  packhorse packagemap bind roxie people.pkg search --add key::people")]
+pub(in crate::cli) struct Bind {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The query's name, or the id of one version of it
+    query_name: String,
+    /// Add the package that defines this superfile as a base
+    #[arg(long, value_name = "SUPERFILE")]
+    add: Vec<String>,
+    /// Take out the base that defines this superfile
+    #[arg(long, value_name = "SUPERFILE")]
+    remove: Vec<String>,
+    /// Which package, if several define a superfile that is added
+    #[arg(long, value_name = "ID")]
+    package: Option<String>,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl Bind {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        let (maps, map) = (repository.package_maps(), self.map.id(context)?);
+        if self.add.is_empty() && self.remove.is_empty() {
+            let content = maps.content(maps.history(Some(map.target()))?.newest(&map)?.event.id)?;
+            let superfiles = Vec::from_iter(
+                content.resolve(&Lookup::query(self.query_name))?.superfiles.into_keys(),
+            );
+            return context.report(&superfiles, |out| out.lines(&superfiles));
+        }
+        let change = self.revise.change(context, &repository)?;
+        let bound = maps.bind(
+            &map,
+            &self.query_name,
+            &self.add,
+            &self.remove,
+            self.package.as_deref(),
+            &change,
+        )?;
+        outcome::print(context, &self.revise.record, &bound)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap register people-delta key::people::tuesday -p day=2"
+)]
+pub(in crate::cli) struct Register {
+    /// The packets' name
+    name: String,
+    /// The files; each gets a packet, unless it has one with these parameters
+    #[arg(value_name = "LOGICAL_FILE", required = true)]
+    files: Vec<String>,
+    /// Set a parameter
+    #[arg(short, long = "parameter", value_name = "KEY=VALUE")]
+    parameters: Vec<Assignment>,
+}
+
+impl Register {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let parameters = values::parameters(context, &self.parameters)?;
+        let ids =
+            context.repository()?.package_maps().register(&self.name, &self.files, &parameters)?;
+        context.report(&ids, |out| out.lines(&ids))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap refresh roxie people.pkg")]
+pub(in crate::cli) struct Refresh {
+    #[command(flatten)]
+    map: MapArgs,
+    /// Let a superfile end up with no subfiles
+    #[arg(long)]
+    allow_empty: bool,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl Refresh {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        let change = self.revise.change(context, &repository)?;
+        let refreshed =
+            repository.package_maps().refresh(&self.map.id(context)?, self.allow_empty, &change)?;
+        outcome::print(context, &self.revise.record, &refreshed)
+    }
+}

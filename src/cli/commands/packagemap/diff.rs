@@ -1,0 +1,169 @@
+//! `diff`
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use packhorse::PacketId;
+use packhorse::packagemap::{Error, MapId, Moment, PackageMaps, Target};
+use packhorse::roxie::{Aspect, Diff, Difference, PackageMap, QueryChange};
+use serde::Serialize;
+
+use crate::cli::commands::packagemap::input;
+use crate::cli::output::Output;
+use crate::cli::{Context, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap diff roxie people.pkg 2024-01-30")]
+pub(in crate::cli) struct DiffArgs {
+    /// The Roxie target
+    target: Target,
+    /// The map's name [default with --against: each target's active map]
+    #[arg(required_unless_present = "against")]
+    map: Option<String>,
+    /// An id or a time [default: the active version if edits are staged, or else the one before the newest]
+    old: Option<Moment>,
+    /// An id or a time [default: the newest version]
+    new: Option<Moment>,
+    /// Show what would change on this other target, if the map were copied to it
+    #[arg(long, value_name = "TARGET", conflicts_with = "old")]
+    against: Option<Target>,
+    /// Answer for exactly these published queries
+    #[arg(long, value_name = "LIST")]
+    queries: Option<PathBuf>,
+}
+
+#[derive(Serialize)]
+struct Comparison {
+    old: Option<PacketId>,
+    new: PacketId,
+    #[serde(flatten)]
+    diff: Diff,
+}
+
+impl DiffArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let maps = context.repository()?.package_maps();
+        let queries = self.queries.as_deref().map(input::queries).transpose()?;
+        let (old, new) = match (&self.against, &self.map) {
+            (None, Some(name)) => {
+                self.within_map(&maps, &MapId::new(self.target.as_str(), name)?)?
+            }
+            (other, _) => (
+                other.as_ref().map(|other| self.in_force(&maps, other, true)).transpose()?,
+                self.in_force(&maps, &self.target, false)?,
+            ),
+        };
+        // Before its first version, and after a deletion, a map has no packages.
+        let content = |version: Option<PacketId>| match version.map(|version| maps.content(version))
+        {
+            None | Some(Err(Error::Deleted(..))) => Ok(PackageMap::empty("")),
+            Some(content) => content,
+        };
+        let (before, after) = rayon::join(|| content(old), || content(Some(new)));
+        let comparison = Comparison { old, new, diff: before?.diff(&after?, queries.as_ref())? };
+        let from = old.map_or_else(|| "nothing".to_owned(), |old| old.to_string());
+        let verdict =
+            if comparison.diff.changes.is_empty() { ": no difference in meaning" } else { "" };
+        context.console.note(format_args!("from {from} to {new}{verdict}"));
+        context.report(&comparison, |out| print(out, &comparison.diff))
+    }
+
+    fn within_map(&self, maps: &PackageMaps, map: &MapId) -> Result<(Option<PacketId>, PacketId)> {
+        let history = maps.history(Some(map.target()))?;
+        let new = &self
+            .new
+            .map_or_else(|| history.newest(map), |moment| history.version_at(map, moment))?
+            .event;
+        let old = match self.old {
+            Some(moment) => Some(history.version_at(map, moment)?.event.id),
+            None => Some(history.in_force(map)?).filter(|active| *active != new.id).or(new
+                .parents
+                .iter()
+                .max()
+                .copied()),
+        };
+        Ok((old, new.id))
+    }
+
+    /// A target's version of the named map. The other target may serve one under another name.
+    fn in_force(&self, maps: &PackageMaps, target: &Target, is_other: bool) -> Result<PacketId> {
+        let history = maps.history(Some(target))?;
+        let named = self.map.as_ref().map(|name| MapId::new(target.as_str(), name)).transpose()?;
+        Ok(match named.map(|map| history.in_force(&map)) {
+            Some(Err(Error::NoSuchMap(..) | Error::Deleted(..))) if is_other => {
+                history.serving(target, None)?.1
+            }
+            Some(version) => version?,
+            None => history.serving(target, None)?.1,
+        })
+    }
+}
+
+fn print(out: &Output, diff: &Diff) {
+    for changes in diff.changes.chunk_by(|a, b| a.package == b.package) {
+        let existence = changes.iter().find(|change| change.aspect == Aspect::Package);
+        let heading = changes[0]
+            .package
+            .as_ref()
+            .map_or_else(|| "the whole map".to_owned(), |id| format!("package {id}"));
+        out.line(heading + existence.map_or("", presence));
+        changes
+            .iter()
+            .filter(|change| change.aspect != Aspect::Package)
+            .for_each(|change| print_values(out, change));
+    }
+    if !diff.changes.is_empty() {
+        let number = diff.queries.len();
+        out.text(format_args!(
+            "\n{number} {} affected",
+            if number == 1 { "query is" } else { "queries are" }
+        ));
+        out.table(
+            diff.queries.iter().map(|change| [format!("  {}", change.query), consequences(change)]),
+        );
+    }
+}
+
+fn presence(change: &Difference) -> &'static str {
+    match change {
+        Difference { old: None, .. } => " (added)",
+        Difference { new: None, .. } => " (removed)",
+        _ => "",
+    }
+}
+
+fn print_values(out: &Output, change: &Difference) {
+    let Difference { aspect, name, .. } = change;
+    out.line(if name.is_empty() {
+        format!("  {aspect}")
+    } else {
+        format!("  {aspect} {name}{}", presence(change))
+    });
+    let [old, new] = [&change.old, &change.new].map(|values| values.as_deref().unwrap_or_default());
+    let [in_old, in_new] = [old, new].map(HashSet::<_>::from_iter);
+    out.lines(
+        old.iter().filter(|value| !in_new.contains(value)).map(|value| format!("    - {value}")),
+    );
+    out.lines(
+        new.iter().filter(|value| !in_old.contains(value)).map(|value| format!("    + {value}")),
+    );
+    if !old
+        .iter()
+        .filter(|value| in_new.contains(value))
+        .eq(new.iter().filter(|value| in_old.contains(value)))
+    {
+        out.line(format_args!("    order is now: {}", new.join(", ")));
+    }
+}
+
+fn consequences(change: &QueryChange) -> String {
+    const SHOWN: usize = 5;
+    let names: Vec<_> = change.files.iter().chain(&change.settings).collect();
+    let more = (names.len() > SHOWN).then(|| format!("{} more", names.len() - SHOWN));
+    let list = text::join(names.into_iter().take(SHOWN).chain(&more), ", ");
+    match &change.new_package {
+        new if *new == change.old_package => list,
+        Some(new) => format!("{list} (now from package {new})"),
+        None => format!("{list} (now from Dali)"),
+    }
+}

@@ -1,0 +1,108 @@
+//! `packagemap` and its subcommands, which take the positionals and flags of `ecl packagemap`.
+
+mod add;
+mod args;
+mod check;
+mod data;
+mod diff;
+mod ecl;
+mod input;
+mod inspect;
+mod live;
+mod outcome;
+mod read;
+
+pub(in crate::cli) use ecl::respell;
+
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Subcommand)]
+pub(in crate::cli) enum Command {
+    /// Record a whole map, and print its version's id
+    Add(add::Add),
+    /// Append files to a map as parts, in one version
+    AddPart(add::AddPart),
+    /// Take a part out of a map
+    #[command(visible_alias = "delete-part")]
+    RemovePart(add::RemovePart),
+    /// Promote a map to another target
+    Copy(add::CopyArgs),
+    /// Record the maps of a collection, and activate them as a registry says
+    Load(add::Load),
+    /// Make a map's newest version active, with any staged edits
+    Activate(live::Activate),
+    /// Stop serving a map
+    Deactivate(live::Withdraw),
+    /// Deactivate a map and mark it as gone; its history stays
+    Delete(live::Withdraw),
+    /// Activate what was active before
+    Rollback(live::Rollback),
+    /// Join a history that has forked
+    Merge(live::Merge),
+    /// Print or change the subfiles of a superfile
+    Superfile(data::Superfile),
+    /// Point a query at the packages of some superfiles
+    Bind(data::Bind),
+    /// Make packets that describe files on the cluster, and print their ids
+    Register(data::Register),
+    /// Run the queries recorded by `superfile --from` again
+    Refresh(data::Refresh),
+    /// Print a map's newest version
+    Get(read::Get),
+    /// Print one part of a map
+    GetPart(read::GetPart),
+    /// Print the map that is active for a target
+    Info(read::Info),
+    /// List the maps, and which are active
+    List(read::List),
+    /// List versions and activations, newest first
+    Log(read::Log),
+    /// Compare two versions by meaning, down to the queries that notice
+    Diff(diff::DiffArgs),
+    /// Show which files a query reads, and what decided it
+    #[command(visible_alias = "query-files")]
+    Resolve(inspect::Resolve),
+    /// Show which maps, superfiles and queries hold a file
+    Uses(inspect::Uses),
+    /// Print the files that no map needs any longer
+    Unused(inspect::Unused),
+    /// Check a map without a cluster; exit 3 on an error
+    Validate(check::Validate),
+    /// Print a map in one layout, and mend the forms that Roxie ignores
+    Fmt(check::Fmt),
+    /// Print a hash that changes exactly when a map's meaning does
+    Fingerprint(check::Fingerprint),
+}
+
+impl Command {
+    pub(super) fn run(self, context: &Context) -> Result {
+        match self {
+            Self::Add(command) => command.run(context),
+            Self::AddPart(command) => command.run(context),
+            Self::RemovePart(command) => command.run(context),
+            Self::Copy(command) => command.run(context),
+            Self::Load(command) => command.run(context),
+            Self::Activate(command) => command.run(context),
+            Self::Deactivate(command) => command.deactivate(context),
+            Self::Delete(command) => command.delete(context),
+            Self::Rollback(command) => command.run(context),
+            Self::Merge(command) => command.run(context),
+            Self::Superfile(command) => command.run(context),
+            Self::Bind(command) => command.run(context),
+            Self::Register(command) => command.run(context),
+            Self::Refresh(command) => command.run(context),
+            Self::Get(command) => command.run(context),
+            Self::GetPart(command) => command.run(context),
+            Self::Info(command) => command.run(context),
+            Self::List(command) => command.run(context),
+            Self::Log(command) => command.run(context),
+            Self::Diff(command) => command.run(context),
+            Self::Resolve(command) => command.run(context),
+            Self::Uses(command) => command.run(context),
+            Self::Unused(command) => command.run(context),
+            Self::Validate(command) => command.run(context),
+            Self::Fmt(command) => command.run(context),
+            Self::Fingerprint(command) => command.run(context),
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! `get`, `get-part`, `info`, `list` and `log`
+
+use packhorse::PacketId;
+use packhorse::packagemap::{Entry, Listing, MapId, PackageMaps, Target};
+use packhorse::roxie::PackageMap;
+use serde_json::json;
+
+use crate::cli::commands::packagemap::args::{At, MapArgs};
+use crate::cli::{Context, Exit, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap get roxie people.pkg --at 2024-01-31")]
+pub(in crate::cli) struct Get {
+    #[command(flatten)]
+    map: MapArgs,
+    #[command(flatten)]
+    at: At,
+}
+
+impl Get {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
+        print_map(context, &maps, &map, self.at.version(&maps, &map)?)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap get-part roxie people.pkg contacts.pkg")]
+pub(in crate::cli) struct GetPart {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The part's name
+    part: String,
+    #[command(flatten)]
+    at: At,
+}
+
+impl GetPart {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
+        let version = self.at.version(&maps, &map)?;
+        let bytes = maps.content(version)?.part(&self.part)?;
+        if context.wants_json() {
+            let xml = PackageMap::parse(&self.part, &bytes)?.to_string();
+            return context.report(&json!({"id": version, "part": self.part, "xml": xml}), |_| {});
+        }
+        context.out.content(bytes.as_slice())?;
+        Ok(Exit::Done)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap info roxie --at '2024-01-30 14:00'")]
+pub(in crate::cli) struct Info {
+    /// The Roxie target
+    target: Target,
+    /// A process mask, or the name of a process
+    #[arg(long, value_name = "MASK")]
+    process: Option<String>,
+    #[command(flatten)]
+    at: At,
+}
+
+impl Info {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let maps = context.repository()?.package_maps();
+        let (map, version) =
+            self.at.named_or_active(&maps, &self.target, None, self.process.as_deref())?;
+        context.console.note(format_args!("{map}, version {version}"));
+        print_map(context, &maps, &map, version)
+    }
+}
+
+fn print_map(context: &Context, maps: &PackageMaps, map: &MapId, version: PacketId) -> Result {
+    let content = maps.content(version)?;
+    if context.wants_json() {
+        let parts = Vec::from_iter(content.part_names());
+        let described = json!({"id": version, "target": map.target(), "map": map.name(), "parts": parts, "xml": content.to_string()});
+        return context.report(&described, |_| {});
+    }
+    context.out.content(content.to_bytes().as_slice())?;
+    Ok(Exit::Done)
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap list roxie")]
+pub(in crate::cli) struct List {
+    /// Only the maps for this target
+    target: Option<Target>,
+    /// Print the `PackageSets` registry
+    #[arg(long)]
+    xml: bool,
+    #[command(flatten)]
+    at: At,
+}
+
+impl List {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let history =
+            self.at.history(&context.repository()?.package_maps(), self.target.as_ref())?;
+        if self.xml {
+            context.out.text(history.registry().trim_end());
+            return Ok(Exit::Done);
+        }
+        let listings = history.list();
+        if listings.is_empty() {
+            context.console.note("no package maps");
+        }
+        let as_row = |listing: &Listing| {
+            let Listing { map, version, .. } = listing;
+            [map.target().to_string(), map.name().to_owned(), version.to_string(), state(listing)]
+        };
+        context.report(&listings, |out| {
+            out.headed_table(["TARGET", "MAP", "NEWEST", "STATE"], listings.iter().map(as_row));
+        })
+    }
+}
+
+fn state(listing: &Listing) -> String {
+    let on_mask = |(mask, version): (&String, &PacketId)| {
+        let which = if *version == listing.version { String::new() } else { format!("{version} ") };
+        if mask == "*" { format!("{which}active") } else { format!("{which}active on {mask}") }
+    };
+    let marks = [
+        (!listing.active, "inactive"),
+        (listing.staged, "edits staged"),
+        (listing.forked, "forked"),
+    ];
+    let marks = marks.into_iter().filter(|(applies, _)| *applies).map(|(_, mark)| mark.to_owned());
+    text::join(listing.processes.iter().map(on_mask).chain(marks), ", ")
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap log roxie people.pkg")]
+pub(in crate::cli) struct Log {
+    /// The Roxie target
+    target: Target,
+    /// Only this map
+    map: Option<String>,
+    #[command(flatten)]
+    at: At,
+}
+
+impl Log {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let map = self.map.map(|name| MapId::new(self.target.as_str(), &name)).transpose()?;
+        let history = self.at.history(&context.repository()?.package_maps(), Some(&self.target))?;
+        let entries = history.log(map.as_ref())?;
+        if entries.is_empty() {
+            context.console.note(format_args!("target {} has no history", self.target));
+        }
+        let as_row = |entry: &Entry| {
+            let event = entry.event();
+            let map = if *event.map.target() == self.target {
+                event.map.name().to_owned()
+            } else {
+                event.map.to_string()
+            };
+            [
+                event.id.to_string(),
+                event.time.to_string(),
+                event.author.clone(),
+                map,
+                describe(entry),
+            ]
+        };
+        context.report(&entries, |out| {
+            out.headed_table(["ID", "TIME", "AUTHOR", "MAP", "CHANGE"], entries.iter().map(as_row));
+        })
+    }
+}
+
+fn describe(entry: &Entry) -> String {
+    let event = entry.event();
+    let mut words = Vec::new();
+    if let Entry::Activation(activation) = entry {
+        words.push(
+            activation
+                .version
+                .map_or_else(|| "deactivated".to_owned(), |version| format!("activated {version}")),
+        );
+        words.extend((activation.process != "*").then(|| format!("on {}", activation.process)));
+        words.extend(event.restores.map(|_| "(rollback)".to_owned()));
+    } else {
+        words.push(event.action.clone());
+    }
+    if let Entry::Version(version) = entry {
+        words.extend(
+            event
+                .restores
+                .or(version.origin.as_ref().map(|origin| origin.version))
+                .map(|id| format!("(same as {id})")),
+        );
+        words.extend(version.staged.then(|| "(staged)".to_owned()));
+    }
+    text::join([words.join(" ")].iter().chain(&event.message), ": ")
+}

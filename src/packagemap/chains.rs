@@ -1,0 +1,70 @@
+//! Where each chain of a history ends, and whether it has forked.
+
+use crate::format::PacketId;
+use crate::packagemap::order::heads;
+use crate::packagemap::{Activation, Error, Event, History, MapId, Result, Target, Version};
+
+impl History {
+    pub(super) fn events(&self) -> impl Iterator<Item = &Event> {
+        let versions = self.versions.values().flatten().map(|version| &version.event);
+        versions.chain(self.activations.values().flatten().map(|activation| &activation.event))
+    }
+
+    pub(super) fn activation(&self, id: PacketId) -> Option<&Activation> {
+        self.activations.values().find_map(|chain| {
+            chain.get(chain.binary_search_by_key(&id, |activation| activation.event.id).ok()?)
+        })
+    }
+
+    pub(super) fn heads(&self, map: &MapId) -> Vec<&Version> {
+        self.versions.get(map).map(|chain| heads(chain)).unwrap_or_default()
+    }
+
+    pub(super) fn activation_heads(&self, target: &Target, mask: &str) -> Vec<&Activation> {
+        self.activations
+            .get(&(target.clone(), mask.to_owned()))
+            .map(|chain| heads(chain))
+            .unwrap_or_default()
+    }
+
+    /// The heads of a chain of activations, less those that agree with the last.
+    pub(super) fn contenders(&self, target: &Target, mask: &str) -> Vec<&Activation> {
+        let mut heads = self.activation_heads(target, mask);
+        if heads.iter().all(|head| head.version == heads[0].version) {
+            heads.drain(..heads.len().saturating_sub(1));
+        }
+        heads
+    }
+
+    /// The last activation of each target and mask, unless it is a deactivation.
+    pub(super) fn live(&self) -> impl Iterator<Item = &Activation> {
+        self.activations
+            .values()
+            .filter_map(|chain| chain.last())
+            .filter(|last| last.version.is_some())
+    }
+
+    pub(super) fn live_for<'h>(&'h self, map: &MapId) -> impl Iterator<Item = &'h Activation> {
+        self.live().filter(move |live| live.serves(map))
+    }
+
+    /// Whether a version is staged, and some mask still serves another of its map.
+    pub(super) fn is_waiting(&self, version: &Version) -> bool {
+        version.staged
+            && self.live_for(&version.event.map).any(|live| live.version != Some(version.event.id))
+    }
+
+    /// Fails if the map's versions have forked, or activations in which it takes part.
+    pub(super) fn check_unforked(&self, map: &MapId) -> Result<()> {
+        let fork =
+            |ids: Vec<_>| if ids.len() > 1 { Err(Error::Fork(map.clone(), ids)) } else { Ok(()) };
+        fork(self.heads(map).iter().map(|head| head.event.id).collect())?;
+        self.activations.keys().filter(|(target, _)| target == map.target()).try_for_each(
+            |(target, mask)| {
+                let contenders = self.contenders(target, mask);
+                let takes_part = contenders.iter().any(|head| head.event.map == *map);
+                fork(contenders.iter().filter(|_| takes_part).map(|head| head.event.id).collect())
+            },
+        )
+    }
+}

@@ -1,0 +1,205 @@
+//! Changes that give a map new content.
+
+use crate::format::FormatError;
+use crate::packagemap::revision::{Links, Revision};
+use crate::packagemap::transaction::{Draft, Transaction};
+use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Provenance, Result};
+use crate::roxie::{Lookup, PackageMap, names};
+
+/// The one edit that looks for newer data even if the XML stays the same.
+pub(super) const REFRESH: &str = "refresh";
+
+impl PackageMaps {
+    /// Records a whole map. Other content under that name needs [`Change::overwrite`]. Unless the
+    /// change activates it, a new version of an active map is staged.
+    pub fn add(&self, map: &MapId, mut content: PackageMap, change: &Change) -> Result<Outcome> {
+        content.name_sole_part(map.name());
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        let revision = transaction.replacement(map, content)?;
+        let outcome = transaction.replace(map, Draft::new(revision, "add", Vec::new()))?;
+        transaction.commit().map(|()| outcome)
+    }
+
+    /// Promotes a version to another map, with the same dependencies: the one at `moment`, or else
+    /// the active one, or else the newest. The rules are those of [`PackageMaps::add`].
+    pub fn copy(
+        &self,
+        from: &MapId,
+        moment: Option<Moment>,
+        to: &MapId,
+        change: &Change,
+    ) -> Result<Outcome> {
+        let history = self.history(Some(from.target()))?;
+        let version = match moment {
+            Some(moment) => history.version_at(from, moment)?.event.id,
+            None => history.check_unforked(from).and_then(|()| history.in_force(from))?,
+        };
+        let mut revision = self.revision(version)?;
+        revision.links.data.retain(|_| !change.no_data_depends);
+        let origin =
+            Provenance { target: from.target().to_string(), map: from.name().to_owned(), version };
+        let draft = Draft {
+            origin: Some(origin),
+            ..Draft::new(revision, format!("copy from {from}"), Vec::new())
+        };
+        let mut transaction = Transaction::begin(self, [to.target()], change)?;
+        let outcome = transaction.replace(to, draft)?;
+        transaction.commit().map(|()| outcome)
+    }
+
+    /// Appends named parts in one version, making the map if need be. A part that exists needs
+    /// [`Change::overwrite`], and moves to the end.
+    pub fn add_parts(
+        &self,
+        map: &MapId,
+        parts: Vec<(String, PackageMap)>,
+        change: &Change,
+    ) -> Result<Outcome> {
+        let names: Vec<_> = parts.iter().map(|(name, _)| name.clone()).collect();
+        if let Some((_, twice)) =
+            names.iter().enumerate().find(|(index, name)| names[..*index].contains(name))
+        {
+            return Err(
+                FormatError::invalid("part name", twice, "two of the files would have it").into()
+            );
+        }
+        let action = match names.as_slice() {
+            [_, _, _, _, ..] => format!("add-part ({} parts)", names.len()),
+            few => format!("add-part {}", few.join(", ")),
+        };
+        self.edit(map, action, true, change, |_, revision| {
+            let content = &mut revision.content;
+            let is_held = |(name, part): &(String, PackageMap)| {
+                content.segments().iter().any(|held| {
+                    held.part.as_ref() == Some(name) && held.bytes == part.segments()[0].bytes
+                })
+            };
+            let before = parts.iter().all(is_held).then(|| content.clone());
+            for (name, part) in parts {
+                content.add_part(&name, part, change.overwrite)?;
+            }
+            // Moving the same parts to the end is a change only if it alters which package wins.
+            let means_the_same = |before: &PackageMap| {
+                before
+                    .fingerprint()
+                    .is_ok_and(|old| content.fingerprint().is_ok_and(|new| old == new))
+            };
+            if let Some(before) = before.filter(means_the_same) {
+                *content = before;
+            }
+            Ok(())
+        })
+    }
+
+    /// Takes a part out.
+    pub fn remove_part(&self, map: &MapId, part: &str, change: &Change) -> Result<Outcome> {
+        self.edit(map, format!("remove-part {part}"), false, change, |_, revision| {
+            Ok(revision.content.remove_part(part)?)
+        })
+    }
+
+    /// Points a query's package at the packages of some superfiles, and away from those of others,
+    /// as [`PackageMap::with_bindings`] does.
+    pub fn bind(
+        &self,
+        map: &MapId,
+        query: &str,
+        add: &[String],
+        remove: &[String],
+        package: Option<&str>,
+        change: &Change,
+    ) -> Result<Outcome> {
+        self.edit(map, format!("bind {query}"), false, change, |_, revision| {
+            let bound = revision.content.with_bindings(query, add, remove, package)?;
+            let id = names::as_query_id(query);
+            let seen = |content: &PackageMap| {
+                content
+                    .resolve(&Lookup::query(&id))
+                    .map(|found| found.superfiles)
+                    .unwrap_or_default()
+            };
+            let (before, after) = (seen(&revision.content), seen(&bound));
+            let was_removed =
+                |name: &String| remove.iter().any(|removed| names::tidy(removed) == *name);
+            for name in
+                before.keys().filter(|name| !after.contains_key(*name) && !was_removed(name))
+            {
+                self.warn(format!("query {query:?} no longer sees superfile {name:?} either"));
+            }
+            revision.content = bound;
+            Ok(())
+        })
+    }
+
+    /// Changes the newest version of a map, at once if the map is active and the change is not staged.
+    pub(super) fn edit(
+        &self,
+        map: &MapId,
+        action: String,
+        may_create: bool,
+        change: &Change,
+        alter: impl FnOnce(&Transaction<'_>, &mut Revision) -> Result<()>,
+    ) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        let head = transaction.head(map)?;
+        let masks = match (change.stage, change.activate) {
+            (true, _) => Vec::new(),
+            (false, true) => transaction.masks_to_activate(map),
+            _ if head.as_ref().is_some_and(|head| transaction.history.is_waiting(head)) => {
+                return Err(Error::StagedEdits(map.clone()));
+            }
+            (false, false) => transaction.masks_serving(map),
+        };
+        let stored = match head.filter(|head| !head.deleted) {
+            None if may_create => None,
+            _ => Some(self.stored(transaction.history.newest(map)?.event.id)?),
+        };
+        let mut revision = match &stored {
+            Some(stored) => Revision { content: self.parse(stored)?, links: stored.links.clone() },
+            None => Revision::empty(map),
+        };
+        alter(&transaction, &mut revision)?;
+        revision.drop_stale_feeds();
+        // Newer data alone is no reason for a version, unless that is what was asked for.
+        let is_same = stored.is_some_and(|stored| {
+            stored.links == revision.links && stored.holds(revision.content.segments())
+        });
+        if !is_same || !change.depends.is_empty() || action == REFRESH {
+            transaction.link(&mut revision)?;
+        }
+        let outcome = transaction.revise(map, Draft::new(revision, action, masks))?;
+        transaction.commit().map(|()| outcome)
+    }
+}
+
+impl Transaction<'_> {
+    /// A whole new content for `map`, which keeps the queries of the superfiles that it still has.
+    pub(super) fn replacement(&self, map: &MapId, content: PackageMap) -> Result<Revision> {
+        let head = self.head(map)?.filter(|head| !head.deleted);
+        let feeds = head
+            .map(|head| self.maps.stored(head.event.id))
+            .transpose()?
+            .map(|stored| stored.links.feeds);
+        let mut revision = Revision {
+            content,
+            links: Links { feeds: feeds.unwrap_or_default(), ..Links::default() },
+        };
+        revision.drop_stale_feeds();
+        self.link(&mut revision).map(|()| revision)
+    }
+
+    fn replace(&mut self, map: &MapId, mut draft: Draft) -> Result<Outcome> {
+        if let Some(head) = self.head(map)?.filter(|head| !head.deleted)
+            && !self.maps.stored(head.event.id)?.holds(draft.revision.content.segments())
+        {
+            if !self.change.overwrite {
+                return Err(Error::Exists(map.clone()));
+            }
+            self.warn_if_waiting(&head);
+        }
+        if self.change.activate {
+            draft.masks = self.masks_to_activate(map);
+        }
+        self.revise(map, draft)
+    }
+}

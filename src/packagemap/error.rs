@@ -1,0 +1,124 @@
+//! Why a package map could not be read or changed.
+
+use crate::format::{FormatError, PacketId};
+use crate::packagemap::{MapId, Target};
+use crate::roxie::{EditError, Finding, Report, Unanswerable};
+
+/// The result of an operation on package maps.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why an operation on package maps failed. Nothing has been stored.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The repository could not be read or written.
+    #[error(transparent)]
+    Repository(#[from] crate::Error),
+    /// The map has no such piece, or cannot take the edit.
+    #[error(transparent)]
+    Edit(#[from] EditError),
+    /// The map is too tangled to answer for.
+    #[error(transparent)]
+    Unanswerable(#[from] Unanswerable),
+    /// The map would have become active, but has errors.
+    #[error("{0} cannot become active while it has errors, so nothing was changed")]
+    Invalid(MapId, Box<Report>),
+    /// The target has no map of this name, or had none at that time. A near miss may be given.
+    #[error("there is no map {0}")]
+    NoSuchMap(MapId, Option<String>),
+    /// This version says that the map was deleted.
+    #[error("{0} was deleted by {1}")]
+    Deleted(MapId, PacketId),
+    /// The id is not that of a present version or activation of what was named.
+    #[error("{0} is not in the history of {1}")]
+    NotInHistory(PacketId, String),
+    /// No map is active for the target.
+    #[error("no map is active for target {0}")]
+    NothingActive(Target),
+    /// The map exists with other content, and replacing it was not allowed.
+    #[error("{0} already exists, with other content")]
+    Exists(MapId),
+    /// An edit would take effect at once, and publish staged ones with it.
+    #[error("{0} has staged edits that are not yet active")]
+    StagedEdits(MapId),
+    /// Changes were made apart, in different repositories. These are the last of each.
+    #[error("the history of {0} has forked into {heads}", heads = join(.1))]
+    Fork(MapId, Vec<PacketId>),
+    /// The sides of a fork disagree on what is live, and merging cannot settle that.
+    #[error("the activations {heads} of target {0} disagree on what is live", heads = join(.1))]
+    Undecided(Target, Vec<PacketId>),
+    /// The change would leave the target with no active map, and was not forced.
+    #[error("this would leave target {0} with no active map, and its queries would stop answering")]
+    Outage(Target),
+    /// The target served nothing else before what it serves now.
+    #[error("target {0} has nothing earlier to roll back to")]
+    NothingEarlier(Target),
+    /// These process masks had different maps before, so they cannot be rolled back together.
+    #[error("the process masks {} have different pasts", .0.join(" and "))]
+    WhichMask(Vec<String>),
+    /// The superfile would have no subfiles, and that was not allowed.
+    #[error("superfile {0:?} would be left empty")]
+    EmptySuperfile(String),
+    /// A query for subfiles matched a packet that does not say which file it is.
+    #[error("packet {0} matches, but has no text parameter logical_file")]
+    NotData(PacketId),
+    /// A collection or a registry is unclear or contradicts itself.
+    #[error("cannot load {0}: {1}")]
+    Unloadable(String, &'static str),
+    /// A later release of packhorse wrote this packet, in a form that this one does not know.
+    #[error("packet {0} needs a newer packhorse")]
+    NewerFormat(PacketId),
+}
+
+impl Error {
+    /// A next step, if there is one.
+    pub fn hint(&self) -> Option<String> {
+        let hint = match self {
+            Self::Repository(error) => return error.hint(),
+            Self::Edit(error) => return error.hint(),
+            Self::NoSuchMap(_, Some(near)) => return Some(format!("did you mean {near:?}?")),
+            Self::Fork(id, _) => {
+                return Some(format!(
+                    "join them with `packhorse packagemap merge {} {}`",
+                    id.target(),
+                    id.name()
+                ));
+            }
+            Self::Invalid(..) => "mend them first; an inactive or staged map may be incomplete",
+            Self::NoSuchMap(..) | Self::NothingActive(_) => {
+                "`packhorse packagemap list` shows every map"
+            }
+            Self::Deleted(..) => "an earlier version can be read, or activated again, with --at",
+            Self::NotInHistory(..) => "`packhorse packagemap log` lists what is",
+            Self::Exists(_) => "make a new version of it with --overwrite",
+            Self::StagedEdits(_) => {
+                "add to them with --stage, publish them with `activate`, or drop them with `activate --at ACTIVE_VERSION`"
+            }
+            Self::Undecided(..) => "name the one that should stand with `merge --take ID`",
+            Self::Outage(_) => "activate another map first, or use --force",
+            Self::WhichMask(_) => "roll each back with --process",
+            Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",
+            Self::NotData(_) => {
+                "narrow the query; `packagemap register` makes packets that have one"
+            }
+            _ => return None,
+        };
+        Some(hint.to_owned())
+    }
+}
+
+impl From<FormatError> for Error {
+    fn from(error: FormatError) -> Self {
+        Self::Repository(error.into())
+    }
+}
+
+impl From<Box<Finding>> for Error {
+    fn from(finding: Box<Finding>) -> Self {
+        Self::Edit(finding.into())
+    }
+}
+
+pub(super) fn join(ids: &[PacketId]) -> String {
+    ids.iter().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
+}

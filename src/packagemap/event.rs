@@ -1,0 +1,156 @@
+//! Versions and activations, as read from their packets.
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::{FormatError, Metadata, PacketId, Timestamp, Value};
+use crate::packagemap::order::Vector;
+use crate::packagemap::stamp::{ACTIVATION, Stamp};
+use crate::packagemap::{MapId, Result};
+
+/// A version or an activation.
+#[derive(Debug, Clone, Serialize)]
+#[serde(tag = "kind", rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Entry {
+    /// A change to a map.
+    Version(Version),
+    /// A change to what is live.
+    Activation(Activation),
+}
+
+/// What every entry in a history has.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// Its packet.
+    pub id: PacketId,
+    /// The map that it is about.
+    #[serde(flatten)]
+    pub map: MapId,
+    /// When it was made, by its maker's clock. Order never depends on this.
+    pub time: Timestamp,
+    /// Who made it.
+    pub author: String,
+    /// What they said about it.
+    pub message: Option<String>,
+    /// What was done, for people.
+    pub action: String,
+    /// What it follows: nothing at the start of a chain, and several where a fork is joined.
+    pub parents: Vec<PacketId>,
+    /// The earlier entry of its kind that it returns to.
+    pub restores: Option<PacketId>,
+    #[serde(skip)]
+    pub(super) vector: Vector,
+}
+
+/// One state of a map. [`PackageMaps::content`](super::PackageMaps::content) reads its XML.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Version {
+    /// Who, when and why.
+    #[serde(flatten)]
+    pub event: Event,
+    /// Whether it says that the map is gone.
+    pub deleted: bool,
+    /// Whether it was kept from taking effect when it was made.
+    pub staged: bool,
+    /// What it was copied from.
+    pub origin: Option<Provenance>,
+}
+
+/// The version that another was copied from.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Provenance {
+    /// Its target.
+    pub target: String,
+    /// Its map's name.
+    pub map: String,
+    /// Its id.
+    pub version: PacketId,
+}
+
+/// A change to what a target serves on one process mask.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Activation {
+    /// Who, when and why.
+    #[serde(flatten)]
+    pub event: Event,
+    /// The process mask.
+    pub process: String,
+    /// The version that became active. A deactivation has none.
+    pub version: Option<PacketId>,
+}
+
+impl Entry {
+    /// Who, when and why.
+    pub fn event(&self) -> &Event {
+        match self {
+            Self::Version(version) => &version.event,
+            Self::Activation(activation) => &activation.event,
+        }
+    }
+
+    pub(super) fn of(packet: &Metadata) -> Result<Option<Self>> {
+        let Some(stamp) = Stamp::of(packet)? else { return Ok(None) };
+        let Stamp {
+            author,
+            message,
+            action,
+            parents,
+            restores,
+            vector,
+            deleted,
+            staged,
+            origin,
+            ..
+        } = stamp;
+        let (id, map, time) = (packet.id, map_of(packet)?, packet.time.end);
+        let event = Event { id, map, time, author, message, action, parents, restores, vector };
+        Ok(Some(if packet.name == *ACTIVATION {
+            let version = packet.depends.first().map(|dependency| dependency.packet);
+            Self::Activation(Activation {
+                event,
+                process: parameter(packet, "process")?.to_owned(),
+                version,
+            })
+        } else {
+            Self::Version(Version { event, deleted, staged, origin })
+        }))
+    }
+}
+
+impl Activation {
+    /// Whether this makes a version of `map` active.
+    pub(super) fn serves(&self, map: &MapId) -> bool {
+        self.version.is_some() && self.event.map == *map
+    }
+}
+
+impl AsRef<Event> for Version {
+    fn as_ref(&self) -> &Event {
+        &self.event
+    }
+}
+
+impl AsRef<Event> for Activation {
+    fn as_ref(&self) -> &Event {
+        &self.event
+    }
+}
+
+pub(super) fn map_of(packet: &Metadata) -> Result<MapId, FormatError> {
+    MapId::new(parameter(packet, "target")?, parameter(packet, "map")?)
+}
+
+fn parameter<'p>(packet: &'p Metadata, key: &str) -> Result<&'p str, FormatError> {
+    let missing = || {
+        FormatError::invalid(
+            "package map packet",
+            &packet.id.to_string(),
+            format!("it has no {key}"),
+        )
+    };
+    packet.parameters.get(key).and_then(Value::as_str).ok_or_else(missing)
+}

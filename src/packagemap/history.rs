@@ -1,0 +1,279 @@
+//! A snapshot of versions and activations, and the questions that it answers.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use rayon::prelude::*;
+use serde::Serialize;
+
+use crate::format::{ORPHAN, PacketId, Summary, Value};
+use crate::packagemap::error::join;
+use crate::packagemap::moment::Point;
+use crate::packagemap::names::EVERY_PROCESS;
+use crate::packagemap::stamp::{ACTIVATION, VERSION};
+use crate::packagemap::{
+    Activation, Entry, Error, Event, MapId, Moment, PackageMaps, Result, Target, Version,
+};
+use crate::repository::{Catalog, Scope};
+use crate::roxie::{self, Registration, names, pattern};
+
+/// Versions and activations as they were when read. Where a history has forked, its questions
+/// answer from the side with the greatest id, and warn.
+#[derive(Debug, Clone)]
+pub struct History {
+    maps: PackageMaps,
+    /// Each chain is ascending.
+    pub(super) versions: BTreeMap<MapId, Vec<Version>>,
+    pub(super) activations: BTreeMap<(Target, String), Vec<Activation>>,
+}
+
+/// A map as it stands.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Listing {
+    /// Which map.
+    #[serde(flatten)]
+    pub map: MapId,
+    /// Its newest version.
+    pub version: PacketId,
+    /// Whether it is active on any process mask.
+    pub active: bool,
+    /// The version that is active on each mask.
+    pub processes: BTreeMap<String, PacketId>,
+    /// Whether staged edits wait to be activated.
+    pub staged: bool,
+    /// Whether its history, or that of its activations, needs a merge.
+    pub forked: bool,
+}
+
+impl History {
+    pub(super) fn read(
+        maps: &PackageMaps,
+        catalog: &Catalog,
+        scope: &Scope,
+        wanted: impl Fn(&Target) -> bool,
+    ) -> Result<Self> {
+        let is_wanted = |packet: &&Summary| {
+            let target = || packet.parameters.get("target").and_then(Value::as_str)?.parse().ok();
+            [VERSION, ACTIVATION].contains(&packet.name.as_str())
+                && target().is_some_and(|target| wanted(&target))
+        };
+        let ids = |scope| {
+            Ok::<_, Error>(Vec::from_iter(
+                catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id),
+            ))
+        };
+        let in_scope = ids(scope)?;
+        let is_obtainable = |id: &&PacketId| catalog.locations_of(**id) != [ORPHAN];
+        if let Some(newer) = ids(&Scope::known())?
+            .iter()
+            .rfind(is_obtainable)
+            .filter(|id| Some(*id) > in_scope.last())
+        {
+            maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
+        }
+
+        let entries: Vec<_> = in_scope
+            .par_iter()
+            .map(|id| Entry::of(&maps.repository.metadata(*id)?))
+            .collect::<Result<_>>()?;
+        let mut history =
+            Self { maps: maps.clone(), versions: BTreeMap::new(), activations: BTreeMap::new() };
+        for entry in entries.into_iter().flatten() {
+            match entry {
+                Entry::Version(version) => {
+                    history.versions.entry(version.event.map.clone()).or_default().push(version);
+                }
+                Entry::Activation(activation) => {
+                    let key = (activation.event.map.target().clone(), activation.process.clone());
+                    history.activations.entry(key).or_default().push(activation);
+                }
+            }
+        }
+        Ok(history)
+    }
+
+    /// This history as it stood at `moment`. At a version, that includes its going live.
+    pub fn at(mut self, moment: Moment) -> Result<Self> {
+        let mut last_ids = BTreeSet::new();
+        if let Point::Packet(id) = moment.0 {
+            if !self.events().any(|event| event.id == id) {
+                return Err(Error::NotInHistory(id, "this target".to_owned()));
+            }
+            let going_live = self
+                .activations
+                .values()
+                .filter_map(|chain| chain.iter().find(|activation| activation.version == Some(id)));
+            last_ids.extend(going_live.map(|activation| activation.event.id));
+        }
+        let had_happened = |event: &Event| match moment.0 {
+            Point::Packet(id) => event.id <= id,
+            Point::Time(seconds) => event.time.seconds() <= seconds,
+        };
+        for chain in self.versions.values_mut() {
+            chain.retain(|version| had_happened(&version.event));
+        }
+        for chain in self.activations.values_mut() {
+            let last = chain.iter().rposition(|activation| {
+                had_happened(&activation.event) || last_ids.contains(&activation.event.id)
+            });
+            chain.truncate(last.map_or(0, |index| index + 1));
+        }
+        Ok(self)
+    }
+
+    /// The newest version of a map that exists.
+    pub fn newest(&self, map: &MapId) -> Result<&Version> {
+        let heads = self.heads(map);
+        self.warn_of_fork(&heads);
+        existing(heads.last().ok_or_else(|| self.no_such_map(map))?)
+    }
+
+    /// The active version of a map, or else its newest. Among several masks, `*` decides.
+    pub fn in_force(&self, map: &MapId) -> Result<PacketId> {
+        let active =
+            self.live_for(map).max_by_key(|live| (live.process == EVERY_PROCESS, live.event.id));
+        active.and_then(|live| live.version).map_or_else(|| Ok(self.newest(map)?.event.id), Ok)
+    }
+
+    /// The version of a map that `moment` names, or that was the newest then. An activation names
+    /// the version that it activated.
+    pub fn version_at(&self, map: &MapId, moment: Moment) -> Result<&Version> {
+        let chain = self.versions.get(map).map(Vec::as_slice).unwrap_or_default();
+        let found = match moment.0 {
+            Point::Packet(id) => {
+                let wanted =
+                    self.activation(id).and_then(|activation| activation.version).unwrap_or(id);
+                let found = chain.iter().find(|version| version.event.id == wanted);
+                found.ok_or_else(|| Error::NotInHistory(id, map.to_string()))
+            }
+            Point::Time(seconds) => chain
+                .iter()
+                .rfind(|version| version.event.time.seconds() <= seconds)
+                .ok_or_else(|| self.no_such_map(map)),
+        };
+        existing(found?)
+    }
+
+    /// The map that serves a target, and its active version. `process` is a mask or the name of a
+    /// process. The target's own maps come before those of a wildcard, and a narrow mask before a
+    /// wide one.
+    pub fn serving(&self, target: &Target, process: Option<&str>) -> Result<(&MapId, PacketId)> {
+        let applies = |activation: &&Activation| {
+            let mask = &activation.process;
+            activation.event.map.target().covers(target)
+                && process.is_none_or(|name| mask == name || pattern::matches(mask, name))
+        };
+        let mut candidates: Vec<_> = self.live().filter(applies).collect();
+        candidates.sort_by_key(|Activation { event, process: mask, .. }| {
+            Reverse((
+                event.map.target() == target,
+                mask == process.unwrap_or(EVERY_PROCESS),
+                mask.len(),
+            ))
+        });
+        let (chosen, version) = candidates
+            .first()
+            .and_then(|first| Some((first, first.version?)))
+            .ok_or_else(|| Error::NothingActive(target.clone()))?;
+        for other in candidates.iter().filter(|other| other.version != chosen.version) {
+            self.maps.warn(format!(
+                "using {} on process mask {:?}, but {} is active on {:?}; where both apply, Roxie serves whichever it loads first",
+                chosen.event.map, chosen.process, other.event.map, other.process
+            ));
+        }
+        self.warn_of_fork(&self.contenders(chosen.event.map.target(), &chosen.process));
+        Ok((&chosen.event.map, version))
+    }
+
+    /// The maps that exist, by target and name.
+    pub fn list(&self) -> Vec<Listing> {
+        let listing = |map: &MapId| {
+            let heads = self.heads(map);
+            let processes: BTreeMap<_, _> = self
+                .live_for(map)
+                .filter_map(|live| Some((live.process.clone(), live.version?)))
+                .collect();
+            let newest = heads.iter().rfind(|head| !head.deleted).map(|head| head.event.id);
+            Some(Listing {
+                map: map.clone(),
+                version: newest.or(processes.values().max().copied())?,
+                active: !processes.is_empty(),
+                processes,
+                staged: heads.iter().any(|head| self.is_waiting(head)),
+                forked: self.check_unforked(map).is_err(),
+            })
+        };
+        let named: BTreeSet<_> =
+            self.versions.keys().chain(self.live().map(|live| &live.event.map)).collect();
+        named.into_iter().filter_map(listing).collect()
+    }
+
+    /// The maps that exist, as the `PackageSets` registry that a cluster would hold for them.
+    pub fn registry(&self) -> String {
+        let mut entries = Vec::new();
+        for Listing { map, processes, active, .. } in self.list() {
+            let masks = if active {
+                processes.into_keys().collect()
+            } else {
+                vec![EVERY_PROCESS.to_owned()]
+            };
+            let target = Some(map.target().to_string());
+            entries.extend(masks.into_iter().map(|process| Registration {
+                id: map.to_string(),
+                target: target.clone(),
+                process,
+                active,
+            }));
+        }
+        roxie::registry(&entries)
+    }
+
+    /// Every entry, or those about one map, newest first.
+    pub fn log(&self, map: Option<&MapId>) -> Result<Vec<Entry>> {
+        let versions = self.versions.values().flatten().cloned().map(Entry::Version);
+        let all =
+            versions.chain(self.activations.values().flatten().cloned().map(Entry::Activation));
+        let mut entries: Vec<_> =
+            all.filter(|entry| map.is_none_or(|map| entry.event().map == *map)).collect();
+        entries.sort_by_key(|entry| Reverse(entry.event().id));
+        match map {
+            Some(map) if entries.is_empty() => Err(self.no_such_map(map)),
+            _ => Ok(entries),
+        }
+    }
+
+    pub(super) fn no_such_map(&self, map: &MapId) -> Error {
+        let others = self
+            .versions
+            .keys()
+            .filter(|other| other.target() == map.target() && *other != map)
+            .map(MapId::name);
+        let lacks_extension = others
+            .clone()
+            .find(|name| name.rsplit_once('.').is_some_and(|(stem, _)| stem == map.name()));
+        Error::NoSuchMap(
+            map.clone(),
+            lacks_extension.or_else(|| names::nearest(map.name(), others)).map(str::to_owned),
+        )
+    }
+
+    fn warn_of_fork(&self, heads: &[&impl AsRef<Event>]) {
+        if let [_, .., last] = heads {
+            let ids: Vec<_> = heads.iter().map(|head| head.as_ref().id).collect();
+            let map = &last.as_ref().map;
+            self.maps.warn(format!(
+                "the history of {map} has forked into {}; using the last until `packagemap merge`",
+                join(&ids)
+            ));
+        }
+    }
+}
+
+fn existing(version: &Version) -> Result<&Version> {
+    if version.deleted {
+        Err(Error::Deleted(version.event.map.clone(), version.event.id))
+    } else {
+        Ok(version)
+    }
+}

@@ -1,0 +1,225 @@
+//! Changes to what is live.
+
+use crate::format::PacketId;
+use crate::packagemap::transaction::{Draft, Mask, Transaction};
+use crate::packagemap::{
+    Activation, Change, Error, History, MapId, Moment, Outcome, PackageMaps, Result, Target,
+};
+use crate::roxie::pattern;
+
+impl PackageMaps {
+    /// Makes a map's newest version active, with any staged edits. An older one, at `moment`, is
+    /// first recorded again as the newest, so that the next edit builds on it.
+    pub fn activate(
+        &self,
+        map: &MapId,
+        moment: Option<Moment>,
+        change: &Change,
+    ) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        transaction.history.check_unforked(map)?;
+        let version = match moment {
+            Some(moment) => transaction.history.version_at(map, moment)?,
+            None => transaction.history.newest(map)?,
+        };
+        let outcome = transaction.restore(
+            map,
+            version.event.id,
+            "activate",
+            transaction.masks_to_activate(map),
+        )?;
+        transaction.commit().map(|()| outcome)
+    }
+
+    /// Stops serving a map. Leaving its target with none needs [`Change::force`].
+    pub fn deactivate(&self, map: &MapId, change: &Change) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        transaction.history.check_unforked(map)?;
+        let version = transaction.history.newest(map)?.event.id;
+        let is_chosen = |mask: &str| change.process.as_ref().is_none_or(|chosen| chosen == mask);
+        let activations = transaction.withdraw(map, is_chosen, "deactivate")?;
+        let still = transaction
+            .history
+            .live_for(map)
+            .filter(|live| live.version == Some(version) && !is_chosen(&live.process));
+        let processes = still.map(|live| live.process.clone()).collect();
+        transaction.commit().map(|()| Outcome {
+            activations,
+            processes,
+            ..Outcome::plain(map, version)
+        })
+    }
+
+    /// Deactivates a map everywhere, and records that it is gone. Its history stays.
+    pub fn delete(&self, map: &MapId, change: &Change) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        transaction.history.check_unforked(map)?;
+        transaction.history.newest(map)?;
+        let activations = transaction.withdraw(map, |_| true, "delete")?;
+        let outcome = transaction.record_deletion(map)?;
+        transaction.commit().map(|()| Outcome { activations, ..outcome })
+    }
+
+    /// Activates what was active before, or the version or activation `to`. Repeating it goes
+    /// further back. Without [`Change::process`], it is for the masks that serve what was activated last.
+    pub fn rollback(
+        &self,
+        target: &Target,
+        to: Option<PacketId>,
+        change: &Change,
+    ) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [target], change)?;
+        let history = &transaction.history;
+        let current = history.to_roll_back(target, change.process.as_deref())?;
+        let (map, version, masks) = match to {
+            Some(id) => history.named_past(target, id, &current)?,
+            None => self.previous(history, target, &current)?,
+        };
+        let outcome = transaction.restore(&map, version, "rollback", masks)?;
+        transaction.commit().map(|()| outcome)
+    }
+
+    /// The version that all of `current` served before, passing over any that is the same as now.
+    fn previous(
+        &self,
+        history: &History,
+        target: &Target,
+        current: &[&Activation],
+    ) -> Result<(MapId, PacketId, Vec<Mask>)> {
+        let mut found = None;
+        let mut masks = Vec::new();
+        for now in current {
+            let (earlier, version) =
+                self.before(history, now)?.ok_or_else(|| Error::NothingEarlier(target.clone()))?;
+            masks.push((now.process.clone(), Some(earlier.event.id)));
+            if found.get_or_insert((&earlier.event.map, version)).1 != version {
+                return Err(Error::WhichMask(masks.into_iter().map(|(mask, _)| mask).collect()));
+            }
+        }
+        let (map, version) = found.ok_or_else(|| Error::NothingEarlier(target.clone()))?;
+        Ok((map.clone(), version, masks))
+    }
+
+    /// The activation that a rollback from `now` returns to, and its version.
+    pub(super) fn before<'h>(
+        &self,
+        history: &'h History,
+        now: &'h Activation,
+    ) -> Result<Option<(&'h Activation, PacketId)>> {
+        let serving =
+            now.version.map(|version| self.segments(&self.stored(version)?)).transpose()?;
+        let mut step = now;
+        while let Some(earlier) = history.step_back(step)? {
+            if let Some(version) = earlier.version {
+                let is_same = |segments| {
+                    Ok::<_, Error>(
+                        earlier.event.map == now.event.map && self.stored(version)?.holds(segments),
+                    )
+                };
+                if !serving.as_deref().map_or(Ok(false), is_same)? {
+                    return Ok(Some((earlier, version)));
+                }
+            }
+            step = earlier;
+        }
+        Ok(None)
+    }
+}
+
+impl History {
+    /// A rollback stands in the place of what it returned to, so going back never turns round.
+    fn step_back<'h>(&'h self, mut activation: &'h Activation) -> Result<Option<&'h Activation>> {
+        let earlier = |id, than: &Activation| {
+            self.activation(id).filter(|_| id < than.event.id).ok_or(crate::Error::NotPresent(id))
+        };
+        while let Some(id) = activation.event.restores {
+            activation = earlier(id, activation)?;
+        }
+        Ok(activation.event.parents.iter().max().map(|id| earlier(*id, activation)).transpose()?)
+    }
+
+    fn to_roll_back(&self, target: &Target, process: Option<&str>) -> Result<Vec<&Activation>> {
+        let chains = self.activations.iter().filter(|((other, mask), _)| {
+            other == target && process.is_none_or(|chosen| chosen == mask)
+        });
+        let mut lasts: Vec<_> = chains.filter_map(|(_, chain)| chain.last()).collect();
+        let newest = *lasts
+            .iter()
+            .max_by_key(|last| last.event.id)
+            .ok_or_else(|| Error::NothingEarlier(target.clone()))?;
+        lasts.retain(|last| last.version == newest.version && last.event.map == newest.event.map);
+        self.check_unforked(&newest.event.map).map(|()| lasts)
+    }
+
+    fn named_past(
+        &self,
+        target: &Target,
+        id: PacketId,
+        current: &[&Activation],
+    ) -> Result<(MapId, PacketId, Vec<Mask>)> {
+        let named = self.events().find(|event| event.id == id && event.map.target() == target);
+        let map = &named.ok_or_else(|| Error::NotInHistory(id, format!("target {target}")))?.map;
+        let version = self.version_at(map, id.into())?.event.id;
+        let mask_for = |now: &&Activation| {
+            let chain =
+                self.activations.get(&(target.clone(), now.process.clone())).into_iter().flatten();
+            let then = chain
+                .filter(|earlier| earlier.version == Some(version))
+                .max_by_key(|earlier| (earlier.event.id == id, earlier.event.id));
+            (now.process.clone(), then.map(|earlier| earlier.event.id))
+        };
+        Ok((map.clone(), version, current.iter().map(mask_for).collect()))
+    }
+}
+
+impl Transaction<'_> {
+    /// Activates the content of `version` as the newest of its map.
+    fn restore(
+        &mut self,
+        map: &MapId,
+        version: PacketId,
+        action: &str,
+        masks: Vec<Mask>,
+    ) -> Result<Outcome> {
+        if let Some(head) = self.head(map)?.filter(|head| head.event.id != version) {
+            self.warn_if_waiting(&head);
+        }
+        self.revise(
+            map,
+            Draft {
+                restores: Some(version),
+                ..Draft::new(self.maps.revision(version)?, action, masks)
+            },
+        )
+    }
+
+    /// Deactivates the chosen masks among those that serve `map`.
+    fn withdraw(
+        &mut self,
+        map: &MapId,
+        is_chosen: impl Fn(&str) -> bool,
+        action: &str,
+    ) -> Result<Vec<PacketId>> {
+        let applying =
+            self.history.live().filter(|live| live.event.map.target().covers(map.target()));
+        let (going, staying): (Vec<_>, Vec<_>) =
+            applying.partition(|live| live.serves(map) && is_chosen(&live.process));
+        if staying.is_empty() && !going.is_empty() && !self.change.force {
+            return Err(Error::Outage(map.target().clone()));
+        }
+        let masks: Vec<_> = going.iter().map(|live| live.process.clone()).collect();
+        for mask in masks
+            .iter()
+            .filter(|mask| !staying.iter().any(|live| pattern::matches(&live.process, mask)))
+        {
+            self.maps.warn(format!(
+                "processes of {} that match {mask:?} may now have no active map",
+                map.target()
+            ));
+        }
+        masks
+            .iter()
+            .filter_map(|mask| self.record_activation(map, mask, None, None, action).transpose())
+            .collect()
+    }
+}

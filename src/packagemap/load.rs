@@ -1,0 +1,95 @@
+//! Takes in many maps and their registry at once.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::packagemap::transaction::{Draft, Transaction};
+use crate::packagemap::{Change, Error, MapId, Outcome, PackageMaps, Result, Target};
+use crate::roxie::{Collection, PackageMap, Registration};
+
+/// What a collection says about one map. A registry may name one that is already stored.
+#[derive(Default)]
+struct Wish<'c> {
+    content: Option<&'c PackageMap>,
+    masks: BTreeSet<&'c str>,
+}
+
+impl PackageMaps {
+    /// Records every map of a collection, and activates those that are marked active, all or none.
+    /// A registry's entries outrank a map's own attributes. `target` is for maps that name none.
+    pub fn load(
+        &self,
+        collection: &Collection,
+        target: Option<&Target>,
+        change: &Change,
+    ) -> Result<Vec<Outcome>> {
+        let wishes = wishes(collection, target)?;
+        let mut transaction = Transaction::begin(self, wishes.keys().map(MapId::target), change)?;
+        let mut outcomes = Vec::new();
+        for (map, Wish { content, masks }) in &wishes {
+            let revision = if let Some(content) = content {
+                let mut content = (*content).clone();
+                content.name_sole_part(map.name());
+                transaction.replacement(map, content)?
+            } else {
+                transaction.history.check_unforked(map)?;
+                self.revision(transaction.history.newest(map)?.event.id)?
+            };
+            let masks = masks.iter().map(|mask| ((*mask).to_owned(), None)).collect();
+            outcomes.push(transaction.revise(map, Draft::new(revision, "load", masks))?);
+        }
+        transaction.commit().map(|()| outcomes)
+    }
+}
+
+fn wishes<'c>(
+    collection: &'c Collection,
+    default: Option<&Target>,
+) -> Result<BTreeMap<MapId, Wish<'c>>> {
+    let id_of = |entry: &Registration| {
+        let target = entry.target.as_deref().or(default.map(Target::as_str));
+        let unplaced =
+            || Error::Unloadable(entry.id.clone(), "it has no querySet, and no --target was given");
+        Ok::<_, Error>(MapId::new(target.ok_or_else(unplaced)?, &entry.id)?)
+    };
+    let mut wishes = BTreeMap::<_, Wish<'_>>::new();
+    let mut active = Vec::new();
+    for (own, content) in &collection.maps {
+        let refers_to_it = |entry: &&Registration| {
+            let is_same = |id: MapId| {
+                MapId::new(own.target.as_deref().unwrap_or(id.target().as_str()), &own.id)
+                    .is_ok_and(|own| own == id)
+            };
+            // A full id names one map, whichever target it is registered for.
+            (own.id.contains("::") && entry.id.eq_ignore_ascii_case(&own.id))
+                || id_of(entry).is_ok_and(is_same)
+        };
+        let mut places: BTreeSet<_> =
+            collection.registry.iter().filter(refers_to_it).map(id_of).collect::<Result<_>>()?;
+        if places.is_empty() {
+            places.insert(id_of(own)?);
+            active.extend(own.active.then_some(own));
+        }
+        for id in places {
+            if wishes.entry(id.clone()).or_default().content.replace(content).is_some() {
+                return Err(Error::Unloadable(id.to_string(), "two maps have this id"));
+            }
+        }
+    }
+    for entry in &collection.registry {
+        wishes.entry(id_of(entry)?).or_default();
+        active.extend(entry.active.then_some(entry));
+    }
+
+    let mut claimed = BTreeMap::new();
+    for entry in active {
+        let id = id_of(entry)?;
+        if *claimed.entry((id.target().clone(), &entry.process)).or_insert(id.clone()) != id {
+            return Err(Error::Unloadable(
+                id.to_string(),
+                "another map is active too, for the same target and process",
+            ));
+        }
+        wishes.entry(id).or_default().masks.insert(&entry.process);
+    }
+    Ok(wishes)
+}

@@ -1,0 +1,196 @@
+//! Joins histories that forked.
+
+use crate::format::PacketId;
+use crate::packagemap::order::Vector;
+use crate::packagemap::revision::{Links, Revision};
+use crate::packagemap::transaction::{Draft, MERGE, Transaction};
+use crate::packagemap::{Activation, Change, Error, MapId, Outcome, PackageMaps, Result, Version};
+use crate::roxie::{EditError, PackageMap, Side};
+
+impl PackageMaps {
+    /// Joins the forked versions of a map part by part, and the forked activations that it takes
+    /// part in. Where the sides conflict, `take` names the head that wins: a version or an activation.
+    ///
+    /// If the map is active, so is the result, unless that would publish staged edits.
+    pub fn merge(&self, map: &MapId, take: Option<PacketId>, change: &Change) -> Result<Outcome> {
+        let mut transaction = Transaction::begin(self, [map.target()], change)?;
+        let history = transaction.history.clone();
+        let heads = history.heads(map);
+        let newest = *heads.last().ok_or_else(|| history.no_such_map(map))?;
+        let chains = history.activations.keys().filter(|(target, _)| target == map.target());
+        let chains = chains.map(|(target, mask)| history.contenders(target, mask));
+        let chains: Vec<_> =
+            chains.filter(|heads| heads.iter().any(|head| head.event.map == *map)).collect();
+
+        let names = |head: &Activation| {
+            take.is_some() && (take == Some(head.event.id) || take == head.version)
+        };
+        let taken_live = chains.iter().flatten().find(|head| names(head));
+        let taken = heads.iter().copied().find(|head| {
+            Some(head.event.id) == take
+                || taken_live.is_some_and(|live| live.version == Some(head.event.id))
+        });
+        if let (Some(id), None, None) = (take, taken, taken_live) {
+            return Err(Error::NotInHistory(id, format!("the heads of {map}")));
+        }
+        if history.check_unforked(map).is_ok() {
+            let processes =
+                history.live_for(map).filter(|live| live.version == Some(newest.event.id));
+            let processes = processes.map(|live| live.process.clone()).collect();
+            return Ok(Outcome {
+                processes,
+                staged: history.is_waiting(newest),
+                ..Outcome::plain(map, newest.event.id)
+            });
+        }
+
+        let revision = transaction.join(map, &heads, taken)?;
+        let is_unpublished = |head: &&Version| {
+            head.staged && chains.iter().flatten().all(|live| live.version != Some(head.event.id))
+        };
+        let publishes = revision.is_some()
+            && !change.stage
+            && (change.activate || !heads.iter().any(is_unpublished));
+        let mut masks = Vec::new();
+        let mut activations = Vec::new();
+        for contenders in &chains {
+            let winner = match (contenders.iter().find(|head| names(head)), contenders.as_slice()) {
+                (Some(head), _) | (None, [head]) => head,
+                (None, [first, ..])
+                    if publishes && contenders.iter().all(|head| head.serves(map)) =>
+                {
+                    first
+                }
+                _ => {
+                    return Err(Error::Undecided(
+                        map.target().clone(),
+                        contenders.iter().map(|head| head.event.id).collect(),
+                    ));
+                }
+            };
+            if publishes && winner.serves(map) {
+                masks.push((winner.process.clone(), None));
+            } else {
+                let version = winner.version.filter(|_| revision.is_some() || !winner.serves(map));
+                if version.is_none() && winner.version.is_some() && !change.force {
+                    return Err(Error::Outage(map.target().clone()));
+                }
+                activations.extend(transaction.record_activation(
+                    &winner.event.map,
+                    &winner.process,
+                    version,
+                    None,
+                    MERGE,
+                )?);
+            }
+        }
+        if masks.is_empty() && publishes && change.activate {
+            masks = transaction.masks_to_activate(map);
+        }
+        let mut outcome = match revision {
+            Some(revision) => transaction.revise(map, Draft::new(revision, MERGE, masks))?,
+            None if heads.len() > 1 => transaction.record_deletion(map)?,
+            None => Outcome::plain(map, newest.event.id),
+        };
+        outcome.activations.extend(activations);
+        transaction.commit().map(|()| outcome)
+    }
+}
+
+impl Transaction<'_> {
+    /// What the heads come to together, or `None` if that is the map's deletion.
+    fn join(
+        &self,
+        map: &MapId,
+        heads: &[&Version],
+        taken: Option<&Version>,
+    ) -> Result<Option<Revision>> {
+        let mut living: Vec<_> = heads.iter().copied().filter(|head| !head.deleted).collect();
+        if living.is_empty() || taken.is_some_and(|head| head.deleted) {
+            return Ok(None);
+        }
+        if living.len() < heads.len() && taken.is_none() {
+            return Err(EditError::Conflict(vec![
+                "the whole map, which one of them deleted".to_owned(),
+            ])
+            .into());
+        }
+        // The head that is taken goes first, and so is "ours" in every round.
+        living.sort_by_key(|head| taken.is_none_or(|taken| taken.event.id != head.event.id));
+        let mut joined = self.maps.revision(living[0].event.id)?;
+        let mut vector = living[0].event.vector.clone();
+        for head in &living[1..] {
+            let base = self.common_ancestor(map, &vector, head, taken.is_some())?;
+            let theirs = self.maps.revision(head.event.id)?;
+            let content = PackageMap::merge(
+                &base.content,
+                &joined.content,
+                &theirs.content,
+                taken.map(|_| Side::Ours),
+            )?;
+            let requested = join_lists(
+                &base.links.requested,
+                joined.links.requested,
+                theirs.links.requested,
+                |dependency| dependency.packet,
+            );
+            let feeds =
+                join_lists(&base.links.feeds, joined.links.feeds, theirs.links.feeds, |feed| {
+                    (feed.superfile.clone(), feed.package.clone())
+                });
+            joined = Revision { content, links: Links { requested, feeds, data: Vec::new() } };
+            vector = Vector::union([&vector, &head.event.vector]);
+        }
+        if living.len() > 1 {
+            joined.drop_stale_feeds();
+            self.link(&mut joined)?;
+        }
+        Ok(Some(joined))
+    }
+
+    /// The last version that both sides include. An older one would make changes that they share
+    /// look like new ones, so where history is missing only a side that is taken can decide.
+    fn common_ancestor(
+        &self,
+        map: &MapId,
+        ours: &Vector,
+        theirs: &Version,
+        is_decided: bool,
+    ) -> Result<Revision> {
+        let shared = ours.shared_with(&theirs.event.vector);
+        let chain = self.history.versions.get(map).map(Vec::as_slice).unwrap_or_default();
+        let heads = self.history.heads(map);
+        let is_ancestor = |version: &&Version| {
+            shared.includes(&version.event.vector)
+                && heads.iter().all(|head| head.event.id != version.event.id)
+        };
+        let ancestor = chain.iter().rfind(is_ancestor);
+        let is_exact =
+            ancestor.map_or(Vector::default(), |version| version.event.vector.clone()) == shared;
+        let mut parents = chain.iter().flat_map(|version| &version.event.parents);
+        match (
+            parents.rfind(|parent| !self.catalog.is_present(**parent)).filter(|_| !is_exact),
+            ancestor,
+        ) {
+            (Some(missing), _) if !is_decided => Err(crate::Error::NotPresent(*missing).into()),
+            (None, Some(version)) if !version.deleted => self.maps.revision(version.event.id),
+            _ => Ok(Revision::empty(map)),
+        }
+    }
+}
+
+/// Our items and theirs, less what either side dropped or replaced. Ours win where keys clash.
+fn join_lists<T: PartialEq, K: PartialEq>(
+    base: &[T],
+    mut ours: Vec<T>,
+    theirs: Vec<T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<T> {
+    ours.retain(|item| theirs.contains(item) || !base.contains(item));
+    for item in theirs.into_iter().filter(|item| !base.contains(item)) {
+        if ours.iter().all(|own| key(own) != key(&item)) {
+            ours.push(item);
+        }
+    }
+    ours
+}

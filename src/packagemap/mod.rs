@@ -1,0 +1,93 @@
+//! The history of Roxie package maps, and which are live, kept as ordinary packets.
+//!
+//! Each change to a map makes a [`Version`], and each change to what a target serves makes an
+//! [`Activation`]. Nothing is rewritten, and a version with a validation error never becomes
+//! active. Nothing here touches a cluster.
+//!
+//! ```
+//! use packhorse::packagemap::{Change, MapId, SuperfileEdit};
+//! use packhorse::roxie::PackageMap;
+//! use packhorse::{Repository, Settings};
+//!
+//! # let root = tempfile::tempdir()?;
+//! let maps = Repository::init(&root, Settings::default())?.package_maps();
+//! let people = MapId::new("roxie", "people.pkg")?;
+//! let content = PackageMap::parse("people.pkg", br#"
+//!     <RoxiePackages>
+//!       <Package id="search">
+//!         <SuperFile id="key::people"><SubFile value="key::people::monday"/></SuperFile>
+//!       </Package>
+//!     </RoxiePackages>"#)?;
+//!
+//! maps.add(&people, content, &Change::new().activate(true))?;
+//! let delta = SuperfileEdit::new("key::people").add("key::people::tuesday");
+//! maps.edit_superfile(&people, &delta, &Change::new().message("Tuesday's delta"))?;
+//! let undone = maps.rollback(people.target(), None, &Change::new())?;
+//!
+//! assert_eq!(maps.content(undone.version)?.subfiles("key::people", None)?, ["key::people::monday"]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod chains;
+mod change;
+mod data;
+mod edit;
+mod error;
+mod event;
+mod history;
+mod live;
+mod load;
+mod merge;
+mod moment;
+mod names;
+mod order;
+mod revision;
+mod stamp;
+mod superfile;
+mod transaction;
+mod usage;
+
+pub use change::{Change, Outcome};
+pub use error::{Error, Result};
+pub use event::{Activation, Entry, Event, Provenance, Version};
+pub use history::{History, Listing};
+pub use moment::Moment;
+pub use names::{MapId, Target};
+pub use superfile::SuperfileEdit;
+pub use usage::Usage;
+
+use crate::format::PacketId;
+use crate::report::Warning;
+use crate::repository::{Repository, Scope};
+use crate::roxie::PackageMap;
+
+/// The package maps of a repository.
+#[derive(Debug, Clone)]
+pub struct PackageMaps {
+    repository: Repository,
+}
+
+impl Repository {
+    /// The package maps that this repository keeps.
+    pub fn package_maps(&self) -> PackageMaps {
+        PackageMaps { repository: self.clone() }
+    }
+}
+
+impl PackageMaps {
+    /// Reads the present versions and activations: of every target, or of one and of the wildcard
+    /// targets that match it.
+    pub fn history(&self, target: Option<&Target>) -> Result<History> {
+        let wanted = |other: &Target| target.is_none_or(|target| other.covers(target));
+        History::read(self, &self.repository.catalog()?, &Scope::present(), wanted)
+    }
+
+    /// The map that a present version holds.
+    pub fn content(&self, version: PacketId) -> Result<PackageMap> {
+        Ok(self.revision(version)?.content)
+    }
+
+    fn warn(&self, message: String) {
+        self.repository.warn(&Warning::PackageMap(message));
+    }
+}

@@ -1,0 +1,109 @@
+//! What a version holds, in memory.
+
+use std::collections::HashMap;
+
+use crate::format::{Dependency, Hash, Metadata, PacketId};
+use crate::packagemap::event::map_of;
+use crate::packagemap::stamp::{Feed, Stamp, StoredSegment, VERSION};
+use crate::packagemap::{Error, MapId, PackageMaps, Result};
+use crate::roxie::{PackageMap, Segment};
+
+/// The substance of a version: all that must be equal for a change to be none.
+#[derive(Debug, Clone)]
+pub(super) struct Revision {
+    pub(super) content: PackageMap,
+    pub(super) links: Links,
+}
+
+/// What a version refers to besides its XML.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(super) struct Links {
+    /// The dependencies that someone asked for.
+    pub(super) requested: Vec<Dependency>,
+    /// The data packets of the files that it names.
+    pub(super) data: Vec<Dependency>,
+    pub(super) feeds: Vec<Feed>,
+}
+
+impl Revision {
+    pub(super) fn empty(map: &MapId) -> Self {
+        Self { content: PackageMap::empty(map.name()), links: Links::default() }
+    }
+
+    /// Forgets the queries of superfiles that are gone.
+    pub(super) fn drop_stale_feeds(&mut self) {
+        if !self.links.feeds.is_empty() {
+            let defined = self.content.definitions();
+            self.links.feeds.retain(|feed| {
+                defined.contains(&(feed.package.to_ascii_lowercase(), feed.superfile.clone()))
+            });
+        }
+    }
+}
+
+/// A version's packet, whose XML has not been read yet.
+pub(super) struct Stored {
+    pub(super) packet: Metadata,
+    pub(super) map: MapId,
+    pub(super) segments: Vec<StoredSegment>,
+    pub(super) links: Links,
+}
+
+impl Stored {
+    /// Whether its XML is exactly these segments, judging by their hashes.
+    pub(super) fn holds(&self, segments: &[Segment]) -> bool {
+        let hashes: HashMap<_, _> =
+            self.packet.files.iter().map(|file| (&file.path, file.hash)).collect();
+        let is_same = |(stored, segment): (&StoredSegment, &Segment)| {
+            let has_content = |hash: &Hash| Hash::of(hash.algorithm(), &segment.bytes) == *hash;
+            stored.kind == segment.kind
+                && stored.part == segment.part
+                && hashes.get(&stored.file).is_some_and(has_content)
+        };
+        self.segments.len() == segments.len() && self.segments.iter().zip(segments).all(is_same)
+    }
+}
+
+impl PackageMaps {
+    pub(super) fn revision(&self, version: PacketId) -> Result<Revision> {
+        let stored = self.stored(version)?;
+        Ok(Revision { content: self.parse(&stored)?, links: stored.links })
+    }
+
+    pub(super) fn stored(&self, version: PacketId) -> Result<Stored> {
+        let packet = self.repository.present_metadata(version)?;
+        let Some(stamp) = Stamp::of(&packet)?.filter(|_| packet.name == *VERSION) else {
+            return Err(Error::NotInHistory(version, "any map".to_owned()));
+        };
+        let map = map_of(&packet)?;
+        if stamp.deleted {
+            return Err(Error::Deleted(map, version));
+        }
+        let (requested, data) = packet
+            .depends
+            .iter()
+            .cloned()
+            .partition(|dependency| stamp.requested.contains(&dependency.packet));
+        Ok(Stored {
+            packet,
+            map,
+            segments: stamp.segments,
+            links: Links { requested, data, feeds: stamp.feeds },
+        })
+    }
+
+    pub(super) fn segments(&self, stored: &Stored) -> Result<Vec<Segment>> {
+        let paths: Vec<_> = stored.segments.iter().map(|segment| &segment.file).collect();
+        let contents = self.repository.read_files(&stored.packet, &paths)?;
+        let segment = |(stored, bytes): (&StoredSegment, _)| Segment {
+            kind: stored.kind,
+            part: stored.part.clone(),
+            bytes,
+        };
+        Ok(stored.segments.iter().zip(contents).map(segment).collect())
+    }
+
+    pub(super) fn parse(&self, stored: &Stored) -> Result<PackageMap> {
+        Ok(PackageMap::from_segments(stored.map.name(), self.segments(stored)?)?)
+    }
+}

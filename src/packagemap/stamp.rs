@@ -1,0 +1,79 @@
+//! `custom.packhorse.packagemap`, as `schema/custom.json` describes it. This form is frozen: keys
+//! may be added, but none may change its meaning.
+
+use std::ops::Not;
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::{Extras, FormatError, Metadata, PacketId, PacketPath};
+use crate::packagemap::order::Vector;
+use crate::packagemap::{Error, Provenance, Result};
+use crate::roxie::Kind;
+
+/// The name of the packets that are versions.
+pub(super) const VERSION: &str = "packagemap";
+/// The name of the packets that are activations.
+pub(super) const ACTIVATION: &str = "packagemap-activation";
+
+pub(super) const FORMAT: u64 = 1;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(super) struct Stamp {
+    pub(super) format: u64,
+    pub(super) author: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) message: Option<String>,
+    pub(super) action: String,
+    pub(super) parents: Vec<PacketId>,
+    pub(super) vector: Vector,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) restores: Option<PacketId>,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub(super) deleted: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub(super) staged: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) origin: Option<Provenance>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) requested: Vec<PacketId>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) feeds: Vec<Feed>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) segments: Vec<StoredSegment>,
+}
+
+/// A superfile whose subfiles come from a query.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Feed {
+    pub(super) superfile: String,
+    pub(super) package: String,
+    pub(super) query: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) keep: Option<usize>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(super) struct StoredSegment {
+    pub(super) file: PacketPath,
+    pub(super) kind: Kind,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) part: Option<String>,
+}
+
+impl Stamp {
+    /// The stamp of a packet. One that only happens to have our name has none.
+    pub(super) fn of(packet: &Metadata) -> Result<Option<Self>> {
+        let Some(json) = packet.custom.get(Extras::KEY).and_then(|extras| extras.get("packagemap"))
+        else {
+            return Ok(None);
+        };
+        if json["format"] != FORMAT {
+            return Err(Error::NewerFormat(packet.id));
+        }
+        let unreadable = |error| {
+            FormatError::invalid("package map packet", &packet.id.to_string(), format!("{error}"))
+        };
+        Ok(Some(Self::deserialize(json).map_err(unreadable)?))
+    }
+}

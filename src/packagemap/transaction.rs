@@ -1,0 +1,311 @@
+//! The one path by which versions and activations are written.
+//!
+//! A transaction locks its targets, reads their history, gathers packets, and commits them together.
+//! It is here that a version with errors is kept from becoming active.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::json;
+
+use crate::disk::{Lock, file_identity};
+use crate::format::{FormatError, Hash, HashAlgorithm, PacketId};
+use crate::packagemap::names::{EVERY_PROCESS, check_mask};
+use crate::packagemap::order::Vector;
+use crate::packagemap::revision::{Links, Revision};
+use crate::packagemap::stamp::{ACTIVATION, FORMAT, Stamp, StoredSegment, VERSION};
+use crate::packagemap::{
+    Change, Error, Event, History, MapId, Outcome, PackageMaps, Provenance, Result, Target, Version,
+};
+use crate::query::Query;
+use crate::repository::{Catalog, NewPacket, Scope, Staging};
+use crate::roxie::Segment;
+
+/// The one action that may join a fork.
+pub(super) const MERGE: &str = "merge";
+
+pub(super) struct Transaction<'a> {
+    pub(super) maps: &'a PackageMaps,
+    pub(super) change: &'a Change,
+    pub(super) catalog: Catalog,
+    /// As it was before the transaction.
+    pub(super) history: History,
+    /// Each target's lock, and this repository's name in its version vectors.
+    writers: BTreeMap<Target, (Lock, String)>,
+    staging: Staging,
+    packets: Vec<NewPacket>,
+}
+
+/// A version to record, unless the newest is the same, and where it is to go live.
+pub(super) struct Draft {
+    pub(super) revision: Revision,
+    pub(super) action: String,
+    pub(super) origin: Option<Provenance>,
+    pub(super) restores: Option<PacketId>,
+    pub(super) masks: Vec<Mask>,
+}
+
+/// A process mask, and for a rollback the activation that it returns to.
+pub(super) type Mask = (String, Option<PacketId>);
+
+impl Draft {
+    pub(super) fn new(revision: Revision, action: impl Into<String>, masks: Vec<Mask>) -> Self {
+        Self { revision, action: action.into(), origin: None, restores: None, masks }
+    }
+}
+
+impl<'a> Transaction<'a> {
+    pub(super) fn begin<'t>(
+        maps: &'a PackageMaps,
+        targets: impl IntoIterator<Item = &'t Target>,
+        change: &'a Change,
+    ) -> Result<Self> {
+        let repository = &maps.repository;
+        let mut writers = BTreeMap::new();
+        // Taking locks in order keeps two transactions from waiting for each other.
+        for target in BTreeSet::from_iter(targets) {
+            let lock = repository.lock(&format!("target-{}", short_hash(target.as_str())))?;
+            // A copy of the repository has another lock file, and so is another writer.
+            let identity = file_identity(&lock.metadata().map_err(crate::Error::from)?);
+            let writer = short_hash(&format!("{identity} {}", repository.root().display()));
+            writers.insert(target.clone(), (lock, writer));
+        }
+        let catalog = repository.catalog()?;
+        let wanted = |other: &Target| writers.keys().any(|target| other.covers(target));
+        let history = History::read(maps, &catalog, &Scope::present(), wanted)?;
+        Ok(Self {
+            maps,
+            change,
+            catalog,
+            history,
+            writers,
+            staging: Staging::new(repository)?,
+            packets: Vec::new(),
+        })
+    }
+
+    /// The version that a change to `map` builds on, which may be a deletion.
+    pub(super) fn head(&self, map: &MapId) -> Result<Option<Version>> {
+        self.history.check_unforked(map)?;
+        Ok(self.history.heads(map).pop().cloned())
+    }
+
+    /// Says so if `head`, which is about to be passed over, holds edits that never went live.
+    pub(super) fn warn_if_waiting(&self, head: &Version) {
+        if self.history.is_waiting(head) {
+            self.maps.warn(format!(
+                "this passes over staged edits, which stay in version {}",
+                head.event.id
+            ));
+        }
+    }
+
+    /// The masks that an activation of `map` is for.
+    pub(super) fn masks_to_activate(&self, map: &MapId) -> Vec<Mask> {
+        let current = self.masks_serving(map);
+        match &self.change.process {
+            Some(mask) => vec![(mask.clone(), None)],
+            None if current.is_empty() => vec![(EVERY_PROCESS.to_owned(), None)],
+            None => current,
+        }
+    }
+
+    pub(super) fn masks_serving(&self, map: &MapId) -> Vec<Mask> {
+        self.history.live_for(map).map(|live| (live.process.clone(), None)).collect()
+    }
+
+    /// Adds a version of `map` after all its heads, and activates it on the draft's masks.
+    pub(super) fn revise(&mut self, map: &MapId, draft: Draft) -> Result<Outcome> {
+        let report = draft.revision.content.validate();
+        if !draft.masks.is_empty() && !report.errors.is_empty() {
+            return Err(Error::Invalid(map.clone(), Box::new(report)));
+        }
+        let is_held_back = draft.masks.is_empty() && self.history.live_for(map).next().is_some();
+        let (version, created) = match self.identical_head(map, &draft.revision)? {
+            Some(head) => (head, false),
+            None => (self.record_version(map, &draft, is_held_back)?, true),
+        };
+
+        let mut activations = Vec::new();
+        for (mask, restores) in &draft.masks {
+            activations.extend(self.record_activation(
+                map,
+                mask,
+                Some(version),
+                *restores,
+                &draft.action,
+            )?);
+        }
+        let unmoved = self
+            .history
+            .live_for(map)
+            .filter(|live| draft.masks.iter().all(|(mask, _)| *mask != live.process));
+        let (current, behind): (Vec<_>, Vec<_>) =
+            unmoved.partition(|live| live.version == Some(version));
+        let processes = draft
+            .masks
+            .into_iter()
+            .map(|(mask, _)| mask)
+            .chain(current.iter().map(|live| live.process.clone()));
+        Ok(Outcome {
+            map: map.clone(),
+            version,
+            created,
+            activations,
+            processes: processes.collect(),
+            staged: !behind.is_empty(),
+            report,
+        })
+    }
+
+    /// Adds a version that says the map is gone.
+    pub(super) fn record_deletion(&mut self, map: &MapId) -> Result<Outcome> {
+        let stamp = Stamp { deleted: true, ..self.stamp(map, "delete", self.history.heads(map)) };
+        let mut packet = self.start(VERSION, map, &stamp)?;
+        // R cannot pull a packet that has no files together with others.
+        self.add_file(&mut packet, "deleted.txt", format!("{map} is deleted.\n").as_bytes())?;
+        Ok(Outcome { created: true, ..Outcome::plain(map, self.push(packet)) })
+    }
+
+    /// Makes `version` the active one on a mask, or with none deactivates it, unless that is so already.
+    pub(super) fn record_activation(
+        &mut self,
+        map: &MapId,
+        mask: &str,
+        version: Option<PacketId>,
+        restores: Option<PacketId>,
+        action: &str,
+    ) -> Result<Option<PacketId>> {
+        check_mask(mask)?;
+        let contenders = self.history.contenders(map.target(), mask);
+        match contenders.as_slice() {
+            [only] if only.version == version => return Ok(None),
+            [_, .., last] if action != MERGE => {
+                return Err(Error::Fork(
+                    last.event.map.clone(),
+                    contenders.iter().map(|head| head.event.id).collect(),
+                ));
+            }
+            _ => {}
+        }
+        let stamp = Stamp {
+            restores,
+            ..self.stamp(map, action, self.history.activation_heads(map.target(), mask))
+        };
+        let mut packet = self.start(ACTIVATION, map, &stamp)?;
+        packet.parameters.insert("process".to_owned(), mask.into());
+        if let Some(version) = version {
+            packet.depend_on(version, Query::id(version).to_string());
+        }
+        let record =
+            json!({"target": map.target(), "process": mask, "map": map.name(), "version": version});
+        self.add_file(&mut packet, "activation.json", format!("{record:#}\n").as_bytes())?;
+        Ok(Some(self.push(packet)))
+    }
+
+    pub(super) fn commit(self) -> Result<()> {
+        if self.change.dry_run || self.packets.is_empty() {
+            return Ok(());
+        }
+        // With a complete tree, a refusal after the first packet would leave half the change.
+        if self.maps.repository.settings().require_complete_tree {
+            let is_coming = |id| self.packets.iter().any(|packet| packet.id == id);
+            let mut needed = self
+                .packets
+                .iter()
+                .flat_map(|packet| &packet.depends)
+                .map(|dependency| dependency.packet);
+            if let Some(absent) = needed.find(|id| !self.catalog.is_present(*id) && !is_coming(*id))
+            {
+                return Err(crate::Error::NotPresent(absent).into());
+            }
+        }
+        Ok(NewPacket::commit_all(self.packets, self.staging)?)
+    }
+
+    fn identical_head(&self, map: &MapId, revision: &Revision) -> Result<Option<PacketId>> {
+        let heads = self.history.heads(map);
+        let [Version { event: Event { id, .. }, deleted: false, .. }] = heads.as_slice() else {
+            return Ok(None);
+        };
+        let stored = self.maps.stored(*id)?;
+        let same = stored.links == revision.links && stored.holds(revision.content.segments());
+        Ok(same.then_some(*id))
+    }
+
+    fn record_version(&mut self, map: &MapId, draft: &Draft, staged: bool) -> Result<PacketId> {
+        let Links { requested, data, feeds } = &draft.revision.links;
+        let segments = draft.revision.content.segments();
+        let describe = |(index, Segment { kind, part, .. }): (usize, &Segment)| {
+            Ok(StoredSegment {
+                file: format!("{index:04}.xml").parse()?,
+                kind: *kind,
+                part: part.clone(),
+            })
+        };
+        let stamp = Stamp {
+            staged,
+            origin: draft.origin.clone(),
+            restores: draft.restores,
+            requested: requested.iter().map(|dependency| dependency.packet).collect(),
+            feeds: feeds.clone(),
+            segments: segments.iter().enumerate().map(describe).collect::<Result<_>>()?,
+            ..self.stamp(map, &draft.action, self.history.heads(map))
+        };
+        let mut packet = self.start(VERSION, map, &stamp)?;
+        packet.depends = requested.iter().chain(data).cloned().collect();
+        for (stored, segment) in stamp.segments.iter().zip(segments) {
+            self.add_file(&mut packet, stored.file.as_str(), &segment.bytes)?;
+        }
+        Ok(self.push(packet))
+    }
+
+    fn stamp(&self, map: &MapId, action: &str, parents: Vec<&impl AsRef<Event>>) -> Stamp {
+        let parents: Vec<_> = parents.into_iter().map(AsRef::as_ref).collect();
+        let writer = self.writers.get(map.target()).map_or("", |(_, writer)| writer);
+        Stamp {
+            format: FORMAT,
+            author: self
+                .change
+                .author
+                .clone()
+                .or_else(|| whoami::username().ok())
+                .unwrap_or_else(|| "unknown".to_owned()),
+            message: self.change.message.clone(),
+            action: action.to_owned(),
+            parents: parents.iter().map(|parent| parent.id).collect(),
+            vector: Vector::union(parents.iter().map(|parent| &parent.vector)).advanced(writer),
+            ..Stamp::default()
+        }
+    }
+
+    /// The id sorts after all that is in the history, whatever the clocks say, so `latest` agrees.
+    fn start(&self, name: &str, map: &MapId, stamp: &Stamp) -> Result<NewPacket> {
+        let mut packet = NewPacket::start(name)?;
+        let earlier = self
+            .history
+            .events()
+            .map(|event| event.id)
+            .chain(self.packets.iter().map(|packet| packet.id));
+        packet.id = earlier.max().map_or(packet.id, |last| packet.id.after(last));
+        packet.parameters.insert("target".to_owned(), map.target().as_str().into());
+        packet.parameters.insert("map".to_owned(), map.name().into());
+        packet.extras.packagemap = Some(serde_json::to_value(stamp).map_err(FormatError::from)?);
+        Ok(packet)
+    }
+
+    fn add_file(&self, packet: &mut NewPacket, path: &str, bytes: &[u8]) -> Result<()> {
+        Ok(packet.add_file(&self.staging, path.parse()?, bytes)?)
+    }
+
+    fn push(&mut self, packet: NewPacket) -> PacketId {
+        let id = packet.id;
+        self.packets.push(packet);
+        id
+    }
+}
+
+fn short_hash(text: &str) -> String {
+    let mut hex = Hash::of(HashAlgorithm::Sha256, text.as_bytes()).hex();
+    hex.truncate(16);
+    hex
+}

@@ -1,0 +1,101 @@
+//! Points a query's package at the packages that hold its superfiles.
+
+use crate::roxie::edit::children::{Wanted, reconcile};
+use crate::roxie::model::Model;
+use crate::roxie::parts::check_name;
+use crate::roxie::xml::escape;
+use crate::roxie::{EditError, PackageMap, names};
+
+impl PackageMap {
+    /// The map in which the package called `query` no longer has the bases that define `remove`,
+    /// and has those that define `add`. If there is no such package, it gets a part of its own.
+    /// `package` chooses among several that define one of `add`.
+    pub fn with_bindings(
+        &self,
+        query: &str,
+        add: &[String],
+        remove: &[String],
+        package: Option<&str>,
+    ) -> Result<Self, EditError> {
+        check_name("query", query)?;
+        let model = self.load();
+        let own = model.package(query);
+        let elements = own.into_iter().flat_map(|index| model.packages[index].base_elements());
+        let existing: Vec<_> = elements
+            .filter_map(|base| Some((base.get("id")?.to_ascii_lowercase(), base)))
+            .collect();
+
+        let mut bases: Vec<&str> = existing.iter().map(|(id, _)| id.as_str()).collect();
+        for superfile in remove {
+            let before = bases.len();
+            bases.retain(|base| !model.defines(base, superfile));
+            if bases.len() == before {
+                return Err(EditError::not_found(
+                    "base of this query that defines",
+                    superfile,
+                    None,
+                ));
+            }
+        }
+        for superfile in add {
+            // `package` need not define every one of them.
+            let chosen =
+                package.filter(|package| add.len() == 1 || model.defines(package, superfile));
+            let holder = model.definition(superfile, chosen)?.package;
+            if Some(holder) != own {
+                model.give_precedence(&mut bases, holder, superfile);
+            }
+        }
+
+        let element_for = |id: &&str| Wanted {
+            key: id.to_ascii_lowercase(),
+            lines: vec![format!(r#"<Base id="{}"/>"#, escape(id))],
+        };
+        let wanted: Vec<_> = bases.iter().map(element_for).collect();
+        match own.map(|index| model.packages[index].element) {
+            Some(element) => self.edited(element, reconcile(element, &existing, &wanted)),
+            None => self.with_new_package(
+                query,
+                &Vec::from_iter(wanted.into_iter().flat_map(|base| base.lines)),
+            ),
+        }
+    }
+}
+
+impl<'a> Model<'a> {
+    fn defines(&self, package: &str, superfile: &str) -> bool {
+        let name = names::tidy(superfile);
+        let mut defined =
+            self.package(package).into_iter().flat_map(|index| &self.packages[index].superfiles);
+        defined.any(|superfile| superfile.name == name)
+    }
+
+    /// Makes `holder` the first of `bases` through which `superfile` is seen.
+    fn give_precedence<'b>(&self, bases: &mut Vec<&'b str>, holder: usize, superfile: &str)
+    where
+        'a: 'b,
+    {
+        let name = names::tidy(superfile);
+        let seen_through = |base: &&str| {
+            let order = self.search_order(self.package(base));
+            order
+                .iter()
+                .flat_map(|package| &package.superfiles)
+                .find(|found| found.name == name)
+                .map(|found| found.package)
+        };
+        let id = self.packages[holder].id;
+        match bases
+            .iter()
+            .enumerate()
+            .find_map(|(position, base)| Some((position, seen_through(base)?)))
+        {
+            Some((_, winner)) if winner == holder => {}
+            Some((position, _)) => {
+                bases.retain(|base| !base.eq_ignore_ascii_case(id));
+                bases.insert(position, id);
+            }
+            None => bases.push(id),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! Changes a map in place, and leaves every byte alone that need not change.
+
+mod bind;
+mod children;
+mod superfile;
+
+use crate::roxie::segment::Kind;
+use crate::roxie::xml::{self, Edit, Element};
+use crate::roxie::{Finding, PackageMap};
+
+/// Why a map could not be changed, or has no such piece.
+#[derive(Debug, Clone, thiserror::Error)]
+#[non_exhaustive]
+pub enum EditError {
+    /// The map has no part, package, superfile or subfile of this name.
+    #[error("there is no {what} {name:?}")]
+    #[non_exhaustive]
+    NotFound {
+        /// What kind of thing was asked for.
+        what: &'static str,
+        /// The name.
+        name: String,
+        /// A name that is nearly the same.
+        near: Option<String>,
+    },
+    /// Several packages define the superfile.
+    #[error("superfile {0:?} is defined in more than one package: {list}", list = .1.join(", "))]
+    Ambiguous(String, Vec<String>),
+    /// A part has this name already.
+    #[error("there is already a part {0:?}")]
+    PartExists(String),
+    /// A file that has parts cannot be a part: Roxie would find none of its packages.
+    #[error("{0:?} has Part elements of its own, so it cannot be a part")]
+    NestedParts(String),
+    /// A name of this kind is blank, or has a character that XML cannot hold.
+    #[error("{1:?} cannot be the name of a {0}")]
+    BadName(&'static str, String),
+    /// Both sides of a merge changed these parts.
+    #[error("both sides changed {}", .0.join(", "))]
+    Conflict(Vec<String>),
+    /// The result is not well-formed.
+    #[error("{}", .0.message)]
+    Malformed(#[from] Box<Finding>),
+}
+
+impl EditError {
+    /// A next step, if there is one.
+    pub fn hint(&self) -> Option<String> {
+        Some(match self {
+            Self::NotFound { near: Some(near), .. } => format!("did you mean {near:?}?"),
+            Self::NotFound { what: "superfile", .. } => {
+                "`superfile --create` makes a new one".to_owned()
+            }
+            Self::Ambiguous(..) => "choose one with --package".to_owned(),
+            Self::PartExists(_) => "replace it with --delete-prev".to_owned(),
+            Self::NestedParts(_) => {
+                "add it as a whole map, or split it into a file for each part".to_owned()
+            }
+            Self::Conflict(_) => "name the version that should win there with --take ID".to_owned(),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn not_found(what: &'static str, name: &str, near: Option<&str>) -> Self {
+        Self::NotFound { what, name: name.to_owned(), near: near.map(str::to_owned) }
+    }
+}
+
+impl PackageMap {
+    /// The map after `edits`, which lie inside `within`.
+    fn edited(&self, within: Element<'_>, mut edits: Vec<Edit>) -> Result<Self, EditError> {
+        let source = &within.xml.source;
+        let mut segments = self.segments.clone();
+        let mut documents = self.documents.iter();
+        let is_outer = self.outer.as_ref().is_some_and(|outer| std::ptr::eq(outer, within.xml));
+        let mut offset = 0;
+        for segment in &mut segments {
+            let span = match segment.kind {
+                Kind::Document
+                    if documents.next().is_some_and(|xml| std::ptr::eq(xml, within.xml)) =>
+                {
+                    0..source.text.len()
+                }
+                Kind::Frame | Kind::Part if is_outer => {
+                    let start = offset;
+                    offset = source
+                        .text
+                        .floor_char_boundary(start + source.encoding.decode(&segment.bytes).len());
+                    start..offset
+                }
+                _ => continue,
+            };
+            let inside: Vec<_> = edits.extract_if(.., |edit| edit.span.end <= span.end).collect();
+            if !inside.is_empty() {
+                segment.bytes =
+                    source.encoding.encode(&xml::apply_within(&source.text, span, inside));
+            }
+        }
+        Ok(Self::from_segments(self.name(), segments)?)
+    }
+
+    /// The map with one more package, in a new part named after it.
+    fn with_new_package(&self, id: &str, lines: &[String]) -> Result<Self, EditError> {
+        let content: String = lines.iter().flat_map(|line| ["    ", line, "\n"]).collect();
+        let id_in_xml = xml::escape(id);
+        let text = format!(
+            "<RoxiePackages>\n  <Package id=\"{id_in_xml}\">\n{content}  </Package>\n</RoxiePackages>\n"
+        );
+        let mut map = self.clone();
+        let is_free = |name: &String| self.part_names().all(|taken| taken != name);
+        let numbered = (2..=self.segments.len() + 2).map(|number| format!("{id}-{number}"));
+        let name = std::iter::once(id.to_owned()).chain(numbered).find(is_free).unwrap_or_default();
+        map.add_part(&name, Self::parse(&name, text.as_bytes())?, false)?;
+        Ok(map)
+    }
+}
