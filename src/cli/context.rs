@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use packhorse::{OpenOptions, Repository};
 use serde::Serialize;
+use tracing::Level;
 
 use crate::cli::console::Console;
 use crate::cli::output::Output;
@@ -51,10 +52,12 @@ pub(super) struct Context {
 
 impl Context {
     pub(super) fn new(globals: Globals) -> Self {
-        if globals.verbose {
-            let log = tracing_subscriber::fmt().with_max_level(tracing::Level::INFO);
-            log.with_target(false).with_writer(std::io::stderr).init();
-        }
+        let level = if globals.verbose { Level::INFO } else { Level::WARN };
+        tracing_subscriber::fmt()
+            .with_max_level(level)
+            .with_target(false)
+            .with_writer(std::io::stderr)
+            .init();
         Self { out: Output::new(), console: Arc::new(Console::new(globals.quiet)), globals }
     }
 

@@ -155,7 +155,7 @@ impl Client {
                 .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
         };
         let response = self.hear(&url, work, outcome)?;
-        tracing::debug!(%url, status = response.status().as_u16(), "request");
+        tracing::info!(%url, status = response.status().as_u16(), "request");
         Reply::new(self, url, response)
     }
 }

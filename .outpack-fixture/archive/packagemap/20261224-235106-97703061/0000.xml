@@ -1,0 +1,1 @@
+<PackageMaps multipart="1">

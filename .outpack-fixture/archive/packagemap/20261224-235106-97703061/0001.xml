@@ -1,0 +1,4 @@
+
+  <Part id="queries">
+    <Package id="search"><Base id="people"/></Package>
+  </Part>

@@ -1,0 +1,1 @@
+<RoxiePackages daliip="dali.example.com"><Package id="lookup"><Base id="people"/></Package></RoxiePackages>

@@ -1,0 +1,136 @@
+//! Runs processes in a scratch folder, and measures them.
+
+use std::fs::{self, File};
+use std::io::{BufRead, BufReader, Write};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use tempfile::TempDir;
+use wait4::Wait4;
+
+pub(crate) struct Bench(TempDir);
+
+#[derive(Clone, Copy)]
+pub(crate) struct Cost {
+    pub(crate) time: Duration,
+    /// The peak resident size of the largest process, in bytes.
+    pub(crate) memory: u64,
+}
+
+impl Bench {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, relative: &str) -> PathBuf {
+        self.0.path().join(relative)
+    }
+
+    pub(crate) fn write(&self, relative: &str, content: impl AsRef<[u8]>) {
+        self.create(relative).write_all(content.as_ref()).unwrap();
+    }
+
+    /// Writes bytes that depend only on `seed`, and that nothing can compress.
+    pub(crate) fn write_random(&self, relative: &str, size: usize, seed: u64) {
+        let (mut file, mut random) = (self.create(relative), fastrand::Rng::with_seed(seed));
+        let mut buffer = vec![0; size.min(1 << 20)];
+        for start in (0..size).step_by(buffer.len().max(1)) {
+            random.fill(&mut buffer);
+            file.write_all(&buffer[..buffer.len().min(size - start)]).unwrap();
+        }
+    }
+
+    /// Runs a shell command, in which `packhorse` is the binary under test.
+    pub(crate) fn run(&self, script: &str) -> Cost {
+        let start = Instant::now();
+        let mut child =
+            self.shell(script).stdout(Stdio::null()).stderr(self.create("stderr")).spawn().unwrap();
+        let (ended, time) = (child.wait4().unwrap(), start.elapsed());
+        assert!(
+            ended.status.success(),
+            "{script}: {}",
+            fs::read_to_string(self.path("stderr")).unwrap()
+        );
+        Cost { time, memory: ended.rusage.maxrss }
+    }
+
+    /// Runs two commands in turn, each after `prepare`, and prints their medians.
+    pub(crate) fn compare(
+        &self,
+        work: &str,
+        rounds: usize,
+        prepare: &str,
+        ours: &str,
+        (name, baseline): (&str, &str),
+    ) -> Cost {
+        let mut costs = [Vec::new(), Vec::new()];
+        for _ in 0..rounds {
+            for (costs, script) in costs.iter_mut().zip([ours, baseline]) {
+                self.run(&format!("{prepare}\nsync"));
+                costs.push(self.run(script));
+            }
+        }
+        let [ours, theirs] = costs.map(|mut costs| {
+            costs.sort_by_key(|cost| cost.time);
+            costs[costs.len() / 2]
+        });
+        let ratio = ours.time.div_duration_f64(theirs.time);
+        println!(
+            "| {work} | {} ms | {name}, {} ms | {ratio:.2} | {} MB |",
+            ours.time.as_millis(),
+            theirs.time.as_millis(),
+            ours.memory / 1_000_000
+        );
+        ours
+    }
+
+    /// Serves a repository on a loopback port, until the result is dropped.
+    pub(crate) fn serve(&self, root: &str) -> Serving {
+        let mut process = self
+            .shell(&format!("exec packhorse -r {root} serve --listen 127.0.0.1:0"))
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
+        let line =
+            BufReader::new(process.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
+        Serving { url: line.trim_start_matches("listening on ").to_owned(), process: Some(process) }
+    }
+
+    fn shell(&self, script: &str) -> Command {
+        let binaries = PathBuf::from(env!("CARGO_BIN_EXE_packhorse")).with_file_name("");
+        let mut command = Command::new("sh");
+        command
+            .args(["-ec", script])
+            .current_dir(self.path(""))
+            .env("NO_PROXY", "*")
+            .env_remove("PACKHORSE_ROOT");
+        command.env("PATH", format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap()));
+        command
+    }
+
+    fn create(&self, relative: &str) -> File {
+        fs::create_dir_all(self.path(relative).parent().unwrap()).unwrap();
+        File::create(self.path(relative)).unwrap()
+    }
+}
+
+pub(crate) struct Serving {
+    pub(crate) url: String,
+    process: Option<Child>,
+}
+
+impl Serving {
+    /// Stops the server, and gives its peak resident size in bytes.
+    pub(crate) fn stop(&mut self) -> Option<u64> {
+        let mut process = self.process.take()?;
+        process.kill().ok()?;
+        Some(process.wait4().ok()?.rusage.maxrss)
+    }
+}
+
+impl Drop for Serving {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}

@@ -1,0 +1,42 @@
+//! Times whole processes beside a baseline in the same run, with flushing on, and prints tables.
+//!
+//! `cargo bench` runs every group, and `cargo bench -- NAME...` some. Data is made from fixed seeds
+//! under the system's temporary folder.
+
+#![allow(
+    clippy::print_stdout,
+    clippy::unwrap_used,
+    clippy::panic,
+    reason = "a benchmark prints, and stops on any trouble"
+)]
+
+mod bench;
+mod maps;
+mod memory;
+
+use bench::Bench;
+
+type Group = (&'static str, fn(&Bench));
+
+const GROUPS: [Group; 2] = [("maps", maps::run), ("memory", memory::run)];
+
+fn main() {
+    let chosen: Vec<_> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for name in &chosen {
+        assert!(
+            GROUPS.iter().any(|(group, _)| group == name),
+            "the groups are {:?}",
+            GROUPS.map(|group| group.0)
+        );
+    }
+    for (name, run) in GROUPS
+        .into_iter()
+        .filter(|(name, _)| chosen.is_empty() || chosen.contains(&(*name).to_owned()))
+    {
+        println!(
+            "\n## {name}\n\n| Work | packhorse | Baseline | Ratio | Peak memory |\n|---|---|---|---|---|"
+        );
+        run(&Bench::new());
+    }
+}

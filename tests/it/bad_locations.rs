@@ -1,0 +1,142 @@
+//! A location that lies or fails costs the packet concerned, and nothing else.
+
+use packhorse::{Hash, HashAlgorithm};
+use serde_json::{Value, json};
+
+use crate::support::proxy::{Answer, Proxy};
+use crate::support::{LAYOUTS, Sandbox};
+
+/// Changes a packet's metadata, and makes its record agree.
+pub(crate) fn forge(sandbox: &Sandbox, root: &str, id: &str, change: impl FnOnce(&mut Value)) {
+    let path = format!("{root}/.outpack/metadata/{id}");
+    let mut packet = serde_json::from_str(&sandbox.read(&path)).unwrap();
+    change(&mut packet);
+    let text = packet.to_string();
+    let record =
+        json!({"packet": id, "time": 1, "hash": Hash::of(HashAlgorithm::Sha256, text.as_bytes())});
+    sandbox.write(path, text);
+    sandbox.write(format!("{root}/.outpack/location/local/{id}"), record.to_string());
+}
+
+/// `lab`, and `far` with a packet that is to go bad and a good one.
+fn two_packets() -> (Sandbox, String, String) {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    sandbox.ok("init far");
+    let (bad, good) =
+        (sandbox.import("bad -r far", "0123456789"), sandbox.import("good -r far", "good"));
+    (sandbox, bad, good)
+}
+
+#[track_caller]
+fn assert_only_the_good_one_arrives(
+    sandbox: &Sandbox,
+    address: &str,
+    [bad, good]: [&str; 2],
+    cause: &str,
+) {
+    sandbox.ok(&format!("location add far {address}"));
+    let pulled = sandbox.fails("pull --all --timeout 1", cause).says(bad).says(r#"location "far""#);
+    assert_eq!(pulled.stdout.trim(), good);
+    assert_eq!(sandbox.present("lab"), [good]);
+    assert_eq!(Vec::from_iter(sandbox.files("lab/archive").into_values()), [b"good"]);
+    assert_eq!(Vec::from_iter(sandbox.files("lab/.outpack/files").into_values()), [b"good"]);
+}
+
+#[test]
+fn metadata_that_is_not_valid_is_refused_by_path_and_by_http() {
+    let forgeries = [
+        ("/files/0/path", json!("../../../escaped"), "path"),
+        ("/files/0/path", json!("/escaped"), "path"),
+        ("/name", json!("../../escaped"), "leave its folder"),
+        ("/id", json!("20200101-000000-00000000"), "gives its id as"),
+        ("/files/0/size", json!(9), "data.txt"),
+        ("/files/0/hash", json!("sha256:../../x"), "hash"),
+        ("/parameters", json!({"list": [1]}), "/parameters/list"),
+        ("/custom/packhorse", json!({"empty_folders": ["../escaped"]}), "path"),
+    ];
+    for (index, (pointer, value, cause)) in
+        forgeries.iter().flat_map(|forgery| [forgery; 2]).enumerate()
+    {
+        let (sandbox, bad, good) = two_packets();
+        forge(&sandbox, "far", &bad, |packet| {
+            *packet.pointer_mut(pointer).unwrap() = value.clone()
+        });
+        let server = (index % 2 == 0).then(|| sandbox.serve("far"));
+        assert_only_the_good_one_arrives(
+            &sandbox,
+            server.as_ref().map_or("far", |server| &server.url),
+            [&bad, &good],
+            cause,
+        );
+        assert!(sandbox.files("").keys().all(|path| !path.contains("escaped")));
+    }
+}
+
+#[test]
+fn a_download_that_goes_wrong_leaves_no_half_packet() {
+    let partial = || (Answer::head(200, "application/octet-stream", 10) + "01234").into_bytes();
+    let faults: [(Box<dyn Fn() -> Answer + Send + Sync>, _); 7] = [
+        (Box::new(|| Answer::body(200, "application/octet-stream", "9876543210")), "wrong content"),
+        (
+            Box::new(|| Answer::body(200, "application/octet-stream", "0123456789 and more")),
+            "wrong size",
+        ),
+        (Box::new(move || Answer::Raw(partial())), "cut short"),
+        (Box::new(move || Answer::Stall(partial())), "silent"),
+        (Box::new(|| Answer::Stall(Vec::new())), "silent"),
+        (
+            Box::new(|| Answer::body(502, "text/html", "<html><title>Bad Gateway</title></html>")),
+            "502",
+        ),
+        (
+            Box::new(|| {
+                Answer::body(200, "text/html", "<!DOCTYPE html><html>Please sign in</html>")
+            }),
+            "HTML",
+        ),
+    ];
+    let route = format!("GET /file/{}", Hash::of(HashAlgorithm::Sha256, b"0123456789"));
+    std::thread::scope(|scope| {
+        for (fault, cause) in faults {
+            let route = route.clone();
+            scope.spawn(move || {
+                let (sandbox, bad, good) = two_packets();
+                let server = sandbox.serve("far");
+                let proxy = Proxy::before(&server, move |head| {
+                    if head.starts_with(&route) { fault() } else { Answer::Pass }
+                });
+                assert_only_the_good_one_arrives(&sandbox, &proxy.url, [&bad, &good], cause);
+            });
+        }
+    });
+}
+
+#[test]
+fn metadata_that_differs_from_its_hash_is_refused() {
+    let (sandbox, bad, good) = two_packets();
+    let path = format!("far/.outpack/metadata/{bad}");
+    sandbox.write(&path, sandbox.read(&path).replace("\"bad\"", "\"mad\""));
+    assert_only_the_good_one_arrives(
+        &sandbox,
+        &sandbox.serve("far").url,
+        [&bad, &good],
+        "wrong content",
+    );
+}
+
+#[test]
+fn a_location_that_is_down_holds_no_other_back() {
+    let (sandbox, ..) = two_packets();
+    let server = sandbox.serve("far");
+    let portal =
+        Proxy::before(&server, |_| Answer::body(200, "text/html", "<html>Please sign in</html>"));
+    sandbox.ok(&format!("location add portal {}", portal.url));
+    sandbox.ok("location add far far");
+
+    assert_eq!(
+        sandbox.fails("pull --all", r#"location "portal""#).says("HTML").stdout.lines().count(),
+        2
+    );
+    sandbox.fails(&format!("clone {} never", portal.url), "HTML");
+    assert!(!sandbox.path("never").exists());
+}

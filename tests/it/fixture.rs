@@ -1,0 +1,76 @@
+//! What a release stored opens whole in every later one.
+//!
+//! `.outpack-fixture/` was written by packhorse and is frozen. Packets may be added to it, with
+//! further checks here, but nothing in it may be changed or made again.
+
+use serde_json::json;
+
+use crate::support::{Sandbox, files_in, project};
+
+/// A copy of the fixture, as `lab`.
+pub(crate) fn copy() -> Sandbox {
+    let sandbox = Sandbox::new();
+    for (path, content) in files_in(&project(".outpack-fixture")) {
+        sandbox.write(format!("lab/{path}"), content);
+    }
+    sandbox
+}
+
+#[test]
+fn every_packet_is_whole_and_can_travel() {
+    let sandbox = copy();
+    let cloned = sandbox.run("clone lab copy").exits(0);
+    assert!(!cloned.stderr.contains("warning"), "{}", cloned.stderr);
+    assert_eq!(sandbox.packets("copy").len(), sandbox.files("lab/.outpack/metadata").len());
+}
+
+#[test]
+fn its_packets_keep_their_parameters_dependencies_and_extras() {
+    let sandbox = copy();
+    let survey = sandbox.json(r#"show 'usedby(latest(name == "report"))'"#);
+    assert_eq!(
+        (&survey["name"], &survey["parameters"]),
+        (&json!("survey"), &json!({"final": true, "region": "nörd", "year": 2024}))
+    );
+
+    sandbox.ok("checkout report out");
+    assert_eq!(sandbox.read("out/run.sh"), "#!/bin/sh\n");
+    assert!(sandbox.path("out/logs").is_dir());
+    #[cfg(unix)]
+    assert_ne!(
+        std::os::unix::fs::MetadataExt::mode(&sandbox.path("out/run.sh").metadata().unwrap())
+            & 0o100,
+        0
+    );
+}
+
+#[test]
+fn its_package_maps_keep_their_history_and_take_new_changes() {
+    let sandbox = copy();
+    let people = |version: &str| {
+        sandbox.lines(&format!("packagemap superfile roxie people.pkg key::people {version}"))
+    };
+    assert_eq!(
+        sandbox.json("packagemap get roxie people.pkg")["parts"],
+        json!(["queries", "data", "extra.pkg"])
+    );
+    assert_eq!(people(""), ["key::people::monday", "key::people::tuesday"]);
+    assert_eq!(sandbox.json("packagemap log roxie")[0]["message"], "bad index");
+    assert_eq!(
+        sandbox
+            .lines(
+                r#"search 'usedby(latest(name == "packagemap" && parameter:target == "roxie"), 1)'"#
+            )
+            .len(),
+        3
+    );
+    assert_eq!(sandbox.json("packagemap list staging")[0]["staged"], true);
+    sandbox.fails("packagemap get staging gone.pkg", "was deleted");
+
+    sandbox.ok("packagemap register keys key::people::wednesday");
+    sandbox.ok("packagemap refresh roxie people.pkg");
+    assert_eq!(people("--active"), ["key::people::tuesday", "key::people::wednesday"]);
+    sandbox.ok("packagemap rollback roxie");
+    sandbox.ok("packagemap rollback roxie");
+    assert_eq!(people("--active"), ["key::people::monday"]);
+}

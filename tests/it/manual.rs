@@ -1,0 +1,78 @@
+//! The README and the manual say what the program does.
+
+use std::fmt::Write;
+use std::fs;
+
+use crate::support::{Sandbox, is_updating, project};
+
+#[cfg(unix)]
+mod transcripts {
+    use crate::support::{files_in, project, transcript};
+
+    #[test]
+    fn the_readme_runs() {
+        transcript::check("README.md");
+    }
+
+    #[test]
+    fn every_page_of_the_manual_runs() {
+        for (page, text) in files_in(&project("docs")) {
+            if String::from_utf8_lossy(&text).contains("```console") {
+                transcript::check(&format!("docs/{page}"));
+            }
+        }
+    }
+
+    #[test]
+    fn output_and_errors_read_as_recorded() {
+        for page in files_in(&project("tests/transcripts")).keys() {
+            transcript::check(&format!("tests/transcripts/{page}"));
+        }
+    }
+
+    #[test]
+    fn the_tour_ends_by_finding_the_survey_in_the_clone() {
+        let printed = transcript::run(&format!("sh '{}'", project("examples/tour.sh").display()));
+        let survey = printed.lines().skip_while(|line| !line.contains("import survey")).nth(1);
+        assert_eq!(printed.lines().last(), survey, "{printed}");
+    }
+}
+
+#[test]
+fn the_command_reference_is_current() {
+    let mut reference = "# Commands\n\nThis page is what `--help` prints. `UPDATE_EXPECTED=1 cargo test` rewrites it.\n".to_owned();
+    describe(&Sandbox::new(), "", &mut reference);
+    let page = project("docs/commands.md");
+    if is_updating() {
+        fs::write(page, reference).unwrap();
+    } else {
+        similar_asserts::assert_eq!(fs::read_to_string(page).unwrap(), reference);
+    }
+}
+
+fn describe(sandbox: &Sandbox, command: &str, reference: &mut String) {
+    let help = crate::support::Ran::of(
+        sandbox.command(&format!("{command} --help")).env("COLUMNS", "100"),
+    )
+    .exits(0)
+    .stdout;
+    let paragraphs = || help.trim().split("\n\n");
+    let is_repeated =
+        |paragraph: &&str| !command.is_empty() && paragraph.starts_with("Global options:");
+    let own = Vec::from_iter(paragraphs().filter(|paragraph| !is_repeated(paragraph))).join("\n\n");
+    write!(
+        reference,
+        "\n## packhorse{command}\n\n```text\n{}\n```\n",
+        own.replace("packhorse.exe", "packhorse")
+    )
+    .unwrap();
+
+    let listed = paragraphs()
+        .filter_map(|paragraph| paragraph.strip_prefix("Commands:\n"))
+        .flat_map(str::lines);
+    for name in listed.filter_map(|line| line.strip_prefix("  ")?.split(' ').next()) {
+        if !["", "help"].contains(&name) {
+            describe(sandbox, &format!("{command} {name}"), reference);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! Superfiles, the packets behind their subfiles, and who needs what.
+
+use serde_json::json;
+
+use super::{data_part, live_lab};
+
+const DATA_OF_NEWEST: &str = r#"search 'usedby(latest(name == "packagemap"))'"#;
+
+#[test]
+fn a_version_depends_on_the_latest_packet_of_each_file_that_it_names() {
+    let sandbox = live_lab();
+    sandbox.import("index -p logical_file=a1", "old");
+    let newer = sandbox.import("index -p logical_file=~A1@mythor", "new");
+    sandbox.import("index -p logical_file=unnamed", "other");
+    let notes = sandbox.import("notes", "why");
+    sandbox.superfile("b --add b2 --depends notes");
+    sandbox.superfile("b --add b3");
+    assert_eq!(sandbox.lines(DATA_OF_NEWEST), [newer.as_str(), &notes]);
+    for dependency in sandbox.json("show packagemap")["depends"].as_array().unwrap() {
+        assert_eq!(
+            sandbox.json(&format!("search '{}'", dependency["query"].as_str().unwrap())),
+            json!([dependency["packet"]])
+        );
+    }
+
+    sandbox.ok("clone lab far --metadata-only");
+    sandbox
+        .run("-r far packagemap add other a.pkg")
+        .exits(0)
+        .says(&format!("{newer} for \"a1\" is not present"));
+    assert_eq!(sandbox.lines("-r far pull packagemap-activation --recursive").len(), 4);
+    sandbox.superfile("b --add b4 --no-data-depends");
+    assert_eq!(sandbox.lines(DATA_OF_NEWEST), [notes]);
+}
+
+#[test]
+fn a_superfile_follows_its_query_until_it_is_set_by_hand() {
+    let sandbox = live_lab();
+    let ids = sandbox.lines("packagemap register delta day1 ~Day2 -p kind=people");
+    assert_eq!(sandbox.lines("packagemap register delta DAY1 day2 -p kind=people"), ids);
+    let version = sandbox.superfile("a --from 'parameter:kind == \"people\"' --keep 2");
+    assert_eq!(sandbox.ok("packagemap refresh roxie main"), version);
+
+    sandbox.ok("packagemap register delta day3 -p kind=people");
+    sandbox.superfile("b --add b2");
+    sandbox.ok("packagemap refresh roxie main");
+    assert_eq!(sandbox.reads(""), "day2 day3 b1 b2");
+    assert_eq!(sandbox.lines(DATA_OF_NEWEST).len(), 2);
+
+    sandbox
+        .run("packagemap superfile roxie main a --remove day3")
+        .exits(0)
+        .says("no longer follows");
+    sandbox.ok("packagemap refresh roxie main");
+    assert_eq!(sandbox.superfile("a"), "day2");
+    sandbox.refuses("superfile roxie main a --from 'name == \"packagemap\"'", "logical_file");
+    sandbox.refuses("superfile roxie main a --from 'name == \"typo\"'", "--allow-empty");
+}
+
+#[test]
+fn a_slip_in_a_superfile_edit_is_refused() {
+    let sandbox = live_lab();
+    sandbox.refuses("superfile roxie main a --remove a2", "did you mean \"a1\"");
+    sandbox.refuses("superfile roxie main a --remove a1", "--allow-empty");
+    sandbox.refuses("superfile roxie main people --add x", "--create");
+    sandbox.refuses("superfile roxie mian a --add x", "did you mean \"main\"");
+    sandbox.superfile("a --create --package second --add other");
+    sandbox.refuses("superfile roxie main a --add x", "--package");
+
+    sandbox.superfile("a --package a --remove a1 --allow-empty");
+    assert_eq!(
+        sandbox.ok("packagemap get-part roxie main a.pkg"),
+        data_part("a", "").replace(" value=\"\"", "").trim()
+    );
+}
+
+#[test]
+fn names_are_escaped_in_the_xml() {
+    let sandbox = live_lab();
+    sandbox.superfile(r#"'x&<"y' --create --add '"/><Base id="evil'"#);
+    sandbox.ok(r#"packagemap bind roxie main 'q<2' --add 'x&<"y'"#);
+    sandbox.write("out.pkg", sandbox.ok("packagemap get roxie main"));
+    sandbox.ok("packagemap add other out.pkg -A");
+    assert_eq!(
+        sandbox.json("packagemap resolve other 'q<2.1'")["superfiles"],
+        json!({"x&<\"y": ["\"/><base id=\"evil"]})
+    );
+}
+
+#[test]
+fn bind_changes_only_the_bases_that_it_is_asked_to() {
+    let sandbox = live_lab();
+    sandbox.superfile("c --create --add c1");
+    sandbox.ok("packagemap bind roxie main Q --add c --add b --remove a");
+    let part = sandbox.ok("packagemap get-part roxie main q.pkg");
+    assert_eq!(
+        part,
+        r#"<RoxiePackages><Package id="q"><Base id="b"/><Base id="c"/></Package></RoxiePackages>"#
+    );
+    sandbox.refuses("bind roxie main q --remove a", "no base");
+    sandbox
+        .run("packagemap bind roxie main q.2 --add a")
+        .exits(0)
+        .says("no longer sees superfile \"b\"");
+}
+
+#[test]
+fn a_file_is_unused_only_when_no_target_could_go_back_to_it() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap copy roxie/main other");
+    for file in ["a2", "a3", "a4", "a5"] {
+        sandbox.superfile(&format!("a --replace {file}"));
+    }
+    sandbox.superfile("a --replace a6 --stage");
+    assert_eq!(sandbox.lines("packagemap unused"), ["a2", "a3"]);
+    assert_eq!(sandbox.lines("packagemap unused --keep-last 4"), ["a2"]);
+    sandbox.write("files.txt", "~A3\n");
+    assert_eq!(sandbox.lines("packagemap unused --files files.txt"), ["a3"]);
+
+    let used = sandbox.json("packagemap uses B1");
+    assert_eq!(used.as_array().unwrap().len(), 3);
+    assert_eq!(
+        (&used[1]["active"], &used[1]["queries"], &used[1]["holders"][0]["superfile"]),
+        (&json!(true), &json!(["q"]), &json!("b"))
+    );
+}
+
+#[test]
+fn unused_will_not_answer_from_a_history_that_is_behind() {
+    let sandbox = live_lab();
+    sandbox.ok("clone lab far");
+    sandbox.superfile("a --replace a2");
+    sandbox.ok("-r far fetch");
+    sandbox.fails("-r far packagemap unused", "its files are not here");
+}

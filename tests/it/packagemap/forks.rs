@@ -1,0 +1,156 @@
+//! Changes made apart.
+
+use std::fs;
+
+use serde_json::json;
+
+use super::{data_part, live_lab};
+use crate::support::Sandbox;
+
+/// Runs one command in `lab` and one in its clone `far`, and pulls. Gives what each printed.
+fn forked(sandbox: &Sandbox, ours: &str, theirs: &str) -> [String; 2] {
+    sandbox.ok("clone lab far");
+    sandbox.ok("location add far far");
+    let heads = [
+        sandbox.ok(&format!("packagemap {ours}")),
+        sandbox.ok(&format!("-r far packagemap {theirs}")),
+    ];
+    sandbox.ok("pull --all");
+    heads
+}
+
+#[test]
+fn changes_to_different_parts_stop_edits_until_they_merge_cleanly() {
+    let sandbox = live_lab();
+    sandbox.write("b.pkg", data_part("b", "b2"));
+    let [ours, theirs] = forked(
+        &sandbox,
+        "superfile roxie main a --replace a2",
+        "add-part roxie main b.pkg --delete-prev",
+    );
+    for command in [
+        "superfile roxie main a --add a3",
+        "activate roxie main",
+        "rollback roxie",
+        "delete roxie main --force",
+    ] {
+        sandbox.refuses(command, "packagemap merge roxie main").says(&ours).says(&theirs);
+    }
+
+    let merged = sandbox.ok("packagemap merge roxie main");
+    assert_eq!(sandbox.reads(""), "a2 b2");
+    assert_eq!(sandbox.ok("packagemap merge roxie main"), merged);
+    sandbox.ok("-r far pull --all");
+    sandbox.superfile("a --add a3 -r far");
+    assert_eq!(sandbox.reads("-r far"), "a2 a3 b2");
+}
+
+#[test]
+fn a_conflict_needs_a_winner_who_takes_only_the_conflicting_part() {
+    let sandbox = live_lab();
+    sandbox.write("a.pkg", data_part("a", "ours"));
+    sandbox.write("b.pkg", data_part("b", "b2"));
+    let [_, theirs] = forked(
+        &sandbox,
+        "add-part roxie main a.pkg b.pkg --delete-prev",
+        "superfile roxie main a --replace theirs",
+    );
+    sandbox.refuses("merge roxie main", "both sides changed a.pkg");
+    sandbox.ok(&format!("packagemap merge roxie main --take {theirs}"));
+    assert_eq!(sandbox.reads(""), "theirs b2");
+}
+
+#[test]
+fn two_sound_changes_that_add_up_to_an_error_are_not_activated() {
+    let sandbox = live_lab();
+    let [ours, _] =
+        forked(&sandbox, "superfile roxie main a --add b", "superfile roxie main b --add a");
+    sandbox.refuses("merge roxie main", "superfile-cycle");
+
+    sandbox.ok(&format!("packagemap merge roxie main --stage --take {ours}"));
+    sandbox.superfile("b --remove a --activate");
+    assert_eq!(sandbox.reads(""), "a1 b1 b1");
+}
+
+#[test]
+fn a_merge_never_publishes_staged_edits_unasked() {
+    let sandbox = live_lab();
+    forked(
+        &sandbox,
+        "superfile roxie main a --replace untested --stage",
+        "superfile roxie main b --replace b2",
+    );
+    assert_eq!(sandbox.json("packagemap merge roxie main")["staged"], true);
+    assert_eq!([sandbox.reads(""), sandbox.reads("--pmid main")], ["a1 b2", "untested b2"]);
+}
+
+#[test]
+fn sides_that_activated_different_maps_need_a_decision() {
+    let sandbox = live_lab();
+    sandbox.write("x.pkg", data_part("q", "x"));
+    sandbox.write("y.pkg", data_part("q", "y"));
+    let [x, _] = forked(&sandbox, "add roxie x.pkg -A", "add roxie y.pkg -A");
+    sandbox.refuses("activate roxie main", "forked");
+    sandbox.refuses("merge roxie y.pkg", "--take");
+    sandbox.ok(&format!("packagemap merge roxie y.pkg --take {x}"));
+    assert_eq!(sandbox.reads(""), "x");
+}
+
+#[test]
+fn a_deletion_conflicts_with_an_edit() {
+    let sandbox = live_lab();
+    let [edit, _] =
+        forked(&sandbox, "superfile roxie main a --replace a2", "delete roxie main --force");
+    sandbox.refuses("merge roxie main", "deleted");
+    sandbox.ok(&format!("packagemap merge roxie main --take {edit}"));
+    assert_eq!(sandbox.reads(""), "a2 b1");
+}
+
+#[test]
+fn parts_inside_one_file_merge_and_a_replaced_part_still_comes_last() {
+    let sandbox = Sandbox::with_lab("");
+    let part = |name| {
+        data_part(name, "old")
+            .replace("<RoxiePackages>", &format!("<Part id='{name}'>"))
+            .replace("RoxiePackages", "Part")
+    };
+    sandbox.write("main", format!("<M>{}{}{}</M>", part("a"), part("b"), part("c")));
+    sandbox.write("a", data_part("a", "new"));
+    sandbox.ok("packagemap add roxie main");
+    forked(&sandbox, "superfile roxie main b --add more", "add-part roxie main a --delete-prev");
+    sandbox.ok("packagemap merge roxie main");
+    assert_eq!(sandbox.json("packagemap get roxie main")["parts"], json!(["b", "c", "a"]));
+    assert_eq!([sandbox.superfile("a"), sandbox.superfile("b")], ["new", "old\nmore"]);
+}
+
+#[test]
+fn a_gap_in_the_history_is_no_fork_but_a_copied_folder_is_another_writer() {
+    let sandbox = live_lab();
+    for (path, content) in sandbox.files("lab") {
+        sandbox.write(format!("copy/{path}"), content);
+    }
+    let middle = sandbox.superfile("a --add a2");
+    sandbox.superfile("a --add a3");
+    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{middle}"))).unwrap();
+    assert_eq!(sandbox.json("packagemap list")[0]["forked"], false);
+
+    sandbox.superfile("b --add b2 -r copy");
+    sandbox.superfile("a --add a4");
+    sandbox.ok("location add copy copy");
+    sandbox.ok("pull --all");
+    sandbox.refuses("superfile roxie main a --add a5", "forked");
+}
+
+#[test]
+fn a_new_id_follows_one_from_a_clock_that_runs_ahead() {
+    const AHEAD: &str = "29990101-000000-00000000";
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("main", data_part("a", "a1"));
+    let id = sandbox.ok("packagemap add roxie main");
+    for folder in ["metadata", "location/local"] {
+        let path = |id| sandbox.path(&format!("lab/.outpack/{folder}/{id}"));
+        fs::rename(path(id.as_str()), path(AHEAD)).unwrap();
+    }
+    crate::bad_locations::forge(&sandbox, "lab", AHEAD, |packet| packet["id"] = AHEAD.into());
+    assert_eq!(sandbox.superfile("a --add a2"), sandbox.ok("search latest"));
+}

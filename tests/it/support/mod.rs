@@ -1,0 +1,52 @@
+//! What the tests share.
+
+pub(crate) mod proxy;
+mod sandbox;
+mod serving;
+#[cfg(unix)]
+pub(crate) mod transcript;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{env, fs};
+
+use proptest::test_runner::{Config, RngSeed};
+pub(crate) use sandbox::{Ran, Sandbox};
+pub(crate) use serving::Serving;
+use walkdir::WalkDir;
+
+/// The flags of `init` for a store, an archive, and both.
+pub(crate) const LAYOUTS: [&str; 3] =
+    ["--use-file-store", "--path-archive archive", "--use-file-store --path-archive archive"];
+
+pub(crate) fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A file of other people's, which lies beside the project.
+pub(crate) fn shared(path: &str) -> PathBuf {
+    let path = project("../shared/data").join(path);
+    assert!(path.exists(), "{} is needed", path.display());
+    path
+}
+
+/// Whether expected output is to be rewritten rather than compared.
+pub(crate) fn is_updating() -> bool {
+    env::var_os("UPDATE_EXPECTED").is_some()
+}
+
+/// Property tests try the same cases on every run.
+pub(crate) fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(2024), failure_persistence: None, ..Config::default() }
+}
+
+/// Every file under `folder`, by its relative path.
+pub(crate) fn files_in(folder: &Path) -> BTreeMap<String, Vec<u8>> {
+    let files = WalkDir::new(folder)
+        .into_iter()
+        .map(Result::unwrap)
+        .filter(|entry| entry.file_type().is_file());
+    let relative =
+        |path: &Path| path.strip_prefix(folder).unwrap().to_str().unwrap().replace('\\', "/");
+    files.map(|file| (relative(file.path()), fs::read(file.path()).unwrap())).collect()
+}

@@ -1,0 +1,103 @@
+//! Stands before a real server, notes each request, and lets a test answer some of them itself.
+
+use std::io::{self, BufRead, BufReader, Write};
+use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use crate::support::Serving;
+
+pub(crate) enum Answer {
+    /// Whatever the real server says.
+    Pass,
+    /// These bytes, and then the connection is closed.
+    Raw(Vec<u8>),
+    /// These bytes, and then silence.
+    Stall(Vec<u8>),
+}
+
+impl Answer {
+    pub(crate) fn body(status: u16, media_type: &str, body: &str) -> Self {
+        Self::Raw(format!("{}{body}", Self::head(status, media_type, body.len())).into_bytes())
+    }
+
+    pub(crate) fn head(status: u16, media_type: &str, length: usize) -> String {
+        format!(
+            "HTTP/1.1 {status} X\r\ncontent-type: {media_type}\r\ncontent-length: {length}\r\nconnection: close\r\n\r\n"
+        )
+    }
+}
+
+pub(crate) struct Proxy {
+    pub(crate) url: String,
+    requests: Arc<Mutex<Vec<String>>>,
+}
+
+impl Proxy {
+    /// `answer` is given each request's head, which starts like `GET /file/`.
+    pub(crate) fn before(
+        server: &Serving,
+        answer: impl Fn(&str) -> Answer + Send + Sync + 'static,
+    ) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let proxy = Self {
+            url: format!("http://{}", listener.local_addr().unwrap()),
+            requests: Arc::default(),
+        };
+        let shared =
+            Arc::new((server.url.replace("http://", ""), answer, Arc::clone(&proxy.requests)));
+        thread::spawn(move || {
+            for client in listener.incoming().map_while(Result::ok) {
+                let shared = Arc::clone(&shared);
+                thread::spawn(move || relay(&client, &shared.0, &shared.1, &shared.2));
+            }
+        });
+        proxy
+    }
+
+    /// The heads of the requests so far that start with `prefix`.
+    pub(crate) fn requests(&self, prefix: &str) -> Vec<String> {
+        self.requests
+            .lock()
+            .unwrap()
+            .iter()
+            .filter(|head| head.starts_with(prefix))
+            .cloned()
+            .collect()
+    }
+}
+
+fn relay(
+    mut client: &TcpStream,
+    server: &str,
+    answer: &impl Fn(&str) -> Answer,
+    log: &Mutex<Vec<String>>,
+) -> io::Result<()> {
+    let mut reader = BufReader::new(client);
+    let mut head = String::new();
+    while !head.ends_with("\r\n\r\n") {
+        if reader.read_line(&mut head)? == 0 {
+            return Ok(());
+        }
+    }
+    log.lock().unwrap().push(head.clone());
+    match answer(&head) {
+        Answer::Raw(bytes) => {
+            client.write_all(&bytes).and_then(|()| client.shutdown(Shutdown::Write))?
+        }
+        Answer::Stall(bytes) => client.write_all(&bytes)?,
+        Answer::Pass => {
+            let server = TcpStream::connect(server)?;
+            // One request to a connection, so that every request passes through `answer`.
+            write!(&server, "{}\r\nconnection: close\r\n\r\n", head.trim_end())?;
+            return thread::scope(|scope| {
+                scope.spawn(|| {
+                    io::copy(&mut reader, &mut &server)
+                        .and_then(|_| server.shutdown(Shutdown::Write))
+                });
+                io::copy(&mut &server, &mut client).and_then(|_| client.shutdown(Shutdown::Write))
+            });
+        }
+    }
+    io::copy(&mut reader, &mut io::sink()).map(drop)
+}

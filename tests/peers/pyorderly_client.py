@@ -1,0 +1,57 @@
+"""Drives the real pyorderly for the tests: one action a run, with its result as JSON."""
+
+import json
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from pyorderly.outpack.init import outpack_init
+from pyorderly.outpack.location import outpack_location_add
+from pyorderly.outpack.location_pull import (
+    outpack_location_pull_metadata,
+    outpack_location_pull_packet,
+)
+from pyorderly.outpack.location_push import outpack_location_push
+from pyorderly.outpack.packet import Packet, insert_packet
+from pyorderly.outpack.root import root_open
+from pyorderly.outpack.search import search
+
+
+def init(root: str, kind: str, address: str) -> None:
+    outpack_init(root)
+    outpack_location_add(
+        "far", kind, {"url" if kind == "http" else "path": address}, root
+    )
+
+
+def find(root: str, query: str) -> list[str]:
+    return sorted(search(query, root=root))
+
+
+def add(root: str, name: str, content: str, dependency: str = "") -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        packet = Packet(root, folder, name, parameters={"by": "pythön"})
+        if dependency:
+            packet.use_dependency(dependency, {"input.txt": "data.txt"})
+        Path(folder, "data.txt").write_text(content, encoding="utf-8")
+        insert_packet(root_open(root), Path(folder), packet.end())
+        return str(packet.id)
+
+
+def pull(root: str, *ids: str) -> None:
+    outpack_location_pull_metadata(root=root)
+    outpack_location_pull_packet(list(ids), recursive=True, root=root)
+
+
+def push(root: str, *ids: str) -> None:
+    outpack_location_push(list(ids), "far", root=root)
+
+
+ACTIONS: dict[str, Callable[..., object]] = {
+    action.__name__: action for action in (init, find, add, pull, push)
+}
+
+if __name__ == "__main__":
+    result = ACTIONS[sys.argv[1]](*sys.argv[2:])
+    print("\n" + json.dumps(result))
