@@ -36,7 +36,7 @@ pub enum Error {
     #[error("no outpack repository at {}", .0.display())]
     NoRepository(PathBuf),
     /// A repository was initialised again, with other settings than it has.
-    #[error("{} is already a repository, with other settings: {}", root.display(), describe(existing))]
+    #[error("{} is already a repository, with other settings: {existing}", root.display())]
     OtherSettings {
         /// The repository.
         root: PathBuf,
@@ -163,8 +163,4 @@ impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| Self::Io(Arc::new(error)))
     }
-}
-
-fn describe(settings: &Settings) -> String {
-    serde_json::to_string(settings).unwrap_or_default()
 }

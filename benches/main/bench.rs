@@ -44,7 +44,7 @@ impl Bench {
     /// Runs a shell command, in which `packhorse` is the binary under test.
     pub(crate) fn run(&self, script: &str) -> Cost {
         let start = Instant::now();
-        let mut child =
+        let child =
             self.shell(script).stdout(Stdio::null()).stderr(self.create("stderr")).spawn().unwrap();
         let (ended, time) = (child.wait4().unwrap(), start.elapsed());
         assert!(

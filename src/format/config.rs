@@ -1,5 +1,7 @@
 //! `config.json`: how a repository stores packets, and which locations it knows.
 
+use std::fmt;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -116,6 +118,18 @@ impl Default for Settings {
             require_complete_tree: false,
             hash_algorithm: HashAlgorithm::Sha256,
         }
+    }
+}
+
+impl fmt::Display for Settings {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let traits = [
+            self.use_file_store.then(|| "file store".to_owned()),
+            self.path_archive.as_ref().map(|folder| format!("archive in {folder:?}")),
+            Some(self.hash_algorithm.to_string()),
+            self.require_complete_tree.then(|| "complete tree".to_owned()),
+        ];
+        f.write_str(&Vec::from_iter(traits.into_iter().flatten()).join(", "))
     }
 }
 

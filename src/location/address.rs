@@ -10,7 +10,7 @@ use url::Url;
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, LocationEntry};
-use crate::location::{Location, connect};
+use crate::location::{Location, connect, open_other};
 use crate::repository::Repository;
 
 const WHAT: &str = "location address";
@@ -147,7 +147,7 @@ impl Repository {
             Address::Path(path) => {
                 // R starts a relative path from the root and pyorderly from the current folder, so
                 // only an absolute one means the same to both.
-                let other = self.options().open(path)?;
+                let other = open_other(path, self.options())?;
                 let invalid = |reason| FormatError::invalid(WHAT, &address.to_string(), reason);
                 if other.root() == self.root() {
                     return Err(invalid("it is this repository itself").into());

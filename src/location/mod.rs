@@ -5,14 +5,15 @@ mod http;
 mod path;
 
 use std::io::Read;
+use std::path::Path;
 
 pub use address::{Address, LocationInfo};
 use http::HttpLocation;
 pub(crate) use path::PathLocation;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, PacketFile, PacketId, Record};
-use crate::repository::{Listing, OpenOptions};
+use crate::format::{Document, FormatError, PacketFile, PacketId, Record};
+use crate::repository::{Listing, OpenOptions, Repository};
 
 /// Somewhere that packets can be read from and sent to. Nothing that a location says is trusted:
 /// whoever receives bytes checks their hash.
@@ -50,7 +51,20 @@ pub(crate) trait Delivery: Sync {
 /// Prepares to use the location at `address`.
 pub(crate) fn connect(address: &Address, options: &OpenOptions) -> Result<Box<dyn Location>> {
     Ok(match address {
-        Address::Path(root) => Box::new(PathLocation::new(&options.open(root)?)),
+        Address::Path(root) => Box::new(PathLocation::new(&open_other(root, options)?)),
         Address::Http(url) => Box::new(HttpLocation::new(url, options.timeout)?),
+    })
+}
+
+/// Opens a path location. The usual advice for a missing repository would be about the wrong one.
+fn open_other(root: &Path, options: &OpenOptions) -> Result<Repository> {
+    options.open(root).map_err(|error| match error {
+        Error::NoRepository(root) => FormatError::invalid(
+            "location",
+            &root.to_string_lossy(),
+            "there is no outpack repository there",
+        )
+        .into(),
+        other => other,
     })
 }

@@ -59,7 +59,7 @@ fn metadata_that_is_not_valid_is_refused_by_path_and_by_http() {
     {
         let (sandbox, bad, good) = two_packets();
         forge(&sandbox, "far", &bad, |packet| {
-            *packet.pointer_mut(pointer).unwrap() = value.clone()
+            *packet.pointer_mut(pointer).unwrap() = value.clone();
         });
         let server = (index % 2 == 0).then(|| sandbox.serve("far"));
         assert_only_the_good_one_arrives(

@@ -28,7 +28,7 @@ pub(super) fn run(context: &Context) -> Result {
         let Status { present, known, orphans, content, unique, saved_bytes, .. } = overview.status;
         let facts = [
             ("root", overview.root.clone()),
-            ("storage", describe(overview.settings)),
+            ("storage", overview.settings.to_string()),
             ("packets", format!("{present} present, {known} known, {orphans} orphaned")),
             ("content", text::amount(content)),
             ("unique", format!("{}, saving {}", text::amount(unique), HumanBytes(saved_bytes))),
@@ -37,14 +37,4 @@ pub(super) fn run(context: &Context) -> Result {
         out.line("");
         print_locations(out, &overview.locations);
     })
-}
-
-fn describe(settings: &Settings) -> String {
-    let traits = [
-        settings.use_file_store.then(|| "file store".to_owned()),
-        settings.path_archive.as_ref().map(|folder| format!("archive in {folder}")),
-        Some(settings.hash_algorithm.to_string()),
-        settings.require_complete_tree.then(|| "complete tree".to_owned()),
-    ];
-    text::join(traits.into_iter().flatten(), ", ")
 }

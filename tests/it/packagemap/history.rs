@@ -170,7 +170,7 @@ fn a_later_format_is_refused_rather_than_misread() {
     let sandbox = live_lab();
     let id = sandbox.superfile("a --add a2");
     crate::bad_locations::forge(&sandbox, "lab", &id, |packet| {
-        packet["custom"]["packhorse"]["packagemap"] = json!({"format": 2})
+        packet["custom"]["packhorse"]["packagemap"] = json!({"format": 2});
     });
     sandbox.refuses("superfile roxie main a --add a3", "needs a newer packhorse");
 }

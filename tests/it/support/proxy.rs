@@ -83,7 +83,7 @@ fn relay(
     log.lock().unwrap().push(head.clone());
     match answer(&head) {
         Answer::Raw(bytes) => {
-            client.write_all(&bytes).and_then(|()| client.shutdown(Shutdown::Write))?
+            client.write_all(&bytes).and_then(|()| client.shutdown(Shutdown::Write))?;
         }
         Answer::Stall(bytes) => client.write_all(&bytes)?,
         Answer::Pass => {

@@ -4,6 +4,7 @@
 //! replaced by steady ones, and a command that fails is followed by `[exit N]`. With
 //! `UPDATE_EXPECTED=1`, the page is rewritten.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::path::Path;
 use std::{env, fs};
@@ -64,17 +65,11 @@ pub(crate) fn run(script: &str) -> String {
 
     let folder = fs::canonicalize(sandbox.path("")).unwrap();
     let printed = printed.replace(folder.to_str().unwrap(), "/demo");
-    let mut ids = Vec::new();
-    let printed = Regex::new(r"\d{8}-\d{6}-[0-9a-f]{8}").unwrap().replace_all(
-        &printed,
-        |id: &Captures<'_>| {
-            if !ids.contains(&id[0].to_owned()) {
-                ids.push(id[0].to_owned());
-            }
-            let number = ids.iter().position(|known| *known == id[0]).unwrap() + 1;
-            format!("20240131-120000-{number:04x}beef")
-        },
-    );
+    let ids = Regex::new(r"\d{8}-\d{6}-[0-9a-f]{8}").unwrap();
+    let in_order: BTreeSet<_> = ids.find_iter(&printed).map(|id| id.as_str()).collect();
+    let printed = ids.replace_all(&printed, |id: &Captures<'_>| {
+        format!("20240131-120000-{:04x}beef", in_order.range(..=&id[0]).count())
+    });
     let times = Regex::new(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC").unwrap();
     times.replace_all(&printed, "2024-01-31 12:00:00 UTC").into_owned()
 }

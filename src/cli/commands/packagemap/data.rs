@@ -74,6 +74,8 @@ impl Superfile {
             );
         }
         let subfiles = maps.content(version)?.subfiles(&self.name, self.package.as_deref())?;
+        // A cluster drops the tilde too, so a list written both ways prints one way.
+        let subfiles = Vec::from_iter(subfiles.iter().map(|name| name.trim_start_matches('~')));
         context.report(&subfiles, |out| out.lines(&subfiles))
     }
 
