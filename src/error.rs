@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use crate::format::{FormatError, Hash, PacketId, PacketPath, Settings};
 use crate::query::QueryError;
+use crate::repository::DraftStatus;
 
 /// The result of most operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -89,6 +90,39 @@ pub enum Error {
     /// A checkout needs a file where there is a folder, or a folder where there is a file.
     #[error("{} is in the way: a file and a folder cannot share a name", .0.display())]
     InTheWay(PathBuf),
+    /// There is no open draft with this id.
+    #[error("there is no open draft {0}")]
+    UnknownDraft(PacketId),
+    /// The draft has become a packet, which never changes.
+    #[error("{0} is already a packet, and no longer a draft")]
+    DraftCommitted(PacketId),
+    /// A rank is absent, short or over, or two ranks disagree on a file.
+    #[error("draft {} is not ready: {}", .0.id, .0.obstacles())]
+    DraftNotReady(Box<DraftStatus>),
+    /// The draft lacks what is described.
+    #[error("draft {0} has no {1}")]
+    NotInDraft(PacketId, String),
+    /// The packet was not made with this rank.
+    #[error("packet {0} has no rank {1}")]
+    NoSuchRank(PacketId, u32),
+    /// No location confirms that it holds the packet, so removing it would lose it.
+    #[error("no location confirms that it holds {0}, so this may be the only copy")]
+    OnlyCopy(PacketId),
+    /// The packet is needed, for the reason given.
+    #[error("{0} is still needed: {1}")]
+    StillNeeded(PacketId, String),
+    /// The first packet cannot go while the second stays, since the tree must be complete.
+    #[error("{0} cannot go while {1}, which depends on it, stays in a complete tree")]
+    BreaksTree(PacketId, PacketId),
+    /// The packet was purged from this repository.
+    #[error("packet {0} was purged here, and is refused")]
+    Purged(PacketId),
+    /// It is not known what some packets need, so no content can be called unused.
+    #[error("nothing can be freed safely: {0}")]
+    CannotCollect(String),
+    /// An [`Interrupt`](crate::Interrupt) stopped the operation.
+    #[error("interrupted")]
+    Interrupted,
     /// No location has this name.
     #[error("there is no location called {0:?}")]
     UnknownLocation(String),
@@ -120,6 +154,8 @@ pub enum Error {
         status: Option<u16>,
         /// What went wrong.
         reason: String,
+        /// Whether trying again later may help.
+        transient: bool,
     },
 }
 
@@ -139,6 +175,19 @@ impl Error {
             }
             Self::WouldOverwrite(_) => {
                 "choose another folder, or replace it with --force".to_owned()
+            }
+            Self::Unreadable { path, .. } if path.ends_with("config.json") => return None,
+            Self::Unreadable { .. } | Self::MissingContent(_) | Self::CannotCollect(_) => {
+                "`packhorse verify --repair` mends what it can".to_owned()
+            }
+            Self::UnknownDraft(_) => "`packhorse draft list` shows them all".to_owned(),
+            Self::DraftNotReady(status) => {
+                format!("`packhorse draft status {}` shows every rank", status.id)
+            }
+            Self::OnlyCopy(_) => "push it somewhere first, or use --force".to_owned(),
+            Self::StillNeeded(..) => "use --force to remove it all the same".to_owned(),
+            Self::BreaksTree(id, _) => {
+                format!("remove them together, with 'id == \"{id}\" || uses(\"{id}\")'")
             }
             Self::UnknownLocation(_) => "`packhorse location list` shows them all".to_owned(),
             Self::NoLocations => {

@@ -23,8 +23,10 @@
 //! |---|---|
 //! | Make or open a repository | [`Repository`], [`OpenOptions`] |
 //! | Put files in, and take them out | [`Import`], [`Checkout`], [`Repository::open_file`] |
+//! | Write one packet from many processes | [`Draft`] |
 //! | Find packets | [`query`], [`Catalog`] |
 //! | Share packets | [`Pull`], [`Push`], [`Server`] |
+//! | Find and mend damage, and free space | [`Verify`], [`Remove`], [`Collect`] |
 //! | Read, check and compare Roxie package maps | [`roxie`] |
 //! | Keep their history, and say which is live | [`packagemap`] |
 //!
@@ -36,6 +38,7 @@
 mod disk;
 mod error;
 mod format;
+mod interrupt;
 mod location;
 pub mod packagemap;
 pub mod query;
@@ -44,6 +47,7 @@ mod repository;
 pub mod roxie;
 mod server;
 mod transfer;
+mod upkeep;
 
 pub use error::{Error, Result};
 pub use format::{
@@ -51,10 +55,13 @@ pub use format::{
     PacketId, PacketName, PacketPath, Parameters, Settings, Summary, Times, Timestamp, Value,
     parse_json,
 };
+pub use interrupt::Interrupt;
 pub use location::{Address, LocationInfo};
 pub use report::{Amount, Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, FileReader, Import, ImportPlan, OpenOptions, Repository, Scope, Status,
+    Catalog, Checkout, Contribution, Draft, DraftStatus, FileReader, Import, ImportPlan, Liveness,
+    NewDraft, OpenOptions, RankState, RankStatus, Repository, Scope, Status, Unfinished,
 };
 pub use server::{Server, ServerOptions};
 pub use transfer::{Failure, Fetch, FetchReport, Fetched, Pull, Push, TransferReport};
+pub use upkeep::{Collect, Collected, Fault, Problem, Remove, Subject, Verified, Verify};

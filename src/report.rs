@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use crate::error::Error;
 use crate::format::PacketId;
+use crate::interrupt::Interrupt;
 
 /// Receives progress and warnings, from any thread. Every method does nothing by default.
 #[expect(unused_variables, reason = "the default methods name their arguments for the docs")]
@@ -52,6 +53,17 @@ pub enum Warning {
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
+    /// Operations that may be using purged content are still running, so it is not yet deleted.
+    #[error(
+        "other operations are still running, so the purged bytes wait in the trash for the next gc"
+    )]
+    PurgeDelayed,
+    /// Packets were pushed, but that could not be noted here. The next fetch notes it.
+    #[error("could not record what location {0:?} now holds: {1}")]
+    PushNotRecorded(String, Error),
+    /// A location could not be asked, so its copies do not count.
+    #[error("location {0:?} could not be asked: {1}")]
+    Unconfirmed(String, Error),
     /// Something about a package map's history or data is not as one would expect.
     #[error("{0}")]
     PackageMap(String),
@@ -90,39 +102,52 @@ impl Sum for Amount {
 }
 
 /// A task that has begun, and ends when this is dropped.
-pub(crate) struct Progress<'a>(&'a dyn Reporter);
+pub(crate) struct Progress<'a> {
+    reporter: &'a dyn Reporter,
+    interrupt: &'a Interrupt,
+}
 
 impl<'a> Progress<'a> {
-    pub(crate) fn begin(reporter: &'a dyn Reporter, task: &str, total: Amount) -> Self {
+    pub(crate) fn begin(
+        reporter: &'a dyn Reporter,
+        interrupt: &'a Interrupt,
+        task: &str,
+        total: Amount,
+    ) -> Self {
         reporter.begin(task, total);
-        Self(reporter)
+        Self { reporter, interrupt }
+    }
+
+    pub(crate) fn advance(&self, done: Amount) {
+        self.reporter.advance(done);
     }
 
     pub(crate) fn file_done(&self) {
-        self.0.advance(Amount::file(0));
+        self.advance(Amount::file(0));
     }
 
-    /// Counts the bytes that are read through the result.
+    /// Counts the bytes that are read through the result, which fails once work is interrupted.
     pub(crate) fn watch<R: Read>(&self, reader: R) -> impl Read {
-        Watched { reader, reporter: self.0 }
+        Watched { reader, progress: self }
     }
 }
 
 impl Drop for Progress<'_> {
     fn drop(&mut self) {
-        self.0.end();
+        self.reporter.end();
     }
 }
 
 struct Watched<'a, R> {
     reader: R,
-    reporter: &'a dyn Reporter,
+    progress: &'a Progress<'a>,
 }
 
 impl<R: Read> Read for Watched<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.progress.interrupt.check().map_err(io::Error::other)?;
         let length = self.reader.read(buffer)?;
-        self.reporter.advance(Amount { files: 0, bytes: length as u64 });
+        self.progress.advance(Amount { files: 0, bytes: length as u64 });
         Ok(length)
     }
 }

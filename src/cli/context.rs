@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use packhorse::{OpenOptions, Repository};
+use packhorse::{Interrupt, OpenOptions, Repository};
 use serde::Serialize;
 use tracing::Level;
 
@@ -48,6 +48,7 @@ pub(super) struct Context {
     globals: Globals,
     pub(super) out: Output,
     pub(super) console: Arc<Console>,
+    pub(super) interrupt: Interrupt,
 }
 
 impl Context {
@@ -58,7 +59,18 @@ impl Context {
             .with_target(false)
             .with_writer(std::io::stderr)
             .init();
-        Self { out: Output::new(), console: Arc::new(Console::new(globals.quiet)), globals }
+        Self {
+            interrupt: Interrupt::new(),
+            out: Output::new(),
+            console: Arc::new(Console::new(globals.quiet)),
+            globals,
+        }
+    }
+
+    /// On Ctrl-C or SIGTERM, lets work clear up after itself. After ten seconds the journal must.
+    pub(super) fn stop_on_signal(&self) -> Result<()> {
+        let exit = || std::process::exit(Exit::Interrupted as i32);
+        Ok(self.interrupt.trigger_on_signal(Duration::from_secs(10), exit)?)
     }
 
     /// Opens the repository that the command is about.
@@ -82,6 +94,7 @@ impl Context {
             .sync(!self.globals.no_sync)
             .timeout(Duration::from_secs(self.globals.timeout))
             .reporter(self.console.clone())
+            .interrupt(self.interrupt.clone())
     }
 
     pub(super) fn wants_json(&self) -> bool {

@@ -20,6 +20,11 @@ impl Refusal {
     }
 }
 
+/// Arguments that clap accepts, but that make no sense together.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct Usage(pub(super) String);
+
 pub(super) fn print(console: &Console, error: &anyhow::Error) {
     if let Some(finding) = error.downcast_ref::<Box<Finding>>() {
         return console.findings(std::slice::from_ref(finding));

@@ -29,14 +29,16 @@ const AFTER_HELP: &str = "\
 A QUERY is a query such as 'latest(name == \"survey\" && parameter:year > 2020)', a packet's id, or
 a packet's name. A PACKET is a QUERY that finds exactly one.
 
-Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a check found problems.";
+Exit codes: 0 done, 1 failed, 2 wrong usage, 3 a check found problems, 130 interrupted.";
 
-/// How a command that ran to its end came out. Wrong usage, which is 2, is left to clap.
+/// How a command came out.
 #[derive(Debug, Clone, Copy)]
 enum Exit {
     Done = 0,
     Failed = 1,
+    WrongUsage = 2,
     Problems = 3,
+    Interrupted = 130,
 }
 
 type Result<T = Exit> = anyhow::Result<T>;
@@ -45,11 +47,15 @@ pub(crate) fn main() -> ExitCode {
     let Cli { command, globals } =
         Cli::parse_from(commands::packagemap::respell(std::env::args_os()));
     let context = Context::new(globals);
-    let outcome = command.run(&context);
+    let prepared = if command.is_server() { Ok(()) } else { context.stop_on_signal() };
+    let outcome = prepared.and_then(|()| command.run(&context));
     let flushed = context.out.finish().map_err(Into::into);
     let exit = outcome.and_then(|exit| flushed.map(|()| exit)).unwrap_or_else(|error| {
+        if context.interrupt.is_triggered() {
+            return Exit::Interrupted;
+        }
         failure::print(&context.console, &error);
-        Exit::Failed
+        if error.is::<failure::Usage>() { Exit::WrongUsage } else { Exit::Failed }
     });
     ExitCode::from(exit as u8)
 }

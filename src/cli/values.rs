@@ -2,9 +2,9 @@
 
 use std::str::FromStr;
 
-use anyhow::ensure;
 use packhorse::{Parameters, Value};
 
+use crate::cli::failure::Usage;
 use crate::cli::{Context, Result};
 
 #[derive(Debug, Clone)]
@@ -37,7 +37,9 @@ pub(super) fn parameters(context: &Context, assignments: &[Assignment]) -> Resul
             ));
         }
         let earlier = parameters.insert(key.clone(), value.clone());
-        ensure!(earlier.is_none_or(|earlier| earlier == value), "{key} is given two values");
+        if earlier.is_some_and(|earlier| earlier != value) {
+            return Err(Usage(format!("{key} is given two values")).into());
+        }
     }
     Ok(parameters)
 }

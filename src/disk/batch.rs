@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fs_err::File;
-use tempfile::TempDir;
+use serde::Serialize;
 
 use crate::disk::flush::Flusher;
 use crate::disk::if_exists;
@@ -16,23 +16,31 @@ use crate::disk::platform::{self, Access};
 #[derive(Debug)]
 pub(crate) struct Batch {
     flusher: Option<Flusher>,
-    scratch: TempDir,
+    scratch: PathBuf,
     names: AtomicU64,
 }
 
 impl Batch {
-    /// Opens a batch whose scratch folder is in `parent`. Unless `durable`, nothing is flushed.
+    /// Opens a batch whose scratch folder is somewhere in `parent`.
     pub(crate) fn new(parent: &Path, durable: bool) -> io::Result<Self> {
-        fs_err::create_dir_all(parent)?;
-        let scratch =
-            tempfile::Builder::new().prefix(".packhorse-").rand_bytes(12).tempdir_in(parent)?;
-        let flusher = durable.then(|| Flusher::new(scratch.path())).transpose()?;
-        Ok(Self { flusher, scratch, names: AtomicU64::new(0) })
+        Self::at(parent.join(format!(".packhorse-{:016x}", fastrand::u64(..))), durable)
+    }
+
+    /// Opens a batch, and makes its scratch folder. Unless `durable`, nothing is flushed.
+    pub(crate) fn at(scratch: PathBuf, durable: bool) -> io::Result<Self> {
+        fs_err::create_dir_all(&scratch)?;
+        let mut batch = Self { flusher: None, scratch, names: AtomicU64::new(0) };
+        batch.flusher = durable.then(|| Flusher::new(&batch.scratch)).transpose()?;
+        Ok(batch)
+    }
+
+    pub(crate) fn scratch(&self) -> &Path {
+        &self.scratch
     }
 
     /// An unused path in the scratch folder.
     pub(crate) fn temp_path(&self) -> PathBuf {
-        self.scratch.path().join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
+        self.scratch.join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
     }
 
     /// Creates `path`, which must not exist, with any missing folders, and has `produce` write it.
@@ -63,6 +71,10 @@ impl Batch {
         Ok(path)
     }
 
+    pub(crate) fn write_json(&self, path: &Path, value: &impl Serialize) -> io::Result<()> {
+        self.write(path, Access::Writable, |file| file.write_all(&serde_json::to_vec(value)?))
+    }
+
     /// Copies a file to a read-only one with its own inode. The system clones it where it can.
     pub(crate) fn copy(&self, from: &Path, to: &Path) -> io::Result<()> {
         let mut source = File::open(from)?;
@@ -83,18 +95,14 @@ impl Batch {
             }
             result => result?,
         }
-        if let Some(flusher) = &self.flusher {
-            flusher.renamed(from, to);
-        }
-        self.changed_entry(from);
-        self.changed_entry(to);
+        self.renamed(from, to);
         Ok(())
     }
 
     /// Gives a file in the scratch folder its final name, unless that is taken. Says whether it did.
     pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> io::Result<bool> {
-        match self.with_parents(to, || fs_err::hard_link(from, to)) {
-            Ok(()) => self.changed_entry(to),
+        match self.with_parents(to, || platform::rename_new(from, to)) {
+            Ok(()) => self.renamed(from, to),
             Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
             // On a share without links, looking first is the best that can be done.
             Err(_) if to.exists() => return Ok(false),
@@ -106,7 +114,12 @@ impl Batch {
     /// Removes a file or a whole folder at one stroke, if it exists.
     pub(crate) fn remove(&self, path: &Path) -> io::Result<()> {
         if path.is_dir() {
-            return self.rename(path, &self.temp_path());
+            return match self.rename(path, &self.temp_path()) {
+                Err(error) if error.kind() == ErrorKind::CrossesDevices => {
+                    fs_err::remove_dir_all(path)
+                }
+                result => if_exists(result).map(drop),
+            };
         }
         if if_exists(fs_err::remove_file(path))?.is_some() {
             self.changed_entry(path);
@@ -158,12 +171,26 @@ impl Batch {
         fs_err::remove_file(from)
     }
 
+    fn renamed(&self, from: &Path, to: &Path) {
+        if let Some(flusher) = &self.flusher {
+            flusher.renamed(from, to);
+        }
+        self.changed_entry(from);
+        self.changed_entry(to);
+    }
+
     fn changed_entry(&self, path: &Path) {
         // The scratch folder's own entries are never needed after a crash.
         if let Some(flusher) =
-            self.flusher.as_ref().filter(|_| path.parent() != Some(self.scratch.path()))
+            self.flusher.as_ref().filter(|_| path.parent() != Some(self.scratch()))
         {
             flusher.changed_entry(path);
         }
+    }
+}
+
+impl Drop for Batch {
+    fn drop(&mut self) {
+        let _ = fs_err::remove_dir_all(&self.scratch);
     }
 }

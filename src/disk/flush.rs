@@ -8,6 +8,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use fs_err::File;
 use rayon::prelude::*;
 
+use crate::disk::if_exists;
+
 /// Up to this many files and folders are flushed one by one. Flushing the whole file system is
 /// quicker for more, but waits for other programs' writes too.
 const FEW: usize = 32;
@@ -81,7 +83,9 @@ impl Flusher {
         if pending.files.len() + pending.folders.len() > FEW {
             return self.flush_file_systems(&pending.folders);
         }
-        pending.files.par_iter().try_for_each(|path| File::open(path)?.sync_all())?;
+        // A collection may have moved a file that was only relied on, and then flushes that itself.
+        let flush_file = |path| if_exists(File::open(path))?.map_or(Ok(()), |file| file.sync_all());
+        pending.files.par_iter().try_for_each(flush_file)?;
         pending.folders.par_iter().try_for_each(|folder| flush_folder(folder))
     }
 
@@ -100,7 +104,9 @@ impl Flusher {
         // The store or the archive may be mounted from another disk.
         let mut flushed = HashSet::from([self.anchor.metadata()?.dev()]);
         for folder in folders {
-            if flushed.insert(fs_err::metadata(folder)?.dev()) {
+            if if_exists(fs_err::metadata(folder))?
+                .is_some_and(|folder| flushed.insert(folder.dev()))
+            {
                 syncfs(&File::open(folder)?)?;
             }
         }
@@ -113,9 +119,9 @@ impl Flusher {
 }
 
 /// Flushes a folder's entries, where that can be done: Windows and many shares refuse.
-fn flush_folder(folder: &Path) -> io::Result<()> {
+pub(crate) fn flush_folder(folder: &Path) -> io::Result<()> {
     use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
+    match if_exists(File::open(folder).and_then(|folder| folder.sync_all())).map(drop) {
         Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
             Ok(())
         }

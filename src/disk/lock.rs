@@ -1,40 +1,81 @@
-//! Short locks between processes, which the system releases if their holder dies.
+//! Locks between processes, which the system releases if their holder dies.
 
-use std::io::{self, ErrorKind};
+use std::fs::TryLockError;
+use std::io::{self, ErrorKind, Write};
 use std::path::Path;
 
 use fs_err::{File, OpenOptions};
 
-/// An exclusive lock, held until it is dropped.
+use crate::disk::platform::has_no_locks;
+
+/// A lock on a file, held until it is dropped. On a share that has no locks, it holds nothing.
 #[derive(Debug)]
 pub(crate) struct Lock {
     file: File,
 }
 
+/// Whether anyone holds a lock.
+pub(crate) enum Probe {
+    Held,
+    /// Nobody did, and now the prober does.
+    Free(Lock),
+    /// The file system cannot tell.
+    Unknown,
+}
+
 impl Lock {
-    /// Waits for the lock at `path`. On a share that has no locks, it carries on without one.
+    /// Waits to be the only holder of the lock at `path`.
     pub(crate) fn acquire(path: &Path) -> io::Result<Self> {
-        if let Some(folder) = path.parent() {
-            fs_err::create_dir_all(folder)?;
-        }
-        let file = match OpenOptions::new().append(true).read(true).create(true).open(path) {
-            // A colleague's lock file can be locked without leave to write it.
-            Err(error) if error.kind() == ErrorKind::PermissionDenied && path.exists() => {
-                File::open(path)?
-            }
-            result => result?,
-        };
-        match file.file().lock() {
-            Err(error) if error.kind() != ErrorKind::Unsupported => Err(io::Error::new(
+        Self::wait(open(path)?, std::fs::File::lock)
+    }
+
+    /// Waits until the only other holders share it too.
+    pub(crate) fn share(path: &Path) -> io::Result<Self> {
+        Self::wait(open(path)?, std::fs::File::lock_shared)
+    }
+
+    /// Makes a new file, and holds it in a way that lets others read it.
+    pub(crate) fn create(path: &Path, content: &[u8]) -> io::Result<Self> {
+        let file = OpenOptions::new().read(true).write(true).create_new(true).open(path)?;
+        let made =
+            (&file).write_all(content).and_then(|()| Self::wait(file, std::fs::File::lock_shared));
+        made.inspect_err(|_| drop(fs_err::remove_file(path)))
+    }
+
+    pub(crate) fn probe(path: &Path) -> io::Result<Probe> {
+        // NFS gives an exclusive lock only on a file that is open for writing.
+        let file = OpenOptions::new().append(true).open(path).or_else(|_| File::open(path))?;
+        Ok(match file.file().try_lock() {
+            Ok(()) => Probe::Free(Self { file }),
+            Err(TryLockError::WouldBlock) => Probe::Held,
+            Err(TryLockError::Error(_)) => Probe::Unknown,
+        })
+    }
+
+    pub(crate) fn metadata(&self) -> io::Result<std::fs::Metadata> {
+        self.file.metadata()
+    }
+
+    fn wait(file: File, lock: fn(&std::fs::File) -> io::Result<()>) -> io::Result<Self> {
+        match lock(file.file()) {
+            Err(error) if !has_no_locks(&error) => Err(io::Error::new(
                 error.kind(),
-                format!("failed to lock `{}`: {error}", path.display()),
+                format!("failed to lock `{}`: {error}", file.path().display()),
             )),
             _ => Ok(Self { file }),
         }
     }
+}
 
-    /// The lock file's metadata. Nothing ever writes to the file.
-    pub(crate) fn metadata(&self) -> io::Result<std::fs::Metadata> {
-        self.file.metadata()
+fn open(path: &Path) -> io::Result<File> {
+    if let Some(folder) = path.parent() {
+        fs_err::create_dir_all(folder)?;
+    }
+    match OpenOptions::new().append(true).read(true).create(true).open(path) {
+        // A colleague's lock file can be locked without leave to write it.
+        Err(error) if error.kind() == ErrorKind::PermissionDenied && path.exists() => {
+            File::open(path)
+        }
+        result => result,
     }
 }

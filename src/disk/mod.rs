@@ -5,12 +5,17 @@ mod batch;
 mod flush;
 mod lock;
 mod platform;
+mod survey;
 
 use std::io;
 
 pub(crate) use batch::Batch;
-pub(crate) use lock::Lock;
-pub(crate) use platform::{Access, Stamp, file_identity, is_executable, termination};
+pub(crate) use flush::flush_folder;
+pub(crate) use lock::{Lock, Probe};
+pub(crate) use platform::{
+    Access, Stamp, file_identity, is_executable, machine_identity, termination,
+};
+pub(crate) use survey::{idle_time, measure, names_in};
 
 /// Turns "no such file" into `None`.
 pub(crate) fn if_exists<T>(result: io::Result<T>) -> io::Result<Option<T>> {

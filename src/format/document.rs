@@ -6,7 +6,10 @@ use crate::format::{
     Extras, FormatError, Hash, HashAlgorithm, Metadata, PacketId, Record, Timestamp, json, schema,
 };
 
-/// The largest metadata that is accepted: about three million files.
+/// The most files that a new packet may have.
+pub(crate) const MAX_FILES: usize = 2_000_000;
+
+/// The largest metadata that is accepted.
 pub(crate) const MAX_METADATA_BYTES: usize = 512 << 20;
 
 /// A packet's metadata as it travels. The hash is the packet's identity to other tools, so the
@@ -21,6 +24,9 @@ pub(crate) struct Document {
 impl Document {
     /// Serialises the metadata of a new packet.
     pub(crate) fn new(metadata: Metadata, algorithm: HashAlgorithm) -> Result<Self, FormatError> {
+        if metadata.files.len() > MAX_FILES {
+            return Err(FormatError::Json(format!("a packet is limited to {MAX_FILES} files")));
+        }
         let metadata = metadata.checked(None)?;
         let bytes = json::to_bytes(&metadata);
         // Custom data that is nested too deeply can be written but not read back.
@@ -51,6 +57,10 @@ impl Document {
 
     pub(crate) fn metadata(&self) -> &Metadata {
         &self.metadata
+    }
+
+    pub(crate) fn into_metadata(self) -> Metadata {
+        self.metadata
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {

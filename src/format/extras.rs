@@ -1,5 +1,7 @@
 //! `custom.packhorse`: what packhorse adds to a packet's metadata.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::format::{FormatError, Metadata, PacketPath};
@@ -15,6 +17,10 @@ pub(crate) struct Extras {
     pub(crate) executable: Vec<PacketPath>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) empty_folders: Vec<PacketPath>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) tags: BTreeMap<String, String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) ranks: Vec<Rank>,
     /// Left as JSON here, since it has a format number of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) packagemap: Option<serde_json::Value>,
@@ -31,4 +37,15 @@ impl Extras {
             None => Ok(Self::default()),
         }
     }
+}
+
+/// What one rank of a draft contributed.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Rank {
+    pub(crate) rank: u32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) expected: Option<u64>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) tags: BTreeMap<String, String>,
+    pub(crate) files: Vec<PacketPath>,
 }

@@ -80,6 +80,24 @@ impl fmt::Debug for Hash {
 
 serde_as_text!(Hash);
 
+/// A hash as the name of a file, `algorithm-hex`, since Windows allows no colon there.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct FileName(pub(crate) Hash);
+
+impl FromStr for FileName {
+    type Err = FormatError;
+
+    fn from_str(text: &str) -> Result<Self, FormatError> {
+        text.replacen('-', ":", 1).parse().map(Self)
+    }
+}
+
+impl fmt::Display for FileName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.0.algorithm, self.0.hex())
+    }
+}
+
 /// An algorithm that outpack allows. Every one can be read; a repository writes with one.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]

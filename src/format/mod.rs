@@ -35,10 +35,10 @@ mod value;
 
 pub use config::Settings;
 pub(crate) use config::{Config, LOCAL, LocationEntry, ORPHAN};
-pub(crate) use document::{Document, MAX_METADATA_BYTES, covered_bytes};
+pub(crate) use document::{Document, MAX_FILES, MAX_METADATA_BYTES, covered_bytes};
 pub use error::FormatError;
-pub(crate) use extras::Extras;
-pub(crate) use hash::Hasher;
+pub(crate) use extras::{Extras, Rank};
+pub(crate) use hash::{FileName, Hasher};
 pub use hash::{Hash, HashAlgorithm};
 pub use id::PacketId;
 pub use json::parse_json;

@@ -57,11 +57,17 @@ impl From<bool> for Value {
     }
 }
 
-impl From<i64> for Value {
-    fn from(value: i64) -> Self {
-        Self::Number(value.into())
-    }
+macro_rules! from_integers {
+    ($($type:ty),*) => {$(
+        impl From<$type> for Value {
+            fn from(value: $type) -> Self {
+                Self::Number(value.into())
+            }
+        }
+    )*};
 }
+
+from_integers!(i32, i64, u32, u64, usize);
 
 /// JSON has no infinity or NaN, so those become text.
 impl From<f64> for Value {

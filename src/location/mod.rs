@@ -13,19 +13,22 @@ pub(crate) use path::PathLocation;
 
 use crate::error::{Error, Result};
 use crate::format::{Document, FormatError, PacketFile, PacketId, Record};
-use crate::repository::{Listing, OpenOptions, Repository};
+use crate::repository::{Listing, OpenOptions, Opener, Repository};
 
 /// Somewhere that packets can be read from and sent to. Nothing that a location says is trusted:
 /// whoever receives bytes checks their hash.
 pub(crate) trait Location: Sync {
+    /// Where it is, in one spelling.
+    fn address(&self) -> String;
+
     /// The packets that it holds.
     fn list(&self) -> Result<Listing>;
 
     /// The metadata of a packet that it lists.
     fn metadata(&self, record: &Record) -> Result<Document>;
 
-    /// The content of a file of a packet that it lists.
-    fn open(&self, file: &PacketFile) -> Result<Box<dyn Read + '_>>;
+    /// The content of a file of a packet that it lists, from `offset` on.
+    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>>;
 
     /// Those of `ids` that it does not hold whole.
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>>;
@@ -42,7 +45,8 @@ pub(crate) trait Location: Sync {
 
 /// Packets on their way to a location: first the files that it lacks, then the packets.
 pub(crate) trait Delivery: Sync {
-    fn put_file(&self, file: &PacketFile, content: &mut dyn Read) -> Result<()>;
+    /// Says how many of the file's bytes were there from an earlier attempt.
+    fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64>;
 
     /// Adds the packets, given dependencies first, and returns those that were refused.
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>>;
@@ -52,7 +56,7 @@ pub(crate) trait Delivery: Sync {
 pub(crate) fn connect(address: &Address, options: &OpenOptions) -> Result<Box<dyn Location>> {
     Ok(match address {
         Address::Path(root) => Box::new(PathLocation::new(&open_other(root, options)?)),
-        Address::Http(url) => Box::new(HttpLocation::new(url, options.timeout)?),
+        Address::Http(url) => Box::new(HttpLocation::new(url, options)?),
     })
 }
 

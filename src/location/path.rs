@@ -1,13 +1,13 @@
 //! A repository on this machine, as a location.
 
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::format::{Document, PacketFile, PacketId, Record};
 use crate::location::{Delivery, Location};
-use crate::repository::{Content, Listing, Repository, Staging};
+use crate::repository::{Content, Listing, Opener, Repository, Staging};
 
 #[derive(Debug)]
 pub(crate) struct PathLocation {
@@ -22,6 +22,10 @@ impl PathLocation {
 }
 
 impl Location for PathLocation {
+    fn address(&self) -> String {
+        self.repository.root().display().to_string()
+    }
+
     fn list(&self) -> Result<Listing> {
         self.repository.listing()
     }
@@ -30,8 +34,12 @@ impl Location for PathLocation {
         self.repository.document(record.packet, record.hash)
     }
 
-    fn open(&self, file: &PacketFile) -> Result<Box<dyn Read + '_>> {
-        Ok(Box::new(self.content.open(&file.hash, Some(file.size))?))
+    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>> {
+        let mut content = self.content.open(&file.hash, Some(file.size))?;
+        if offset > 0 {
+            content.seek(SeekFrom::Start(offset))?;
+        }
+        Ok(Box::new(content))
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
@@ -49,7 +57,7 @@ impl Location for PathLocation {
     }
 
     fn deliver(&self) -> Result<Box<dyn Delivery + '_>> {
-        Ok(Box::new(Staging::new(&self.repository)?))
+        Ok(Box::new(Staging::new(&self.repository, "transfer")?))
     }
 
     fn concurrency(&self) -> usize {
@@ -58,8 +66,8 @@ impl Location for PathLocation {
 }
 
 impl Delivery for Staging {
-    fn put_file(&self, file: &PacketFile, content: &mut dyn Read) -> Result<()> {
-        self.receive(&file.hash, Some(file.size), content)
+    fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        self.download(file, open)
     }
 
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {

@@ -48,10 +48,12 @@ impl History {
         self.live().filter(move |live| live.serves(map))
     }
 
-    /// Whether a version is staged, and some mask still serves another of its map.
+    /// Whether a version was held back, from all masks or from some, and one still serves another
+    /// of its map. A version that is neither was cut off before its activation, and waits for nobody.
     pub(super) fn is_waiting(&self, version: &Version) -> bool {
-        version.staged
-            && self.live_for(&version.event.map).any(|live| live.version != Some(version.event.id))
+        let serves_it = |live: &Activation| live.version == Some(version.event.id);
+        let masks = || self.live_for(&version.event.map);
+        (version.staged || masks().any(serves_it)) && !masks().all(serves_it)
     }
 
     /// Fails if the map's versions have forked, or activations in which it takes part.

@@ -18,6 +18,7 @@ pub struct Change {
     pub(super) activate: bool,
     pub(super) stage: bool,
     pub(super) overwrite: bool,
+    pub(super) allow_empty: bool,
     pub(super) force: bool,
     pub(super) dry_run: bool,
     pub(super) no_data_depends: bool,
@@ -54,10 +55,12 @@ impl Change {
         self
     }
 
-    /// Whether the result becomes active, with any staged edits, even if the map was not.
+    /// Whether the result becomes active, with any staged edits, even if the map was not. This and
+    /// [`Change::stage`] undo each other.
     #[must_use]
     pub fn activate(mut self, activate: bool) -> Self {
         self.activate = activate;
+        self.stage &= !activate;
         self
     }
 
@@ -65,6 +68,7 @@ impl Change {
     #[must_use]
     pub fn stage(mut self, stage: bool) -> Self {
         self.stage = stage;
+        self.activate &= !stage;
         self
     }
 
@@ -72,6 +76,13 @@ impl Change {
     #[must_use]
     pub fn overwrite(mut self, overwrite: bool) -> Self {
         self.overwrite = overwrite;
+        self
+    }
+
+    /// Whether a superfile may end up with no files.
+    #[must_use]
+    pub fn allow_empty(mut self, allow: bool) -> Self {
+        self.allow_empty = allow;
         self
     }
 

@@ -1,6 +1,6 @@
 //! Packets that stand for logical files, and a version's dependencies on them.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde_json::json;
 
@@ -50,7 +50,7 @@ impl PackageMaps {
             .filter_map(|packet| Some((names::identity(logical_file(packet)?), packet.id)))
             .collect();
 
-        let staging = Staging::new(&self.repository)?;
+        let staging = Staging::new(&self.repository, "register")?;
         let (mut ids, mut packets) = (Vec::new(), Vec::new());
         for file in files.iter().map(AsRef::as_ref) {
             if let Some(fault) = names::fault(file) {
@@ -102,7 +102,8 @@ impl Transaction<'_> {
             }
         }
         if !by_file.is_empty() {
-            let named = revision.content.named_files();
+            let named: HashSet<_> =
+                revision.content.named_files().iter().map(|file| names::identity(file)).collect();
             by_file.retain(|file, _| named.contains(file));
         }
 

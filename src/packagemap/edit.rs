@@ -4,10 +4,16 @@ use crate::format::FormatError;
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::transaction::{Draft, Transaction};
 use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Provenance, Result};
-use crate::roxie::{Lookup, PackageMap, names};
+use crate::roxie::{Binding, Kind, Lookup, PackageMap, names};
 
-/// The one edit that looks for newer data even if the XML stays the same.
-pub(super) const REFRESH: &str = "refresh";
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Occasion {
+    Plain,
+    /// The map need not exist yet.
+    MayCreate,
+    /// Newer data makes a version even if the XML stays the same.
+    Refresh,
+}
 
 impl PackageMaps {
     /// Records a whole map. Other content under that name needs [`Change::overwrite`]. Unless the
@@ -67,7 +73,7 @@ impl PackageMaps {
             [_, _, _, _, ..] => format!("add-part ({} parts)", names.len()),
             few => format!("add-part {}", few.join(", ")),
         };
-        self.edit(map, action, true, change, |_, revision| {
+        self.edit(map, action, Occasion::MayCreate, change, |_, revision| {
             let content = &mut revision.content;
             let is_held = |(name, part): &(String, PackageMap)| {
                 content.segments().iter().any(|held| {
@@ -93,38 +99,35 @@ impl PackageMaps {
 
     /// Takes a part out.
     pub fn remove_part(&self, map: &MapId, part: &str, change: &Change) -> Result<Outcome> {
-        self.edit(map, format!("remove-part {part}"), false, change, |_, revision| {
+        self.edit(map, format!("remove-part {part}"), Occasion::Plain, change, |_, revision| {
             Ok(revision.content.remove_part(part)?)
         })
     }
 
-    /// Points a query's package at the packages of some superfiles, and away from those of others,
-    /// as [`PackageMap::with_bindings`] does.
-    pub fn bind(
-        &self,
-        map: &MapId,
-        query: &str,
-        add: &[String],
-        remove: &[String],
-        package: Option<&str>,
-        change: &Change,
-    ) -> Result<Outcome> {
-        self.edit(map, format!("bind {query}"), false, change, |_, revision| {
-            let bound = revision.content.with_bindings(query, add, remove, package)?;
-            let id = names::as_query_id(query);
+    /// Points a query's package at the packages of some superfiles, and away from those of others.
+    /// Warns of anything else that the query loses.
+    pub fn bind(&self, map: &MapId, binding: &Binding, change: &Change) -> Result<Outcome> {
+        let Binding { query, remove, .. } = binding;
+        self.edit(map, format!("bind {query}"), Occasion::Plain, change, |_, revision| {
+            let bound = revision.content.with_binding(binding)?;
             let seen = |content: &PackageMap| {
-                content
-                    .resolve(&Lookup::query(&id))
-                    .map(|found| found.superfiles)
-                    .unwrap_or_default()
+                content.resolve(&Lookup::query(names::as_query_id(query))).unwrap_or_default()
             };
             let (before, after) = (seen(&revision.content), seen(&bound));
             let was_removed =
                 |name: &String| remove.iter().any(|removed| names::tidy(removed) == *name);
-            for name in
-                before.keys().filter(|name| !after.contains_key(*name) && !was_removed(name))
+            for name in before
+                .superfiles
+                .keys()
+                .filter(|name| !after.superfiles.contains_key(*name) && !was_removed(name))
             {
                 self.warn(format!("query {query:?} no longer sees superfile {name:?} either"));
+            }
+            let lost = before.environment.keys().filter(|name| {
+                !after.environment.contains_key(*name) && *name != "control:queries"
+            });
+            for name in lost {
+                self.warn(format!("query {query:?} no longer has the setting {name}"));
             }
             revision.content = bound;
             Ok(())
@@ -136,7 +139,7 @@ impl PackageMaps {
         &self,
         map: &MapId,
         action: String,
-        may_create: bool,
+        occasion: Occasion,
         change: &Change,
         alter: impl FnOnce(&Transaction<'_>, &mut Revision) -> Result<()>,
     ) -> Result<Outcome> {
@@ -151,7 +154,12 @@ impl PackageMaps {
             (false, false) => transaction.masks_serving(map),
         };
         let stored = match head.filter(|head| !head.deleted) {
-            None if may_create => None,
+            None if occasion == Occasion::MayCreate => {
+                if let Error::NoSuchMap(_, Some(near)) = transaction.history.no_such_map(map) {
+                    self.warn(format!("this makes a new map {map}; did you mean {near:?}?"));
+                }
+                None
+            }
             _ => Some(self.stored(transaction.history.newest(map)?.event.id)?),
         };
         let mut revision = match &stored {
@@ -164,7 +172,7 @@ impl PackageMaps {
         let is_same = stored.is_some_and(|stored| {
             stored.links == revision.links && stored.holds(revision.content.segments())
         });
-        if !is_same || !change.depends.is_empty() || action == REFRESH {
+        if !is_same || !change.depends.is_empty() || occasion == Occasion::Refresh {
             transaction.link(&mut revision)?;
         }
         let outcome = transaction.revise(map, Draft::new(revision, action, masks))?;
@@ -174,12 +182,25 @@ impl PackageMaps {
 
 impl Transaction<'_> {
     /// A whole new content for `map`, which keeps the queries of the superfiles that it still has.
-    pub(super) fn replacement(&self, map: &MapId, content: PackageMap) -> Result<Revision> {
+    pub(super) fn replacement(&self, map: &MapId, mut content: PackageMap) -> Result<Revision> {
         let head = self.head(map)?.filter(|head| !head.deleted);
-        let feeds = head
-            .map(|head| self.maps.stored(head.event.id))
-            .transpose()?
-            .map(|stored| stored.links.feeds);
+        let stored = head.map(|head| self.maps.stored(head.event.id)).transpose()?;
+        if let Some(stored) = &stored {
+            // What `get` printed is the same map, although it would be cut differently.
+            let is_assembled = stored.segments.len() > 1
+                && stored.segments.iter().any(|segment| segment.kind == Kind::Document);
+            let held = is_assembled.then(|| self.maps.parse(stored)).transpose()?;
+            content = held.filter(|held| held.to_bytes() == content.to_bytes()).unwrap_or(content);
+            let Change { overwrite, no_data_depends, depends, .. } = self.change;
+            if stored.holds(content.segments())
+                && !overwrite
+                && !no_data_depends
+                && depends.is_empty()
+            {
+                return Ok(Revision { content, links: stored.links.clone() });
+            }
+        }
+        let feeds = stored.map(|stored| stored.links.feeds);
         let mut revision = Revision {
             content,
             links: Links { feeds: feeds.unwrap_or_default(), ..Links::default() },

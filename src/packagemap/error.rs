@@ -23,9 +23,12 @@ pub enum Error {
     /// The map would have become active, but has errors.
     #[error("{0} cannot become active while it has errors, so nothing was changed")]
     Invalid(MapId, Box<Report>),
-    /// The target has no map of this name, or had none at that time. A near miss may be given.
+    /// The target has no map of this name. A near miss may be given.
     #[error("there is no map {0}")]
     NoSuchMap(MapId, Option<String>),
+    /// The map had no version yet at the time that was asked about.
+    #[error("{0} did not exist yet at that time")]
+    TooEarly(MapId),
     /// This version says that the map was deleted.
     #[error("{0} was deleted by {1}")]
     Deleted(MapId, PacketId),
@@ -39,7 +42,7 @@ pub enum Error {
     #[error("{0} already exists, with other content")]
     Exists(MapId),
     /// An edit would take effect at once, and publish staged ones with it.
-    #[error("{0} has staged edits that are not yet active")]
+    #[error("{0} has staged edits, or a version that is not yet active on all its process masks")]
     StagedEdits(MapId),
     /// Changes were made apart, in different repositories. These are the last of each.
     #[error("the history of {0} has forked into {heads}", heads = join(.1))]

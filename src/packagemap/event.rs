@@ -36,6 +36,7 @@ pub struct Event {
     /// What was done, for people.
     pub action: String,
     /// What it follows: nothing at the start of a chain, and several where a fork is joined.
+    /// Then the first is the side that was taken, or else that of the repository that joined it.
     pub parents: Vec<PacketId>,
     /// The earlier entry of its kind that it returns to.
     pub restores: Option<PacketId>,

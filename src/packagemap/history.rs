@@ -47,32 +47,33 @@ pub struct Listing {
 }
 
 impl History {
+    /// Also warns if newer history is known, but not in `scope`.
     pub(super) fn read(
         maps: &PackageMaps,
         catalog: &Catalog,
         scope: &Scope,
         wanted: impl Fn(&Target) -> bool,
     ) -> Result<Self> {
-        let is_wanted = |packet: &&Summary| {
-            let target = || packet.parameters.get("target").and_then(Value::as_str)?.parse().ok();
-            [VERSION, ACTIVATION].contains(&packet.name.as_str())
-                && target().is_some_and(|target| wanted(&target))
-        };
-        let ids = |scope| {
-            Ok::<_, Error>(Vec::from_iter(
-                catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id),
-            ))
-        };
-        let in_scope = ids(scope)?;
+        let history = Self::read_quietly(maps, catalog, scope, &wanted)?;
         let is_obtainable = |id: &&PacketId| catalog.locations_of(**id) != [ORPHAN];
-        if let Some(newer) = ids(&Scope::known())?
+        let last = ids_in(catalog, scope, &wanted)?.pop();
+        if let Some(newer) = ids_in(catalog, &Scope::known(), &wanted)?
             .iter()
             .rfind(is_obtainable)
-            .filter(|id| Some(*id) > in_scope.last())
+            .filter(|id| Some(**id) > last)
         {
             maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
         }
+        Ok(history)
+    }
 
+    pub(super) fn read_quietly(
+        maps: &PackageMaps,
+        catalog: &Catalog,
+        scope: &Scope,
+        wanted: impl Fn(&Target) -> bool,
+    ) -> Result<Self> {
+        let in_scope = ids_in(catalog, scope, &wanted)?;
         let entries: Vec<_> = in_scope
             .par_iter()
             .map(|id| Entry::of(&maps.repository.metadata(*id)?))
@@ -150,7 +151,13 @@ impl History {
             Point::Time(seconds) => chain
                 .iter()
                 .rfind(|version| version.event.time.seconds() <= seconds)
-                .ok_or_else(|| self.no_such_map(map)),
+                .ok_or_else(|| {
+                    if chain.is_empty() {
+                        self.no_such_map(map)
+                    } else {
+                        Error::TooEarly(map.clone())
+                    }
+                }),
         };
         existing(found?)
     }
@@ -268,6 +275,19 @@ impl History {
             ));
         }
     }
+}
+
+fn ids_in(
+    catalog: &Catalog,
+    scope: &Scope,
+    wanted: &impl Fn(&Target) -> bool,
+) -> Result<Vec<PacketId>> {
+    let is_wanted = |packet: &&Summary| {
+        let target = || packet.parameters.get("target").and_then(Value::as_str)?.parse().ok();
+        [VERSION, ACTIVATION].contains(&packet.name.as_str())
+            && target().is_some_and(|target| wanted(&target))
+    };
+    Ok(catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id).collect())
 }
 
 fn existing(version: &Version) -> Result<&Version> {

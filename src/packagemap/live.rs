@@ -89,8 +89,9 @@ impl PackageMaps {
         let mut found = None;
         let mut masks = Vec::new();
         for now in current {
-            let (earlier, version) =
-                self.before(history, now)?.ok_or_else(|| Error::NothingEarlier(target.clone()))?;
+            let (earlier, version) = self
+                .before(history, now, &mut |_| {})?
+                .ok_or_else(|| Error::NothingEarlier(target.clone()))?;
             masks.push((now.process.clone(), Some(earlier.event.id)));
             if found.get_or_insert((&earlier.event.map, version)).1 != version {
                 return Err(Error::WhichMask(masks.into_iter().map(|(mask, _)| mask).collect()));
@@ -100,23 +101,23 @@ impl PackageMaps {
         Ok((map.clone(), version, masks))
     }
 
-    /// The activation that a rollback from `now` returns to, and its version.
+    /// The activation that a rollback from `now` returns to, and its version. `visit` is told of
+    /// each activation on the way.
     pub(super) fn before<'h>(
         &self,
         history: &'h History,
         now: &'h Activation,
+        visit: &mut impl FnMut(PacketId),
     ) -> Result<Option<(&'h Activation, PacketId)>> {
-        let serving =
-            now.version.map(|version| self.segments(&self.stored(version)?)).transpose()?;
+        let serving = now.version.map(|version| self.stored(version)).transpose()?;
         let mut step = now;
-        while let Some(earlier) = history.step_back(step)? {
+        while let Some(earlier) = history.step_back(step, visit)? {
             if let Some(version) = earlier.version {
-                let is_same = |segments| {
-                    Ok::<_, Error>(
-                        earlier.event.map == now.event.map && self.stored(version)?.holds(segments),
-                    )
-                };
-                if !serving.as_deref().map_or(Ok(false), is_same)? {
+                let then = self.stored(version)?;
+                if !serving
+                    .as_ref()
+                    .is_some_and(|serving| serving.map == then.map && serving.has_same_xml(&then))
+                {
                     return Ok(Some((earlier, version)));
                 }
             }
@@ -128,14 +129,19 @@ impl PackageMaps {
 
 impl History {
     /// A rollback stands in the place of what it returned to, so going back never turns round.
-    fn step_back<'h>(&'h self, mut activation: &'h Activation) -> Result<Option<&'h Activation>> {
-        let earlier = |id, than: &Activation| {
+    fn step_back<'h>(
+        &'h self,
+        mut activation: &'h Activation,
+        visit: &mut impl FnMut(PacketId),
+    ) -> Result<Option<&'h Activation>> {
+        let mut earlier = |id, than: &Activation| {
+            visit(id);
             self.activation(id).filter(|_| id < than.event.id).ok_or(crate::Error::NotPresent(id))
         };
         while let Some(id) = activation.event.restores {
             activation = earlier(id, activation)?;
         }
-        Ok(activation.event.parents.iter().max().map(|id| earlier(*id, activation)).transpose()?)
+        Ok(activation.event.parents.first().map(|id| earlier(*id, activation)).transpose()?)
     }
 
     fn to_roll_back(&self, target: &Target, process: Option<&str>) -> Result<Vec<&Activation>> {
@@ -181,16 +187,14 @@ impl Transaction<'_> {
         action: &str,
         masks: Vec<Mask>,
     ) -> Result<Outcome> {
+        let mut revision = self.maps.revision(version)?;
         if let Some(head) = self.head(map)?.filter(|head| head.event.id != version) {
             self.warn_if_waiting(&head);
+            if !head.deleted && !revision.links.feeds.is_empty() {
+                revision.exclude_files_of(&self.maps.revision(head.event.id)?);
+            }
         }
-        self.revise(
-            map,
-            Draft {
-                restores: Some(version),
-                ..Draft::new(self.maps.revision(version)?, action, masks)
-            },
-        )
+        self.revise(map, Draft { restores: Some(version), ..Draft::new(revision, action, masks) })
     }
 
     /// Deactivates the chosen masks among those that serve `map`.

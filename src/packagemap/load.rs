@@ -29,11 +29,29 @@ impl PackageMaps {
             let revision = if let Some(content) = content {
                 let mut content = (*content).clone();
                 content.name_sole_part(map.name());
-                transaction.replacement(map, content)?
+                let revision = transaction.replacement(map, content)?;
+                if let Some(head) = transaction.head(map)?.filter(|head| !head.deleted)
+                    && !self.stored(head.event.id)?.holds(revision.content.segments())
+                {
+                    transaction.warn_if_waiting(&head);
+                }
+                revision
             } else {
                 transaction.history.check_unforked(map)?;
                 self.revision(transaction.history.newest(map)?.event.id)?
             };
+            let is_displaced = |mask: &str| {
+                wishes.iter().any(|(other, wish)| {
+                    other.target() == map.target() && wish.masks.contains(mask)
+                })
+            };
+            if masks.is_empty()
+                && transaction.history.live_for(map).any(|live| !is_displaced(&live.process))
+            {
+                self.warn(format!(
+                    "{map} is not marked active, but stays so until `packagemap deactivate`"
+                ));
+            }
             let masks = masks.iter().map(|mask| ((*mask).to_owned(), None)).collect();
             outcomes.push(transaction.revise(map, Draft::new(revision, "load", masks))?);
         }

@@ -3,9 +3,11 @@
 use crate::format::PacketId;
 use crate::packagemap::order::Vector;
 use crate::packagemap::revision::{Links, Revision};
-use crate::packagemap::transaction::{Draft, MERGE, Transaction};
+use crate::packagemap::transaction::{Draft, Transaction};
 use crate::packagemap::{Activation, Change, Error, MapId, Outcome, PackageMaps, Result, Version};
 use crate::roxie::{EditError, PackageMap, Side};
+
+const MERGE: &str = "merge";
 
 impl PackageMaps {
     /// Joins the forked versions of a map part by part, and the forked activations that it takes
@@ -44,6 +46,9 @@ impl PackageMaps {
             });
         }
 
+        let taken_ids =
+            chains.iter().flatten().filter(|head| names(head)).map(|head| head.event.id);
+        transaction.merging = Some(taken_ids.chain(taken.map(|head| head.event.id)).collect());
         let revision = transaction.join(map, &heads, taken)?;
         let is_unpublished = |head: &&Version| {
             head.staged && chains.iter().flatten().all(|live| live.version != Some(head.event.id))

@@ -31,6 +31,10 @@ impl Vector {
         self
     }
 
+    pub(super) fn count(&self, writer: &str) -> u64 {
+        self.0.get(writer).copied().unwrap_or(0)
+    }
+
     pub(super) fn includes(&self, other: &Self) -> bool {
         other.0.iter().all(|(writer, count)| self.0.get(writer).is_some_and(|own| own >= count))
     }

@@ -1,12 +1,12 @@
 //! What a version holds, in memory.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use crate::format::{Dependency, Hash, Metadata, PacketId};
 use crate::packagemap::event::map_of;
 use crate::packagemap::stamp::{Feed, Stamp, StoredSegment, VERSION};
 use crate::packagemap::{Error, MapId, PackageMaps, Result};
-use crate::roxie::{PackageMap, Segment};
+use crate::roxie::{PackageMap, Segment, names};
 
 /// The substance of a version: all that must be equal for a change to be none.
 #[derive(Debug, Clone)]
@@ -30,6 +30,24 @@ impl Revision {
         Self { content: PackageMap::empty(map.name()), links: Links::default() }
     }
 
+    /// Keeps each query from bringing back what `rejected` has in its superfile, and this does not.
+    pub(super) fn exclude_files_of(&mut self, rejected: &Self) {
+        for feed in &mut self.links.feeds {
+            let same = |other: &&Feed| {
+                (&other.superfile, &other.package, &other.query)
+                    == (&feed.superfile, &feed.package, &feed.query)
+            };
+            let Some(theirs) = rejected.links.feeds.iter().find(same) else { continue };
+            let files = |content: &PackageMap| {
+                let files =
+                    content.subfiles(&feed.superfile, Some(&feed.package)).unwrap_or_default();
+                BTreeSet::from_iter(files.iter().map(|file| names::key(file)))
+            };
+            feed.excluded = &(&(&feed.excluded | &theirs.excluded) | &files(&rejected.content))
+                - &files(&self.content);
+        }
+    }
+
     /// Forgets the queries of superfiles that are gone.
     pub(super) fn drop_stale_feeds(&mut self) {
         if !self.links.feeds.is_empty() {
@@ -41,7 +59,7 @@ impl Revision {
     }
 }
 
-/// A version's packet, whose XML has not been read yet.
+/// A version's packet, whose XML has not been read yet and may not be present.
 pub(super) struct Stored {
     pub(super) packet: Metadata,
     pub(super) map: MapId,
@@ -50,6 +68,15 @@ pub(super) struct Stored {
 }
 
 impl Stored {
+    pub(super) fn has_same_xml(&self, other: &Self) -> bool {
+        let layout = |stored: &Self| {
+            Vec::from_iter(
+                stored.segments.iter().map(|segment| (segment.kind, segment.part.clone())),
+            )
+        };
+        self.packet.files == other.packet.files && layout(self) == layout(other)
+    }
+
     /// Whether its XML is exactly these segments, judging by their hashes.
     pub(super) fn holds(&self, segments: &[Segment]) -> bool {
         let hashes: HashMap<_, _> =
@@ -71,7 +98,7 @@ impl PackageMaps {
     }
 
     pub(super) fn stored(&self, version: PacketId) -> Result<Stored> {
-        let packet = self.repository.present_metadata(version)?;
+        let packet = self.repository.metadata(version)?;
         let Some(stamp) = Stamp::of(&packet)?.filter(|_| packet.name == *VERSION) else {
             return Err(Error::NotInHistory(version, "any map".to_owned()));
         };
@@ -94,7 +121,7 @@ impl PackageMaps {
 
     pub(super) fn segments(&self, stored: &Stored) -> Result<Vec<Segment>> {
         let paths: Vec<_> = stored.segments.iter().map(|segment| &segment.file).collect();
-        let contents = self.repository.read_files(&stored.packet, &paths)?;
+        let contents = self.repository.read_files(stored.packet.id, &paths)?;
         let segment = |(stored, bytes): (&StoredSegment, _)| Segment {
             kind: stored.kind,
             part: stored.part.clone(),

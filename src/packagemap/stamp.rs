@@ -1,6 +1,7 @@
 //! `custom.packhorse.packagemap`, as `schema/custom.json` describes it. This form is frozen: keys
 //! may be added, but none may change its meaning.
 
+use std::collections::BTreeSet;
 use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
@@ -51,6 +52,9 @@ pub(super) struct Feed {
     pub(super) query: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) keep: Option<usize>,
+    /// The files that a rollback took out, which a refresh must not bring back.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(super) excluded: BTreeSet<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -1,9 +1,9 @@
 //! Live data updates: which subfiles a superfile lists.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use crate::packagemap::data::logical_file;
-use crate::packagemap::edit::REFRESH;
+use crate::packagemap::edit::Occasion;
 use crate::packagemap::revision::Revision;
 use crate::packagemap::stamp::Feed;
 use crate::packagemap::transaction::Transaction;
@@ -22,7 +22,6 @@ pub struct SuperfileEdit {
     add: Vec<String>,
     keep: Option<usize>,
     create: bool,
-    allow_empty: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -44,7 +43,6 @@ impl SuperfileEdit {
             add: Vec::new(),
             keep: None,
             create: false,
-            allow_empty: false,
         }
     }
 
@@ -106,13 +104,6 @@ impl SuperfileEdit {
         self
     }
 
-    /// Whether the superfile may end up with no files.
-    #[must_use]
-    pub fn allow_empty(mut self, allow: bool) -> Self {
-        self.allow_empty = allow;
-        self
-    }
-
     fn apply(
         &self,
         transaction: &Transaction<'_>,
@@ -124,17 +115,20 @@ impl SuperfileEdit {
             Err(EditError::NotFound { .. }) if self.create => None,
             current => Some(current?),
         };
-        let files = self.adjust(match &self.start {
-            Start::Current => current.clone().unwrap_or_default(),
-            Start::Files(files) => files.clone(),
-            Start::Query(query) => transaction.files_matching(query)?,
-            Start::Past(moment) => {
-                let then = transaction
-                    .maps
-                    .content(transaction.history.version_at(map, *moment)?.event.id)?;
-                then.subfiles(&self.name, package)?
-            }
-        })?;
+        let files = self.adjust(
+            transaction.change,
+            match &self.start {
+                Start::Current => current.clone().unwrap_or_default(),
+                Start::Files(files) => files.clone(),
+                Start::Query(query) => transaction.files_matching(query)?,
+                Start::Past(moment) => {
+                    let then = transaction
+                        .maps
+                        .content(transaction.history.version_at(map, *moment)?.event.id)?;
+                    then.subfiles(&self.name, package)?
+                }
+            },
+        )?;
         revision.content = match current {
             Some(_) => revision.content.with_subfiles(&self.name, package, &files)?,
             None => revision.content.with_new_superfile(&self.name, package, &files)?,
@@ -142,21 +136,22 @@ impl SuperfileEdit {
         self.record_feed(transaction, revision)
     }
 
-    fn adjust(&self, mut files: Vec<String>) -> Result<Vec<String>> {
-        let listed: HashSet<_> = files.iter().map(|file| names::identity(file)).collect();
-        if let Some(absent) =
-            self.remove.iter().find(|file| !listed.contains(&names::identity(file)))
-        {
+    fn adjust(&self, change: &Change, mut files: Vec<String>) -> Result<Vec<String>> {
+        let listed: HashSet<_> = files.iter().map(|file| names::key(file)).collect();
+        if let Some(absent) = self.remove.iter().find(|file| !listed.contains(&names::key(file))) {
             let near = names::nearest(absent, files.iter().map(String::as_str));
             return Err(EditError::not_found("subfile", absent, near).into());
         }
-        let unwanted: HashSet<_> = self.remove.iter().map(|file| names::identity(file)).collect();
-        files.retain(|file| !unwanted.contains(&names::identity(file)));
+        // A file that is added again moves to the end, or keeping the last few could drop it.
+        let moving = self.add.iter().filter(|_| self.keep.is_some());
+        let unwanted: HashSet<_> =
+            self.remove.iter().chain(moving).map(|file| names::key(file)).collect();
+        files.retain(|file| !unwanted.contains(&names::key(file)));
         files.extend_from_slice(&self.add);
         let mut seen = HashSet::new();
-        files.retain(|file| seen.insert(names::identity(file)));
+        files.retain(|file| seen.insert(names::key(file)));
         files.drain(..files.len().saturating_sub(self.keep.unwrap_or(usize::MAX)));
-        if files.is_empty() && !self.allow_empty {
+        if files.is_empty() && !change.allow_empty {
             return Err(Error::EmptySuperfile(self.name.clone()));
         }
         Ok(files)
@@ -179,7 +174,13 @@ impl SuperfileEdit {
                 let query = query
                     .for_the_record(&transaction.change.bindings)
                     .map_err(crate::Error::from)?;
-                feeds.push(Feed { superfile, package, query, keep: self.keep });
+                feeds.push(Feed {
+                    superfile,
+                    package,
+                    query,
+                    keep: self.keep,
+                    excluded: BTreeSet::new(),
+                });
             }
             (Start::Current, Some(feed)) if !is_by_hand => {
                 feeds.push(Feed { keep: self.keep.or(feed.keep), ..feed });
@@ -206,21 +207,25 @@ impl PackageMaps {
         change: &Change,
     ) -> Result<Outcome> {
         let action = format!("superfile {}", names::tidy(&edit.name));
-        self.edit(map, action, edit.create, change, |transaction, revision| {
-            edit.apply(transaction, map, revision)
-        })
+        self.edit(
+            map,
+            action,
+            if edit.create { Occasion::MayCreate } else { Occasion::Plain },
+            change,
+            |transaction, revision| edit.apply(transaction, map, revision),
+        )
     }
 
-    /// Runs the recorded queries again, and depends on the latest data. Unless `allow_empty` is set,
-    /// a query that finds nothing is an error.
-    pub fn refresh(&self, map: &MapId, allow_empty: bool, change: &Change) -> Result<Outcome> {
-        self.edit(map, REFRESH.to_owned(), false, change, |transaction, revision| {
-            for Feed { superfile, package, query, keep } in &revision.links.feeds {
-                let edit =
-                    SuperfileEdit { keep: *keep, allow_empty, ..SuperfileEdit::new(superfile) };
-                let files = edit.adjust(
-                    transaction.files_matching(&query.parse().map_err(crate::Error::from)?)?,
-                )?;
+    /// Runs the recorded queries again, and depends on the latest data. A file that a rollback took
+    /// out stays out, until its superfile is given its query afresh.
+    pub fn refresh(&self, map: &MapId, change: &Change) -> Result<Outcome> {
+        self.edit(map, "refresh".to_owned(), Occasion::Refresh, change, |transaction, revision| {
+            for Feed { superfile, package, query, keep, excluded } in &revision.links.feeds {
+                let mut files = transaction.files_matching(&query.parse().map_err(crate::Error::from)?)?;
+                for file in files.extract_if(.., |file| excluded.contains(&names::key(file))) {
+                    self.warn(format!("leaving {file:?} out of {superfile:?}, since it was rolled back; `superfile --from` lets it in again"));
+                }
+                let files = SuperfileEdit { keep: *keep, ..SuperfileEdit::new(superfile) }.adjust(change, files)?;
                 if revision.content.subfiles(superfile, Some(package))? != files {
                     revision.content =
                         revision.content.with_subfiles(superfile, Some(package), &files)?;
@@ -249,6 +254,11 @@ impl Transaction<'_> {
         let file = |id| {
             self.catalog.get(id).and_then(logical_file).map(str::to_owned).ok_or(Error::NotData(id))
         };
-        ids.into_iter().map(file).collect()
+        // A file that is registered again takes its newer place.
+        let mut files: Vec<String> = ids.into_iter().rev().map(file).collect::<Result<_>>()?;
+        let mut seen = HashSet::new();
+        files.retain(|file| seen.insert(names::key(file)));
+        files.reverse();
+        Ok(files)
     }
 }

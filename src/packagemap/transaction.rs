@@ -3,6 +3,7 @@
 //! A transaction locks its targets, reads their history, gathers packets, and commits them together.
 //! It is here that a version with errors is kept from becoming active.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::json;
@@ -20,9 +21,6 @@ use crate::query::Query;
 use crate::repository::{Catalog, NewPacket, Scope, Staging};
 use crate::roxie::Segment;
 
-/// The one action that may join a fork.
-pub(super) const MERGE: &str = "merge";
-
 pub(super) struct Transaction<'a> {
     pub(super) maps: &'a PackageMaps,
     pub(super) change: &'a Change,
@@ -31,6 +29,8 @@ pub(super) struct Transaction<'a> {
     pub(super) history: History,
     /// Each target's lock, and this repository's name in its version vectors.
     writers: BTreeMap<Target, (Lock, String)>,
+    /// In a merge, which alone may join forks, the heads that are taken.
+    pub(super) merging: Option<Vec<PacketId>>,
     staging: Staging,
     packets: Vec<NewPacket>,
 }
@@ -78,7 +78,8 @@ impl<'a> Transaction<'a> {
             catalog,
             history,
             writers,
-            staging: Staging::new(repository)?,
+            merging: None,
+            staging: Staging::new(repository, "packagemap")?,
             packets: Vec::new(),
         })
     }
@@ -91,9 +92,15 @@ impl<'a> Transaction<'a> {
 
     /// Says so if `head`, which is about to be passed over, holds edits that never went live.
     pub(super) fn warn_if_waiting(&self, head: &Version) {
-        if self.history.is_waiting(head) {
+        let mut activations = self.history.activations.values().flatten();
+        let has_been_live =
+            activations.clone().any(|activation| activation.version == Some(head.event.id));
+        if !head.deleted
+            && !has_been_live
+            && activations.any(|activation| activation.serves(&head.event.map))
+        {
             self.maps.warn(format!(
-                "this passes over staged edits, which stay in version {}",
+                "this passes over edits that never went live, which stay in version {}",
                 head.event.id
             ));
         }
@@ -119,7 +126,8 @@ impl<'a> Transaction<'a> {
         if !draft.masks.is_empty() && !report.errors.is_empty() {
             return Err(Error::Invalid(map.clone(), Box::new(report)));
         }
-        let is_held_back = draft.masks.is_empty() && self.history.live_for(map).next().is_some();
+        let is_held_back = draft.masks.is_empty()
+            && (self.change.stage || self.history.live_for(map).next().is_some());
         let (version, created) = match self.identical_head(map, &draft.revision)? {
             Some(head) => (head, false),
             None => (self.record_version(map, &draft, is_held_back)?, true),
@@ -179,7 +187,7 @@ impl<'a> Transaction<'a> {
         let contenders = self.history.contenders(map.target(), mask);
         match contenders.as_slice() {
             [only] if only.version == version => return Ok(None),
-            [_, .., last] if action != MERGE => {
+            [_, .., last] if self.merging.is_none() => {
                 return Err(Error::Fork(
                     last.event.map.clone(),
                     contenders.iter().map(|head| head.event.id).collect(),
@@ -206,18 +214,20 @@ impl<'a> Transaction<'a> {
         if self.change.dry_run || self.packets.is_empty() {
             return Ok(());
         }
+        let is_coming = |id: &PacketId| self.packets.iter().any(|packet| packet.id == *id);
+        let needed: BTreeSet<_> = self
+            .packets
+            .iter()
+            .flat_map(NewPacket::dependencies)
+            .filter(|id| !is_coming(id))
+            .collect();
         // With a complete tree, a refusal after the first packet would leave half the change.
-        if self.maps.repository.settings().require_complete_tree {
-            let is_coming = |id| self.packets.iter().any(|packet| packet.id == id);
-            let mut needed = self
-                .packets
-                .iter()
-                .flat_map(|packet| &packet.depends)
-                .map(|dependency| dependency.packet);
-            if let Some(absent) = needed.find(|id| !self.catalog.is_present(*id) && !is_coming(*id))
-            {
-                return Err(crate::Error::NotPresent(absent).into());
-            }
+        let repository = &self.maps.repository;
+        if let Some(absent) = needed
+            .into_iter()
+            .find(|id| repository.settings().require_complete_tree && !repository.is_present(*id))
+        {
+            return Err(crate::Error::NotPresent(absent).into());
         }
         Ok(NewPacket::commit_all(self.packets, self.staging)?)
     }
@@ -260,8 +270,12 @@ impl<'a> Transaction<'a> {
     }
 
     fn stamp(&self, map: &MapId, action: &str, parents: Vec<&impl AsRef<Event>>) -> Stamp {
-        let parents: Vec<_> = parents.into_iter().map(AsRef::as_ref).collect();
+        let mut parents: Vec<_> = parents.into_iter().map(AsRef::as_ref).collect();
         let writer = self.writers.get(map.target()).map_or("", |(_, writer)| writer);
+        let is_taken = |parent: &Event| self.merging.iter().flatten().any(|id| *id == parent.id);
+        parents.sort_by_key(|parent| {
+            Reverse((is_taken(parent), parent.vector.count(writer), parent.id))
+        });
         Stamp {
             format: FORMAT,
             author: self

@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use crate::format::{ORPHAN, PacketId};
 use crate::packagemap::order::heads;
-use crate::packagemap::{History, MapId, PackageMaps, Result};
-use crate::repository::Scope;
-use crate::roxie::{Kind, Uses};
+use crate::packagemap::{Error, History, MapId, PackageMaps, Result};
+use crate::repository::{Catalog, Scope};
+use crate::roxie::{Kind, Uses, names};
 
 /// How one version of a map uses a file.
 #[derive(Debug, Clone, Serialize)]
@@ -59,19 +59,14 @@ impl PackageMaps {
     /// known but not present. A name that any version defines as a superfile is never listed.
     pub fn unused(&self, keep_last: usize) -> Result<Vec<String>> {
         let catalog = self.repository.catalog()?;
-        let present = History::read(self, &catalog, &Scope::present(), |_| true)?;
-        let locations = self.repository.locations()?.into_iter().map(|location| location.name);
-        let known = History::read(
-            self,
-            &catalog,
-            &Scope::locations(locations.filter(|name| name != ORPHAN)),
-            |_| true,
-        )?;
-        let needed: BTreeSet<_> =
-            [self.needed(&present, keep_last)?, self.needed(&known, keep_last)?]
-                .into_iter()
-                .flatten()
-                .collect();
+        let histories = self.histories(&catalog)?;
+        let present = &histories[0];
+        let mut needed = BTreeSet::new();
+        for history in &histories {
+            needed.extend(self.needed(history, keep_last, &mut |_| {})?);
+        }
+        // What gc has dropped for good can never be active again.
+        needed.retain(|id| catalog.locations_of(*id).iter().any(|location| *location != ORPHAN));
 
         // Versions share most of their parts, and each part need be read only once.
         let mut seen = HashSet::new();
@@ -96,15 +91,68 @@ impl PackageMaps {
             let content = self.parse(&stored)?;
             kept.extend(content.superfile_names());
             if needed.contains(&version) {
-                kept.extend(content.named_files());
+                kept.extend(content.named_files().iter().map(|file| names::identity(file)));
             } else {
                 unused.extend(content.named_files());
             }
         }
-        Ok(unused.into_iter().filter(|file| !file.is_empty() && !kept.contains(file)).collect())
+        // A file of another cluster is not this one's to delete.
+        Ok(unused
+            .into_iter()
+            .filter(|file| {
+                !file.is_empty() && !kept.contains(file) && names::identity(file) == *file
+            })
+            .collect())
     }
 
-    fn needed(&self, history: &History, keep_last: usize) -> Result<Vec<PacketId>> {
+    /// The packets that retention must keep: the ends of every chain, what is active, what a
+    /// rollback would pass through and return to, and what a merge would start from.
+    pub(crate) fn indispensable(&self, catalog: &Catalog) -> Result<BTreeSet<PacketId>> {
+        let mut ids = BTreeSet::new();
+        for history in self.histories(catalog)? {
+            let needed = self.needed(&history, 0, &mut |id| ids.extend([id]))?;
+            ids.extend(needed);
+            for chain in history.versions.values() {
+                let ends = heads(chain);
+                ids.extend(ends.iter().map(|head| head.event.id));
+                for (index, ours) in ends.iter().enumerate() {
+                    for shared in ends[..index]
+                        .iter()
+                        .map(|theirs| theirs.event.vector.shared_with(&ours.event.vector))
+                    {
+                        ids.extend(
+                            chain
+                                .iter()
+                                .rfind(|base| shared.includes(&base.event.vector))
+                                .map(|base| base.event.id),
+                        );
+                    }
+                }
+            }
+        }
+        Ok(ids)
+    }
+
+    /// The history that is present, and that which a pull would make it.
+    fn histories(&self, catalog: &Catalog) -> Result<[History; 2]> {
+        let locations = self
+            .repository
+            .locations()?
+            .into_iter()
+            .map(|location| location.name)
+            .filter(|name| name != ORPHAN);
+        let read = |scope| History::read_quietly(self, catalog, &scope, |_| true);
+        Ok([read(Scope::present())?, read(Scope::locations(locations))?])
+    }
+
+    /// The versions that are newest or active, or that a rollback could make active. `visit` is
+    /// told of the activations that say so.
+    fn needed(
+        &self,
+        history: &History,
+        keep_last: usize,
+        visit: &mut impl FnMut(PacketId),
+    ) -> Result<Vec<PacketId>> {
         let mut needed = Vec::new();
         for chain in history.versions.values() {
             let recent = chain.iter().rev().filter(|version| !version.deleted).take(keep_last);
@@ -117,8 +165,19 @@ impl PackageMaps {
             );
         }
         for head in history.activations.values().flat_map(|chain| heads(chain)) {
+            visit(head.event.id);
             needed.extend(head.version);
-            needed.extend(self.before(history, head)?.map(|(_, version)| version));
+            // Until a merge has travelled, another repository still serves the other side.
+            needed.extend(
+                head.event.parents.iter().skip(1).filter_map(|id| history.activation(*id)?.version),
+            );
+            match self.before(history, head, visit) {
+                // The other history has this activation, if anyone still does.
+                Err(Error::Repository(
+                    crate::Error::NotPresent(_) | crate::Error::UnknownPacket(_),
+                )) => {}
+                earlier => needed.extend(earlier?.map(|(_, version)| version)),
+            }
         }
         Ok(needed)
     }

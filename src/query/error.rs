@@ -1,6 +1,6 @@
 //! Why a query could not be read or answered.
 
-use crate::query::MAX_DEPTH;
+use crate::query::{MAX_DEPTH, MAX_LENGTH};
 
 /// A query that does not parse, or that has no answer.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -36,6 +36,9 @@ pub enum QueryError {
         /// How many packets match.
         found: usize,
     },
+    /// The text is longer than a query may be.
+    #[error("a query is limited to {} MiB", MAX_LENGTH >> 20)]
+    TooLong,
     /// With its subqueries written out, the query is too large.
     #[error(
         "with its subqueries, the query nests more than {MAX_DEPTH} deep or has too many clauses"

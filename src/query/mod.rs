@@ -35,6 +35,9 @@ use crate::format::{PacketId, Value};
 /// How deeply brackets, calls, `!` and subqueries may nest.
 const MAX_DEPTH: usize = 100;
 
+/// How long a query may be, in bytes: room for about 100,000 ids.
+const MAX_LENGTH: usize = 4 << 20;
+
 /// A parsed query. It displays in canonical form, which parses to the same query.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Query(Expr);
@@ -85,6 +88,17 @@ impl Query {
         }
     }
 
+    /// The id, if this is the query that [`Query::id`] makes.
+    pub(crate) fn as_id(&self) -> Option<PacketId> {
+        let Expr::Single(inner) = &self.0 else { return None };
+        let Expr::Compare(Operand::Id, Comparison::Equal, Operand::Literal(Literal::Text(id))) =
+            inner.as_ref()
+        else {
+            return None;
+        };
+        id.parse().ok()
+    }
+
     /// Whether `text` is better read as the name of a packet than as a query: it does not parse,
     /// and has none of the signs of a query with a mistake in it.
     ///
@@ -113,6 +127,9 @@ impl FromStr for Query {
     type Err = QueryError;
 
     fn from_str(text: &str) -> Result<Self, QueryError> {
+        if text.len() > MAX_LENGTH {
+            return Err(QueryError::TooLong);
+        }
         parser::parse(text).map(Self).map_err(|mistake| {
             let mut error = mistake.in_text(text);
             if let QueryError::Syntax { hint, .. } = &mut error

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{Extras, Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath};
 use crate::report::Amount;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository};
@@ -18,19 +18,33 @@ pub struct Checkout {
     packet: PacketId,
     destination: PathBuf,
     paths: Vec<PacketPath>,
+    rank: Option<u32>,
     force: bool,
 }
 
 impl Checkout {
     /// All of a packet's files, into the folder `destination`, which need not exist.
     pub fn new(packet: PacketId, destination: impl Into<PathBuf>) -> Self {
-        Self { packet, destination: destination.into(), paths: Vec::new(), force: false }
+        Self {
+            packet,
+            destination: destination.into(),
+            paths: Vec::new(),
+            rank: None,
+            force: false,
+        }
     }
 
     /// Takes only this file or folder, and any others named in the same way.
     #[must_use]
     pub fn path(mut self, path: PacketPath) -> Self {
         self.paths.push(path);
+        self
+    }
+
+    /// Takes only the files that this rank of a draft contributed.
+    #[must_use]
+    pub fn rank(mut self, rank: u32) -> Self {
+        self.rank = Some(rank);
         self
     }
 
@@ -47,6 +61,20 @@ impl Checkout {
 
     /// Fails if a file could not be put at `path`.
     fn check_room_for(&self, path: &PacketPath) -> Result<()> {
+        // Git runs what its configuration says, and import never takes either folder.
+        if !self.force
+            && path
+                .as_str()
+                .split('/')
+                .any(|name| [".git", ".outpack"].iter().any(|own| name.eq_ignore_ascii_case(own)))
+        {
+            return Err(FormatError::invalid(
+                "path to check out",
+                path.as_str(),
+                "it would configure git or outpack; --force allows it",
+            )
+            .into());
+        }
         let target = path.under(&self.destination);
         match if_exists(fs_err::symlink_metadata(&target))? {
             Some(existing) if existing.is_dir() => Err(Error::InTheWay(target)),
@@ -70,9 +98,17 @@ impl Repository {
     pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
         let packet = self.present_metadata(checkout.packet)?;
         let extras = Extras::of(&packet)?;
-        let files: Vec<_> = packet.files.iter().filter(|file| checkout.wants(&file.path)).collect();
-        let folders: Vec<_> =
-            extras.empty_folders.iter().filter(|folder| checkout.wants(folder)).collect();
+        let of_rank = checkout.rank.map(|number| {
+            let rank = extras.ranks.iter().find(|rank| rank.rank == number);
+            rank.map(|rank| HashSet::<_>::from_iter(&rank.files))
+                .ok_or(Error::NoSuchRank(packet.id, number))
+        });
+        let of_rank = of_rank.transpose()?;
+        let wants = |path| {
+            checkout.wants(path) && of_rank.as_ref().is_none_or(|paths| paths.contains(path))
+        };
+        let files: Vec<_> = packet.files.iter().filter(|file| wants(&file.path)).collect();
+        let folders: Vec<_> = extras.empty_folders.iter().filter(|folder| wants(folder)).collect();
         let taken = || files.iter().map(|file| &file.path).chain(folders.iter().copied());
         if let Some(absent) =
             checkout.paths.iter().find(|wanted| !taken().any(|path| path.is_within(wanted)))
@@ -83,6 +119,7 @@ impl Repository {
         files.iter().try_for_each(|file| checkout.check_room_for(&file.path))?;
         folders.iter().try_for_each(|folder| check_room_for_folder(&folder.under(destination)))?;
 
+        let _busy = self.options.interrupt.busy()?;
         let is_new = !destination.exists();
         let copied = self.copy_out(&packet, &files, &extras.executable, destination);
         if copied.is_err() && is_new {

@@ -7,7 +7,8 @@
 //! A record is what makes a packet present, so after a crash at any point a reader sees a whole
 //! packet or none.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -35,6 +36,23 @@ impl Staging {
     /// Makes packets present, given dependencies first. Content that was not staged is taken from
     /// what the repository holds. Returns the packets that were refused, which hold no others back.
     pub(crate) fn commit(self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        let committed = self.try_commit(documents);
+        // The next attempt can use what was downloaded for a packet that was refused.
+        if committed.as_ref().is_ok_and(|refused| !refused.is_empty()) {
+            self.work.make_resumable();
+        }
+        committed
+    }
+
+    fn try_commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        if self.repository.settings().require_complete_tree {
+            let coming: HashSet<_> = documents.iter().map(|document| document.id()).collect();
+            let needed = documents
+                .iter()
+                .flat_map(|document| &document.metadata().depends)
+                .map(|dependency| dependency.packet);
+            self.work.pin(needed.filter(|id| !coming.contains(id)).collect::<HashSet<_>>())?;
+        }
         let mut refused = Vec::new();
         let new = self.sift(
             documents.iter().copied(),
@@ -47,29 +65,43 @@ impl Staging {
 
         let prepared: Vec<_> =
             new.par_iter().map(|document| self.prepare(document)).collect::<Result<_>>()?;
-        self.fill_trees(&prepared)?;
-        self.batch.flush()?;
+        let unfit = self.fill_trees(&prepared)?;
+        let fits =
+            |packet: &Prepared<'_>| unfit.get(&packet.document.id()).cloned().map_or(Ok(()), Err);
+        let prepared = self.sift(prepared, |packet| packet.document, fits, &mut refused);
+        self.work.flush()?;
+        self.repository.options.interrupt.check()?;
 
-        self.fill_store(&new)?;
+        self.fill_store(&prepared)?;
         let placed = self.sift(
             prepared,
             |packet| packet.document,
             |packet| self.place_packet(packet),
             &mut refused,
         );
-        self.batch.flush()?;
+        self.work.flush()?;
 
         let layout = &self.repository.layout;
         for packet in &placed {
-            self.batch.rename_new(&packet.record, &layout.local_record(packet.document.id()))?;
+            self.work.rename_new(&packet.record, &layout.local_record(packet.document.id()))?;
             self.repository.archive_index.add(layout, packet.document.metadata());
         }
-        self.batch.flush()?;
+        // A collection moves files and then reads the records. This does the opposite, so one of
+        // the two always sees the other.
+        let bins = self.repository.bins()?;
+        for packet in placed.iter().filter(|_| !bins.is_empty()) {
+            self.repository.reclaim(&self.work, &bins, packet.document.metadata())?;
+        }
+        self.work.flush()?;
 
-        if !layout.settings.use_file_store {
-            // These uploads are now in the archive. One that stays behind only wastes space.
+        let is_placed = |id| placed.iter().any(|packet| packet.document.id() == id);
+        if !layout.settings.use_file_store
+            && self.repository.drafts()?.iter().all(|draft| is_placed(draft.id()))
+        {
+            // These uploads are now in the archive, and no draft can need them. One that stays
+            // behind only wastes space.
             for file in placed.iter().flat_map(|packet| &packet.document.metadata().files) {
-                let _ = self.batch.remove(&layout.by_hash(&file.hash));
+                let _ = self.work.remove(&layout.by_hash(&file.hash));
             }
         }
         Ok(refused)
@@ -111,6 +143,9 @@ impl Staging {
 
     fn admit(&self, document: &Document) -> Result<()> {
         let packet = document.metadata();
+        if self.repository.is_purged(packet.id) {
+            return Err(Error::Purged(packet.id));
+        }
         if self.repository.has_metadata(packet.id) {
             self.repository.confirm_metadata(packet.id, &document.hash())?;
         }
@@ -121,31 +156,32 @@ impl Staging {
     }
 
     fn prepare<'a>(&self, document: &'a Document) -> Result<Prepared<'a>> {
-        let write = |bytes: &[u8]| self.batch.write_temp(bytes, Access::Writable);
+        let write = |bytes: &[u8]| self.work.write_temp(bytes, Access::Writable);
         let metadata = if self.repository.has_metadata(document.id()) {
-            self.batch.rely_on(&self.repository.layout.metadata(document.id()));
+            self.work.rely_on(&self.repository.layout.metadata(document.id()));
             None
         } else {
             Some(write(document.bytes())?)
         };
         Ok(Prepared {
             document,
-            tree: self.batch.temp_path(),
+            tree: self.work.temp_path(),
             metadata,
             record: write(&document.record().to_bytes())?,
         })
     }
 
     /// Builds each packet's archive folder. A staged file that the store does not want is moved to
-    /// one of its places, after it has been copied to the others.
-    fn fill_trees(&self, packets: &[Prepared<'_>]) -> Result<()> {
+    /// one of its places, after it has been copied to the others. Returns the packets that have a name
+    /// which this file system cannot hold, or takes for another.
+    fn fill_trees(&self, packets: &[Prepared<'_>]) -> Result<HashMap<PacketId, Error>> {
         if self.repository.settings().path_archive.is_none() {
-            return Ok(());
+            return Ok(HashMap::new());
         }
         let (mut copies, mut moves) = (Vec::new(), Vec::new());
         let mut claimed = HashSet::new();
         for packet in packets {
-            self.batch.create_folder(&packet.tree)?;
+            self.work.create_folder(&packet.tree)?;
             for file in &packet.document.metadata().files {
                 let staged = self
                     .staged()
@@ -157,16 +193,39 @@ impl Staging {
                 } else {
                     &mut copies
                 };
-                list.push((staged.path, file.path.under(&packet.tree)));
+                list.push((
+                    packet.document.id(),
+                    &file.path,
+                    staged.path,
+                    file.path.under(&packet.tree),
+                ));
             }
         }
-        copies.par_iter().try_for_each(|(from, to)| self.batch.copy(from, to))?;
-        Ok(moves.par_iter().try_for_each(|(from, to)| self.batch.rename(from, to))?)
+        let copy = |(id, path, from, to): &(_, _, PathBuf, PathBuf)| {
+            Some((*id, *path, self.work.copy(from, to).err()?))
+        };
+        let mut failures: Vec<_> = copies.par_iter().filter_map(copy).collect();
+        let claim = |(id, path, from, to): &(_, _, PathBuf, PathBuf)| match self
+            .work
+            .rename_new(from, to)
+        {
+            Ok(is_new) => (!is_new).then(|| (*id, *path, ErrorKind::AlreadyExists.into())),
+            Err(error) => Some((*id, *path, error)),
+        };
+        failures.par_extend(moves.par_iter().filter_map(claim));
+        let judge = |(id, path, error): (_, _, io::Error)| match error.kind() {
+            ErrorKind::InvalidFilename | ErrorKind::InvalidInput | ErrorKind::AlreadyExists => {
+                let reason = format!("the archive cannot hold it: {}", error.kind());
+                Ok((id, Error::from(io::Error::new(error.kind(), reason)).in_file(path)))
+            }
+            _ => Err(error.into()),
+        };
+        failures.into_iter().map(judge).collect()
     }
 
-    fn fill_store(&self, documents: &[&Document]) -> Result<()> {
+    fn fill_store(&self, packets: &[Prepared<'_>]) -> Result<()> {
         let mut staged = std::mem::take(&mut *self.staged());
-        let files = documents.iter().flat_map(|document| &document.metadata().files);
+        let files = packets.iter().flat_map(|packet| &packet.document.metadata().files);
         let wanted: Vec<_> = files
             .filter_map(|file| staged.remove_entry(&file.hash))
             .filter(|(_, staged)| staged.for_store)
@@ -181,7 +240,7 @@ impl Staging {
         // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
         if let Some(file) = &packet.metadata {
             self.repository.place_metadata(
-                &self.batch,
+                &self.work,
                 file,
                 metadata.id,
                 &packet.document.hash(),
@@ -194,7 +253,7 @@ impl Staging {
     }
 
     fn place_tree(&self, packet: &Metadata, tree: &Path, folder: &Path) -> Result<()> {
-        if self.batch.rename(tree, folder).is_ok() {
+        if self.work.rename(tree, folder).is_ok() {
             return Ok(());
         }
         // The folder is there from an earlier attempt, or the archive is on another disk.

@@ -4,6 +4,7 @@
 //! is ordered to leave none even if it is interrupted.
 
 use std::collections::HashSet;
+use std::io::Write;
 
 use serde_json::{Map, Value};
 
@@ -16,7 +17,7 @@ use crate::repository::Repository;
 use crate::repository::layout::Layout;
 use crate::repository::open::read_config;
 
-const LOCK: &str = "config";
+pub(super) const LOCK: &str = "config";
 
 impl Repository {
     /// Gives a location another name. It keeps the packets that it lists.
@@ -28,7 +29,7 @@ impl Repository {
         let mut after = before.clone();
         new.clone_into(&mut after.name);
 
-        let batch = self.batch()?;
+        let batch = self.work("location")?;
         let position = config.locations.iter().take_while(|location| location.name != old).count();
         config.locations.insert(position, after.clone());
         let (from, to) = (self.layout.records(&before), self.layout.records(&after));
@@ -49,7 +50,7 @@ impl Repository {
         let location = remote_entry(&config, name)?;
         let orphans = self.listed_only_by(name)?;
 
-        let batch = self.batch()?;
+        let batch = self.work("location")?;
         if !orphans.is_empty() {
             let orphanage = config
                 .location(ORPHAN)
@@ -92,7 +93,7 @@ impl Repository {
         let mut config = self.config()?;
         check_new_name(&config, name)?;
         let location = config.add_location(name, kind, args);
-        let batch = self.batch()?;
+        let batch = self.work("location")?;
         // pyorderly leaves a location's records behind when it renames it.
         batch.remove(&self.layout.records(&location))?;
         self.write_config(&batch, &config)
@@ -108,8 +109,14 @@ impl Repository {
         remote_entry(&self.config()?, name)
     }
 
-    fn write_config(&self, batch: &Batch, config: &Config) -> Result<()> {
-        let file = batch.write_temp(&config.to_bytes(), Access::Writable)?;
+    pub(super) fn write_config(&self, batch: &Batch, config: &Config) -> Result<()> {
+        let file = batch.temp_path();
+        let permissions = fs_err::metadata(Layout::config_of(self.root()))?.permissions();
+        batch.write(&file, Access::Writable, |file| {
+            // Other tools keep tokens here, so someone may have made it private. Some shares have no modes.
+            let _ = file.set_permissions(permissions);
+            file.write_all(&config.to_bytes())
+        })?;
         batch.flush()?;
         batch.rename(&file, &Layout::config_of(self.root()))?;
         Ok(batch.flush()?)

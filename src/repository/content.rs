@@ -1,6 +1,6 @@
 //! Finds an intact copy of some content, in the store or the archive.
 
-use std::io::{self, Seek};
+use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -10,8 +10,8 @@ use crate::disk::if_exists;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Metadata, PacketFile};
 use crate::report::Warning;
-use crate::repository::Repository;
 use crate::repository::stream::copy_checked;
+use crate::repository::{Item, Repository};
 
 /// A repository's content, for the length of one operation.
 #[derive(Debug)]
@@ -19,18 +19,24 @@ pub(crate) struct Content {
     repository: Repository,
     /// Reading what is new in the archive is slow, so an operation does it at most once.
     refreshed: OnceLock<Result<()>>,
+    warns: bool,
 }
 
 impl Content {
     pub(crate) fn new(repository: &Repository) -> Self {
-        Self { repository: repository.clone(), refreshed: OnceLock::new() }
+        Self { repository: repository.clone(), refreshed: OnceLock::new(), warns: true }
     }
 
-    /// Whether a packet that needs this content could be committed without being sent it.
+    /// For a caller that reports damaged copies itself.
+    pub(crate) fn quiet(repository: &Repository) -> Self {
+        Self { warns: false, ..Self::new(repository) }
+    }
+
+    /// Whether a packet that needs this content could be committed without being sent it. The copy
+    /// is read through, since whoever asks may be about to let go of theirs.
     pub(crate) fn holds(&self, hash: &Hash, size: Option<u64>) -> Result<bool> {
-        // A commit to an archive copies the content, and would find out about damage too late.
-        let trust_store = self.repository.settings().path_archive.is_none();
-        match self.open_copy(hash, size, trust_store) {
+        // What is in the trash may be gone by the time of that commit.
+        match self.open_copy(hash, size, false, Vec::new) {
             Err(Error::MissingContent(_)) => Ok(false),
             result => result.map(|_| true),
         }
@@ -39,24 +45,40 @@ impl Content {
     /// Opens content for someone who will check its hash. People edit the archive, so a copy there
     /// is checked first all the same, and passed over if it has changed.
     pub(crate) fn open(&self, hash: &Hash, size: Option<u64>) -> Result<File> {
-        self.open_copy(hash, size, true)
+        self.open_copy(hash, size, true, || {
+            self.repository.in_trash(Item::Content(*hash)).collect()
+        })
     }
 
     /// Gives `attempt` each copy of one of a packet's files, until it finds one intact.
-    pub(super) fn with_file<T>(
+    pub(crate) fn with_file<T>(
         &self,
         packet: &Metadata,
         file: &PacketFile,
         attempt: impl FnMut(File) -> Result<T>,
     ) -> Result<T> {
-        let own = self.repository.layout.archived(packet).map(|folder| file.path.under(&folder));
-        self.with_copy(&file.hash, own.as_deref(), attempt)
+        let repository = &self.repository;
+        let own = repository.layout.archived(packet).map(|folder| file.path.under(&folder));
+        let trashed = || {
+            repository
+                .in_trash(Item::Archived(packet.id))
+                .map(|folder| file.path.under(&folder))
+                .chain(repository.in_trash(Item::Content(file.hash)))
+                .collect()
+        };
+        self.with_copy(&file.hash, own.as_deref(), trashed, attempt)
             .map_err(|error| error.in_file(&file.path))
     }
 
-    fn open_copy(&self, hash: &Hash, size: Option<u64>, trust_store: bool) -> Result<File> {
+    fn open_copy(
+        &self,
+        hash: &Hash,
+        size: Option<u64>,
+        trust_store: bool,
+        trashed: impl FnOnce() -> Vec<PathBuf>,
+    ) -> Result<File> {
         let stored = self.repository.layout.by_hash(hash);
-        self.with_copy(hash, None, |copy| {
+        self.with_copy(hash, None, trashed, |copy| {
             // Other tools write straight to the final name, so a stored file may be unfinished.
             let trusted = trust_store
                 && copy.path() == stored
@@ -65,12 +87,13 @@ impl Content {
         })
     }
 
-    /// Tries the store, then `likely`, then the rest of the archive. An [`Error::Format`] from
+    /// Tries the store, then `likely`, the rest of the archive, and the trash. An [`Error::Format`] from
     /// `attempt` means that the copy is damaged.
     fn with_copy<T>(
         &self,
         hash: &Hash,
         likely: Option<&Path>,
+        trashed: impl FnOnce() -> Vec<PathBuf>,
         mut attempt: impl FnMut(File) -> Result<T>,
     ) -> Result<T> {
         let mut refusal = None;
@@ -85,24 +108,24 @@ impl Content {
             };
             match attempt(copy) {
                 Err(Error::Format(_)) => {
-                    self.repository.warn(&Warning::DamagedCopy(path.to_owned()));
+                    if self.warns {
+                        self.repository.warn(&Warning::DamagedCopy(path.to_owned()));
+                    }
                     Ok(None)
                 }
                 result => result.map(Some),
             }
         };
-        for path in
-            [Some(self.repository.layout.by_hash(hash).as_path()), likely].into_iter().flatten()
-        {
-            if let Some(found) = try_path(path)? {
-                return Ok(found);
-            }
-        }
-        for number in 0.. {
-            let Some(path) = self.archive_path(hash, number)? else { break };
-            if Some(path.as_path()) != likely
-                && let Some(found) = try_path(&path)?
-            {
+        let homes =
+            || [self.repository.layout.by_hash(hash)].into_iter().chain(likely.map(Path::to_owned));
+        let archived = (0..).map_while(|number| self.archive_path(hash, number).transpose());
+        let others = archived.filter(|path| path.as_deref().ok() != likely || likely.is_none());
+        // While the trash was being searched, the file may have been put back.
+        let in_trash = std::iter::once_with(trashed)
+            .filter(|paths| !paths.is_empty())
+            .flat_map(|paths| paths.into_iter().chain(homes()));
+        for path in homes().map(Ok).chain(others).chain(in_trash.map(Ok)) {
+            if let Some(found) = try_path(&path?)? {
                 return Ok(found);
             }
         }
@@ -125,10 +148,19 @@ pub(super) fn checked(mut copy: File, hash: &Hash, size: Option<u64>) -> Result<
     Ok(copy)
 }
 
-pub(super) fn is_intact(path: &Path, hash: &Hash) -> bool {
+pub(crate) fn is_intact(path: &Path, hash: &Hash) -> bool {
     File::open(path).is_ok_and(|copy| checked(copy, hash, None).is_ok())
 }
 
 pub(super) fn has_size(path: &Path, size: u64) -> bool {
     path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == size)
+}
+
+/// Whether the file at `path` has exactly these bytes.
+pub(super) fn has_content(path: &Path, bytes: &[u8]) -> bool {
+    let mut held = Vec::with_capacity(bytes.len() + 1);
+    std::fs::File::open(path)
+        .and_then(|file| file.take(bytes.len() as u64 + 1).read_to_end(&mut held))
+        .is_ok()
+        && held == bytes
 }

@@ -2,13 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::format::{Config, Hash, LOCAL, LocationEntry, Metadata, PacketId, Settings};
+use crate::format::{Config, FileName, Hash, LOCAL, LocationEntry, Metadata, PacketId, Settings};
 
 /// The folder that makes its parent a repository.
 pub(super) const OUTPACK: &str = ".outpack";
 
 #[derive(Debug)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub(super) root: PathBuf,
     pub(super) settings: Settings,
     outpack: PathBuf,
@@ -16,7 +16,7 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub(super) fn new(root: PathBuf, config: &Config) -> Self {
+    pub(crate) fn new(root: PathBuf, config: &Config) -> Self {
         let outpack = root.join(OUTPACK);
         let local = outpack
             .join("location")
@@ -24,75 +24,104 @@ impl Layout {
         Self { root, settings: config.settings().clone(), outpack, local }
     }
 
-    pub(super) fn config_of(root: &Path) -> PathBuf {
+    pub(crate) fn config_of(root: &Path) -> PathBuf {
         root.join(OUTPACK).join("config.json")
     }
 
-    pub(super) fn metadata_folder(&self) -> PathBuf {
+    pub(crate) fn metadata_folder(&self) -> PathBuf {
         self.outpack.join("metadata")
     }
 
-    pub(super) fn metadata(&self, id: PacketId) -> PathBuf {
+    pub(crate) fn metadata(&self, id: PacketId) -> PathBuf {
         self.metadata_folder().join(id.to_string())
     }
 
-    pub(super) fn records(&self, location: &LocationEntry) -> PathBuf {
+    pub(crate) fn records(&self, location: &LocationEntry) -> PathBuf {
         self.outpack.join("location").join(location.folder())
     }
 
-    pub(super) fn record(&self, location: &LocationEntry, id: PacketId) -> PathBuf {
+    pub(crate) fn record(&self, location: &LocationEntry, id: PacketId) -> PathBuf {
         self.records(location).join(id.to_string())
     }
 
-    pub(super) fn local_records(&self) -> &Path {
+    pub(crate) fn local_records(&self) -> &Path {
         &self.local
     }
 
-    pub(super) fn local_record(&self, id: PacketId) -> PathBuf {
+    pub(crate) fn local_record(&self, id: PacketId) -> PathBuf {
         self.local.join(id.to_string())
     }
 
-    pub(super) fn store(&self) -> Option<PathBuf> {
+    pub(crate) fn store(&self) -> Option<PathBuf> {
         self.settings.use_file_store.then(|| self.outpack.join("files"))
     }
 
     /// Where content is kept by hash. Without a store, that is only where an upload waits for the
     /// packet that will put it in the archive.
-    pub(super) fn by_hash(&self, hash: &Hash) -> PathBuf {
+    pub(crate) fn by_hash(&self, hash: &Hash) -> PathBuf {
         let (algorithm, hex) = (hash.algorithm().name(), hash.hex());
         match self.store() {
             Some(store) => store.join(algorithm).join(&hex[..2]).join(&hex[2..]),
-            None => self.ours().join("uploads").join(format!("{algorithm}-{hex}")),
+            None => self.area(Area::Uploads).join(FileName(*hash).to_string()),
         }
     }
 
-    pub(super) fn archive(&self) -> Option<PathBuf> {
+    pub(crate) fn archive(&self) -> Option<PathBuf> {
         Some(self.root.join(self.settings.path_archive.as_ref()?))
     }
 
-    pub(super) fn archived(&self, packet: &Metadata) -> Option<PathBuf> {
+    pub(crate) fn archived(&self, packet: &Metadata) -> Option<PathBuf> {
         Some(self.archive()?.join(packet.name.as_str()).join(packet.id.to_string()))
     }
 
     /// R's cache, which notices additions but not removals.
-    pub(super) fn r_index(&self) -> PathBuf {
+    pub(crate) fn r_index(&self) -> PathBuf {
         self.outpack.join("index").join("outpack.rds")
     }
 
-    pub(super) fn staging(&self) -> PathBuf {
-        self.ours().join("staging")
+    pub(crate) fn lock(&self, name: &str) -> PathBuf {
+        self.area(Area::Locks).join(name)
     }
 
-    pub(super) fn set_aside(&self) -> PathBuf {
-        self.ours().join("set-aside")
+    /// What an area holds about one packet.
+    pub(crate) fn marker(&self, area: Area, id: PacketId) -> PathBuf {
+        self.area(area).join(id.to_string())
     }
 
-    pub(super) fn lock(&self, name: &str) -> PathBuf {
-        self.ours().join("locks").join(name)
+    pub(crate) fn area(&self, area: Area) -> PathBuf {
+        self.outpack.join("packhorse").join(match area {
+            Area::Journal => "journal",
+            Area::Staging => "staging",
+            Area::Partial => "partial",
+            Area::Uploads => "uploads",
+            Area::Drafts => "drafts",
+            Area::Trash => "trash",
+            Area::SetAside => "set-aside",
+            Area::Withdrawn => "withdrawn",
+            Area::Purged => "purged",
+            Area::Locks => "locks",
+        })
     }
+}
 
-    /// The one folder that other tools never look in.
-    fn ours(&self) -> PathBuf {
-        self.outpack.join("packhorse")
-    }
+/// The folders of `.outpack/packhorse`, where other tools never look.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Area {
+    /// An entry for each operation under way.
+    Journal,
+    /// A scratch folder for each.
+    Staging,
+    /// Downloads that broke off.
+    Partial,
+    /// Without a store, content that waits for its packet.
+    Uploads,
+    Drafts,
+    Trash,
+    /// Bytes that were in the way, and may be someone's edit. Nothing deletes them.
+    SetAside,
+    /// The records of damaged packets that are no longer offered.
+    Withdrawn,
+    /// An empty file for each id that is refused.
+    Purged,
+    Locks,
 }

@@ -6,36 +6,51 @@ mod checkout;
 mod commit;
 mod config;
 mod content;
+mod download;
+mod draft;
 mod import;
+mod journal;
 mod layout;
 mod new_packet;
 mod open;
+mod presence;
 mod reader;
 mod records;
 mod staging;
 mod status;
 mod stream;
+mod trash;
 
 use std::fmt;
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
 use archive_index::ArchiveIndex;
 pub use catalog::{Catalog, Scope};
 pub use checkout::Checkout;
-pub(crate) use content::Content;
+pub(crate) use content::{Content, is_intact};
+pub(crate) use download::Opener;
+pub use draft::{Contribution, Draft, DraftStatus, NewDraft, RankState, RankStatus};
 pub use import::{Import, ImportPlan};
+pub(crate) use journal::Work;
+pub use journal::{Liveness, Unfinished};
+pub(crate) use layout::Area;
 use layout::Layout;
 pub(crate) use new_packet::NewPacket;
 pub use open::OpenOptions;
 pub use reader::FileReader;
-pub(crate) use records::Listing;
+pub(crate) use records::{Listing, read_record};
 pub(crate) use staging::Staging;
 pub use status::Status;
+pub(crate) use stream::copy_checked;
+pub(crate) use trash::{Bin, Item};
 
-use crate::disk::{Batch, Lock, if_exists};
+use crate::disk::{Lock, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{Document, Hash, Metadata, PacketId, Settings};
+use crate::format::{
+    Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Settings, covered_bytes,
+};
 use crate::report::{Amount, Progress, Reporter, Warning};
 
 /// An open outpack repository.
@@ -57,7 +72,7 @@ use crate::report::{Amount, Progress, Reporter, Warning};
 /// ```
 #[derive(Clone)]
 pub struct Repository {
-    layout: Arc<Layout>,
+    pub(crate) layout: Arc<Layout>,
     options: OpenOptions,
     archive_index: Arc<ArchiveIndex>,
 }
@@ -86,7 +101,28 @@ impl Repository {
 
     /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
     pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
-        if_exists(fs_err::read(self.layout.metadata(id)))?.ok_or(Error::UnknownPacket(id))
+        let path = self.layout.metadata(id);
+        let trashed = || {
+            self.in_trash(Item::Metadata(id))
+                .chain([path.clone()])
+                .find_map(|path| fs_err::File::open(path).ok())
+        };
+        let file = if_exists(fs_err::File::open(&path))?
+            .or_else(trashed)
+            .ok_or(Error::UnknownPacket(id))?;
+        let Some(length) = usize::try_from(file.metadata()?.len())
+            .ok()
+            .filter(|length| *length <= MAX_METADATA_BYTES)
+        else {
+            let cause = FormatError::Json(format!(
+                "metadata is limited to {} MiB",
+                MAX_METADATA_BYTES >> 20
+            ));
+            return Err(Error::Unreadable { path, cause });
+        };
+        let mut bytes = Vec::with_capacity(length);
+        file.take(length as u64).read_to_end(&mut bytes)?;
+        Ok(bytes)
     }
 
     /// A packet's metadata, checked against the hash in one of its records.
@@ -95,10 +131,12 @@ impl Repository {
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
     }
 
-    /// The metadata of a packet whose files are about to be used.
+    /// The metadata of a packet whose files are about to be used, checked against its record.
     pub(crate) fn present_metadata(&self, id: PacketId) -> Result<Metadata> {
-        let metadata = self.metadata(id)?;
-        if self.is_present(id) { Ok(metadata) } else { Err(Error::NotPresent(id)) }
+        let bytes = self.metadata_bytes(id)?;
+        covered_bytes(&bytes, &self.local_record(id)?.hash)
+            .and_then(|bytes| Metadata::parse(id, bytes))
+            .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
     }
 
     pub(crate) fn options(&self) -> &OpenOptions {
@@ -115,7 +153,7 @@ impl Repository {
     }
 
     pub(crate) fn progress(&self, task: &str, total: Amount) -> Progress<'_> {
-        Progress::begin(self.reporter(), task, total)
+        Progress::begin(self.reporter(), &self.options.interrupt, task, total)
     }
 
     /// Waits for the lock called `name`. Other tools take no locks.
@@ -125,10 +163,6 @@ impl Repository {
 
     fn reporter(&self) -> &dyn Reporter {
         self.options.reporter.as_ref()
-    }
-
-    fn batch(&self) -> Result<Batch> {
-        Ok(Batch::new(&self.layout.staging(), self.options.sync)?)
     }
 }
 

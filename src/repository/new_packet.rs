@@ -13,8 +13,8 @@ use crate::repository::Staging;
 #[derive(Debug)]
 pub(crate) struct NewPacket {
     pub(crate) id: PacketId,
-    name: PacketName,
-    start: Timestamp,
+    pub(super) name: PacketName,
+    pub(super) start: Timestamp,
     pub(crate) parameters: Parameters,
     pub(crate) files: Vec<PacketFile>,
     pub(crate) depends: Vec<Dependency>,
@@ -47,6 +47,10 @@ impl NewPacket {
     /// Records that this packet was made from another, which `query` found.
     pub(crate) fn depend_on(&mut self, packet: PacketId, query: String) {
         self.depends.push(Dependency { packet, query: Some(query), files: Vec::new() });
+    }
+
+    pub(crate) fn dependencies(&self) -> impl Iterator<Item = PacketId> {
+        self.depends.iter().map(|dependency| dependency.packet)
     }
 
     /// Adds a file from memory.

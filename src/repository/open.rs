@@ -8,9 +8,10 @@ use std::time::Duration;
 use crate::disk::{Access, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{Config, FormatError, PacketPath, Settings};
+use crate::interrupt::Interrupt;
 use crate::report::{Reporter, Silent};
 use crate::repository::Repository;
-use crate::repository::layout::{Layout, OUTPACK};
+use crate::repository::layout::{Area, Layout, OUTPACK};
 
 impl Repository {
     /// Opens the repository whose `.outpack` folder is in `root`.
@@ -30,12 +31,18 @@ pub struct OpenOptions {
     pub(super) sync: bool,
     pub(super) reporter: Arc<dyn Reporter>,
     pub(crate) timeout: Duration,
+    pub(crate) interrupt: Interrupt,
 }
 
 impl OpenOptions {
     /// The defaults: flush to disk, report nothing, and wait 30 seconds for a silent server.
     pub fn new() -> Self {
-        Self { sync: true, reporter: Arc::new(Silent), timeout: Duration::from_secs(30) }
+        Self {
+            sync: true,
+            reporter: Arc::new(Silent),
+            timeout: Duration::from_secs(30),
+            interrupt: Interrupt::new(),
+        }
     }
 
     /// Whether to flush to disk before reporting success. Turn it off only for scratch repositories.
@@ -57,6 +64,13 @@ impl OpenOptions {
     #[must_use]
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = timeout;
+        self
+    }
+
+    /// What can stop the repository's operations early.
+    #[must_use]
+    pub fn interrupt(mut self, interrupt: Interrupt) -> Self {
+        self.interrupt = interrupt;
         self
     }
 
@@ -94,7 +108,7 @@ impl OpenOptions {
     fn create(&self, root: &Path, config: &Config) -> Result<()> {
         let repository = self.with_layout(Layout::new(root.to_owned(), config));
         let layout = &repository.layout;
-        let batch = repository.batch()?;
+        let batch = repository.work("init")?;
         let folders = [
             Some(layout.metadata_folder()),
             Some(layout.local_records().to_owned()),
@@ -105,8 +119,10 @@ impl OpenOptions {
         let file = batch.write_temp(&config.to_bytes(), Access::Writable)?;
         batch.flush()?;
         batch.rename_new(&file, &Layout::config_of(root))?;
-        batch.rely_on(&root.join(OUTPACK));
-        batch.rely_on(root);
+        // The journal made these folders, before there was a batch to note them.
+        for folder in layout.area(Area::Journal).ancestors().take(4) {
+            batch.rely_on(folder);
+        }
         Ok(batch.flush()?)
     }
 

@@ -7,7 +7,7 @@ use fs_err::File;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{Metadata, PacketId, PacketPath};
+use crate::format::{PacketId, PacketPath};
 use crate::repository::content::checked;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository};
@@ -23,11 +23,8 @@ impl Repository {
     }
 
     /// Reads some of a present packet's files into memory, checked.
-    pub(crate) fn read_files(
-        &self,
-        packet: &Metadata,
-        paths: &[&PacketPath],
-    ) -> Result<Vec<Vec<u8>>> {
+    pub(crate) fn read_files(&self, id: PacketId, paths: &[&PacketPath]) -> Result<Vec<Vec<u8>>> {
+        let packet = &self.present_metadata(id)?;
         let by_path: HashMap<_, _> = packet.files.iter().map(|file| (&file.path, file)).collect();
         let content = Content::new(self);
         let read = |path: &&PacketPath| {

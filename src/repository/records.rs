@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::iter::Either;
 use rayon::prelude::*;
 
-use crate::disk::{Access, Batch, if_exists};
+use crate::disk::{self, Access, Batch, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{
     Document, Hash, LocationEntry, Metadata, ORPHAN, PacketId, Record, covered_bytes,
@@ -95,7 +95,7 @@ impl Repository {
         if packets.is_empty() {
             return Ok(Vec::new());
         }
-        let batch = self.batch()?;
+        let batch = self.work("fetch")?;
         let write = |bytes: &[u8]| batch.write_temp(bytes, Access::Writable);
         let files: Vec<_> = packets
             .par_iter()
@@ -125,6 +125,11 @@ impl Repository {
         }
         batch.flush()?;
 
+        let bins = self.bins()?;
+        accepted
+            .iter()
+            .try_for_each(|(id, _)| self.reclaim_metadata(&batch, &bins, *id).map(drop))?;
+
         if let Some(orphanage) = self.config()?.location(ORPHAN) {
             let adopted: Vec<_> = accepted
                 .iter()
@@ -141,7 +146,7 @@ impl Repository {
         if ids.is_empty() {
             return Ok(());
         }
-        let batch = self.batch()?;
+        let batch = self.work("fetch")?;
         ids.iter().try_for_each(|id| batch.remove(&self.layout.record(location, *id)))?;
         batch.remove(&self.layout.r_index())?;
         Ok(batch.flush()?)
@@ -163,17 +168,11 @@ impl Repository {
     }
 }
 
-fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
+pub(crate) fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
     let record = if_exists(fs_err::read(path))?.map(|bytes| Record::parse(id, &bytes));
     record.transpose().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })
 }
 
-/// The entries of `folder` that are ids, ascending. Anything else, such as `.DS_Store`, is not ours.
 fn ids_in(folder: &Path) -> Result<Vec<PacketId>> {
-    let mut ids = Vec::new();
-    for entry in if_exists(fs_err::read_dir(folder))?.into_iter().flatten() {
-        ids.extend(entry?.file_name().to_str().and_then(|name| name.parse::<PacketId>().ok()));
-    }
-    ids.sort_unstable();
-    Ok(ids)
+    Ok(disk::names_in(folder)?)
 }

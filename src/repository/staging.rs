@@ -5,20 +5,22 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use rayon::prelude::*;
+
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, Metadata, PacketFile, PacketId};
+use crate::format::{FormatError, Hash, Metadata, PacketFile, PacketId, Settings};
 use crate::report::Warning;
-use crate::repository::content::{has_size, is_intact};
+use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{CHUNK, copy_checked, copy_hashing};
-use crate::repository::{Content, Repository};
+use crate::repository::{Area, Content, Repository, Work};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
 pub(crate) struct Staging {
     pub(super) repository: Repository,
-    pub(super) batch: Batch,
+    pub(crate) work: Work,
     content: Content,
     staged: Mutex<HashMap<Hash, Staged>>,
 }
@@ -33,10 +35,11 @@ pub(super) struct Staged {
 }
 
 impl Staging {
-    pub(crate) fn new(repository: &Repository) -> Result<Self> {
+    pub(crate) fn new(repository: &Repository, operation: &str) -> Result<Self> {
+        repository.recover()?;
         Ok(Self {
             repository: repository.clone(),
-            batch: repository.batch()?,
+            work: repository.work(operation)?,
             content: Content::new(repository),
             staged: Mutex::default(),
         })
@@ -48,38 +51,53 @@ impl Staging {
         // Most files are small enough to hash before writing, and so need no write if they are held.
         let mut head = Vec::with_capacity(CHUNK);
         reader.by_ref().take(CHUNK as u64).read_to_end(&mut head)?;
-        let (hash, size, path) = if head.len() < CHUNK {
-            let (hash, size) = (Hash::of(algorithm, &head), head.len() as u64);
-            if self.staged().contains_key(&hash) || self.needs_no_copy(&hash, size) {
-                return Ok((hash, size));
-            }
-            (hash, size, self.batch.write_temp(&head, Access::ReadOnly)?)
-        } else {
-            let path = self.batch.temp_path();
-            let (hash, size) = self.batch.write(&path, Access::ReadOnly, |file| {
+        if head.len() == CHUNK {
+            let path = self.work.temp_path();
+            let (hash, size) = self.work.write(&path, Access::ReadOnly, |file| {
                 copy_hashing(head.chain(reader), file, algorithm)
             })?;
-            (hash, size, path)
-        };
-        let for_store = self.repository.settings().use_file_store && !self.is_stored(&hash, size);
-        self.staged().insert(hash, Staged { path, size, for_store });
+            self.note_received(&hash, size, path);
+            return Ok((hash, size));
+        }
+        let (hash, size) = (Hash::of(algorithm, &head), head.len() as u64);
+        let Settings { use_file_store, path_archive, .. } = self.repository.settings();
+        // The stored copy is read, and not just measured, since the user may now delete the original.
+        let stored = self.repository.layout.by_hash(&hash);
+        let for_store = *use_file_store && !has_content(&stored, &head);
+        if *use_file_store && !for_store {
+            self.work.rely_on(&stored);
+        }
+        if (for_store || path_archive.is_some()) && !self.staged().contains_key(&hash) {
+            let path = self.work.write_temp(&head, Access::ReadOnly)?;
+            self.staged().insert(hash, Staged { path, size, for_store });
+        }
         Ok((hash, size))
     }
 
     /// Takes content that must have this hash and, if it is known, this size.
     pub(crate) fn receive(&self, hash: &Hash, size: Option<u64>, reader: impl Read) -> Result<()> {
-        let for_store = self.repository.settings().use_file_store
-            && !is_intact(&self.repository.layout.by_hash(hash), hash);
-        self.stage(hash, size, reader, for_store)
+        self.stage(hash, size, reader, self.store_lacks(hash))
     }
 
-    /// Keeps everything received for a packet that will be committed later, by another request.
-    pub(crate) fn keep(self) -> Result<()> {
-        self.batch.flush()?;
-        for (hash, staged) in self.staged().iter() {
-            self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)?;
-        }
-        Ok(self.batch.flush()?)
+    /// Takes a checked file that is in the scratch folder already.
+    pub(super) fn note_received(&self, hash: &Hash, size: u64, path: PathBuf) {
+        let for_store = self.store_lacks(hash);
+        self.staged().insert(*hash, Staged { path, size, for_store });
+    }
+
+    /// The checked copy of some content, if it has been taken.
+    pub(crate) fn copy_of(&self, hash: &Hash) -> Option<PathBuf> {
+        Some(self.staged().get(hash)?.path.clone())
+    }
+
+    /// Keeps everything taken so far, for a packet that another operation will commit.
+    pub(crate) fn keep(&self) -> Result<()> {
+        self.work.flush()?;
+        let staged = std::mem::take(&mut *self.staged());
+        staged.par_iter().try_for_each(|(hash, staged)| {
+            self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
+        })?;
+        Ok(self.work.flush()?)
     }
 
     /// Makes sure that a commit has what it needs for this file, from what the repository holds.
@@ -104,24 +122,15 @@ impl Staging {
 
     /// Gives flushed content its final name. Anything else by that name may be someone's edit, so
     /// it is moved aside and not deleted.
-    pub(super) fn place(&self, from: &Path, to: &Path, hash: &Hash) -> Result<()> {
-        if if_exists(to.symlink_metadata())?.is_some() {
+    pub(crate) fn place(&self, from: &Path, to: &Path, hash: &Hash) -> Result<()> {
+        if if_exists(fs_err::symlink_metadata(to))?.is_some() {
             if is_intact(to, hash) {
-                self.batch.rely_on(to);
-                return Ok(());
+                self.work.rely_on(to);
+                return Ok(self.work.remove(from)?);
             }
-            let name = to.file_name().unwrap_or_default();
-            let aside = self
-                .repository
-                .layout
-                .set_aside()
-                .join(PacketId::generate().to_string())
-                .join(name);
-            if if_exists(self.batch.rename(to, &aside))?.is_some() {
-                self.repository.warn(&Warning::SetAside(to.to_owned(), aside));
-            }
+            self.repository.set_aside(&self.work, to)?;
         }
-        Ok(self.batch.rename(from, to)?)
+        Ok(self.work.rename(from, to)?)
     }
 
     pub(super) fn staged(&self) -> MutexGuard<'_, HashMap<Hash, Staged>> {
@@ -135,12 +144,21 @@ impl Staging {
         reader: impl Read,
         for_store: bool,
     ) -> Result<()> {
-        let path = self.batch.temp_path();
+        let path = self.work.temp_path();
         let size = self
-            .batch
+            .work
             .write(&path, Access::ReadOnly, |file| copy_checked(reader, file, hash, size))?;
         self.staged().insert(*hash, Staged { path, size, for_store });
         Ok(())
+    }
+
+    fn store_lacks(&self, hash: &Hash) -> bool {
+        let path = self.repository.layout.by_hash(hash);
+        let is_stored = is_intact(&path, hash);
+        if is_stored {
+            self.work.rely_on(&path);
+        }
+        self.repository.settings().use_file_store && !is_stored
     }
 
     fn needs_no_copy(&self, hash: &Hash, size: u64) -> bool {
@@ -151,8 +169,25 @@ impl Staging {
         let path = self.repository.layout.by_hash(hash);
         let stored = has_size(&path, size);
         if stored {
-            self.batch.rely_on(&path);
+            self.work.rely_on(&path);
         }
         stored
+    }
+}
+
+impl Repository {
+    /// Moves a file to where nothing will delete it, and says where that is.
+    pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<Option<PathBuf>> {
+        let folder = self.layout.marker(Area::SetAside, PacketId::generate());
+        let aside = folder.join(path.file_name().unwrap_or_default());
+        batch.create_folder(&folder)?;
+        batch.flush()?;
+        if if_exists(batch.rename(path, &aside))?.is_none() {
+            return Ok(fs_err::remove_dir(folder).map(|()| None)?);
+        }
+        // Whatever takes its place must not reach the disk first.
+        batch.flush()?;
+        self.warn(&Warning::SetAside(path.to_owned(), aside.clone()));
+        Ok(Some(aside))
     }
 }

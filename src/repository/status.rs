@@ -4,12 +4,12 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 use serde::Serialize;
-use walkdir::WalkDir;
 
+use crate::disk;
 use crate::error::Result;
-use crate::format::{HashAlgorithm, ORPHAN};
+use crate::format::{FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
 use crate::report::Amount;
-use crate::repository::Repository;
+use crate::repository::{Area, Bin, Draft, Repository, Unfinished};
 
 /// How much a repository holds.
 #[derive(Debug, Clone, Serialize)]
@@ -27,6 +27,18 @@ pub struct Status {
     pub unique: Amount,
     /// The bytes that the store saves by keeping identical content once. An archive saves none.
     pub saved_bytes: u64,
+    /// Operations that have begun and not ended.
+    pub unfinished: Vec<Unfinished>,
+    /// The open drafts.
+    pub drafts: Vec<PacketId>,
+    /// Damaged packets that a repair stopped offering.
+    pub withdrawn: Vec<PacketId>,
+    /// What interrupted transfers left for the next.
+    pub partial: Amount,
+    /// What waits out the grace period.
+    pub trash: Amount,
+    /// Bytes that were in the way of good content, and that only a person deletes.
+    pub set_aside: Amount,
 }
 
 impl Repository {
@@ -50,6 +62,17 @@ impl Repository {
                 .map(|orphanage| self.listed_ids(orphanage))
                 .transpose()?
                 .map_or(0, |ids| ids.len()),
+            unfinished: self.unfinished()?,
+            drafts: self.drafts()?.iter().map(Draft::id).collect(),
+            withdrawn: self.withdrawn()?,
+            partial: disk::measure(&self.layout.area(Area::Partial)),
+            trash: self
+                .bins()?
+                .iter()
+                .flat_map(Bin::folders)
+                .map(|folder| disk::measure(&folder))
+                .sum(),
+            set_aside: disk::measure(&self.layout.area(Area::SetAside)),
             content,
             unique,
             saved_bytes: if self.settings().use_file_store {
@@ -69,10 +92,30 @@ impl Repository {
             }
             None => Vec::from_iter(self.layout.archive()),
         };
-        let entries = folders
-            .into_iter()
-            .flat_map(WalkDir::new)
-            .filter_map(|entry| entry.ok()?.metadata().ok());
-        entries.filter(std::fs::Metadata::is_file).map(|file| Amount::file(file.len())).sum()
+        folders.iter().map(|folder| disk::measure(folder)).sum()
+    }
+
+    /// The hashes of the files that are kept by hash, whether or not any packet uses them.
+    pub(crate) fn stored_hashes(&self) -> Result<Vec<Hash>> {
+        let Some(store) = self.layout.store() else {
+            return Ok(disk::names_in(&self.layout.area(Area::Uploads))?
+                .into_iter()
+                .map(|FileName(hash)| hash)
+                .collect());
+        };
+        let mut hashes = Vec::new();
+        for algorithm in HashAlgorithm::ALL {
+            let folder = store.join(algorithm.name());
+            for shard in disk::names_in::<String>(&folder)?.iter().filter(|shard| shard.len() == 2)
+            {
+                let names = disk::names_in::<String>(&folder.join(shard))?;
+                hashes.extend(
+                    names.iter().filter_map(|rest| {
+                        format!("{algorithm}:{shard}{rest}").parse::<Hash>().ok()
+                    }),
+                );
+            }
+        }
+        Ok(hashes)
     }
 }

@@ -40,7 +40,7 @@ pub(super) fn copy_hashing(
 }
 
 /// Copies content that must have this hash and, if it is known, this size. Returns the size.
-pub(super) fn copy_checked(
+pub(crate) fn copy_checked(
     from: impl Read,
     to: impl Write,
     hash: &Hash,

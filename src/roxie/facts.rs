@@ -35,6 +35,8 @@ pub enum Aspect {
     Environment,
     /// Where a package's or a superfile's files are copied from.
     Source,
+    /// What keeps the map from loading, and shows in no other aspect.
+    Faults,
 }
 
 impl Aspect {
@@ -71,10 +73,20 @@ impl<'a> Model<'a> {
             package.base_elements().filter_map(|base| base.get("id")).map(names::lower).collect(),
         );
         for (name, value) in
-            package.environment().into_iter().filter(|(name, _)| !has_own_aspect(name))
+            package.environment().into_iter().filter(|(name, _)| !has_own_aspect(package, name))
         {
             state(Aspect::Environment, &name, vec![value.into()]);
         }
+        let is_faulty = |variable: &Element<'_>| {
+            variable.get("id").is_none()
+                || variable.attribute("value").or(variable.attribute("val")).is_none()
+        };
+        let faulty = package.element.children_named("Environment").filter(is_faulty);
+        state(
+            Aspect::Faults,
+            "",
+            faulty.map(|_| "an Environment lacks its id or its value".into()).collect(),
+        );
         for (name, element) in package.descriptors() {
             state(Aspect::Descriptor, &name, flatten(element));
         }
@@ -101,6 +113,15 @@ impl<'a> Model<'a> {
         facts
     }
 
+    /// The faults that belong to no package in use.
+    pub(super) fn faults(&self) -> Vec<String> {
+        self.packages
+            .iter()
+            .filter(|package| package.id.is_empty())
+            .map(|_| "a Package has no id".to_owned())
+            .collect()
+    }
+
     /// The patterns that can decide anything, each as `pattern -> package`. Two patterns keep their
     /// order only if a query could match both.
     pub(super) fn deciding_patterns(&self) -> Result<Vec<String>, Unanswerable> {
@@ -125,11 +146,13 @@ impl<'a> Model<'a> {
 }
 
 /// Whether a variable only repeats an attribute that another aspect describes.
-fn has_own_aspect(variable: &str) -> bool {
+fn has_own_aspect(package: &Package<'_>, variable: &str) -> bool {
     let mut described = ["id", "queries"].iter().chain(&FLAGS).chain(&SOURCE_ATTRIBUTES);
-    variable
-        .strip_prefix("control:")
-        .is_some_and(|name| described.any(|word| word.eq_ignore_ascii_case(name)))
+    variable.strip_prefix("control:").is_some_and(|name| {
+        described.any(|word| {
+            word.eq_ignore_ascii_case(name) && package.element.attribute(word).is_some()
+        })
+    })
 }
 
 /// The source attributes that hold inside `element`, given those that hold around it.

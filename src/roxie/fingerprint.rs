@@ -46,7 +46,7 @@ impl PackageMap {
         }
         let packages = digest(by_id.iter().flat_map(|(id, digest)| [id.as_bytes(), digest]));
         let patterns = digest(model.deciding_patterns()?);
-        Ok(Hash::of(HashAlgorithm::Sha256, &[packages, patterns].concat()))
+        Ok(Hash::of(HashAlgorithm::Sha256, &[packages, patterns, digest(model.faults())].concat()))
     }
 }
 

@@ -46,7 +46,7 @@ mod xml;
 pub use collection::Collection;
 pub(crate) use collection::{Registration, registry};
 pub use diff::{Diff, Difference, QueryChange};
-pub use edit::EditError;
+pub use edit::{Binding, EditError};
 pub use facts::Aspect;
 pub use finding::{Code, Finding};
 pub use inherit::Unanswerable;

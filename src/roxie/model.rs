@@ -87,7 +87,7 @@ impl PackageMap {
         model
     }
 
-    /// The identity of every logical file that the map names in a `SubFile` or a `File`.
+    /// The key of every logical file that the map names in a `SubFile` or a `File`.
     pub(crate) fn named_files(&self) -> BTreeSet<String> {
         let mut files = BTreeSet::new();
         for (_, package) in self.package_elements() {
@@ -96,7 +96,7 @@ impl PackageMap {
                 .flat_map(|superfile| superfile.children_named("SubFile"));
             for element in subfiles.chain(package.children_named("File")) {
                 // `id` is a slip for `value`, or a descriptor. Either way, someone wants that file.
-                files.extend(element.get("value").or(element.get("id")).map(names::identity));
+                files.extend(element.get("value").or(element.get("id")).map(names::key));
             }
         }
         files

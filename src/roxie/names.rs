@@ -34,9 +34,14 @@ pub(super) fn asked(name: &str) -> String {
     })
 }
 
-/// Which logical file `name` means, whichever cluster it is taken from.
+/// Which logical file `name` means, wherever it is taken from.
 pub(crate) fn identity(name: &str) -> String {
-    let mut name = without_origin(tidy(name), |scope| scope == "foreign" || scope == "remote");
+    without_origin(key(name), |scope| scope == "foreign" || scope == "remote")
+}
+
+/// What tells one subfile from another: its name and where it is taken from, but not its `@cluster`.
+pub(crate) fn key(name: &str) -> String {
+    let mut name = tidy(name);
     if let Some(at) = name.rfind('@').filter(|at| !name[*at..].contains("::")) {
         name.truncate(name[..at].trim_end().len());
     }

@@ -3,8 +3,9 @@
 use std::io::{self, Read};
 use std::time::Duration;
 
-use axum::body::Body;
+use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequest, Request};
+use axum::http::StatusCode;
 use futures_util::TryStreamExt;
 use serde::de::DeserializeOwned;
 use tokio_util::io::{StreamReader, SyncIoBridge};
@@ -19,7 +20,11 @@ use crate::server::reply::Refusal;
 const MAX_QUESTION_BYTES: usize = 64 << 20;
 
 /// A body that has not been read yet.
-pub(super) struct Upload(Box<dyn Read + Send>);
+pub(super) struct Upload {
+    content: Box<dyn Read + Send>,
+    /// As much as its headers promise.
+    length: u64,
+}
 
 impl Upload {
     fn new(body: Body, timeout: Duration, url: String) -> Self {
@@ -28,14 +33,16 @@ impl Upload {
                 url: url.clone(),
                 status: None,
                 reason: format!("the upload broke off: {error}"),
+                transient: true,
             })
         };
+        let length = body.size_hint().lower();
         let stream = Body::new(TimeoutBody::new(timeout, body)).into_data_stream().map_err(broken);
-        Self(Box::new(SyncIoBridge::new(StreamReader::new(stream))))
+        Self { content: Box::new(SyncIoBridge::new(StreamReader::new(stream))), length }
     }
 
     pub(super) fn reader(self) -> impl Read {
-        self.0
+        self.content
     }
 
     pub(super) fn metadata(self) -> Result<Vec<u8>, Refusal> {
@@ -48,12 +55,12 @@ impl Upload {
 
     fn bytes(self, limit: usize) -> Result<Vec<u8>, Refusal> {
         let mut bytes = Vec::new();
-        self.0.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(Error::from)?;
-        if bytes.len() > limit {
-            return Err(Refusal::bad_request(format_args!(
-                "this request's body is limited to {} MiB",
-                limit >> 20
-            )));
+        if self.length <= limit as u64 {
+            self.content.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(Error::from)?;
+        }
+        if self.length > limit as u64 || bytes.len() > limit {
+            let detail = format_args!("this request's body is limited to {} MiB", limit >> 20);
+            return Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
         }
         Ok(bytes)
     }

@@ -1,6 +1,7 @@
 //! Serves a repository over HTTP, with the routes of outpack_server.
 
 mod body;
+mod content;
 mod metrics;
 mod read;
 mod reply;
@@ -24,7 +25,8 @@ use crate::repository::Repository;
 /// How long requests that are under way get to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// A server that runs on its own threads until it is stopped or dropped.
+/// A server that runs on its own threads until it is stopped or dropped. Starting and stopping it
+/// block, so an async program must do both through `spawn_blocking`.
 ///
 /// ```
 /// use packhorse::{Repository, Server, ServerOptions, Settings};

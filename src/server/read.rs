@@ -2,19 +2,14 @@
 
 use std::collections::HashSet;
 
-use axum::body::Body;
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
-use axum::http::header::{
-    CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS,
-};
+use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tokio_util::io::ReaderStream;
 
-use crate::error::Error;
 use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, covered_bytes};
 use crate::report::Warning;
 use crate::repository::{Content, Repository};
@@ -71,34 +66,6 @@ fn metadata(repository: &Repository, id: &str) -> Result<Vec<u8>, Refusal> {
     // Bytes that do not match go as they are, and the client names the packet that is damaged.
     bytes.truncate(covered_bytes(&bytes, &record.hash).map_or(bytes.len(), <[u8]>::len));
     Ok(bytes)
-}
-
-pub(super) async fn file(
-    State(repository): State<Repository>,
-    hash: Segment,
-) -> Result<Response, Refusal> {
-    let Path(text) = hash?;
-    // R expects "not found" even for a malformed hash, and pyorderly expects this wording.
-    let unknown = Refusal::not_found(format_args!("hash '{text}' not found"));
-    let Ok(hash) = text.parse::<Hash>() else {
-        return Err(unknown);
-    };
-    let (size, file) = blocking(move || match Content::new(&repository).open(&hash, None) {
-        Err(Error::MissingContent(_)) => Err(unknown),
-        result => Ok(result.and_then(|file| Ok((file.metadata()?.len(), file.into_file())))?),
-    })
-    .await?;
-    let headers = [
-        (CONTENT_TYPE, "application/octet-stream".to_owned()),
-        (CONTENT_LENGTH, size.to_string()),
-        (CONTENT_DISPOSITION, format!("attachment; filename=\"{hash}\"")),
-    ];
-    let chunk = usize::try_from(size).unwrap_or(usize::MAX).clamp(1, 256 << 10);
-    Ok((
-        headers,
-        Body::from_stream(ReaderStream::with_capacity(tokio::fs::File::from_std(file), chunk)),
-    )
-        .into_response())
 }
 
 pub(super) async fn missing_packets(

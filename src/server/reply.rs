@@ -75,6 +75,7 @@ impl From<Error> for Refusal {
                     Error::Format(_)
                         | Error::Metadata(_)
                         | Error::Conflict(_)
+                        | Error::Purged(_)
                         | Error::MissingContent(_)
                         | Error::MissingDependency(_)
                         | Error::Http { .. }

@@ -13,7 +13,7 @@ use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetReques
 use crate::repository::Repository;
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::Refusal;
-use crate::server::{read, write};
+use crate::server::{content, read, write};
 
 pub(super) fn router(repository: &Repository, read_only: bool) -> Router {
     let metrics = Arc::new(Metrics::new(repository));
@@ -27,7 +27,7 @@ pub(super) fn router(repository: &Repository, read_only: bool) -> Router {
         .route("/checksum", get(read::checksum))
         .route("/packets/missing", post(read::missing_packets))
         .route("/files/missing", post(read::missing_files))
-        .route("/file/{hash}", post(write::file).route_layer(guard.clone()).get(read::file))
+        .route("/file/{hash}", post(write::file).route_layer(guard.clone()).get(content::file))
         .route("/packet/{hash}", post(write::packet).route_layer(guard))
         .route("/metrics", get(metrics::render).with_state(Arc::clone(&metrics)))
         .fallback(async || Refusal::not_found("this route does not exist"))

@@ -16,7 +16,7 @@ pub(super) async fn file(
 ) -> Reply<()> {
     let hash: Hash = hash?.parse()?;
     blocking(move || {
-        let staging = Staging::new(&repository)?;
+        let staging = Staging::new(&repository, "upload")?;
         staging.receive(&hash, None, body.reader())?;
         Ok(Data(staging.keep()?))
     })
@@ -39,7 +39,7 @@ pub(super) async fn packet(
         {
             return Err(Error::MissingDependency(missing).into());
         }
-        Ok(Data(Staging::new(&repository)?.commit_one(&document)?))
+        Ok(Data(Staging::new(&repository, "upload")?.commit_one(&document)?))
     })
     .await
 }

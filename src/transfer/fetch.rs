@@ -5,10 +5,11 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
+use crate::disk;
 use crate::error::Result;
 use crate::format::{Document, PacketId, Record, Summary};
 use crate::report::Amount;
-use crate::repository::{Catalog, Listing, Repository};
+use crate::repository::{Area, Catalog, Listing, Repository};
 use crate::transfer::{Failure, FetchReport, Fetched, Remote, with_threads};
 
 /// How many packets' metadata is held in memory and flushed together.
@@ -104,7 +105,9 @@ impl<'a> Fetcher<'a> {
         let repository = self.repository;
         // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
         let mut recorded = BTreeSet::from_iter(repository.listed_ids(entry)?);
-        let Listing { records, unreadable: mut failures } = location.list()?;
+        let Listing { mut records, unreadable: mut failures } = location.list()?;
+        let purged = disk::names_in::<PacketId>(&repository.layout.area(Area::Purged))?;
+        records.retain(|record| purged.binary_search(&record.packet).is_err());
 
         let listed: HashSet<_> = records
             .iter()
@@ -139,6 +142,7 @@ impl<'a> Fetcher<'a> {
             let (good, bad): (Vec<_>, Vec<_>) = with_threads(location.concurrency(), || {
                 batch.par_iter().with_max_len(1).partition_map(read)
             });
+            repository.options().interrupt.check()?;
             failures.extend(bad);
             recorded.extend(good.iter().map(|(record, _)| record.packet));
             match &mut self.preview {

@@ -12,6 +12,7 @@ mod push;
 mod send;
 
 pub use fetch::Fetch;
+pub(crate) use order::with_dependencies;
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
 pub use pull::Pull;
 pub use push::Push;
@@ -24,14 +25,18 @@ use crate::report::Warning;
 use crate::repository::{Catalog, Repository, Scope};
 
 /// A location that is ready for use.
-struct Remote {
-    entry: LocationEntry,
-    location: Box<dyn Location>,
+pub(crate) struct Remote {
+    pub(crate) entry: LocationEntry,
+    pub(crate) location: Box<dyn Location>,
 }
 
 impl Repository {
     /// Connects to the locations called `names`, or to all if there are none.
-    fn remotes(&self, names: &[String], failures: &mut Vec<Failure>) -> Result<Vec<Remote>> {
+    pub(crate) fn remotes(
+        &self,
+        names: &[String],
+        failures: &mut Vec<Failure>,
+    ) -> Result<Vec<Remote>> {
         names.iter().try_for_each(|name| self.remote(name).map(drop))?;
         let chosen = |entry: &LocationEntry| {
             entry.is_remote() && (names.is_empty() || names.contains(&entry.name))

@@ -6,7 +6,7 @@ use crate::format::PacketId;
 use crate::repository::Catalog;
 
 /// `ids` and everything that they depend on, as far as the catalog knows, dependencies first.
-pub(super) fn with_dependencies(catalog: &Catalog, ids: &[PacketId]) -> Vec<PacketId> {
+pub(crate) fn with_dependencies(catalog: &Catalog, ids: &[PacketId]) -> Vec<PacketId> {
     enum Step {
         Enter(PacketId),
         Leave(PacketId),

@@ -92,7 +92,7 @@ impl Repository {
         preview.apply_to(self, &mut catalog);
 
         let mut report = match self.wanted(pull, &catalog) {
-            Ok(wanted) => self.bring(pull, &wanted, &catalog, &remotes, &preview)?,
+            Ok(wanted) => self.bring(pull, &wanted, &catalog, &remotes, &preview, &failures)?,
             // What the fetch could not get is the likely reason that nothing matches.
             Err(error) if !failures.is_empty() => {
                 failures.push(Failure { location: None, packet: None, error });
@@ -140,6 +140,7 @@ impl Repository {
         catalog: &Catalog,
         remotes: &[Remote],
         preview: &Preview,
+        earlier: &[Failure],
     ) -> Result<TransferReport> {
         let here = PathLocation::new(self);
         let rules = Rules {
@@ -147,6 +148,21 @@ impl Repository {
             dry_run: pull.dry_run,
         };
         let mut sender = Sender::new(self, "pulling", &here, rules);
+        for failure in earlier {
+            if let Error::Conflict(id) = failure.error {
+                sender.distrust(id);
+            }
+        }
+        // The catalog leaves out what it cannot read, but "all" must not.
+        for remote in remotes.iter().filter(|_| pull.selection.query.is_none()) {
+            for id in
+                self.listed_ids(&remote.entry)?.into_iter().filter(|id| catalog.get(*id).is_none())
+            {
+                self.metadata(id).err().into_iter().for_each(|error| {
+                    sender.fail(Failure::new(&remote.entry.name, Some(id), error))
+                });
+            }
+        }
         let (held, absent): (Vec<_>, Vec<_>) =
             wanted.iter().partition(|id| catalog.is_present(**id));
         for id in absent {
@@ -156,7 +172,11 @@ impl Repository {
                 sender.fail(Failure {
                     location: None,
                     packet: Some(id),
-                    error: Error::Unavailable(id),
+                    error: if self.is_purged(id) {
+                        Error::Purged(id)
+                    } else {
+                        Error::Unavailable(id)
+                    },
                 });
                 continue;
             };

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::{LocationEntry, PacketId, Record, Timestamp};
 use crate::location::{Location, PathLocation};
 use crate::query::{Bindings, Query};
+use crate::report::Warning;
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::order::with_dependencies;
 use crate::transfer::send::{Rules, Sender, Source};
@@ -73,8 +74,10 @@ impl Repository {
             failures: vec![Failure::new(&entry.name, None, error)],
             ..TransferReport::default()
         });
-        if !push.dry_run {
-            self.note_sent(&entry, &report.packets)?;
+        if !push.dry_run
+            && let Err(error) = self.note_sent(&entry, &report.packets)
+        {
+            self.warn(&Warning::PushNotRecorded(entry.name, error));
         }
         Ok(report)
     }

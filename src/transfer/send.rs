@@ -1,6 +1,7 @@
 //! Moves packets from some locations to another. Pull and push are both this.
 
 use std::collections::{HashMap, HashSet};
+use std::io::Read;
 
 use rayon::prelude::*;
 
@@ -14,6 +15,14 @@ use crate::transfer::{Failure, TransferReport, with_threads};
 /// Packets are committed together, to share their flushes, until they reach either number. That
 /// bounds memory, and what an interruption costs.
 const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
+
+/// A server's garbage collection may take uploads before their packet arrives. They are then sent
+/// again, this many times in all.
+const ROUNDS: usize = 3;
+
+/// How many bytes of a file an earlier attempt had left, or which location failed and why.
+type Copied<'a> = Result<u64, (&'a str, Error)>;
+type Copies<'a> = HashMap<Hash, Copied<'a>>;
 
 /// A location that a packet can be read from.
 #[derive(Clone, Copy)]
@@ -40,6 +49,7 @@ pub(super) struct Sender<'a> {
     /// Content that the report has counted, so that a later batch does not count it again.
     counted: HashSet<Hash>,
     failed: HashSet<PacketId>,
+    conflicts: HashSet<PacketId>,
     report: TransferReport,
 }
 
@@ -66,6 +76,7 @@ impl<'a> Sender<'a> {
             queued: Amount::default(),
             counted: HashSet::new(),
             failed: HashSet::new(),
+            conflicts: HashSet::new(),
             report: TransferReport::default(),
         }
     }
@@ -93,26 +104,43 @@ impl<'a> Sender<'a> {
         self.report.failures.push(failure);
     }
 
+    /// Holds back all that depends on a packet, because the one here is not the one that is meant.
+    pub(super) fn distrust(&mut self, id: PacketId) {
+        self.conflicts.insert(id);
+    }
+
     pub(super) fn finish(mut self) -> Result<TransferReport> {
         self.send_queue()?;
         Ok(self.report)
     }
 
     fn send_queue(&mut self) -> Result<()> {
-        let parcels = std::mem::take(&mut self.queue);
+        let mut parcels = std::mem::take(&mut self.queue);
         self.queued = Amount::default();
-        if parcels.is_empty() {
-            return Ok(());
+        for round in 1..=ROUNDS {
+            if !parcels.is_empty() {
+                parcels = self.send_batch(parcels, round < ROUNDS)?;
+            }
         }
+        Ok(())
+    }
+
+    /// Returns the parcels that are worth sending again.
+    fn send_batch(
+        &mut self,
+        parcels: Vec<Parcel<'a>>,
+        may_repeat: bool,
+    ) -> Result<Vec<Parcel<'a>>> {
+        // Once a delivery has begun, what the destination holds is safe from its garbage collection.
+        let delivery = (!self.rules.dry_run).then(|| self.destination.deliver()).transpose()?;
         let (files, sources) = contents(&parcels);
         let missing = self.destination.missing_files(&files)?;
-        if self.rules.dry_run {
-            self.count(&files, &missing, &HashMap::new());
+        let Some(delivery) = delivery else {
+            self.count(&files, &missing.iter().map(|file| (file.hash, Ok(0))).collect());
             self.report.packets.extend(parcels.iter().map(|parcel| parcel.document.id()));
-            return Ok(());
-        }
+            return Ok(Vec::new());
+        };
 
-        let delivery = self.destination.deliver()?;
         let progress = self
             .repository
             .progress(self.task, missing.iter().map(|file| Amount::file(file.size)).sum());
@@ -121,63 +149,73 @@ impl<'a> Sender<'a> {
             .map(|source| source.location.concurrency())
             .fold(self.destination.concurrency(), usize::max);
         let copy = |file: &&PacketFile| {
-            Some((
-                file.hash,
-                copy_file(file, &sources[&file.hash], delivery.as_ref(), &progress).err()?,
-            ))
+            (file.hash, copy_file(&sources[&file.hash], delivery.as_ref(), &progress))
         };
-        let lost: HashMap<_, _> =
-            with_threads(threads, || missing.par_iter().with_max_len(4).filter_map(copy).collect());
-        self.count(&files, &missing, &lost);
+        let copies: Copies<'a> =
+            with_threads(threads, || missing.par_iter().with_max_len(4).map(copy).collect());
+        self.repository.options().interrupt.check()?;
+        self.count(&files, &copies);
 
         let mut whole = Vec::new();
-        for parcel in &parcels {
+        for parcel in parcels {
             let packet = parcel.document.metadata();
             let lost_file = packet.files.iter().find_map(|file| {
-                let (location, error) = lost.get(&file.hash)?;
+                let (location, error) = copies.get(&file.hash)?.as_ref().err()?;
                 Some(Failure::new(location, Some(packet.id), error.clone().in_file(&file.path)))
             });
-            match lost_file.or_else(|| self.blocked(parcel)) {
+            match lost_file.or_else(|| self.blocked(&parcel)) {
                 Some(failure) => self.fail(failure),
                 None => whole.push(parcel),
             }
         }
-        let documents: Vec<_> = whole.iter().map(|parcel| &parcel.document).collect();
-        let mut refused: HashMap<_, _> = delivery.commit(&documents)?.into_iter().collect();
-        for parcel in whole {
-            match refused.remove(&parcel.document.id()) {
-                Some(error) => self.fail(parcel.failure(error)),
-                None => self.report.packets.push(parcel.document.id()),
-            }
+        let refused =
+            delivery.commit(&Vec::from_iter(whole.iter().map(|parcel| &parcel.document)))?;
+        let mut refused: HashMap<_, _> = refused.into_iter().collect();
+        let (arrived, turned_away): (Vec<_>, Vec<_>) =
+            whole.into_iter().partition(|parcel| !refused.contains_key(&parcel.document.id()));
+        self.report.packets.extend(arrived.iter().map(|parcel| parcel.document.id()));
+        let is_remote = |error: &Error| matches!(error, Error::Http { status: Some(400), .. });
+        if may_repeat
+            && refused.values().any(is_remote)
+            && self
+                .destination
+                .missing_files(&contents(&turned_away).0)
+                .is_ok_and(|gone| !gone.is_empty())
+        {
+            return Ok(turned_away);
         }
-        Ok(())
+        for parcel in turned_away {
+            refused
+                .remove(&parcel.document.id())
+                .into_iter()
+                .for_each(|error| self.fail(parcel.failure(error)));
+        }
+        Ok(Vec::new())
     }
 
     fn blocked(&self, parcel: &Parcel<'_>) -> Option<Failure> {
         let mut dependencies =
             parcel.document.metadata().depends.iter().map(|dependency| dependency.packet);
+        if let Some(id) = dependencies.clone().find(|id| self.conflicts.contains(id)) {
+            return Some(parcel.failure(Error::Conflict(id)));
+        }
         let missing =
             dependencies.find(|id| self.rules.needs_dependencies && self.failed.contains(id))?;
         Some(parcel.failure(Error::MissingDependency(missing)))
     }
 
-    fn count(
-        &mut self,
-        files: &[&PacketFile],
-        missing: &[&PacketFile],
-        lost: &HashMap<Hash, (&str, Error)>,
-    ) {
-        let missing: HashSet<_> = missing.iter().map(|file| file.hash).collect();
-        for file in files
-            .iter()
-            .filter(|file| !lost.contains_key(&file.hash) && self.counted.insert(file.hash))
-        {
-            let total = if missing.contains(&file.hash) {
-                &mut self.report.moved
-            } else {
-                &mut self.report.held
-            };
-            *total = *total + Amount::file(file.size);
+    fn count(&mut self, files: &[&PacketFile], copies: &Copies<'_>) {
+        let TransferReport { moved, held, .. } = &mut self.report;
+        for file in files.iter().filter(|file| {
+            !matches!(copies.get(&file.hash), Some(Err(_))) && self.counted.insert(file.hash)
+        }) {
+            match copies.get(&file.hash) {
+                Some(Ok(reused)) if *reused < file.size || file.size == 0 => {
+                    *moved = *moved + Amount::file(file.size - reused);
+                    held.bytes += reused;
+                }
+                _ => *held = *held + Amount::file(file.size),
+            }
         }
     }
 }
@@ -192,48 +230,53 @@ impl Parcel<'_> {
     }
 }
 
-/// One file for each hash in `parcels`, and every source of each hash.
+/// Where some content can be had, and the size that the packet there gives it.
+type Offer<'p, 'a> = (Source<'a>, &'p PacketFile);
+
+/// One file for each hash in `parcels`, and every offer of each hash. One packet with a wrong size
+/// must not spoil another that has the same content.
 fn contents<'p, 'a>(
     parcels: &'p [Parcel<'a>],
-) -> (Vec<&'p PacketFile>, HashMap<Hash, Vec<Source<'a>>>) {
+) -> (Vec<&'p PacketFile>, HashMap<Hash, Vec<Offer<'p, 'a>>>) {
     let mut files = Vec::new();
-    let mut sources = HashMap::<_, Vec<Source<'a>>>::new();
+    let mut offers = HashMap::<_, Vec<Offer<'p, 'a>>>::new();
     for parcel in parcels {
         for file in &parcel.document.metadata().files {
-            let known = sources.entry(file.hash).or_insert_with(|| {
+            let known = offers.entry(file.hash).or_insert_with(|| {
                 files.push(file);
                 Vec::new()
             });
             for source in &parcel.sources {
-                if known.iter().all(|other| other.blame != source.blame) {
-                    known.push(*source);
+                if known
+                    .iter()
+                    .all(|(other, same)| other.blame != source.blame || same.size != file.size)
+                {
+                    known.push((*source, file));
                 }
             }
         }
     }
-    (files, sources)
+    (files, offers)
 }
 
 /// Tries each source in turn. If all fail, gives the first one's name and error.
 fn copy_file<'a>(
-    file: &PacketFile,
-    sources: &[Source<'a>],
+    offers: &[Offer<'_, 'a>],
     delivery: &dyn Delivery,
     progress: &Progress<'_>,
-) -> Result<(), (&'a str, Error)> {
+) -> Copied<'a> {
     let mut first = None;
-    for source in sources {
-        match source
-            .location
-            .open(file)
-            .and_then(|content| delivery.put_file(file, &mut progress.watch(content)))
-        {
-            Ok(()) => {
-                progress.file_done();
-                return Ok(());
+    for (source, file) in offers {
+        let open = |offset| {
+            Ok(Box::new(progress.watch(source.location.open(file, offset)?)) as Box<dyn Read>)
+        };
+        match delivery.put_file(file, &open) {
+            Ok(reused) => {
+                progress.advance(Amount::file(reused));
+                return Ok(reused);
             }
             Err(error) => first = first.or(Some((source.blame, error))),
         }
     }
-    first.map_or(Ok(()), Err)
+    first.map_or(Ok(0), Err)
 }

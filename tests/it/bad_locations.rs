@@ -140,3 +140,42 @@ fn a_location_that_is_down_holds_no_other_back() {
     sandbox.fails(&format!("clone {} never", portal.url), "HTML");
     assert!(!sandbox.path("never").exists());
 }
+
+#[test]
+fn a_packet_that_the_archive_cannot_hold_is_refused_alone() {
+    let (sandbox, bad, good) = two_packets();
+    forge(&sandbox, "far", &bad, |packet| packet["files"][0]["path"] = "é".repeat(300).into());
+    assert_only_the_good_one_arrives(&sandbox, "far", [&bad, &good], "the archive cannot hold it");
+}
+
+#[test]
+fn a_wrong_size_does_not_spoil_another_packet_with_the_same_content() {
+    let (sandbox, bad, good) = two_packets();
+    let file = sandbox.json("-r far show good")["files"][0].take();
+    forge(&sandbox, "far", &bad, |packet| {
+        packet["files"][0] = json!({"path": "x", "size": 3, "hash": file["hash"]})
+    });
+    assert_only_the_good_one_arrives(&sandbox, "far", [&bad, &good], "wrong size");
+}
+
+#[test]
+fn what_depends_on_a_conflict_stays_behind() {
+    let (sandbox, bad, _) = two_packets();
+    sandbox.ok("location add far far");
+    sandbox.ok("pull --all");
+    let derived = sandbox.import("derived -r far --depends bad", "x");
+    forge(&sandbox, "far", &bad, |packet| packet["name"] = "other".into());
+    sandbox.fails("pull derived", &derived);
+    assert_eq!(sandbox.present("lab").len(), 2);
+}
+
+#[test]
+fn pulling_all_fails_if_a_listed_packet_cannot_be_read_here() {
+    let (sandbox, bad, _) = two_packets();
+    sandbox.ok("location add far far");
+    sandbox.ok("fetch");
+    sandbox.write(format!("lab/.outpack/metadata/{bad}"), "");
+    sandbox.fails("pull --all", "verify --repair");
+    sandbox.ok("verify --repair");
+    assert_eq!(sandbox.ok("pull --all"), bad);
+}

@@ -74,3 +74,19 @@ fn its_package_maps_keep_their_history_and_take_new_changes() {
     sandbox.ok("packagemap rollback roxie");
     assert_eq!(people("--active"), ["key::people::monday"]);
 }
+
+#[test]
+fn its_drafts_keep_their_ranks_and_an_open_one_can_be_finished() {
+    let sandbox = copy();
+    sandbox.ok("verify");
+    sandbox.ok("gc --grace 0s");
+    sandbox.ok("checkout checkpoint rank1 --rank 1");
+    assert_eq!(sandbox.files("rank1"), [("state.1".to_owned(), b"one\n".to_vec())].into());
+
+    let open = sandbox.json("draft list")[0].take();
+    assert_eq!((&open["tags"], &open["ranks"][0]["files"]), (&json!({"job": "43"}), &json!(1)));
+    let id = open["id"].as_str().unwrap();
+    sandbox.ok(&format!("draft add {id} --rank 1 --expect 0"));
+    sandbox.ok(&format!("draft commit {id}"));
+    assert_eq!(sandbox.ok("cat checkpoint state.0"), "later");
+}

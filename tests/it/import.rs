@@ -55,6 +55,17 @@ fn checkout_writes_nothing_unless_every_file_has_room() {
 }
 
 #[test]
+fn checkout_does_not_configure_git_unasked() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", "[core]");
+    crate::bad_locations::forge(&sandbox, "lab", &id, |packet| {
+        packet["files"][0]["path"] = ".git/config".into()
+    });
+    sandbox.fails("checkout data out", "--force");
+    sandbox.ok("checkout data out --force");
+}
+
+#[test]
 fn imports_at_the_same_moment_all_land() {
     let sandbox = Sandbox::with_lab("--use-file-store --path-archive archive");
     sandbox.write("in/same.txt", "same");

@@ -129,3 +129,43 @@ fn stored_files_are_read_only_and_share_no_inode_with_what_a_user_may_edit() {
     });
     assert_eq!(facts, [(1, true), (1, true), (1, false)]);
 }
+
+#[test]
+fn good_content_is_never_dropped_for_a_damaged_copy_of_the_same_size() {
+    for content in ["small".to_owned(), "large".repeat(100_000)] {
+        let sandbox = Sandbox::with_lab("");
+        sandbox.ok("init far");
+        let server = sandbox.serve("lab");
+        sandbox.ok(&format!("-r far location add lab {}", server.url));
+        sandbox.ok("location add far far");
+        sandbox.import("first", &content);
+        for step in ["", "pull --all", "-r far push lab --all"] {
+            sandbox.write(sandbox.stored("lab", &content), content.to_uppercase());
+            sandbox.import(if step.is_empty() { "again" } else { "again -r far" }, &content);
+            if !step.is_empty() {
+                sandbox.ok(step);
+            }
+            assert!(sandbox.ok("cat again data.txt") == content, "{step}");
+        }
+    }
+}
+
+#[test]
+fn metadata_that_was_edited_hands_out_no_files() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", "x");
+    let path = format!("lab/.outpack/metadata/{id}");
+    sandbox.write(&path, sandbox.read(&path).replace("data.txt", "other.txt"));
+    sandbox.fails("cat data other.txt", "verify --repair");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_private_configuration_stays_private() {
+    use std::os::unix::fs::PermissionsExt;
+    let sandbox = Sandbox::with_lab("");
+    let config = sandbox.path("lab/.outpack/config.json");
+    std::fs::set_permissions(&config, PermissionsExt::from_mode(0o600)).unwrap();
+    sandbox.ok("location add web http://127.0.0.1:1");
+    assert_eq!(config.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}

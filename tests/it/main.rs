@@ -3,14 +3,22 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
 mod bad_locations;
+#[cfg(target_os = "linux")]
+mod crash;
+mod drafts;
 mod fixture;
+#[cfg(target_os = "linux")]
+mod hardship;
 mod import;
 mod layouts;
+mod limits;
 mod manual;
 mod packagemap;
 mod peers;
 mod queries;
+mod resume;
 mod roxie;
 mod server;
 mod support;
 mod transfer;
+mod upkeep;

@@ -75,7 +75,9 @@ fn everything_written_passes_the_upstream_schemas() {
         for (folder, schema) in [("metadata", "metadata.json"), ("location", "location.json")] {
             let documents = sandbox.files(&format!("lab/.outpack/{folder}"));
             assert_eq!(documents.len(), 10);
-            documents.values().for_each(|bytes| assert_valid("outpack", schema, &parse(bytes)));
+            for bytes in documents.values() {
+                assert_valid("outpack", schema, &parse(bytes));
+            }
         }
     }
 }

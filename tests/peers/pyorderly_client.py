@@ -48,8 +48,13 @@ def push(root: str, *ids: str) -> None:
     outpack_location_push(list(ids), "far", root=root)
 
 
+def churn(root: str, rounds: str) -> list[str]:
+    """Adds packets whose content others are adding and collecting too."""
+    return [add(root, "python", f"shared {number % 4}") for number in range(int(rounds))]
+
+
 ACTIONS: dict[str, Callable[..., object]] = {
-    action.__name__: action for action in (init, find, add, pull, push)
+    action.__name__: action for action in (init, find, add, pull, push, churn)
 }
 
 if __name__ == "__main__":

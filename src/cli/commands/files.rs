@@ -40,6 +40,9 @@ pub(in crate::cli) struct CheckoutArgs {
     /// Only these files or folders of the packet
     #[arg(value_name = "PATH")]
     paths: Vec<String>,
+    /// Only the files that this rank of a draft added
+    #[arg(long)]
+    rank: Option<u32>,
     /// Replace files that are already there
     #[arg(long)]
     force: bool,
@@ -53,7 +56,10 @@ impl CheckoutArgs {
             self.paths.iter().map(|path| Ok(packet_path(path)?)).collect::<Result<Vec<_>>>()?;
         let repository = context.repository()?;
         let id = self.scope.obtain(context, &repository, &self.packet)?;
-        let checkout = Checkout::new(id, &self.destination).force(self.force);
+        let checkout = self
+            .rank
+            .into_iter()
+            .fold(Checkout::new(id, &self.destination).force(self.force), Checkout::rank);
         let copied = repository.checkout(&paths.into_iter().fold(checkout, Checkout::path))?;
         let destination = self.destination.display();
         context
@@ -64,6 +70,6 @@ impl CheckoutArgs {
 }
 
 /// Takes a path as a shell completes it, on any system.
-fn packet_path(typed: &str) -> std::result::Result<PacketPath, FormatError> {
+pub(super) fn packet_path(typed: &str) -> std::result::Result<PacketPath, FormatError> {
     typed.replace('\\', "/").trim_start_matches("./").trim_end_matches('/').parse()
 }

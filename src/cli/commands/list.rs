@@ -27,6 +27,7 @@ impl List {
             let ids = catalog.search(query, &scope, &bindings)?;
             packets.retain(|packet| ids.binary_search(&packet.id).is_ok());
             if packets.is_empty() {
+                context.console.note(format_args!("no packet matches {query}"));
                 select::explain_no_match(context, &catalog, query, &scope, &bindings);
             }
         } else if packets.is_empty() {

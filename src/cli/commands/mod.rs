@@ -1,6 +1,8 @@
 //! The commands, a file for each or for a small group.
 
+mod draft;
 mod files;
+mod free;
 mod import;
 mod init;
 mod list;
@@ -11,6 +13,7 @@ mod serve;
 mod show;
 mod status;
 mod transfer;
+mod verify;
 
 use crate::cli::{Context, Result};
 
@@ -20,6 +23,9 @@ pub(super) enum Command {
     Init(init::Init),
     /// Make a packet of a folder or a file, and print its id
     Import(import::ImportArgs),
+    /// Write one packet from many processes
+    #[command(subcommand)]
+    Draft(draft::Command),
     /// List packets in a table
     List(list::List),
     /// Describe one packet
@@ -34,8 +40,14 @@ pub(super) enum Command {
     Parse(search::Parse),
     /// Show how many packets each clause of a query matches
     Explain(search::Search),
-    /// Count packets, sizes and locations
+    /// Show packets, sizes, locations and unfinished work
     Status,
+    /// Check every hash and record; exit 3 while anything is wrong
+    Verify(verify::VerifyArgs),
+    /// Drop local copies of packets, and print their ids
+    Remove(free::RemoveArgs),
+    /// Free what no packet uses, and the packets that no rule keeps
+    Gc(free::Gc),
     /// Manage the places that packets are shared with
     #[command(subcommand)]
     Location(location::Location),
@@ -57,10 +69,19 @@ pub(super) enum Command {
 }
 
 impl Command {
+    /// A server has its own way of stopping.
+    pub(super) fn is_server(&self) -> bool {
+        matches!(self, Self::Serve(_) | Self::StartServer(_))
+    }
+
     pub(super) fn run(self, context: &Context) -> Result {
         match self {
             Self::Init(command) => command.run(context),
             Self::Import(command) => command.run(context),
+            Self::Draft(command) => command.run(context),
+            Self::Verify(command) => command.run(context),
+            Self::Remove(command) => command.run(context),
+            Self::Gc(command) => command.run(context),
             Self::List(command) => command.run(context),
             Self::Show(command) => command.run(context),
             Self::Cat(command) => command.run(context),

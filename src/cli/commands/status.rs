@@ -1,7 +1,7 @@
 //! `status`
 
 use indicatif::HumanBytes;
-use packhorse::{LocationInfo, Settings, Status};
+use packhorse::{Amount, Liveness, LocationInfo, Settings, Status, Unfinished};
 use serde::Serialize;
 
 use crate::cli::commands::location::print_locations;
@@ -33,8 +33,48 @@ pub(super) fn run(context: &Context) -> Result {
             ("content", text::amount(content)),
             ("unique", format!("{}, saving {}", text::amount(unique), HumanBytes(saved_bytes))),
         ];
-        out.table(facts.map(|(label, value)| [label.to_owned(), value]));
+        out.table(
+            facts
+                .into_iter()
+                .chain(loose_ends(&overview.status))
+                .map(|(label, value)| [label.to_owned(), value]),
+        );
         out.line("");
         print_locations(out, &overview.locations);
     })
+}
+
+fn loose_ends(status: &Status) -> Vec<(&'static str, String)> {
+    let mut lines =
+        Vec::from_iter(status.unfinished.iter().map(|work| ("unfinished", describe(work))));
+    lines.extend(status.drafts.iter().map(|id| ("draft", id.to_string())));
+    lines
+        .extend(status.withdrawn.iter().map(|id| ("withdrawn", format!("{id}, which is damaged"))));
+    let kept = [
+        ("partial", status.partial, "for an interrupted transfer to go on from"),
+        ("trash", status.trash, "for gc to delete after the grace period"),
+        ("set aside", status.set_aside, "in .outpack/packhorse/set-aside, for you to look at"),
+    ];
+    let kept = kept.into_iter().filter(|(_, amount, _)| *amount != Amount::default());
+    lines.extend(
+        kept.map(|(label, amount, purpose)| {
+            (label, format!("{}, {purpose}", text::amount(amount)))
+        }),
+    );
+    lines
+}
+
+fn describe(
+    Unfinished { operation, host, pid, started, state, staged, .. }: &Unfinished,
+) -> String {
+    let who = started.map_or_else(
+        || "an operation".to_owned(),
+        |time| format!("{operation} by process {pid} on {host} since {time}"),
+    );
+    let state = match state {
+        Liveness::Running => "running",
+        Liveness::Dead => "dead, and cleared up by the next write or gc",
+        _ => "perhaps running",
+    };
+    format!("{who}, with {}: {state}", text::amount(*staged))
 }

@@ -2,10 +2,10 @@
 
 use std::convert::Infallible;
 use std::io::Read;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
-use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE, RANGE};
 use reqwest::{Body, RequestBuilder, Response};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
@@ -14,11 +14,13 @@ use url::Url;
 
 use crate::error::{Error, Result};
 use crate::format::FormatError;
+use crate::interrupt::Interrupt;
 use crate::location::http::reply::Reply;
+use crate::repository::OpenOptions;
 
-/// After this many waits in a row end in silence, the server is taken for gone. Otherwise each of
-/// thousands of files would wait its turn to time out.
-const SILENCES_BEFORE_GIVING_UP: u32 = 8;
+/// After this many requests in a row have run out of retries, the server is taken for gone.
+/// Otherwise each of thousands of files would wait its turn to fail.
+const DEFEATS_BEFORE_GIVING_UP: u32 = 32;
 
 /// A server may hash or copy content before it answers. It gets a second more for this many bytes.
 const SLOWEST_WORK_PER_SECOND: u64 = 20 << 20;
@@ -27,14 +29,16 @@ const UPLOAD_CHUNK: u64 = 128 << 10;
 
 pub(super) struct Client {
     http: reqwest::Client,
-    base: String,
-    timeout: Duration,
-    silences: AtomicU32,
+    pub(super) base: String,
+    pub(super) timeout: Duration,
+    interrupt: Interrupt,
+    defeats: AtomicU32,
+    has_answered: AtomicBool,
     runtime: Runtime,
 }
 
 impl Client {
-    pub(super) fn new(base: &Url, timeout: Duration) -> Result<Self> {
+    pub(super) fn new(base: &Url, options: &OpenOptions) -> Result<Self> {
         let builder = || {
             reqwest::Client::builder().user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
         };
@@ -44,10 +48,12 @@ impl Client {
             result => result,
         };
         Ok(Self {
-            http: http.map_err(|error| failure(base.as_str(), &error))?,
+            http: http.map_err(|error| failure(base.as_str(), &error, false))?,
             base: base.as_str().trim_end_matches('/').to_owned(),
-            timeout,
-            silences: AtomicU32::new(0),
+            timeout: options.timeout,
+            interrupt: options.interrupt.clone(),
+            defeats: AtomicU32::new(0),
+            has_answered: AtomicBool::new(false),
             runtime: tokio::runtime::Builder::new_multi_thread()
                 .worker_threads(2)
                 .enable_all()
@@ -56,10 +62,12 @@ impl Client {
     }
 
     /// `work` is how many bytes the server may have to go through before it can answer.
-    pub(super) fn get(&self, route: &str, work: u64) -> Result<Reply<'_>> {
+    pub(super) fn get(&self, route: &str, offset: u64, work: u64) -> Result<Reply<'_>> {
         let url = self.url(route)?;
-        let request = self.start(self.http.get(&url));
-        self.finish(url, request, work)
+        let request = self.http.get(&url);
+        let request =
+            if offset > 0 { request.header(RANGE, format!("bytes={offset}-")) } else { request };
+        self.finish(url, self.start(request), work)
     }
 
     /// Streams `length` bytes of `content`.
@@ -109,9 +117,25 @@ impl Client {
     ) -> Result<T> {
         let patience =
             self.timeout.saturating_add(Duration::from_secs(work / SLOWEST_WORK_PER_SECOND));
-        let heard = self.within(url, patience, future)?.map_err(|error| failure(url, &error))?;
-        self.silences.store(0, Ordering::Relaxed);
-        Ok(heard)
+        // A server that has never answered is more likely a wrong address than one that restarts.
+        let is_transient = |error: &reqwest::Error| {
+            !error.is_redirect()
+                && (!error.is_connect() || self.has_answered.load(Ordering::Relaxed))
+        };
+        self.within(url, patience, future)?
+            .map_err(|error| failure(url, &error, is_transient(&error)))
+    }
+
+    pub(super) fn pause(&self, length: Duration) -> Result<()> {
+        self.runtime.block_on(async { self.interrupt.unless(tokio::time::sleep(length)).await })
+    }
+
+    pub(super) fn note_defeat(&self) {
+        self.defeats.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub(super) fn has_given_up(&self) -> bool {
+        self.defeats.load(Ordering::Relaxed) >= DEFEATS_BEFORE_GIVING_UP
     }
 
     fn within<T>(
@@ -120,25 +144,25 @@ impl Client {
         patience: Duration,
         future: impl Future<Output = T>,
     ) -> Result<T> {
-        self.runtime.block_on(async { tokio::time::timeout(patience, future).await }).map_err(
-            |_| {
-                self.silences.fetch_add(1, Ordering::Relaxed);
-                unanswered(
-                    url,
-                    format!(
-                        "timed out: the server was silent for {} seconds",
-                        patience.as_secs_f32()
-                    ),
-                )
-            },
-        )
+        let outcome = self.runtime.block_on(async {
+            self.interrupt.unless(tokio::time::timeout(patience, future)).await
+        })?;
+        outcome.map_err(|_| {
+            unanswered(
+                url,
+                format!("timed out: the server was silent for {} seconds", patience.as_secs_f32()),
+                true,
+            )
+        })
     }
 
     fn url(&self, route: &str) -> Result<String> {
-        if self.silences.load(Ordering::Relaxed) >= SILENCES_BEFORE_GIVING_UP {
+        self.interrupt.check()?;
+        if self.has_given_up() {
             return Err(unanswered(
                 &self.base,
                 "not tried, as the server has stopped answering".to_owned(),
+                false,
             ));
         }
         Ok(format!("{}/{route}", self.base))
@@ -156,7 +180,8 @@ impl Client {
         };
         let response = self.hear(&url, work, outcome)?;
         tracing::info!(%url, status = response.status().as_u16(), "request");
-        Reply::new(self, url, response)
+        self.has_answered.store(true, Ordering::Relaxed);
+        Reply::new(self, url, response).inspect(|_| self.defeats.store(0, Ordering::Relaxed))
     }
 }
 
@@ -169,12 +194,12 @@ impl Drop for Running {
     }
 }
 
-fn unanswered(url: &str, reason: String) -> Error {
-    Error::Http { url: url.to_owned(), status: None, reason }
+fn unanswered(url: &str, reason: String, transient: bool) -> Error {
+    Error::Http { url: url.to_owned(), status: None, reason, transient }
 }
 
 /// The outer layers of the error only repeat the URL, so the innermost is the one to show.
-fn failure(url: &str, error: &reqwest::Error) -> Error {
+fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
     let outer: &dyn std::error::Error = error;
     let cause = std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer);
     let what = if error.is_connect() {
@@ -184,5 +209,5 @@ fn failure(url: &str, error: &reqwest::Error) -> Error {
     } else {
         "the request failed"
     };
-    unanswered(url, format!("{what}: {cause}"))
+    unanswered(url, format!("{what}: {cause}"), transient)
 }

@@ -1,13 +1,15 @@
 //! A server that speaks outpack's protocol, as a location.
 
 mod client;
+mod download;
 mod reply;
+mod retry;
 
 use std::collections::HashSet;
 use std::io::Read;
-use std::time::Duration;
 
 use client::Client;
+use download::Download;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -16,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::format::{Document, Hash, PacketFile, PacketId, Record};
 use crate::location::address::parse_url;
 use crate::location::{Delivery, Location};
-use crate::repository::Listing;
+use crate::repository::{Listing, OpenOptions, Opener};
 
 /// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
 const QUESTION_LENGTH: usize = 10_000;
@@ -29,8 +31,8 @@ pub(super) struct HttpLocation {
 }
 
 impl HttpLocation {
-    pub(super) fn new(url: &str, timeout: Duration) -> Result<Self> {
-        Ok(Self { client: Client::new(&parse_url(url)?, timeout)? })
+    pub(super) fn new(url: &str, options: &OpenOptions) -> Result<Self> {
+        Ok(Self { client: Client::new(&parse_url(url)?, options)? })
     }
 
     fn ask<T: DeserializeOwned>(
@@ -40,18 +42,27 @@ impl HttpLocation {
         work: u64,
     ) -> Result<T> {
         let body = json!(question).to_string();
-        self.client
-            .post(route, "application/json", &mut body.as_bytes(), body.len() as u64, work)?
-            .data()
+        self.client.retrying(|| {
+            self.client
+                .post(route, "application/json", &mut body.as_bytes(), body.len() as u64, work)?
+                .data()
+        })
     }
 }
 
 impl Location for HttpLocation {
+    fn address(&self) -> String {
+        self.client.base.clone()
+    }
+
     fn list(&self) -> Result<Listing> {
         let mut listing = Listing::default();
         // outpack_server lists the records of all its locations, so an id can repeat.
         let mut seen = HashSet::new();
-        for entry in self.client.get("metadata/list", 0)?.data::<Vec<serde_json::Value>>()? {
+        for entry in self
+            .client
+            .retrying(|| self.client.get("metadata/list", 0, 0)?.data::<Vec<serde_json::Value>>())?
+        {
             match Record::from_json(&entry) {
                 Ok(record) => listing.records.extend(seen.insert(record.packet).then_some(record)),
                 Err(error) => listing.unreadable.push((
@@ -64,14 +75,14 @@ impl Location for HttpLocation {
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
-        let bytes = self.client.get(&format!("metadata/{}/text", record.packet), 0)?.text()?;
+        let bytes = self.client.retrying(|| {
+            self.client.get(&format!("metadata/{}/text", record.packet), 0, 0)?.text()
+        })?;
         Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
     }
 
-    fn open(&self, file: &PacketFile) -> Result<Box<dyn Read + '_>> {
-        Ok(Box::new(
-            self.client.get(&format!("file/{}", file.hash), file.size)?.content(file.size)?,
-        ))
+    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>> {
+        Ok(Box::new(Download::start(&self.client, file, offset)?))
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
@@ -108,15 +119,13 @@ impl Location for HttpLocation {
 }
 
 impl Delivery for &Client {
-    fn put_file(&self, file: &PacketFile, content: &mut dyn Read) -> Result<()> {
-        self.post(
-            &format!("file/{}", file.hash),
-            "application/octet-stream",
-            content,
-            file.size,
-            file.size,
-        )?
-        .data()
+    fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        let route = format!("file/{}", file.hash);
+        let send = || {
+            self.post(&route, "application/octet-stream", &mut open(0)?, file.size, file.size)?
+                .data()
+        };
+        self.retrying(send).map(|()| 0)
     }
 
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
@@ -134,7 +143,7 @@ impl Delivery for &Client {
         };
         Ok(documents
             .iter()
-            .filter_map(|document| Some((document.id(), send(document).err()?)))
+            .filter_map(|document| Some((document.id(), self.retrying(|| send(document)).err()?)))
             .collect())
     }
 }

@@ -3,8 +3,8 @@
 use std::io::{self, Read};
 
 use bytes::{Buf, Bytes};
-use reqwest::Response;
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, TRANSFER_ENCODING};
+use reqwest::{Response, StatusCode};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -67,12 +67,41 @@ impl<'a> Reply<'a> {
         Ok(bytes)
     }
 
-    /// The body as the content of a file, which may itself be HTML.
-    pub(super) fn content(self, size: u64) -> Result<Self> {
+    /// The body as the content of a file from `offset` on. That content may itself be HTML.
+    pub(super) fn content(mut self, offset: u64, size: u64) -> Result<Self> {
+        if self.response.status() == StatusCode::PARTIAL_CONTENT {
+            let range = self.response.headers().get(CONTENT_RANGE);
+            let starts_there = range.is_some_and(|range| {
+                range.as_bytes().starts_with(format!("bytes {offset}-").as_bytes())
+            });
+            return if starts_there {
+                Ok(self)
+            } else {
+                Err(self.error("the reply is another part of the file".to_owned()))
+            };
+        }
         if self.is_html() && self.response.content_length().is_some_and(|length| length != size) {
             return Err(self.error(WEB_PAGE.to_owned()));
         }
+        // outpack_server knows nothing of ranges, and starts again.
+        io::copy(&mut (&mut self).take(offset), &mut io::sink())?;
         Ok(self)
+    }
+
+    /// Whether the end of the body can be told from a lost connection.
+    pub(super) fn has_length(&self) -> bool {
+        [CONTENT_LENGTH, TRANSFER_ENCODING]
+            .iter()
+            .any(|name| self.response.headers().contains_key(name))
+    }
+
+    pub(super) fn cut_short(&self) -> Error {
+        Error::Http {
+            url: self.url.clone(),
+            status: None,
+            reason: "the reply was cut short".to_owned(),
+            transient: true,
+        }
     }
 
     fn is_html(&self) -> bool {
@@ -83,7 +112,9 @@ impl<'a> Reply<'a> {
     }
 
     fn error(&self, reason: String) -> Error {
-        Error::Http { url: self.url.clone(), status: Some(self.response.status().as_u16()), reason }
+        let status = self.response.status().as_u16();
+        let transient = matches!(status, 408 | 429 | 500 | 502..=504);
+        Error::Http { url: self.url.clone(), status: Some(status), reason, transient }
     }
 }
 

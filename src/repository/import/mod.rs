@@ -1,7 +1,7 @@
 //! Makes a packet of a folder or a file.
 
 mod git;
-mod walk;
+pub(super) mod walk;
 
 use std::io::Read;
 use std::path::PathBuf;
@@ -123,14 +123,9 @@ impl Repository {
             None
         });
 
-        let staging = Staging::new(self)?;
-        let progress = self.progress("importing", tree.amount());
-        let files: Vec<_> = tree
-            .files
-            .par_iter()
-            .map(|file| stage(file, &staging, &progress))
-            .collect::<Result<_>>()?;
-        for (file, executable) in files {
+        let staging = Staging::new(self, "import")?;
+        staging.work.pin(packet.dependencies())?;
+        for (file, executable) in stage_tree(&tree, &staging)? {
             packet.extras.executable.extend(executable.then(|| file.path.clone()));
             packet.files.push(file);
         }
@@ -144,7 +139,7 @@ impl Repository {
         Ok(ImportPlan {
             bytes: tree.amount().bytes,
             files: tree.files.into_iter().map(|file| file.path).collect(),
-            depends: packet.depends.iter().map(|dependency| dependency.packet).collect(),
+            depends: packet.dependencies().collect(),
         })
     }
 
@@ -163,20 +158,27 @@ impl Repository {
         }
         packet.parameters.clone_from(&import.parameters);
         packet.custom.clone_from(&import.custom);
-        if !import.depends.is_empty() {
-            self.find_dependencies(import, &mut packet)?;
-        }
+        self.find_dependencies(&mut packet, &import.depends, &import.scope, &import.bindings)?;
         Ok((packet, walk::read(&import.path, &import.exclude, self.layout.archive())?))
     }
 
-    fn find_dependencies(&self, import: &Import, packet: &mut NewPacket) -> Result<()> {
+    pub(super) fn find_dependencies(
+        &self,
+        packet: &mut NewPacket,
+        queries: &[Query],
+        scope: &Scope,
+        bindings: &Bindings,
+    ) -> Result<()> {
+        if queries.is_empty() {
+            return Ok(());
+        }
         let catalog = self.catalog()?;
-        let bindings =
-            import.parameters.iter().fold(import.bindings.clone(), |bindings, (key, value)| {
-                bindings.this(key, value.clone())
-            });
-        for query in &import.depends {
-            let id = catalog.find(query, &import.scope, &bindings)?;
+        let bindings = packet
+            .parameters
+            .iter()
+            .fold(bindings.clone(), |bindings, (key, value)| bindings.this(key, value.clone()));
+        for query in queries {
+            let id = catalog.find(query, scope, &bindings)?;
             if self.settings().require_complete_tree && !catalog.is_present(id) {
                 return Err(Error::NotPresent(id));
             }
@@ -186,7 +188,12 @@ impl Repository {
     }
 }
 
-/// Stages one file, and says whether it is executable.
+/// Stages every file, and says of each whether it is executable.
+pub(super) fn stage_tree(tree: &Tree, staging: &Staging) -> Result<Vec<(PacketFile, bool)>> {
+    let progress = staging.repository.progress("importing", tree.amount());
+    tree.files.par_iter().map(|file| stage(file, staging, &progress)).collect()
+}
+
 fn stage(
     source: &SourceFile,
     staging: &Staging,

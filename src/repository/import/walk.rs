@@ -1,49 +1,102 @@
 //! Lists what an import will take, and refuses what cannot be in a packet.
 
-use std::collections::HashSet;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeSet, HashSet};
+use std::path::{Component, Path, PathBuf};
 
 use globset::{GlobBuilder, GlobMatcher};
 use walkdir::WalkDir;
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, PacketPath};
+use crate::format::{FormatError, MAX_FILES, PacketPath};
 use crate::report::Amount;
 use crate::repository::layout::OUTPACK;
 
 /// The contents of a folder, in order of path.
 #[derive(Debug)]
-pub(super) struct Tree {
-    pub(super) files: Vec<SourceFile>,
-    pub(super) empty_folders: Vec<PacketPath>,
+pub(in crate::repository) struct Tree {
+    pub(in crate::repository) files: Vec<SourceFile>,
+    pub(in crate::repository) empty_folders: Vec<PacketPath>,
 }
 
 #[derive(Debug)]
-pub(super) struct SourceFile {
-    pub(super) origin: PathBuf,
-    pub(super) path: PacketPath,
+pub(in crate::repository) struct SourceFile {
+    pub(in crate::repository) origin: PathBuf,
+    pub(in crate::repository) path: PacketPath,
     size: u64,
 }
 
 impl Tree {
-    pub(super) fn amount(&self) -> Amount {
+    pub(in crate::repository) fn amount(&self) -> Amount {
         self.files.iter().map(|file| Amount::file(file.size)).sum()
     }
 }
 
-pub(super) fn read(top: &Path, exclude: &[String], archive: Option<PathBuf>) -> Result<Tree> {
-    let is_folder =
-        fs_err::metadata(top).map_err(|error| refusal(top, Some(error.kind())))?.is_dir();
-    let base = if is_folder { top } else { top.parent().unwrap_or(top) };
-    let skips = Skips {
-        patterns: exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?,
-        archive: archive.and_then(|archive| archive.canonicalize().ok()),
-        base,
-    };
+/// A whole folder, or one file under its own name.
+pub(in crate::repository) fn read(
+    top: &Path,
+    exclude: &[String],
+    archive: Option<PathBuf>,
+) -> Result<Tree> {
+    let base = if top.is_dir() { top } else { top.parent().unwrap_or(top) };
+    let patterns = exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?;
+    let tree = gather([top.to_owned()], &Skips::new(base, patterns, archive))?;
+    if tree.files.is_empty() {
+        // R cannot pull an empty packet together with others.
+        return Err(unimportable(top, "it has no files, and a packet needs at least one"));
+    }
+    Ok(tree)
+}
 
+/// Some files and folders of `base`, each under its path from there.
+pub(in crate::repository) fn read_within(
+    base: &Path,
+    paths: &[PathBuf],
+    archive: Option<PathBuf>,
+) -> Result<Tree> {
+    let absolute = std::path::absolute(base)?;
+    let locate = |path: &PathBuf| {
+        let relative = path
+            .strip_prefix(&absolute)
+            .unwrap_or(path)
+            .components()
+            .filter(|part| *part != Component::CurDir);
+        if !relative.clone().all(|part| matches!(part, Component::Normal(_))) {
+            return Err(unimportable(
+                path,
+                "a path in a packet must be relative, and have no `..`; start from another folder with -C",
+            ));
+        }
+        Ok(base.components().chain(relative).collect())
+    };
+    gather(
+        paths.iter().map(locate).collect::<Result<Vec<PathBuf>>>()?,
+        &Skips::new(base, Vec::new(), archive),
+    )
+}
+
+fn gather(tops: impl IntoIterator<Item = PathBuf>, skips: &Skips<'_>) -> Result<Tree> {
     let (mut files, mut folders) = (Vec::new(), Vec::new());
+    for top in tops {
+        walk(&top, skips, &mut files, &mut folders)?;
+    }
+    files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
+    files.dedup_by(|a, b| a.path == b.path);
+    let occupied: HashSet<_> =
+        files.iter().map(|file| &file.path).chain(&folders).flat_map(PacketPath::folders).collect();
+    let empty_folders: BTreeSet<_> =
+        folders.iter().filter(|folder| !occupied.contains(folder.as_str())).cloned().collect();
+    Ok(Tree { files, empty_folders: empty_folders.into_iter().collect() })
+}
+
+fn walk(
+    top: &Path,
+    skips: &Skips<'_>,
+    files: &mut Vec<SourceFile>,
+    folders: &mut Vec<PacketPath>,
+) -> Result<()> {
+    fs_err::metadata(top).map_err(|error| refusal(top, Some(error.kind())))?;
     let mut entries =
-        WalkDir::new(top).follow_links(true).min_depth(usize::from(is_folder)).into_iter();
+        WalkDir::new(top).follow_links(true).min_depth(usize::from(top == skips.base)).into_iter();
     while let Some(entry) = entries.next() {
         let entry = match entry {
             Ok(entry) => entry,
@@ -77,19 +130,14 @@ pub(super) fn read(top: &Path, exclude: &[String], archive: Option<PathBuf>) -> 
         } else {
             return Err(unimportable(entry.path(), "it is a device, a pipe or a socket"));
         }
+        if files.len() > MAX_FILES {
+            return Err(unimportable(
+                top,
+                format_args!("a packet is limited to {MAX_FILES} files"),
+            ));
+        }
     }
-    if files.is_empty() {
-        // R cannot pull an empty packet together with others.
-        return Err(unimportable(top, "it has no files, and a packet needs at least one"));
-    }
-
-    files.sort_unstable_by(|a, b| a.path.cmp(&b.path));
-    let occupied: HashSet<_> =
-        files.iter().map(|file| &file.path).chain(&folders).flat_map(PacketPath::folders).collect();
-    let mut empty_folders: Vec<_> =
-        folders.iter().filter(|folder| !occupied.contains(folder.as_str())).cloned().collect();
-    empty_folders.sort_unstable();
-    Ok(Tree { files, empty_folders })
+    Ok(())
 }
 
 /// What is left out of an import.
@@ -99,7 +147,11 @@ struct Skips<'a> {
     base: &'a Path,
 }
 
-impl Skips<'_> {
+impl<'a> Skips<'a> {
+    fn new(base: &'a Path, patterns: Vec<Pattern>, archive: Option<PathBuf>) -> Self {
+        Self { patterns, archive: archive.and_then(|archive| archive.canonicalize().ok()), base }
+    }
+
     fn covers(&self, path: &Path, is_folder: bool) -> bool {
         let relative = self.relative(path);
         relative.file_name().is_some_and(|name| name == ".git" || name == OUTPACK)

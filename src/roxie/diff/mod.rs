@@ -65,16 +65,20 @@ impl PackageMap {
     pub fn diff(&self, new: &Self, queries: Option<&QueryList>) -> Result<Diff, Unanswerable> {
         let (old, new) = rayon::join(|| Described::new(self), || Described::new(new));
         let mut changes = package_changes(&old, &new);
-        let (before, after) =
-            (Some(old.model.deciding_patterns()?), Some(new.model.deciding_patterns()?));
-        if before != after {
-            changes.push(Difference {
-                package: None,
-                aspect: Aspect::Patterns,
-                name: String::new(),
-                old: before,
-                new: after,
-            });
+        let patterns = [old.model.deciding_patterns()?, new.model.deciding_patterns()?];
+        for (aspect, [old, new]) in [
+            (Aspect::Patterns, patterns),
+            (Aspect::Faults, [old.model.faults(), new.model.faults()]),
+        ] {
+            if old != new {
+                changes.push(Difference {
+                    package: None,
+                    aspect,
+                    name: String::new(),
+                    old: Some(old),
+                    new: Some(new),
+                });
+            }
         }
         if changes.is_empty() {
             return Ok(Diff::default());

@@ -6,17 +6,49 @@ use crate::roxie::parts::check_name;
 use crate::roxie::xml::escape;
 use crate::roxie::{EditError, PackageMap, names};
 
+/// A change to the superfiles that one query's package leads to.
+#[derive(Debug, Clone)]
+pub struct Binding {
+    pub(crate) query: String,
+    add: Vec<String>,
+    pub(crate) remove: Vec<String>,
+    package: Option<String>,
+}
+
+impl Binding {
+    /// No change yet for the query with this name, or for one version of it with this id.
+    pub fn new(query: impl Into<String>) -> Self {
+        Self { query: query.into(), add: Vec::new(), remove: Vec::new(), package: None }
+    }
+
+    /// Makes the package that defines this superfile a base.
+    #[must_use]
+    #[expect(clippy::should_implement_trait, reason = "it is named for the flag, and is no sum")]
+    pub fn add(mut self, superfile: impl Into<String>) -> Self {
+        self.add.push(superfile.into());
+        self
+    }
+
+    /// Takes out the base that defines this superfile.
+    #[must_use]
+    pub fn remove(mut self, superfile: impl Into<String>) -> Self {
+        self.remove.push(superfile.into());
+        self
+    }
+
+    /// The package to choose, where several define a superfile that is added.
+    #[must_use]
+    pub fn package(mut self, id: impl Into<String>) -> Self {
+        self.package = Some(id.into());
+        self
+    }
+}
+
 impl PackageMap {
-    /// The map in which the package called `query` no longer has the bases that define `remove`,
-    /// and has those that define `add`. If there is no such package, it gets a part of its own.
-    /// `package` chooses among several that define one of `add`.
-    pub fn with_bindings(
-        &self,
-        query: &str,
-        add: &[String],
-        remove: &[String],
-        package: Option<&str>,
-    ) -> Result<Self, EditError> {
+    /// The map after a binding. If the query has no package of its own, it gets one, in a new part.
+    pub fn with_binding(&self, binding: &Binding) -> Result<Self, EditError> {
+        let Binding { query, add, remove, package } = binding;
+        let package = package.as_deref();
         check_name("query", query)?;
         let model = self.load();
         let own = model.package(query);

@@ -4,6 +4,8 @@ mod bind;
 mod children;
 mod superfile;
 
+pub use bind::Binding;
+
 use crate::roxie::segment::Kind;
 use crate::roxie::xml::{self, Edit, Element};
 use crate::roxie::{Finding, PackageMap};

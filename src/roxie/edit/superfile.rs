@@ -141,7 +141,7 @@ fn elements_for(subfiles: &[String]) -> Result<Vec<Wanted>, EditError> {
         lines: vec![format!(r#"<SubFile value="{}"/>"#, escape(name.trim()))],
     };
     let mut wanted: Vec<_> =
-        subfiles.iter().filter(|name| seen.insert(names::identity(name))).map(element).collect();
+        subfiles.iter().filter(|name| seen.insert(names::key(name))).map(element).collect();
     if wanted.is_empty() {
         wanted.push(Wanted { key: String::new(), lines: vec!["<SubFile/>".to_owned()] });
     }

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::roxie::inherit::Budget;
 use crate::roxie::model::{Model, SuperFile};
+use crate::roxie::resolve::is_whole_descriptor;
 use crate::roxie::validate::{Checks, Findings, Suggestions};
 use crate::roxie::{Code, FileList, Finding, QueryList, Unanswerable, names};
 
@@ -61,7 +62,13 @@ fn check_queries(
             .flat_map(|package| &package.superfiles)
             .map(|superfile| superfile.name.clone());
         let defined: HashSet<_> = superfiles
-            .chain(order.iter().flat_map(|package| package.descriptors()).map(|(name, _)| name))
+            .chain(
+                order
+                    .iter()
+                    .flat_map(|package| package.descriptors())
+                    .filter(|(_, file)| is_whole_descriptor(*file))
+                    .map(|(name, _)| name),
+            )
             .collect();
         budget.spend(order.len() + defined.len())?;
         for (file, optional) in

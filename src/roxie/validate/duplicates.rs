@@ -45,7 +45,7 @@ fn check_package(package: &Package<'_>, findings: &mut Findings) {
         }
         let mut seen = HashSet::new();
         for subfile in
-            superfile.subfiles.iter().filter(|subfile| !seen.insert(names::identity(subfile.value)))
+            superfile.subfiles.iter().filter(|subfile| !seen.insert(names::key(subfile.value)))
         {
             let message = format!(
                 "superfile {:?} lists {:?} again, and Roxie reads both",

@@ -133,3 +133,28 @@ fn unused_will_not_answer_from_a_history_that_is_behind() {
     sandbox.ok("-r far fetch");
     sandbox.fails("-r far packagemap unused", "its files are not here");
 }
+
+#[test]
+fn a_refresh_does_not_undo_a_rollback() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap register keys good");
+    sandbox.superfile("a --from 'name == \"keys\"'");
+    sandbox.ok("packagemap register keys bad");
+    sandbox.ok("packagemap refresh roxie main");
+    sandbox.ok("packagemap rollback roxie");
+    sandbox.ok("packagemap register keys next");
+    sandbox.run("packagemap refresh roxie main").exits(0).says("rolled back");
+    assert_eq!(sandbox.reads(""), "good next b1");
+}
+
+#[test]
+fn files_of_other_clusters_are_distinct_and_never_unused() {
+    let sandbox = live_lab();
+    sandbox.superfile("a --replace foreign::east::x foreign::west::x x@one x@two");
+    assert_eq!(sandbox.superfile("a"), "foreign::east::x\nforeign::west::x\nx@one");
+    sandbox.superfile("a --replace foreign::east::y mon tue");
+    sandbox.superfile("a --add mon --keep 2");
+    assert_eq!(sandbox.superfile("a"), "tue\nmon");
+    sandbox.superfile("b --add b2");
+    assert_eq!(sandbox.lines("packagemap unused"), ["a1", "x"]);
+}

@@ -154,3 +154,54 @@ fn a_new_id_follows_one_from_a_clock_that_runs_ahead() {
     crate::bad_locations::forge(&sandbox, "lab", AHEAD, |packet| packet["id"] = AHEAD.into());
     assert_eq!(sandbox.superfile("a --add a2"), sandbox.ok("search latest"));
 }
+
+#[test]
+fn a_rollback_after_a_merge_never_turns_to_the_other_side() {
+    let sandbox = live_lab();
+    let [ours, _] = forked(
+        &sandbox,
+        "superfile roxie main a --replace good",
+        "superfile roxie main a --replace bad",
+    );
+    sandbox.ok(&format!("packagemap merge roxie main --take {ours}"));
+    sandbox.ok("packagemap rollback roxie");
+    assert_eq!(sandbox.reads(""), "a1 b1");
+
+    let sandbox = live_lab();
+    forked(&sandbox, "superfile roxie main a --replace a2", "superfile roxie main b --replace b2");
+    sandbox.ok("packagemap merge roxie main");
+    assert_eq!(sandbox.ok("packagemap unused"), "");
+    sandbox.ok("packagemap rollback roxie");
+    assert_eq!(sandbox.reads(""), "a2 b1");
+}
+
+#[test]
+fn an_edit_that_was_staged_where_the_map_is_not_live_still_waits() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap deactivate roxie main --force");
+    forked(&sandbox, "activate roxie main", "superfile roxie main a --replace untested --stage");
+    sandbox.refuses("superfile roxie main b --add b2", "staged edits");
+}
+
+#[test]
+fn retention_keeps_the_heads_the_rollback_and_the_base_of_a_fork() {
+    let sandbox = live_lab();
+    for file in ["a2", "a3", "a4"] {
+        sandbox.superfile(&format!("a --replace {file}"));
+    }
+    sandbox.ok("clone lab far");
+    sandbox.ok("location add far far");
+    for file in ["5", "6", "7"] {
+        sandbox.superfile(&format!("a --replace a{file}"));
+        sandbox.superfile(&format!("b --replace b{file} -r far"));
+    }
+    sandbox.ok("pull --all");
+    assert!(sandbox.lines("gc --keep-last 0 --force --grace 0s").len() >= 10);
+
+    sandbox.ok("packagemap merge roxie main");
+    assert_eq!(sandbox.reads(""), "a7 b7");
+    sandbox.ok("gc --keep-last 0 --force --grace 0s");
+    sandbox.ok("packagemap rollback roxie");
+    assert_eq!(sandbox.reads(""), "a7 b1");
+    sandbox.superfile("b --add more");
+}

@@ -174,3 +174,11 @@ fn a_later_format_is_refused_rather_than_misread() {
     });
     sandbox.refuses("superfile roxie main a --add a3", "needs a newer packhorse");
 }
+
+#[test]
+fn adding_back_what_get_printed_changes_nothing() {
+    let sandbox = live_lab();
+    sandbox.write("main", sandbox.run("packagemap get roxie main").stdout);
+    sandbox.ok("packagemap register keys a1");
+    assert_eq!(sandbox.json("packagemap add roxie main")["created"], false);
+}

@@ -168,3 +168,16 @@ fn a_dry_run_stores_nothing() {
     }
     assert_eq!(sandbox.present("lab").len(), 2);
 }
+
+#[test]
+fn an_edit_never_spreads_a_version_that_only_one_mask_has() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap activate roxie main --process canary");
+    sandbox.run("packagemap superfile roxie main a --replace new --process canary").exits(2);
+    sandbox.superfile("a --replace new --activate --process canary");
+    sandbox.refuses("superfile roxie main b --add b2", "process masks");
+    assert_eq!(
+        [sandbox.reads("--process canary"), sandbox.reads("--process other")],
+        ["new b1", "a1 b1"]
+    );
+}

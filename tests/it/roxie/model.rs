@@ -78,8 +78,8 @@ fn written(packages: &[Package]) -> PackageMap {
                     .concat();
             write!(text, "<SuperFile id='{name}'>{subfiles}</SuperFile>").unwrap();
         }
-        xml +=
-            &if *in_part { format!("<Part>{text}</Package></Part>") } else { text + "</Package>" };
+        let [open, close] = if *in_part { ["<Part>", "</Part>"] } else { [""; 2] };
+        write!(xml, "{open}{text}</Package>{close}").unwrap();
     }
     map(&xml)
 }

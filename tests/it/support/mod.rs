@@ -50,3 +50,15 @@ pub(crate) fn files_in(folder: &Path) -> BTreeMap<String, Vec<u8>> {
         |path: &Path| path.strip_prefix(folder).unwrap().to_str().unwrap().replace('\\', "/");
     files.map(|file| (relative(file.path()), fs::read(file.path()).unwrap())).collect()
 }
+
+/// Waits for another process to get somewhere.
+#[track_caller]
+pub(crate) fn wait_until(condition: impl Fn() -> bool) {
+    for _ in 0..6000 {
+        if condition() {
+            return;
+        }
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    panic!("it never happened");
+}

@@ -117,6 +117,21 @@ impl Sandbox {
         self.lines(&format!("-r {root} search '1 == 1'"))
     }
 
+    /// What is left in a repository that no finished work accounts for.
+    pub(crate) fn debris(&self, root: &str) -> Vec<String> {
+        let is_lasting = |path: &String| {
+            ["locks/", "set-aside/", "purged/"].iter().any(|area| path.starts_with(area))
+        };
+        let ours = self.path(&format!("{root}/.outpack/packhorse"));
+        let areas = ours.read_dir().into_iter().flatten().map(|area| area.unwrap().path());
+        let entries =
+            areas.flat_map(|area| area.read_dir().unwrap()).map(|entry| entry.unwrap().path());
+        entries
+            .map(|path| path.strip_prefix(&ours).unwrap().to_str().unwrap().replace('\\', "/"))
+            .filter(|path| !is_lasting(path))
+            .collect()
+    }
+
     /// Where a repository's store keeps this content.
     pub(crate) fn stored(&self, root: &str, content: impl AsRef<[u8]>) -> PathBuf {
         let hex = Hash::of(HashAlgorithm::Sha256, content.as_ref()).hex();

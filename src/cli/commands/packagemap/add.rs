@@ -9,7 +9,7 @@ use packhorse::roxie::Collection;
 use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Record, Revise};
 use crate::cli::commands::packagemap::ecl::{CopyFlags, GlobalScope};
 use crate::cli::commands::packagemap::{input, outcome};
-use crate::cli::failure::Refusal;
+use crate::cli::failure::{Refusal, Usage};
 use crate::cli::{Context, Result};
 
 #[derive(Debug, clap::Args)]
@@ -34,7 +34,8 @@ pub(in crate::cli) struct Add {
 }
 
 impl Add {
-    pub(super) fn run(self, context: &Context) -> Result {
+    pub(super) fn run(mut self, context: &Context) -> Result {
+        self.revise.ignore_idle_process(context);
         self.copy_flags.warn(context);
         self.global_scope.warn(context);
         let repository = context.repository()?;
@@ -77,10 +78,9 @@ pub(in crate::cli) struct AddPart {
 impl AddPart {
     pub(super) fn run(self, context: &Context) -> Result {
         self.copy_flags.warn(context);
-        ensure!(
-            self.part_name.is_none() || self.files.len() == 1,
-            "--part-name can name only one file"
-        );
+        if self.part_name.is_some() && self.files.len() > 1 {
+            return Err(Usage("--part-name can name only one file".to_owned()).into());
+        }
         let repository = context.repository()?;
         let mut parts = Vec::new();
         for file in &self.files {

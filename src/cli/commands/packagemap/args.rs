@@ -4,6 +4,7 @@ use packhorse::packagemap::{Change, History, MapId, Moment, PackageMaps, Target}
 use packhorse::{PacketId, Repository};
 
 use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Result};
 
@@ -128,6 +129,13 @@ pub(super) struct Revise {
 }
 
 impl Revise {
+    /// For a command that never changes what is live unless it is told to.
+    pub(super) fn ignore_idle_process(&mut self, context: &Context) {
+        if self.process.take_if(|_| !self.activate).is_some() {
+            context.console.warning("--process has no effect without --activate");
+        }
+    }
+
     pub(super) fn change(&self, context: &Context, repository: &Repository) -> Result<Change> {
         let mut change = self
             .record
@@ -138,8 +146,8 @@ impl Revise {
         for text in &self.depends {
             change = change.depends_on(select::latest_of(text)?);
         }
-        if self.process.is_some() && !self.activate {
-            context.console.warning("--process has no effect without --activate");
+        if self.process.is_some() && !self.activate && !self.stage {
+            return Err(Usage("--process needs --activate; without both, an edit is for every mask that the map is active on".to_owned()).into());
         }
         Ok(self
             .process

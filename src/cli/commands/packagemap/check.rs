@@ -10,6 +10,7 @@ use serde_json::json;
 use crate::cli::commands::packagemap::args::At;
 use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::input;
+use crate::cli::failure::Usage;
 use crate::cli::{Context, Exit, Result, text};
 
 #[derive(Debug, clap::Args)]
@@ -72,7 +73,7 @@ impl Validate {
         let checks = self.checks()?;
         let mut report = if self.active || self.pmid.is_some() {
             let [target] = self.subjects.as_slice() else {
-                bail!("--pmid and --active take a target, and no file")
+                bail!(Usage("--pmid and --active take a target, and no file".to_owned()))
             };
             let (maps, target) =
                 (context.repository()?.package_maps(), target.to_string_lossy().parse()?);
@@ -84,7 +85,7 @@ impl Validate {
             )?;
             maps.content(version)?.validate_with(&checks)
         } else {
-            ensure!(self.at.moment.is_none(), "--at needs --pmid or --active");
+            ensure!(self.at.moment.is_none(), Usage("--at needs --pmid or --active".to_owned()));
             validate_files(without_target(&self.subjects), &checks)?
         };
         report.warnings.retain(|_| !self.ignore_warnings);
@@ -190,7 +191,10 @@ pub(in crate::cli) struct Fmt {
 
 impl Fmt {
     pub(super) fn run(self, context: &Context) -> Result {
-        ensure!(!(self.write && input::is_stdin(&self.file)), "--write needs a file");
+        ensure!(
+            !(self.write && input::is_stdin(&self.file)),
+            Usage("--write needs a file".to_owned())
+        );
         let map = input::map(&self.file)?;
         let formatted = if self.fix { map.fix()? } else { map.format()? };
         for fix in &formatted.fixes {

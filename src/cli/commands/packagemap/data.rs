@@ -1,7 +1,7 @@
 //! `superfile`, `bind`, `register` and `refresh`
 
 use packhorse::packagemap::{Moment, SuperfileEdit};
-use packhorse::roxie::Lookup;
+use packhorse::roxie::{Binding, Lookup};
 
 use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
 use crate::cli::commands::packagemap::outcome;
@@ -59,7 +59,7 @@ impl Superfile {
         let repository = context.repository()?;
         let (maps, map) = (repository.package_maps(), self.map.id(context)?);
         if let Some(edit) = self.edit()? {
-            let change = self.revise.change(context, &repository)?;
+            let change = self.revise.change(context, &repository)?.allow_empty(self.allow_empty);
             return outcome::print(
                 context,
                 &self.revise.record,
@@ -89,7 +89,7 @@ impl Superfile {
         {
             return Ok(None);
         }
-        let edit = SuperfileEdit::new(&self.name).create(self.create).allow_empty(self.allow_empty);
+        let edit = SuperfileEdit::new(&self.name).create(self.create);
         let edit = self.package.iter().fold(edit, SuperfileEdit::package);
         let edit = self.replace.iter().fold(edit, SuperfileEdit::replace);
         let edit = self
@@ -139,14 +139,10 @@ impl Bind {
             return context.report(&superfiles, |out| out.lines(&superfiles));
         }
         let change = self.revise.change(context, &repository)?;
-        let bound = maps.bind(
-            &map,
-            &self.query_name,
-            &self.add,
-            &self.remove,
-            self.package.as_deref(),
-            &change,
-        )?;
+        let binding = self.add.iter().fold(Binding::new(self.query_name), Binding::add);
+        let binding = self.remove.iter().fold(binding, Binding::remove);
+        let bound =
+            maps.bind(&map, &self.package.iter().fold(binding, Binding::package), &change)?;
         outcome::print(context, &self.revise.record, &bound)
     }
 }
@@ -191,8 +187,9 @@ impl Refresh {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         let change = self.revise.change(context, &repository)?;
-        let refreshed =
-            repository.package_maps().refresh(&self.map.id(context)?, self.allow_empty, &change)?;
+        let refreshed = repository
+            .package_maps()
+            .refresh(&self.map.id(context)?, &change.allow_empty(self.allow_empty))?;
         outcome::print(context, &self.revise.record, &refreshed)
     }
 }

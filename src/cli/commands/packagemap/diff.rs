@@ -76,11 +76,9 @@ impl DiffArgs {
             .event;
         let old = match self.old {
             Some(moment) => Some(history.version_at(map, moment)?.event.id),
-            None => Some(history.in_force(map)?).filter(|active| *active != new.id).or(new
-                .parents
-                .iter()
-                .max()
-                .copied()),
+            None => Some(history.in_force(map)?)
+                .filter(|active| *active != new.id)
+                .or(new.parents.first().copied()),
         };
         Ok((old, new.id))
     }

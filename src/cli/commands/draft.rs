@@ -1,0 +1,253 @@
+//! `draft` and its subcommands
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use indicatif::HumanBytes;
+use packhorse::{
+    Contribution, DraftStatus, Error, NewDraft, PacketId, RankState, RankStatus, Repository,
+};
+use serde_json::json;
+
+use crate::cli::commands::files::packet_path;
+use crate::cli::failure::Usage;
+use crate::cli::output::Output;
+use crate::cli::select::{self, ScopeArgs};
+use crate::cli::values::{self, Assignment};
+use crate::cli::{Context, Exit, Result, text};
+
+#[derive(Debug, clap::Subcommand)]
+pub(in crate::cli) enum Command {
+    /// Open a packet that many processes write, and print its id
+    Start(Start),
+    /// Add files as one rank
+    Add(Add),
+    /// Take back files, or a whole rank
+    Remove(Remove),
+    /// List the open drafts, oldest first
+    List,
+    /// Set what each rank should have against what it has; exit 3 until the draft is ready
+    Status {
+        /// The draft
+        id: PacketId,
+    },
+    /// Make the packet, and print its id; exit 3 if the draft is not ready
+    Commit {
+        /// The draft
+        id: PacketId,
+    },
+    /// Give a draft up
+    Abort {
+        /// The draft
+        id: PacketId,
+        /// Only check that it is open
+        #[arg(long)]
+        dry_run: bool,
+    },
+}
+
+impl Command {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        match self {
+            Self::Start(command) => command.run(context, &repository),
+            Self::Add(command) => command.run(context, &repository),
+            Self::Remove(command) => command.run(&repository),
+            Self::List => list(context, &repository),
+            Self::Status { id } => {
+                let status = repository.draft(id)?.status()?;
+                context.report(&status, |out| print_status(out, &status))?;
+                Ok(if status.ready { Exit::Done } else { Exit::Problems })
+            }
+            Self::Commit { id } => match repository.draft(id)?.commit() {
+                Err(error @ Error::DraftNotReady(_)) => {
+                    context.console.error(&error, error.hint());
+                    Ok(Exit::Problems)
+                }
+                id => {
+                    let id = id?;
+                    context.report(&json!({"id": id}), |out| out.line(id))
+                }
+            },
+            Self::Abort { id, dry_run: true } => {
+                Ok(repository.draft(id)?.status().map(|_| Exit::Done)?)
+            }
+            Self::Abort { id, dry_run: false } => {
+                repository.draft(id)?.abort()?;
+                context
+                    .console
+                    .note(format_args!("gave up draft {id}; `packhorse gc` frees its files"));
+                Ok(Exit::Done)
+            }
+        }
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse draft start checkpoint -p step=100 --ranks 64")]
+pub(in crate::cli) struct Start {
+    /// The packet's name
+    name: String,
+    /// Set a parameter
+    #[arg(short, long = "parameter", value_name = "KEY=VALUE")]
+    parameters: Vec<Assignment>,
+    /// Record that it is made from this packet
+    #[arg(long, value_name = "PACKET")]
+    depends: Vec<String>,
+    /// How many ranks must take part [default: all up to the highest that does]
+    #[arg(long, value_name = "N")]
+    ranks: Option<u32>,
+    /// Set a free tag on the draft
+    #[arg(long = "tag", value_name = "KEY=VALUE")]
+    tags: Vec<Assignment>,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl Start {
+    fn run(self, context: &Context, repository: &Repository) -> Result {
+        let mut new = NewDraft::new(self.name)
+            .bindings(select::environment())
+            .scope(self.scope.prepare(context, repository)?);
+        for (key, value) in values::parameters(context, &self.parameters)? {
+            new = new.parameter(key, value);
+        }
+        for text in &self.depends {
+            new = new.depends_on(select::latest_of(text)?);
+        }
+        let new = self.tags.into_iter().fold(new, |new, tag| new.tag(tag.key, tag.value));
+        let id = repository.start_draft(&self.ranks.into_iter().fold(new, NewDraft::ranks))?.id();
+        context.report(&json!({"id": id}), |out| out.line(id))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse draft add \"$draft\" -C scratch state.7 --rank 7 --expect 1"
+)]
+pub(in crate::cli) struct Add {
+    /// The draft
+    id: PacketId,
+    /// Files or folders, each added under this relative path
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// The folder that the paths start from
+    #[arg(short = 'C', long = "directory", value_name = "DIR", default_value = ".")]
+    folder: PathBuf,
+    /// Which rank this is, from 0
+    #[arg(long, default_value_t = 0)]
+    rank: u32,
+    /// How many files this rank should have in all, which may be 0
+    #[arg(long, value_name = "N")]
+    expect: Option<u64>,
+    /// Set a free tag on this rank
+    #[arg(long = "tag", value_name = "KEY=VALUE")]
+    tags: Vec<Assignment>,
+}
+
+impl Add {
+    fn run(self, context: &Context, repository: &Repository) -> Result {
+        if self.paths.is_empty() && self.expect.is_none() && self.tags.is_empty() {
+            return Err(Usage(
+                "name some files, or give --expect 0 for a rank that has none".to_owned(),
+            )
+            .into());
+        }
+        let files = self
+            .paths
+            .into_iter()
+            .fold(Contribution::rank(self.rank).folder(self.folder), Contribution::path);
+        let files = self.tags.into_iter().fold(files, |files, tag| files.tag(tag.key, tag.value));
+        let added = repository
+            .draft(self.id)?
+            .add(&self.expect.into_iter().fold(files, Contribution::expect))?;
+        context.console.note(format_args!("rank {} added {}", self.rank, text::amount(added)));
+        context.report(&added, |_| {})
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse draft remove \"$draft\" --rank 7")]
+pub(in crate::cli) struct Remove {
+    /// The draft
+    id: PacketId,
+    /// Files or folders of the draft [default: all that the rank has said]
+    #[arg(value_name = "PATH", required_unless_present = "rank")]
+    paths: Vec<String>,
+    /// Only from this rank
+    #[arg(long)]
+    rank: Option<u32>,
+}
+
+impl Remove {
+    fn run(self, repository: &Repository) -> Result {
+        let draft = repository.draft(self.id)?;
+        let paths: Vec<_> = self
+            .paths
+            .iter()
+            .map(|path| packet_path(path))
+            .collect::<std::result::Result<_, _>>()?;
+        match self.rank {
+            Some(rank) if paths.is_empty() => draft.remove_rank(rank)?,
+            rank => draft.remove(rank, &paths)?,
+        }
+        Ok(Exit::Done)
+    }
+}
+
+fn list(context: &Context, repository: &Repository) -> Result {
+    let mut drafts = Vec::new();
+    for draft in repository.drafts()? {
+        match draft.status() {
+            Ok(status) => drafts.push(status),
+            Err(Error::UnknownDraft(_) | Error::DraftCommitted(_)) => {}
+            Err(error) => {
+                context.console.warning(format_args!("skipping draft {}: {error}", draft.id()))
+            }
+        }
+    }
+    let as_row = |draft: &DraftStatus| {
+        let complete = draft.ranks.iter().filter(|rank| rank.state == RankState::Complete).count();
+        let files: u64 = draft.ranks.iter().map(|rank| rank.files).sum();
+        let ranks = format!("{complete} of {}", draft.ranks.len());
+        [
+            draft.id.to_string(),
+            draft.name.to_string(),
+            ranks,
+            files.to_string(),
+            text::parameters(&draft.parameters),
+        ]
+    };
+    context.report(&drafts, |out| {
+        out.headed_table(["ID", "NAME", "RANKS", "FILES", "PARAMETERS"], drafts.iter().map(as_row))
+    })
+}
+
+fn print_status(out: &Output, status: &DraftStatus) {
+    let tags = |tags: &BTreeMap<String, String>| {
+        text::join(tags.iter().map(|(key, value)| format!("{key}={value}")), " ")
+    };
+    let verdict = if status.ready { "ready" } else { "not ready" };
+    out.line(
+        format!("draft {} of {} is {verdict}  {}", status.id, status.name, tags(&status.tags))
+            .trim_end(),
+    );
+    let as_row = |rank: &RankStatus| {
+        let expected = rank.expected.map_or_else(|| "-".to_owned(), |count| count.to_string());
+        [
+            rank.rank.to_string(),
+            rank.state.to_string(),
+            expected,
+            rank.files.to_string(),
+            HumanBytes(rank.bytes).to_string(),
+            tags(&rank.tags),
+        ]
+    };
+    out.headed_table(
+        ["RANK", "STATE", "EXPECTED", "FILES", "SIZE", "TAGS"],
+        status.ranks.iter().map(as_row),
+    );
+    out.lines(status.conflicts.iter().map(|(path, ranks)| {
+        format!("conflict: ranks {} disagree on {path}", text::join(ranks, " and "))
+    }));
+}

@@ -1,0 +1,85 @@
+//! `verify`
+
+use packhorse::{Problem, Subject, Verified, Verify};
+
+use crate::cli::select::{self, ScopeArgs};
+use crate::cli::{Context, Exit, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse verify --repair --copies 2")]
+pub(in crate::cli) struct VerifyArgs {
+    /// Only these packets; a name means all that have it
+    query: Option<String>,
+    /// Restore from any other copy, set damaged bytes aside, and stop offering what stays damaged
+    #[arg(long)]
+    repair: bool,
+    /// Also find packets that are held in fewer places than this, counting here
+    #[arg(long, value_name = "N")]
+    copies: Option<usize>,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl VerifyArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let verify = self
+            .query
+            .as_deref()
+            .map(select::all_of)
+            .transpose()?
+            .map_or_else(Verify::all, Verify::matching);
+        let repository = context.repository()?;
+        let verify = verify
+            .scope(self.scope.prepare(context, &repository)?)
+            .bindings(select::environment())
+            .repair(self.repair);
+        let verified = repository.verify(&self.copies.into_iter().fold(verify, Verify::copies))?;
+        context.report(&verified, |out| {
+            for problem in &verified.problems {
+                out.line(describe(problem));
+                out.lines(
+                    problem
+                        .packets
+                        .iter()
+                        .filter(|_| problem.subject != Subject::Copies)
+                        .map(|id| format!("  affects {id}")),
+                );
+            }
+            out.lines(
+                verified.withdrawn.iter().map(|id| format!("withdrawn: {id} is no longer present")),
+            );
+            out.lines(
+                verified.recovered.iter().map(|id| format!("recovered: {id} is present again")),
+            );
+        })?;
+        self.summarise(context, &verified);
+        Ok(if verified.is_sound() { Exit::Done } else { Exit::Problems })
+    }
+
+    fn summarise(&self, context: &Context, verified: &Verified) {
+        let repaired = verified.problems.iter().filter(|problem| problem.repaired).count();
+        context.console.note(format_args!(
+            "checked {} and {}: {}{}",
+            text::count(verified.packets, "packet"),
+            text::amount(verified.checked),
+            text::count(verified.problems.len(), "problem"),
+            if self.repair { format!(", {repaired} repaired") } else { String::new() },
+        ));
+        if !verified.withdrawn.is_empty() {
+            context.console.note("hint: their other files are kept; add a location that has what they lack, and repair again");
+        } else if !self.repair
+            && verified.problems.iter().any(|problem| problem.subject != Subject::Copies)
+        {
+            context.console.note("hint: `packhorse verify --repair` mends what it can");
+        }
+    }
+}
+
+fn describe(Problem { fault, path, detail, packets, repaired, .. }: &Problem) -> String {
+    let verdict = if *repaired { format!("repaired (was {fault})") } else { fault.to_string() };
+    match path {
+        Some(path) if path.ends_with(detail) => format!("{verdict}: {path}"),
+        Some(path) => format!("{verdict}: {path} ({detail})"),
+        None => format!("too few copies: {} is {detail}", text::join(packets, ", ")),
+    }
+}

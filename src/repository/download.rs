@@ -1,0 +1,108 @@
+//! Content from another location, which is kept when a transfer breaks off so that the next can go on.
+//!
+//! A download is staged under the name of its hash. What is left of it is never trusted: it is
+//! hashed again with the rest.
+
+use std::io::{self, Read};
+use std::path::Path;
+
+use fs_err::File;
+
+use crate::disk::{self, Access};
+use crate::error::{Error, Result};
+use crate::format::{FileName, PacketFile};
+use crate::repository::content::is_intact;
+use crate::repository::layout::Area;
+use crate::repository::stream::copy_checked;
+use crate::repository::{Repository, Staging};
+
+/// Opens some content, from this offset on.
+pub(crate) type Opener<'a> = &'a dyn Fn(u64) -> Result<Box<dyn Read + 'a>>;
+
+impl Staging {
+    /// Takes one file from elsewhere. Says how many of its bytes an earlier attempt had left.
+    pub(crate) fn download(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        let name = FileName(file.hash).to_string();
+        let (path, left) = (
+            self.work.scratch().join(&name),
+            self.repository.layout.area(Area::Partial).join(name),
+        );
+        let outcome = match self.resume(file, &left, &path, open) {
+            Ok(None) | Err(Error::Format(_)) => {
+                open(0).and_then(|content| self.write_download(file, &path, content)).map(|()| 0)
+            }
+            resumed => resumed.map(Option::unwrap_or_default),
+        };
+        match &outcome {
+            Ok(_) => self.note_received(&file.hash, file.size, path),
+            // The disk may be full, so nothing is kept.
+            Err(Error::Io(_)) => {}
+            Err(_) => {
+                self.repository.keep_longer(&path);
+                self.work.make_resumable();
+            }
+        }
+        outcome
+    }
+
+    /// `None` if there is nothing to go on from.
+    fn resume(
+        &self,
+        file: &PacketFile,
+        left: &Path,
+        path: &Path,
+        open: Opener<'_>,
+    ) -> Result<Option<u64>> {
+        let Ok(start) = File::open(left) else { return Ok(None) };
+        let length = start.metadata()?.len();
+        let outcome = if length < file.size {
+            // It is read-only, like all content, so it is copied rather than added to.
+            open(length)
+                .and_then(|rest| self.write_download(file, path, start.take(length).chain(rest)))
+                .map(|()| Some(length))
+        } else if self.work.rename(left, path).is_ok()
+            && is_intact(path, &file.hash)
+            && length == file.size
+        {
+            self.work.rely_on(path);
+            Ok(Some(length))
+        } else {
+            self.work.remove(path)?;
+            Ok(None)
+        };
+        if matches!(outcome, Ok(_) | Err(Error::Format(_))) {
+            let _ = fs_err::remove_file(left);
+        }
+        outcome
+    }
+
+    /// Leaves the file in place if it is right as far as it goes.
+    fn write_download(&self, file: &PacketFile, path: &Path, content: impl Read) -> Result<()> {
+        self.work.write(path, Access::ReadOnly, |to| {
+            match copy_checked(content, to, &file.hash, Some(file.size)) {
+                Err(error @ (Error::Format(_) | Error::Io(_))) => Err(error),
+                outcome => Ok(outcome.map(drop)),
+            }
+        })?
+    }
+}
+
+impl Repository {
+    /// Keeps the downloads in a staging folder that is about to go. Failing to only wastes time.
+    pub(super) fn salvage(&self, folder: &Path) {
+        for name in disk::names_in::<FileName>(folder).unwrap_or_default() {
+            self.keep_longer(&folder.join(name.to_string()));
+        }
+    }
+
+    fn keep_longer(&self, download: &Path) {
+        let folder = self.layout.area(Area::Partial);
+        let kept = folder.join(download.file_name().unwrap_or_default());
+        let length = |path: &Path| path.metadata().map_or(0, |file| file.len());
+        let _: io::Result<()> = if length(download) > length(&kept) {
+            fs_err::create_dir_all(folder).and_then(|()| fs_err::rename(download, kept))
+        } else {
+            fs_err::remove_file(download)
+        };
+    }
+}

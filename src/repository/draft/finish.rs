@@ -1,0 +1,105 @@
+//! Ends a draft, as a packet or as nothing.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::disk::{Batch, Lock};
+use crate::error::{Error, Result};
+use crate::format::{PacketId, PacketPath, Rank};
+use crate::repository::draft::ledger::{Header, Ledger};
+use crate::repository::{Draft, DraftStatus, NewPacket, Staging};
+
+impl Draft {
+    /// Merges the ranks' files into a packet, if the draft is ready. Repeating it is harmless.
+    pub fn commit(&self) -> Result<PacketId> {
+        let _lock = self.lock(Lock::acquire)?;
+        match self.header() {
+            Err(Error::DraftCommitted(_)) => {}
+            header => self.make_packet(header?)?,
+        }
+        self.discard(&*self.repository.work("draft commit")?).map(|()| self.id)
+    }
+
+    /// Gives the draft up. Its content is freed by the next garbage collection.
+    pub fn abort(&self) -> Result<()> {
+        let _lock = self.lock(Lock::acquire)?;
+        // A draft that cannot be read can still be given up.
+        if let Err(error @ (Error::DraftCommitted(_) | Error::UnknownDraft(_))) = self.header() {
+            return Err(error);
+        }
+        self.discard(&*self.repository.work("draft abort")?)
+    }
+
+    /// Removes what is left of a draft whose commit was cut off at the very end.
+    pub(crate) fn tidy(&self, batch: &Batch) -> Result<()> {
+        if matches!(self.header(), Err(Error::DraftCommitted(_))) {
+            self.discard(batch)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn make_packet(&self, header: Header) -> Result<()> {
+        let ledgers = self.ranks()?;
+        let status = DraftStatus::of(self.id, &header, &ledgers);
+        if !status.ready {
+            return Err(Error::DraftNotReady(Box::new(status)));
+        }
+        let mut packet = NewPacket::start(header.name.as_str())?;
+        (packet.id, packet.start) = (self.id, header.started);
+        (packet.parameters, packet.depends, packet.extras.tags) =
+            (header.parameters, header.depends, header.tags);
+        merge(ledgers, &mut packet);
+        if packet.files.is_empty() {
+            // R cannot pull an empty packet together with others.
+            return Err(Error::NotInDraft(
+                self.id,
+                "files, and a packet needs at least one".to_owned(),
+            ));
+        }
+
+        let staging = Staging::new(&self.repository, "draft commit")?;
+        // An attempt that was cut off may have left these, which no location has ever listed.
+        let layout = &self.repository.layout;
+        let archived = layout
+            .archive()
+            .map(|archive| archive.join(header.name.as_str()).join(self.id.to_string()));
+        archived
+            .into_iter()
+            .chain([layout.metadata(self.id)])
+            .try_for_each(|path| staging.work.remove(&path))?;
+        packet.commit(staging).map(drop)
+    }
+
+    fn discard(&self, batch: &Batch) -> Result<()> {
+        batch.remove(&self.folder())?;
+        Ok(batch.flush()?)
+    }
+}
+
+fn merge(ledgers: BTreeMap<u32, Ledger>, packet: &mut NewPacket) {
+    let (mut files, mut folders) = (BTreeMap::new(), BTreeSet::new());
+    for (rank, ledger) in ledgers {
+        let paths = ledger.files.keys().cloned().collect();
+        packet.extras.ranks.push(Rank {
+            rank,
+            expected: ledger.expected,
+            tags: ledger.tags,
+            files: paths,
+        });
+        files.extend(ledger.files);
+        folders.extend(ledger.empty_folders);
+    }
+    // What is empty for one rank may not be for another.
+    let occupied: BTreeSet<_> =
+        files.keys().chain(&folders).flat_map(PacketPath::folders).collect();
+    let is_file = |name: &str| name.parse().is_ok_and(|path| files.contains_key(&path));
+    let is_empty = |folder: &&PacketPath| {
+        !occupied.contains(folder.as_str())
+            && !folder.folders().chain([folder.as_str()]).any(is_file)
+    };
+    packet.extras.empty_folders = folders.iter().filter(is_empty).cloned().collect();
+    for (path, noted) in files {
+        packet.extras.executable.extend(noted.executable.then_some(path));
+        packet.files.push(noted.file);
+    }
+}

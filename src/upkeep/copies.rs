@@ -1,0 +1,61 @@
+//! Asks the locations which packets they hold now. What they once listed counts for nothing.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::error::Result;
+use crate::format::{Metadata, PacketId};
+use crate::location::Location;
+use crate::report::Warning;
+use crate::repository::Repository;
+
+impl Repository {
+    /// For each of `ids` that is held whole elsewhere, the locations that say so.
+    pub(super) fn confirmed_copies(
+        &self,
+        ids: &[PacketId],
+    ) -> Result<HashMap<PacketId, Vec<String>>> {
+        let mut copies = HashMap::<_, Vec<_>>::new();
+        let mut failures = Vec::new();
+        let mut addresses = HashSet::from([self.root().display().to_string()]);
+        for remote in self.remotes(&[], &mut failures)?.into_iter().filter(|_| !ids.is_empty()) {
+            // Two names for one place are one copy, and this place is none.
+            if addresses.insert(remote.location.address()) {
+                match self.held_at(remote.location.as_ref(), ids) {
+                    Ok(held) => held.into_iter().for_each(|id| {
+                        copies.entry(id).or_default().push(remote.entry.name.clone())
+                    }),
+                    Err(error) => self.warn(&Warning::Unconfirmed(remote.entry.name, error)),
+                }
+            }
+        }
+        for failure in failures {
+            self.warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
+        }
+        self.options().interrupt.check().map(|()| copies)
+    }
+
+    /// outpack_server lists packets whose files it lacks, so the list alone is not enough.
+    fn held_at(&self, location: &dyn Location, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+        let listed: HashMap<_, _> = location
+            .list()?
+            .records
+            .into_iter()
+            .map(|record| (record.packet, record.hash))
+            .collect();
+        let absent: HashSet<_> = location.missing_packets(ids)?.into_iter().collect();
+        let same = |id: &PacketId| Some(self.document(*id, *listed.get(id)?).ok()?.into_metadata());
+        let packets: Vec<Metadata> =
+            ids.iter().filter(|id| !absent.contains(id)).filter_map(same).collect();
+
+        let files: HashMap<_, _> =
+            packets.iter().flat_map(|packet| &packet.files).map(|file| (file.hash, file)).collect();
+        let lacking: HashSet<_> = location
+            .missing_files(&Vec::from_iter(files.into_values()))?
+            .iter()
+            .map(|file| file.hash)
+            .collect();
+        let is_whole =
+            |packet: &&Metadata| packet.files.iter().all(|file| !lacking.contains(&file.hash));
+        Ok(packets.iter().filter(is_whole).map(|packet| packet.id).collect())
+    }
+}

@@ -1,0 +1,25 @@
+//! Finding and mending damage, and freeing space.
+
+mod collect;
+mod copies;
+mod needs;
+mod release;
+mod remove;
+mod sweep;
+mod verify;
+
+pub use collect::{Collect, Collected};
+pub use remove::Remove;
+pub use verify::{Fault, Problem, Subject, Verified, Verify};
+
+use crate::disk::Lock;
+use crate::error::Result;
+use crate::repository::{Repository, Work};
+
+impl Repository {
+    /// Begins an operation that takes things away. These wait for each other, and for nothing else.
+    fn begin_upkeep(&self, operation: &str) -> Result<(Work, Lock)> {
+        let lock = self.lock("sweep")?;
+        Ok((self.work(operation)?, lock))
+    }
+}

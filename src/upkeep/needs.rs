@@ -1,0 +1,86 @@
+//! Finds out what content and which packets are in use.
+
+use std::collections::{BTreeSet, HashSet};
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::format::{Hash, Metadata, PacketId, covered_bytes};
+use crate::repository::{Area, Item, Repository};
+
+/// What is in use. Scanning again only adds to it, and reads only what is new.
+#[derive(Default)]
+pub(super) struct Needs {
+    content: HashSet<Hash>,
+    /// The packets whose files are to be kept.
+    packets: HashSet<PacketId>,
+    /// The packets that some location lists.
+    listed: HashSet<PacketId>,
+}
+
+impl Needs {
+    pub(super) fn includes(&self, item: Item) -> bool {
+        match item {
+            Item::Content(hash) => self.content.contains(&hash),
+            Item::Archived(id) => self.packets.contains(&id),
+            Item::Metadata(id) => self.listed.contains(&id) || self.packets.contains(&id),
+        }
+    }
+
+    /// Takes in everything but `going`, which in a dry run are still present.
+    pub(super) fn scan(
+        &mut self,
+        repository: &Repository,
+        going: &BTreeSet<PacketId>,
+    ) -> Result<()> {
+        // A draft becomes a packet before it goes, so in this order it cannot be missed as both.
+        for draft in repository.drafts()? {
+            let needs = draft
+                .needs()
+                .map_err(|error| Error::CannotCollect(format!("draft {}: {error}", draft.id())))?;
+            self.content.extend(needs.0);
+        }
+        for location in &repository.config()?.locations {
+            self.listed.extend(repository.listed_ids(location)?);
+        }
+        let mut is_new = |id: &PacketId| !going.contains(id) && self.packets.insert(*id);
+        let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
+        let withdrawn: Vec<_> = repository.withdrawn()?.into_iter().filter(is_new).collect();
+
+        let of_present = |id: &PacketId| {
+            hashes_of(repository, *id)
+                .map_err(|error| Error::CannotCollect(format!("packet {id}: {error}")))
+        };
+        let mut hashes: Vec<_> = present.par_iter().map(of_present).collect::<Result<_>>()?;
+        hashes.extend(withdrawn.into_iter().map(|id| mentioned_hashes(repository, id)));
+        if repository.settings().use_file_store {
+            self.content.extend(hashes.into_iter().flatten());
+        }
+        Ok(())
+    }
+
+    /// Keeps a packet that another tool may be about to finish.
+    pub(super) fn add_unfinished(&mut self, repository: &Repository, id: PacketId) {
+        self.packets.insert(id);
+        self.content.extend(mentioned_hashes(repository, id));
+    }
+}
+
+/// Damage to metadata could make a file look unused, so it is checked against its record.
+fn hashes_of(repository: &Repository, id: PacketId) -> Result<Vec<Hash>> {
+    let bytes = repository.metadata_bytes(id)?;
+    let packet = Metadata::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
+    Ok(packet.files.iter().map(|file| file.hash).collect())
+}
+
+/// Every hash in what is left of a packet's metadata, however damaged that is.
+pub(super) fn mentioned_hashes(repository: &Repository, id: PacketId) -> Vec<Hash> {
+    let remains = fs_err::read(remains_of(repository, id)).unwrap_or_default();
+    let text = [repository.metadata_bytes(id).unwrap_or_default(), remains].concat();
+    String::from_utf8_lossy(&text).split('"').filter_map(|word| word.parse().ok()).collect()
+}
+
+/// Where a copy of a withdrawn packet's metadata is, if that was what could not be mended.
+pub(super) fn remains_of(repository: &Repository, id: PacketId) -> std::path::PathBuf {
+    repository.layout.marker(Area::Withdrawn, id).with_extension("json")
+}

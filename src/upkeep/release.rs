@@ -1,0 +1,156 @@
+//! Decides which packets may stop being present, and takes them off the list.
+//!
+//! No lock keeps writers out. So every check is made again once the records are gone, and a packet
+//! that has become needed meanwhile is put back. The second check also finds out a location that is
+//! this repository under another name, or that was counting on this copy at the same moment.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use crate::disk::Batch;
+use crate::error::{Error, Result};
+use crate::format::{PacketId, Record};
+use crate::repository::{Catalog, Repository, Scope};
+use crate::transfer::with_dependencies;
+
+/// What keeps a packet from going.
+#[derive(Clone, Copy)]
+pub(super) struct Guards {
+    pub(super) only_copies: bool,
+    /// Even without this, a complete tree stays complete.
+    pub(super) needed: bool,
+    /// Whether one packet that must stay keeps them all.
+    pub(super) all_or_none: bool,
+}
+
+/// The packets that must stay, and why.
+pub(super) type Spared = BTreeMap<PacketId, Error>;
+
+impl Repository {
+    /// Takes from `going` the packets that must stay, and unlists the rest unless there is no batch.
+    pub(super) fn release(
+        &self,
+        batch: Option<&Batch>,
+        going: &mut BTreeSet<PacketId>,
+        guards: Guards,
+    ) -> Result<Spared> {
+        let catalog = self.catalog()?;
+        let mut spared = self.spare(&catalog, going, guards)?;
+        let Some(batch) = batch.filter(|_| !going.is_empty()) else { return Ok(spared) };
+
+        let in_order = with_dependencies(&catalog, &Vec::from_iter(going.iter().copied()));
+        let leaving =
+            in_order.into_iter().rev().filter(|id| going.contains(id) && catalog.is_present(*id));
+        let mut records: Vec<Record> =
+            leaving.map(|id| self.local_record(id)).collect::<Result<_>>()?;
+        self.unlist(batch, &records)?;
+
+        let second_thoughts =
+            self.catalog().and_then(|catalog| self.spare(&catalog, going, guards));
+        records.retain(|record| second_thoughts.is_err() || !going.contains(&record.packet));
+        records.reverse();
+        if !records.is_empty() {
+            self.relist(batch, &records)?;
+        }
+        spared.extend(second_thoughts?);
+        Ok(spared)
+    }
+
+    fn spare(
+        &self,
+        catalog: &Catalog,
+        going: &mut BTreeSet<PacketId>,
+        guards: Guards,
+    ) -> Result<Spared> {
+        let mut spared = Spared::new();
+        if going.is_empty() {
+            return Ok(spared);
+        }
+        let mut roots = HashMap::new();
+        if guards.needed {
+            roots.extend(
+                self.pinned()?
+                    .into_iter()
+                    .map(|id| (id, "a running operation depends on it".to_owned())),
+            );
+            for draft in self.drafts()? {
+                roots.extend(
+                    draft
+                        .needs()?
+                        .1
+                        .into_iter()
+                        .map(|id| (id, format!("draft {} depends on it", draft.id()))),
+                );
+            }
+            let maps = self
+                .package_maps()
+                .indispensable(catalog)
+                .map_err(|error| Error::CannotCollect(error.to_string()))?;
+            roots.extend(maps.into_iter().map(|id| {
+                (id, "it is the newest, active, rollback or merge base of a package map".to_owned())
+            }));
+        }
+        let mut staying: Vec<_> = catalog
+            .packets(&Scope::present())?
+            .iter()
+            .map(|packet| packet.id)
+            .filter(|id| !going.contains(id))
+            .collect();
+        staying.extend(roots.keys());
+        spared.extend(
+            roots
+                .into_iter()
+                .filter(|(id, _)| going.remove(id))
+                .map(|(id, reason)| (id, Error::StillNeeded(id, reason))),
+        );
+        self.spare_dependencies(catalog, staying, going, guards, &mut spared);
+
+        if guards.only_copies && (spared.is_empty() || !guards.all_or_none) {
+            let ids = Vec::from_iter(going.iter().copied());
+            let copies = self.confirmed_copies(&ids)?;
+            let alone: Vec<_> =
+                ids.into_iter().filter(|id| !copies.contains_key(id) && going.remove(id)).collect();
+            spared.extend(alone.iter().map(|id| (*id, Error::OnlyCopy(*id))));
+            self.spare_dependencies(catalog, alone, going, guards, &mut spared);
+        }
+        if guards.all_or_none && !spared.is_empty() {
+            going.clear();
+        }
+        Ok(spared)
+    }
+
+    /// Spares all that `staying` depend on, even through packets that are only known.
+    fn spare_dependencies(
+        &self,
+        catalog: &Catalog,
+        staying: Vec<PacketId>,
+        going: &mut BTreeSet<PacketId>,
+        guards: Guards,
+        spared: &mut Spared,
+    ) {
+        let is_complete = self.settings().require_complete_tree;
+        let mut seen = BTreeSet::from_iter(staying.iter().copied());
+        let mut pending: Vec<_> = staying
+            .into_iter()
+            .filter(|_| guards.needed || is_complete)
+            .map(|id| (id, id))
+            .collect();
+        while let Some((id, dependent)) = pending.pop() {
+            for &needed in catalog
+                .get(id)
+                .iter()
+                .flat_map(|packet| &packet.depends)
+                .filter(|needed| seen.insert(**needed))
+            {
+                if going.remove(&needed) {
+                    let why = if is_complete {
+                        Error::BreaksTree(needed, dependent)
+                    } else {
+                        Error::StillNeeded(needed, format!("{dependent} depends on it"))
+                    };
+                    spared.insert(needed, why);
+                }
+                pending.push((needed, dependent));
+            }
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Drops chosen packets, or erases them for good.
+
+use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
+
+use crate::disk::{self, Access};
+use crate::error::{Error, Result};
+use crate::format::{FileName, LOCAL, PacketId};
+use crate::query::{Bindings, Query, QueryError};
+use crate::report::{Amount, Warning};
+use crate::repository::{Area, Item, Repository, Scope, Work};
+use crate::upkeep::Collected;
+use crate::upkeep::needs::{Needs, mentioned_hashes};
+use crate::upkeep::release::Guards;
+use crate::upkeep::sweep::{self, Sweep};
+
+/// How long a purge waits for running operations, which may be using the same content.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// Which packets to drop.
+#[derive(Debug, Clone)]
+pub struct Remove {
+    query: Query,
+    scope: Scope,
+    bindings: Bindings,
+    force: bool,
+    purge: bool,
+    dry_run: bool,
+}
+
+impl Remove {
+    /// The packets that match, of which there must be at least one.
+    pub fn matching(query: Query) -> Self {
+        Self {
+            query,
+            scope: Scope::present(),
+            bindings: Bindings::new(),
+            force: false,
+            purge: false,
+            dry_run: false,
+        }
+    }
+
+    /// Which packets the query sees. The default is the present ones, or if none matches, all known.
+    #[must_use]
+    pub fn scope(mut self, scope: Scope) -> Self {
+        self.scope = scope;
+        self
+    }
+
+    /// Values for the query.
+    #[must_use]
+    pub fn bindings(mut self, bindings: Bindings) -> Self {
+        self.bindings = bindings;
+        self
+    }
+
+    /// Whether to drop even an only copy, or a packet that something needs.
+    #[must_use]
+    pub fn force(mut self, force: bool) -> Self {
+        self.force = force;
+        self
+    }
+
+    /// Whether to erase their metadata and unshared content at once, and refuse their ids from now on.
+    #[must_use]
+    pub fn purge(mut self, purge: bool) -> Self {
+        self.purge = purge;
+        self
+    }
+
+    /// Whether to report what would be done, and change nothing.
+    #[must_use]
+    pub fn dry_run(mut self, dry_run: bool) -> Self {
+        self.dry_run = dry_run;
+        self
+    }
+}
+
+impl Repository {
+    /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
+    pub fn remove(&self, remove: &Remove) -> Result<Collected> {
+        let upkeep = (!remove.dry_run).then(|| self.begin_upkeep("remove")).transpose()?;
+        let work = upkeep.as_ref().map(|(work, _)| work);
+        let matches = self.matches(remove)?;
+        let withdrawn = self.withdrawn()?;
+        let mut going: BTreeSet<_> = matches
+            .iter()
+            .copied()
+            .filter(|id| self.is_present(*id) || withdrawn.contains(id))
+            .collect();
+        // Nothing may be unlisted if it then turns out that nothing can be freed.
+        let mut needs = Needs::default();
+        needs.scan(self, &going)?;
+
+        let guards =
+            Guards { only_copies: !remove.force, needed: !remove.force, all_or_none: true };
+        let spared = self.release(work.map(|work| &**work), &mut going, guards)?;
+        if let Some(why) = spared.into_values().min_by_key(|why| !matches!(why, Error::OnlyCopy(_)))
+        {
+            return Err(why);
+        }
+        let done = Collected {
+            packets: Vec::from_iter(if remove.purge { &matches } else { &going }.iter().copied()),
+            ..Collected::default()
+        };
+        let garbage = self.garbage_of(&matches, &needs);
+        let Some(work) = work else {
+            let amount = garbage.iter().map(|(_, path)| disk::measure(path)).sum();
+            return Ok(if remove.purge {
+                Collected { freed: amount, ..done }
+            } else {
+                Collected { trashed: amount, ..done }
+            });
+        };
+        self.give_up_on(work, &going)?;
+        if remove.purge {
+            return Ok(Collected { freed: self.erase(work, &matches)?, ..done });
+        }
+        let sweep = Sweep { repository: self, work };
+        let bin = sweep.fill(&garbage, false)?;
+        let (restored, freed) = sweep.empty(&mut needs, None)?;
+        Ok(Collected { freed, restored, trashed: bin.iter().map(sweep::measure).sum(), ..done })
+    }
+
+    /// Purges packets that are not present, wherever their bytes are. Their metadata goes last,
+    /// so that the next collection can finish a purge that was cut off.
+    pub(super) fn erase(&self, work: &Work, ids: &BTreeSet<PacketId>) -> Result<Amount> {
+        let ids: BTreeSet<_> = ids.iter().copied().filter(|id| !self.is_present(*id)).collect();
+        if ids.is_empty() {
+            return Ok(Amount::default());
+        }
+        for id in &ids {
+            work.rename(
+                &work.write_temp(b"", Access::Writable)?,
+                &self.layout.marker(Area::Purged, *id),
+            )?;
+        }
+        work.flush()?;
+
+        let mut needs = Needs::default();
+        needs.scan(self, &ids)?;
+        let mut garbage = self.garbage_of(&ids, &needs);
+        for id in &ids {
+            let hashes = mentioned_hashes(self, *id);
+            hashes.iter().try_for_each(|hash| {
+                work.remove(&self.layout.area(Area::Partial).join(FileName(*hash).to_string()))
+            })?;
+            self.in_trash(Item::Archived(*id)).try_for_each(|folder| work.remove(&folder))?;
+            let unshared =
+                hashes.into_iter().map(Item::Content).filter(|item| !needs.includes(*item));
+            garbage.extend(
+                unshared
+                    .flat_map(|item| self.in_trash(item).map(move |path| (item, path)))
+                    .filter(|(_, path)| path.exists()),
+            );
+        }
+        let sweep = Sweep { repository: self, work };
+        let bin = sweep.fill(&garbage, true)?;
+        let start = Instant::now();
+        let is_waiting = || {
+            Ok::<_, Error>(
+                bin.as_ref().is_some_and(|bin| bin.path().exists())
+                    && sweep::ripe_bins(self, None)?.is_empty(),
+            )
+        };
+        while is_waiting()? && start.elapsed() < PATIENCE {
+            self.options().interrupt.check()?;
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        let (_, freed) = sweep.empty(&mut needs, None)?;
+        if bin.is_some_and(|bin| bin.path().exists()) {
+            self.warn(&Warning::PurgeDelayed);
+        }
+
+        let ids = Vec::from_iter(ids);
+        for location in self.config()?.locations.iter().filter(|location| location.name != LOCAL) {
+            self.forget(location, &ids)?;
+        }
+        let metadata =
+            |id: &PacketId| self.in_trash(Item::Metadata(*id)).chain([self.layout.metadata(*id)]);
+        ids.iter().flat_map(metadata).try_for_each(|path| work.remove(&path))?;
+        work.flush()?;
+        Ok(freed)
+    }
+
+    fn matches(
+        &self,
+        Remove { query, scope, bindings, .. }: &Remove,
+    ) -> Result<BTreeSet<PacketId>> {
+        let catalog = self.catalog()?;
+        for scope in [scope.clone(), scope.clone().allow_remote(true)] {
+            match catalog.search(query, &scope, bindings) {
+                Err(Error::Query(QueryError::NotSingle { found: 0, .. })) => {}
+                Ok(ids) if ids.is_empty() => {}
+                ids => return Ok(ids?.into_iter().collect()),
+            }
+        }
+        Err(Error::NoMatch(query.to_string()))
+    }
+}

@@ -1,0 +1,184 @@
+//! Moves what is unused to the trash, and deletes what has waited there long enough.
+//!
+//! A bin is deleted only after its grace period, after every operation of ours that was running
+//! when it was filled has ended, and after a last scan. The second condition makes our own writers
+//! safe with any grace period; other tools have only the period.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use walkdir::WalkDir;
+
+use crate::disk::{self, if_exists};
+use crate::error::Result;
+use crate::format::{PacketId, Timestamp};
+use crate::report::Amount;
+use crate::repository::{Bin, Item, Repository, Work, is_intact};
+use crate::upkeep::needs::Needs;
+
+const LABEL: &str = "label.json";
+
+/// When a bin was filled, and what was running then.
+#[derive(Serialize, Deserialize)]
+struct Label {
+    filled: Timestamp,
+    running: BTreeSet<String>,
+    /// Whether it holds purged data, which has no grace period.
+    purged: bool,
+}
+
+/// Something unused, and where it is now.
+pub(super) type Garbage = (Item, PathBuf);
+
+pub(super) struct Sweep<'a> {
+    pub(super) repository: &'a Repository,
+    pub(super) work: &'a Work,
+}
+
+impl Sweep<'_> {
+    /// Moves `garbage` into a new bin.
+    pub(super) fn fill(&self, garbage: &[Garbage], purged: bool) -> Result<Option<Bin>> {
+        if garbage.is_empty() {
+            return Ok(None);
+        }
+        let bin = self.repository.new_bin();
+        bin.folders().iter().try_for_each(|folder| self.work.create_folder(folder))?;
+        self.work.flush()?;
+        // Metadata says whose an archive folder is, so it goes last.
+        for is_metadata in [false, true] {
+            let turn = garbage
+                .par_iter()
+                .filter(|(item, _)| matches!(item, Item::Metadata(_)) == is_metadata);
+            turn.try_for_each(|(item, path)| {
+                self.repository.options().interrupt.check()?;
+                match item {
+                    Item::Archived(id) => self.move_folder(*id, path, &bin.place_of(*item), purged),
+                    _ => Ok(if_exists(self.work.rename(path, &bin.place_of(*item))).map(drop)?),
+                }
+            })?;
+            self.work.flush()?;
+        }
+        self.label(&bin, purged).map(|()| Some(bin))
+    }
+
+    /// Scans again, puts back what is needed, and deletes the bins that are ripe. Says how much
+    /// it put back and how much it deleted.
+    pub(super) fn empty(
+        &self,
+        needs: &mut Needs,
+        grace: Option<Duration>,
+    ) -> Result<(usize, Amount)> {
+        let bins = self.repository.bins()?;
+        // A bin has no label if its collection was cut off, and then its wait starts now.
+        bins.iter()
+            .filter(|bin| read_label(bin).is_none())
+            .try_for_each(|bin| self.label(bin, false))?;
+        let ripe = ripe_bins(self.repository, grace)?;
+        needs.scan(self.repository, &BTreeSet::new())?;
+        let mut restored = 0;
+        for bin in &bins {
+            for item in bin.items()?.into_iter().filter(|item| needs.includes(*item)) {
+                restored += usize::from(self.put_back(bin, item)?);
+            }
+        }
+        self.work.flush()?;
+
+        let freed = ripe.iter().map(measure).sum();
+        let is_spent = |bin: &&Bin| {
+            ripe.iter().any(|ripe| ripe.path() == bin.path()) || measure(bin).files == 0
+        };
+        bins.iter().filter(is_spent).try_for_each(|bin| self.work.remove(bin.path()))?;
+        self.work.flush()?;
+        Ok((restored, freed))
+    }
+
+    /// Whatever has taken the item's place may be damaged, or another tool's unfinished copy.
+    fn put_back(&self, bin: &Bin, item: Item) -> Result<bool> {
+        let Self { repository, work } = self;
+        let bins = std::slice::from_ref(bin);
+        match item {
+            Item::Content(hash) => {
+                let home = repository.layout.by_hash(&hash);
+                if home.exists()
+                    && !is_intact(&home, &hash)
+                    && is_intact(&bin.place_of(item), &hash)
+                {
+                    repository.set_aside(work, &home)?;
+                }
+                repository.reclaim_content(work, bins, &hash)
+            }
+            Item::Metadata(id) => repository.reclaim_metadata(work, bins, id),
+            Item::Archived(id) => repository
+                .metadata(id)
+                .map_or(Ok(false), |packet| repository.reclaim(work, bins, &packet)),
+        }
+    }
+
+    /// Unless the packet is purged, a file that is not as the packet has it is someone's work.
+    fn move_folder(&self, id: PacketId, from: &Path, to: &Path, purged: bool) -> Result<()> {
+        let packet = self.repository.metadata(id).ok();
+        let own: HashMap<_, _> = packet
+            .iter()
+            .flat_map(|packet| &packet.files)
+            .map(|file| (file.path.under(from), file.hash))
+            .collect();
+        let litter = [".DS_Store", "Thumbs.db"].map(std::ffi::OsStr::new);
+        let files = || {
+            WalkDir::new(from)
+                .into_iter()
+                .filter_map(Result::ok)
+                .filter(|entry| !entry.file_type().is_dir())
+        };
+        for file in files().filter(|file| !purged && !litter.contains(&file.file_name())) {
+            if !own.get(file.path()).is_some_and(|hash| is_intact(file.path(), hash)) {
+                self.repository.set_aside(self.work, file.path())?;
+            }
+        }
+        if if_exists(self.work.rename(from, to)).is_err() {
+            // The archive is on another disk.
+            for file in files() {
+                self.work.rename(
+                    file.path(),
+                    &to.join(file.path().strip_prefix(from).unwrap_or(file.path())),
+                )?;
+            }
+            self.work.flush()?;
+            self.work.remove(from)?;
+        }
+        // This fails, as it should, while the name has other packets.
+        let _ = from.parent().map(fs_err::remove_dir);
+        Ok(())
+    }
+
+    fn label(&self, bin: &Bin, purged: bool) -> Result<()> {
+        let mut running = self.repository.live_operations()?;
+        running.remove(self.work.name());
+        let file = self.work.temp_path();
+        self.work.write_json(&file, &Label { filled: Timestamp::now(), running, purged })?;
+        self.work.flush()?;
+        Ok(self.work.rename(&file, &bin.path().join(LABEL))?)
+    }
+}
+
+/// The bins that need wait no longer. Without a grace period, only those of purges can be.
+pub(super) fn ripe_bins(repository: &Repository, grace: Option<Duration>) -> Result<Vec<Bin>> {
+    let (mut bins, running) = (repository.bins()?, repository.live_operations()?);
+    bins.retain(|bin| {
+        read_label(bin).is_some_and(|label| {
+            (label.purged || grace.is_some_and(|grace| label.filled.age() >= grace))
+                && label.running.is_disjoint(&running)
+        })
+    });
+    Ok(bins)
+}
+
+pub(super) fn measure(bin: &Bin) -> Amount {
+    bin.folders().iter().map(|folder| disk::measure(folder)).sum()
+}
+
+fn read_label(bin: &Bin) -> Option<Label> {
+    serde_json::from_slice(&fs_err::read(bin.path().join(LABEL)).ok()?).ok()
+}

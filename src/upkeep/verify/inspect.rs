@@ -1,0 +1,278 @@
+//! Reads everything, and notes what is not as it should be.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use fs_err::File;
+use rayon::prelude::*;
+
+use crate::disk;
+use crate::error::{Error, Result};
+use crate::format::{Hash, LOCAL, LocationEntry, Metadata, PacketFile, PacketId, covered_bytes};
+use crate::report::{Amount, Progress};
+use crate::repository::{Item, Repository, copy_checked};
+use crate::upkeep::{Fault, Problem, Subject};
+
+/// Another tool may still be writing a stored file that is newer than this, and that no packet has.
+const STILL_WRITING: Duration = Duration::from_secs(60);
+
+/// A problem, and what a repair needs to know about it.
+pub(super) struct Finding {
+    pub(super) problem: Problem,
+    pub(super) place: PathBuf,
+    pub(super) lack: Lack,
+}
+
+pub(super) enum Lack {
+    /// A file, and a packet that has it.
+    File(PacketId, PacketFile),
+    /// Nothing: no packet has this damaged content.
+    Stray,
+    Metadata(PacketId),
+    LocalRecord(PacketId),
+    OtherRecord,
+    Dependency(PacketId),
+}
+
+/// A file to read.
+struct Copy<'p> {
+    hash: Hash,
+    /// The first packet that has it, and its entry there.
+    owner: Option<(PacketId, &'p PacketFile)>,
+    packets: Vec<PacketId>,
+    subject: Subject,
+}
+
+impl Repository {
+    /// Checks these packets and, if `everything`, also what belongs to no present packet.
+    pub(super) fn inspect(
+        &self,
+        ids: &[PacketId],
+        everything: bool,
+    ) -> Result<(Vec<Finding>, Amount)> {
+        let (packets, findings): (Vec<_>, Vec<_>) =
+            ids.par_iter().map(|id| self.inspect_packet(*id)).unzip();
+        let packets: Vec<_> = packets.into_iter().flatten().collect();
+        let mut findings: Vec<_> = findings.into_iter().flatten().collect();
+        if self.settings().require_complete_tree {
+            findings.extend(self.inspect_tree(&packets));
+        }
+        if everything {
+            findings.extend(self.inspect_known(&findings)?);
+        }
+        let (damage, checked) = self.inspect_files(&packets, everything)?;
+        findings.extend(damage);
+        Ok((findings, checked))
+    }
+
+    /// Checks the files of these packets, whether or not they are present.
+    pub(super) fn inspect_files(
+        &self,
+        packets: &[Metadata],
+        with_strays: bool,
+    ) -> Result<(Vec<Finding>, Amount)> {
+        let mut stored = HashMap::new();
+        let mut copies = Vec::new();
+        for packet in packets {
+            let folder = self.layout.archived(packet);
+            for file in &packet.files {
+                let copy = |subject| Copy {
+                    hash: file.hash,
+                    owner: Some((packet.id, file)),
+                    packets: vec![packet.id],
+                    subject,
+                };
+                copies.extend(
+                    folder.as_ref().map(|folder| (file.path.under(folder), copy(Subject::Archive))),
+                );
+                if self.settings().use_file_store {
+                    let users = &mut stored
+                        .entry(file.hash)
+                        .or_insert_with(|| copy(Subject::Store))
+                        .packets;
+                    users.extend((users.last() != Some(&packet.id)).then_some(packet.id));
+                }
+            }
+        }
+        for hash in if with_strays { self.stored_hashes()? } else { Vec::new() } {
+            stored.entry(hash).or_insert(Copy {
+                hash,
+                owner: None,
+                packets: Vec::new(),
+                subject: Subject::Store,
+            });
+        }
+        copies.extend(stored.into_iter().map(|(hash, copy)| (self.layout.by_hash(&hash), copy)));
+
+        let total = copies
+            .iter()
+            .filter_map(|(_, copy)| copy.owner)
+            .map(|(_, file)| Amount::file(file.size))
+            .sum();
+        let progress = self.progress("verifying", total);
+        let findings = copies
+            .into_par_iter()
+            .filter_map(|(path, copy)| self.inspect_copy(path, copy, &progress))
+            .collect();
+        self.options().interrupt.check().map(|()| (findings, total))
+    }
+
+    fn inspect_copy(
+        &self,
+        path: PathBuf,
+        copy: Copy<'_>,
+        progress: &Progress<'_>,
+    ) -> Option<Finding> {
+        let size = copy.owner.map(|(_, file)| file.size);
+        let check = |path: &Path| {
+            copy_checked(progress.watch(File::open(path)?), io::sink(), &copy.hash, size)
+        };
+        let outcome = check(&path);
+        progress.file_done();
+        let fault = fault_of(outcome.as_ref().err()?);
+        let trashed: Vec<_> = match (copy.subject, copy.owner) {
+            (Subject::Archive, Some((id, file))) => {
+                self.in_trash(Item::Archived(id)).map(|folder| file.path.under(&folder)).collect()
+            }
+            _ => self.in_trash(Item::Content(copy.hash)).collect(),
+        };
+        if fault == Fault::Missing && trashed.iter().chain([&path]).any(|path| check(path).is_ok())
+        {
+            return None;
+        }
+        let (lack, detail) = match copy.owner {
+            Some((id, file)) => (Lack::File(id, file.clone()), file.path.to_string()),
+            None if fault != Fault::Damaged || disk::idle_time(&path) < STILL_WRITING => {
+                return None;
+            }
+            None => (Lack::Stray, "no present packet has it".to_owned()),
+        };
+        let detail = if fault == Fault::Unreadable {
+            format!("{detail}: {}", outcome.err()?)
+        } else {
+            detail
+        };
+        Some(self.finding((copy.subject, fault), path, detail, copy.packets, lack))
+    }
+
+    /// The metadata, if it can be trusted enough to say which files to check.
+    fn inspect_packet(&self, id: PacketId) -> (Option<Metadata>, Vec<Finding>) {
+        let record = self.local_record(id);
+        let metadata = self.checked_metadata(id, record.as_ref().ok().map(|record| record.hash));
+        let about = |subject, place, error: &Error, lack| {
+            self.finding((subject, fault_of(error)), place, cause_of(error), vec![id], lack)
+        };
+        let findings = [
+            record.as_ref().err().map(|error| {
+                about(Subject::Record, self.layout.local_record(id), error, Lack::LocalRecord(id))
+            }),
+            metadata.as_ref().err().map(|error| {
+                about(Subject::Metadata, self.layout.metadata(id), error, Lack::Metadata(id))
+            }),
+        ];
+        (metadata.ok(), findings.into_iter().flatten().collect())
+    }
+
+    /// Checks other locations' records, and the metadata of packets that are only known.
+    fn inspect_known(&self, earlier: &[Finding]) -> Result<Vec<Finding>> {
+        let mut reported: HashSet<_> =
+            earlier.iter().flat_map(|finding| finding.problem.packets.clone()).collect();
+        let mut findings = Vec::new();
+        for location in self.config()?.locations.iter().filter(|location| location.name != LOCAL) {
+            let ids =
+                self.listed_ids(location)?.into_par_iter().filter(|id| !reported.contains(id));
+            let found: Vec<_> = ids.filter_map(|id| self.inspect_record(location, id)).collect();
+            reported.extend(
+                found
+                    .iter()
+                    .filter(|finding| finding.problem.subject == Subject::Metadata)
+                    .flat_map(|finding| finding.problem.packets.clone()),
+            );
+            findings.extend(found);
+        }
+        Ok(findings)
+    }
+
+    fn inspect_record(&self, location: &LocationEntry, id: PacketId) -> Option<Finding> {
+        let (error, is_the_record) = match self.record(location, id) {
+            Err(error) => (error, true),
+            Ok(record) => {
+                (self.checked_metadata(id, Some(record?.hash)).err()?, self.is_present(id))
+            }
+        };
+        let (subject, place, lack) = if is_the_record {
+            (Subject::Record, self.layout.record(location, id), Lack::OtherRecord)
+        } else {
+            (Subject::Metadata, self.layout.metadata(id), Lack::Metadata(id))
+        };
+        Some(self.finding((subject, fault_of(&error)), place, cause_of(&error), vec![id], lack))
+    }
+
+    fn inspect_tree(&self, packets: &[Metadata]) -> Vec<Finding> {
+        let mut dependents = BTreeMap::<_, Vec<_>>::new();
+        for packet in packets {
+            for dependency in
+                packet.depends.iter().filter(|dependency| !self.is_present(dependency.packet))
+            {
+                let ids = dependents.entry(dependency.packet).or_default();
+                ids.extend((ids.last() != Some(&packet.id)).then_some(packet.id));
+            }
+        }
+        let finding = |(id, packets)| {
+            let detail = format!("the tree must be complete, and {id} is not present");
+            self.finding(
+                (Subject::Dependency, Fault::Missing),
+                self.layout.local_record(id),
+                detail,
+                packets,
+                Lack::Dependency(id),
+            )
+        };
+        dependents.into_iter().map(finding).collect()
+    }
+
+    pub(super) fn checked_metadata(&self, id: PacketId, hash: Option<Hash>) -> Result<Metadata> {
+        let bytes = self.metadata_bytes(id)?;
+        hash.map(|hash| covered_bytes(&bytes, &hash)).transpose()?;
+        Ok(Metadata::parse(id, &bytes)?)
+    }
+
+    fn finding(
+        &self,
+        (subject, fault): (Subject, Fault),
+        place: PathBuf,
+        detail: String,
+        packets: Vec<PacketId>,
+        lack: Lack,
+    ) -> Finding {
+        let path = Some(place.strip_prefix(self.root()).unwrap_or(&place).display().to_string());
+        Finding {
+            problem: Problem { subject, fault, path, detail, packets, repaired: false },
+            place,
+            lack,
+        }
+    }
+}
+
+fn fault_of(error: &Error) -> Fault {
+    match error {
+        Error::UnknownPacket(_) | Error::NotPresent(_) => Fault::Missing,
+        Error::Io(error) => match error.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => Fault::Missing,
+            ErrorKind::IsADirectory => Fault::Damaged,
+            _ => Fault::Unreadable,
+        },
+        _ => Fault::Damaged,
+    }
+}
+
+/// An error's message, less the path that the problem has already.
+fn cause_of(error: &Error) -> String {
+    match error {
+        Error::Unreadable { cause, .. } => cause.to_string(),
+        Error::UnknownPacket(_) => "a record lists it".to_owned(),
+        _ => error.to_string(),
+    }
+}

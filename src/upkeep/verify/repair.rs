@@ -1,0 +1,311 @@
+//! Restores what is damaged from any other copy, and withdraws the packets that stay damaged.
+
+use std::collections::{BTreeSet, HashSet};
+use std::sync::OnceLock;
+
+use crate::disk::Access;
+use crate::error::{Error, Result};
+use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record, Timestamp};
+use crate::query::Query;
+use crate::repository::{Area, Content, Repository, Staging, read_record};
+use crate::transfer::{Pull, Remote, with_dependencies};
+use crate::upkeep::needs::remains_of;
+use crate::upkeep::verify::inspect::{Finding, Lack};
+use crate::upkeep::{Fault, Subject, Verified};
+
+struct Mender<'a> {
+    repository: &'a Repository,
+    staging: Staging,
+    content: Content,
+    /// Each location, and its list once that is needed.
+    remotes: Vec<(Remote, OnceLock<Vec<Record>>)>,
+}
+
+impl Repository {
+    pub(super) fn repair(
+        &self,
+        findings: &mut Vec<Finding>,
+        present: &[PacketId],
+        verified: &mut Verified,
+    ) -> Result<()> {
+        let _lock = self.lock("sweep")?;
+        let remotes = self
+            .remotes(&[], &mut Vec::new())?
+            .into_iter()
+            .map(|remote| (remote, OnceLock::new()))
+            .collect();
+        let mender = Mender {
+            repository: self,
+            staging: Staging::new(self, "repair")?,
+            content: Content::quiet(self),
+            remotes,
+        };
+        let (work, bins) = (&mender.staging.work, self.bins()?);
+        for packet in
+            present.iter().filter(|_| !bins.is_empty()).filter_map(|id| self.metadata(*id).ok())
+        {
+            self.reclaim(work, &bins, &packet)?;
+        }
+        verified.recovered = mender.recover_withdrawn()?;
+
+        // Mended metadata may show that its files are damaged too.
+        let mut start = 0;
+        while start < findings.len() {
+            let mut again = BTreeSet::new();
+            for finding in &mut findings[start..] {
+                finding.problem.repaired = mender.mend(finding)?;
+                if let (Lack::Metadata(id), true) = (&finding.lack, finding.problem.repaired) {
+                    again.extend(self.is_present(*id).then_some(*id));
+                }
+            }
+            start = findings.len();
+            let seen: HashSet<_> = findings.iter().map(|finding| finding.place.clone()).collect();
+            findings.extend(
+                self.inspect(&Vec::from_iter(again), false)?
+                    .0
+                    .into_iter()
+                    .filter(|finding| !seen.contains(&finding.place)),
+            );
+        }
+        work.flush()?;
+        verified.withdrawn = mender.withdraw(findings)?;
+        Ok(work.flush()?)
+    }
+}
+
+impl Mender<'_> {
+    /// Says whether it could.
+    fn mend(&self, finding: &Finding) -> Result<bool> {
+        let Self { repository, staging, .. } = self;
+        repository.options().interrupt.check()?;
+        match &finding.lack {
+            Lack::File(id, file) => self.mend_file(*id, file, finding),
+            Lack::Stray => repository.set_aside(&staging.work, &finding.place).map(|_| true),
+            // The next fetch brings it again.
+            Lack::OtherRecord => Ok(staging
+                .work
+                .remove(&finding.place)
+                .and_then(|()| staging.work.remove(&repository.layout.r_index()))
+                .map(|()| true)?),
+            Lack::LocalRecord(id) => self.mend_record(*id),
+            Lack::Metadata(id) => self.mend_metadata(*id),
+            Lack::Dependency(id) => {
+                let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
+                Ok(repository.is_present(*id))
+            }
+        }
+    }
+
+    fn mend_file(&self, id: PacketId, file: &PacketFile, finding: &Finding) -> Result<bool> {
+        let Some(good) = self.obtain(id, file)? else { return Ok(false) };
+        let work = &self.staging.work;
+        let copy = work.temp_path();
+        work.copy(&good, &copy)?;
+        work.flush()?;
+        self.staging.place(&copy, &finding.place, &file.hash).map(|()| true)
+    }
+
+    /// A checked copy in the scratch folder, from here or from any location.
+    fn obtain(&self, id: PacketId, file: &PacketFile) -> Result<Option<std::path::PathBuf>> {
+        let take = |content: &mut dyn std::io::Read| {
+            self.staging.receive(&file.hash, Some(file.size), content)
+        };
+        let packet = self.repository.metadata(id)?;
+        let here = || self.content.with_file(&packet, file, |mut copy| take(&mut copy));
+        let elsewhere =
+            self.remotes.iter().map(|(remote, _)| take(&mut remote.location.open(file, 0)?));
+        let mut attempts = std::iter::once_with(here).chain(elsewhere);
+        while self.staging.copy_of(&file.hash).is_none() {
+            match attempts.next() {
+                // With no room for a good copy, nothing is known about whether there is one.
+                Some(Err(error)) if is_our_own(&error) => return Err(error),
+                Some(_) => {}
+                None => break,
+            }
+        }
+        Ok(self.staging.copy_of(&file.hash))
+    }
+
+    /// Writes the local record afresh, for metadata that no other record speaks against.
+    fn mend_record(&self, id: PacketId) -> Result<bool> {
+        let repository = self.repository;
+        let others = self.other_hashes(id)?;
+        let confirmed = others
+            .iter()
+            .copied()
+            .find(|hash| repository.checked_metadata(id, Some(*hash)).is_ok());
+        let unopposed = || {
+            let bytes = repository
+                .metadata_bytes(id)
+                .ok()
+                .filter(|_| others.is_empty() && repository.metadata(id).is_ok())?;
+            Some(Hash::of(repository.settings().hash_algorithm, bytes.trim_ascii_end()))
+        };
+        match confirmed.or_else(unopposed) {
+            Some(hash) => repository
+                .relist(&self.staging.work, &[Record { packet: id, time: Timestamp::now(), hash }])
+                .map(|()| true),
+            None => Ok(self.mend_metadata(id)? && repository.local_record(id).is_ok()),
+        }
+    }
+
+    /// Metadata and its record disagree, and a location that agrees with either says which is right.
+    fn mend_metadata(&self, id: PacketId) -> Result<bool> {
+        let Self { repository, staging, .. } = self;
+        let ours = repository.any_record(id)?.map(|record| record.hash);
+        let is_ours = |hash| repository.checked_metadata(id, Some(hash)).is_ok();
+        let mut hash = ours.filter(|hash| is_ours(*hash));
+        hash = hash.or(self.other_hashes(id)?.into_iter().find(|hash| is_ours(*hash)));
+        for (remote, list) in self.remotes.iter().filter(|_| hash.is_none()) {
+            let list = list.get_or_init(|| {
+                remote.location.list().map(|listing| listing.records).unwrap_or_default()
+            });
+            let record = list.iter().find(|record| record.packet == id);
+            let Some(document) = record.and_then(|record| remote.location.metadata(record).ok())
+            else {
+                continue;
+            };
+            if ours.is_none_or(|ours| ours == document.hash()) {
+                let file = staging.work.write_temp(document.bytes(), Access::Writable)?;
+                staging.work.flush()?;
+                staging.place(&file, &repository.layout.metadata(id), &document.hash())?;
+                staging.work.remove(&repository.layout.r_index())?;
+            }
+            if is_ours(document.hash()) {
+                return self.agree_on(id, document.hash());
+            }
+        }
+        hash.map_or(Ok(false), |hash| self.agree_on(id, hash))
+    }
+
+    fn agree_on(&self, id: PacketId, hash: Hash) -> Result<bool> {
+        let repository = self.repository;
+        if repository.is_present(id)
+            && !repository.local_record(id).is_ok_and(|record| record.hash == hash)
+        {
+            repository.relist(
+                &self.staging.work,
+                &[Record { packet: id, time: Timestamp::now(), hash }],
+            )?;
+        }
+        Ok(true)
+    }
+
+    fn other_hashes(&self, id: PacketId) -> Result<Vec<Hash>> {
+        let locations = self
+            .repository
+            .config()?
+            .locations
+            .into_iter()
+            .filter(|location| location.name != LOCAL);
+        Ok(locations
+            .filter_map(|location| Some(self.repository.record(&location, id).ok()??.hash))
+            .collect())
+    }
+
+    /// Brings back the packets that an earlier repair withdrew, if all that they lack can now be had.
+    fn recover_withdrawn(&self) -> Result<Vec<PacketId>> {
+        let repository = self.repository;
+        let withdrawn = repository.withdrawn()?;
+        let mut recovered = Vec::new();
+        let in_order = if withdrawn.is_empty() {
+            Vec::new()
+        } else {
+            with_dependencies(&repository.catalog()?, &withdrawn)
+        };
+        for id in in_order.into_iter().filter(|id| withdrawn.contains(id)) {
+            let Ok(Some(record)) = read_record(&repository.layout.marker(Area::Withdrawn, id), id)
+            else {
+                continue;
+            };
+            let Ok(packet) = repository.checked_metadata(id, Some(record.hash)) else { continue };
+            let mut is_whole = !repository.settings().require_complete_tree
+                || packet.depends.iter().all(|dependency| repository.is_present(dependency.packet));
+            for finding in repository.inspect_files(&[packet], false)?.0 {
+                is_whole = is_whole && self.mend(&finding)?;
+            }
+            if is_whole {
+                repository.relist(&self.staging.work, &[record])?;
+                recovered.push(id);
+            }
+        }
+        Ok(recovered)
+    }
+
+    /// Stops offering what is still damaged, and in a complete tree all that depends on it.
+    fn withdraw(&self, findings: &[Finding]) -> Result<Vec<PacketId>> {
+        let Self { repository, staging, .. } = self;
+        let unmended = findings.iter().filter(|finding| {
+            !finding.problem.repaired && finding.problem.fault != Fault::Unreadable
+        });
+        let mut ids: BTreeSet<_> = unmended
+            .clone()
+            .flat_map(|finding| finding.problem.packets.clone())
+            .filter(|id| repository.is_present(*id))
+            .collect();
+        let mut in_order = Vec::from_iter(ids.iter().copied());
+        if repository.settings().require_complete_tree && !ids.is_empty() {
+            let catalog = repository.catalog()?;
+            in_order = with_dependencies(&catalog, &repository.present_ids()?);
+            in_order.retain(|id| {
+                let needs_one = catalog
+                    .get(*id)
+                    .is_some_and(|packet| packet.depends.iter().any(|needed| ids.contains(needed)));
+                catalog.is_present(*id) && (ids.contains(id) || (needs_one && ids.insert(*id)))
+            });
+        }
+
+        let unknown = Hash::of(repository.settings().hash_algorithm, b"");
+        let record = |&id| {
+            repository.local_record(id).unwrap_or(Record {
+                packet: id,
+                time: Timestamp::now(),
+                hash: unknown,
+            })
+        };
+        let records: Vec<_> = in_order.iter().rev().map(record).collect();
+        for finding in unmended.clone() {
+            if let Lack::Metadata(id) = finding.lack {
+                self.retire_metadata(id, ids.contains(&id))?;
+            }
+        }
+        if !records.is_empty() {
+            repository.withdraw(&staging.work, &records)?;
+        }
+        // Other tools would take a damaged file in the store for a good one.
+        for finding in unmended.filter(|finding| finding.problem.subject == Subject::Store) {
+            if finding.problem.fault == Fault::Damaged {
+                repository.set_aside(&staging.work, &finding.place)?;
+            }
+        }
+        Ok(ids.into_iter().collect())
+    }
+
+    /// Takes metadata that cannot be mended out of the way of other tools, and of the next fetch.
+    fn retire_metadata(&self, id: PacketId, is_present: bool) -> Result<()> {
+        let Self { repository, staging: Staging { work, .. }, .. } = self;
+        if let (true, Ok(bytes)) = (is_present, repository.metadata_bytes(id)) {
+            let copy = work.write_temp(&bytes, Access::Writable)?;
+            work.flush()?;
+            work.rename(&copy, &remains_of(repository, id))?;
+        }
+        for location in
+            repository.config()?.locations.iter().filter(|location| location.name != LOCAL)
+        {
+            repository.forget(location, &[id])?;
+        }
+        repository.set_aside(work, &repository.layout.metadata(id)).map(drop)
+    }
+}
+
+/// Whether an error lies with this repository's disk or with the user, and not with a source.
+fn is_our_own(error: &Error) -> bool {
+    use std::io::ErrorKind::{QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+    match error {
+        Error::File { cause, .. } => is_our_own(cause),
+        Error::Io(error) => {
+            matches!(error.kind(), StorageFull | QuotaExceeded | ReadOnlyFilesystem)
+        }
+        _ => matches!(error, Error::Interrupted),
+    }
+}

@@ -1,0 +1,151 @@
+//! The commands that are stopped, and how to tell that each has done its work.
+
+use std::fs;
+
+use packhorse::{Hash, HashAlgorithm};
+
+use crate::support::{LAYOUTS, Sandbox, Serving};
+
+pub(super) struct Scenario {
+    pub(super) layout: &'static str,
+    /// Sets `lab` up, and gives the command's arguments.
+    pub(super) prepare: fn(&Sandbox) -> String,
+    pub(super) is_done: fn(&Sandbox) -> bool,
+    pub(super) starts_damaged: bool,
+    /// Whether the command is a server, which [`upload`] gives its work.
+    pub(super) uploads: bool,
+}
+
+const PLAIN: Scenario = Scenario {
+    layout: "--use-file-store --path-archive archive --require-complete-tree",
+    prepare: |_| String::new(),
+    is_done: |sandbox| sandbox.run("cat new data.txt --local-only").stdout == "new",
+    starts_damaged: false,
+    uploads: false,
+};
+
+/// `far`, in which `new` depends on `source`, and shares a file with `old` in `lab`.
+fn with_far(sandbox: &Sandbox) {
+    sandbox.import("old", "old");
+    sandbox.ok("init far");
+    sandbox.ok("location add far far");
+    sandbox.import("source -r far", "old");
+    sandbox.import("new -r far --depends source", "new");
+}
+
+pub(super) fn import() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.import("old", "old");
+        sandbox.write("in/data.txt", "new");
+        sandbox.write("in/sub/held.txt", "old");
+        "import new in --depends old".to_owned()
+    };
+    Scenario { prepare, ..PLAIN }
+}
+
+pub(super) fn pull() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        with_far(sandbox);
+        "pull new".to_owned()
+    };
+    Scenario { prepare, ..PLAIN }
+}
+
+pub(super) fn upload_to_a_server() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.import("old", "old");
+        sandbox.ok("init far");
+        sandbox.import("new -r far", "new");
+        "serve --listen 127.0.0.1:0".to_owned()
+    };
+    Scenario { layout: LAYOUTS[1], prepare, uploads: true, ..PLAIN }
+}
+
+/// Pushes the one packet in `far`, with no retries.
+pub(super) fn upload(sandbox: &Sandbox, url: &str) -> reqwest::Result<()> {
+    let metadata = sandbox.files("far/.outpack/metadata").into_values().next().unwrap();
+    for (kind, body) in [("file", b"new".to_vec()), ("packet", metadata)] {
+        Serving::client()
+            .post(format!("{url}/{kind}/{}", Hash::of(HashAlgorithm::Sha256, &body)))
+            .body(body)
+            .send()?
+            .error_for_status()?;
+    }
+    Ok(())
+}
+
+fn start_draft(sandbox: &Sandbox) -> String {
+    sandbox.import("old", "old");
+    sandbox.write("in/data.txt", "new");
+    let id = sandbox.ok("draft start new --ranks 1");
+    sandbox.write("id", &id);
+    id
+}
+
+pub(super) fn draft_add() -> Scenario {
+    let is_done = |sandbox: &Sandbox| {
+        sandbox.run(&format!("draft commit {}", sandbox.read("id"))).code == Some(0)
+            && (PLAIN.is_done)(sandbox)
+    };
+    Scenario {
+        prepare: |sandbox| format!("draft add {} -C in data.txt", start_draft(sandbox)),
+        is_done,
+        ..PLAIN
+    }
+}
+
+pub(super) fn draft_commit() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        let id = start_draft(sandbox);
+        sandbox.ok(&format!("draft add {id} -C in data.txt"));
+        format!("draft commit {id}")
+    };
+    Scenario { prepare, ..PLAIN }
+}
+
+pub(super) fn package_map_edit() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.write("main", include_str!("../../../examples/data/people.pkg"));
+        sandbox.ok("packagemap add roxie main --activate");
+        "packagemap superfile roxie main key::people --replace new".to_owned()
+    };
+    let is_done = |sandbox: &Sandbox| {
+        sandbox.run("packagemap superfile roxie main key::people --active").stdout == "new\n"
+    };
+    Scenario { layout: LAYOUTS[0], prepare, is_done, ..PLAIN }
+}
+
+pub(super) fn repair() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        with_far(sandbox);
+        let ids = sandbox.lines("pull new");
+        sandbox.write(format!("lab/archive/new/{}/data.txt", ids[1]), "my edit");
+        fs::remove_file(sandbox.stored("lab", "new")).unwrap();
+        "verify --repair".to_owned()
+    };
+    let is_done = |sandbox: &Sandbox| {
+        (PLAIN.is_done)(sandbox) && sandbox.files("lab").values().any(|bytes| bytes == b"my edit")
+    };
+    Scenario { prepare, is_done, starts_damaged: true, ..PLAIN }
+}
+
+fn has_only_old(sandbox: &Sandbox) -> bool {
+    sandbox.present("lab").len() == 1 && sandbox.files("lab").values().all(|bytes| bytes != b"new")
+}
+
+pub(super) fn gc() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        with_far(sandbox);
+        sandbox.ok("pull new");
+        "gc --keep old --grace 0s".to_owned()
+    };
+    Scenario { prepare, is_done: has_only_old, ..PLAIN }
+}
+
+pub(super) fn purge() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.import("old", "old");
+        format!("remove {} --force --purge", sandbox.import("new", "new"))
+    };
+    Scenario { prepare, is_done: has_only_old, ..PLAIN }
+}

@@ -1,0 +1,171 @@
+//! `remove` and `gc`.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::support::{LAYOUTS, Sandbox};
+
+#[test]
+fn removed_files_wait_in_the_trash_and_shared_ones_stay() {
+    for (layout, bytes) in LAYOUTS.into_iter().zip([3, 9, 12]) {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.import("other", "shared");
+        sandbox.write("incoming/own.txt", "own");
+        let id = sandbox.ok("import data incoming");
+        sandbox.back_up();
+        sandbox.write("lab/.outpack/index/outpack.rds", "R's cache");
+
+        let before = sandbox.files("lab");
+        let foreseen = sandbox.json("remove data --dry-run");
+        assert_eq!(sandbox.files("lab"), before);
+        assert_eq!(
+            (&foreseen["packets"], &foreseen["trashed"]["bytes"]),
+            (&json!([id]), &json!(bytes))
+        );
+        assert_eq!(sandbox.json("remove data"), foreseen);
+        assert!(
+            !sandbox.path("lab/.outpack/index/outpack.rds").exists()
+                && !sandbox.path("lab/archive/data").exists()
+        );
+
+        assert_eq!(sandbox.json("gc")["freed"]["bytes"], 0);
+        assert_eq!(
+            [sandbox.json("gc --grace 0s --dry-run"), sandbox.json("gc --grace 0s")]
+                .map(|done| done["freed"]["bytes"].clone()),
+            [bytes; 2]
+        );
+        assert_eq!(sandbox.debris("lab"), [""; 0]);
+        sandbox.ok("verify");
+        assert_eq!(sandbox.ok("pull data"), id);
+    }
+}
+
+#[test]
+fn an_only_copy_or_a_needed_packet_goes_only_by_force() {
+    let sandbox = Sandbox::with_lab("");
+    let source = sandbox.import("source", "a");
+    sandbox.fails("remove source", "only copy");
+    let derived = sandbox.import("derived --depends source", "b");
+    sandbox.back_up();
+    sandbox.fails("remove source", &format!("{derived} depends on it"));
+
+    fs::rename(sandbox.path("far"), sandbox.path("unplugged")).unwrap();
+    sandbox.fails("remove derived", "only copy").says("could not be asked");
+    assert_eq!(sandbox.ok("remove source --force"), source);
+    assert_eq!(sandbox.present("lab"), [derived]);
+}
+
+#[test]
+fn a_server_for_this_very_repository_is_no_second_copy() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", "a");
+    let server = sandbox.serve("lab");
+    sandbox.ok(&format!("location add mirror {}", server.url));
+    sandbox.fails("remove data", "only copy");
+    assert_eq!(sandbox.json("gc --keep-last 0 --grace 0s")["only_copies"], json!([id]));
+    assert_eq!(sandbox.ok("cat data data.txt --local-only"), "a");
+}
+
+#[test]
+fn a_complete_tree_stays_complete_even_by_force() {
+    let sandbox = Sandbox::with_lab("--require-complete-tree");
+    let id = sandbox.import("source", "a");
+    sandbox.import("derived --depends source", "b");
+    sandbox.fails("remove source --force", "complete tree");
+    assert_eq!(
+        sandbox.lines(&format!("remove 'id == \"{id}\" || uses(\"{id}\")' --force")).len(),
+        2
+    );
+}
+
+#[test]
+fn an_edit_in_the_archive_outlives_its_packet() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[1]);
+    let id = sandbox.import("data", "original");
+    sandbox.write(format!("lab/archive/data/{id}/data.txt"), "edited");
+    sandbox.write(format!("lab/archive/data/{id}/notes.txt"), "notes");
+    sandbox.write("lab/archive/README", "not a packet");
+    sandbox.ok("remove data --force");
+    sandbox.ok("gc --grace 0s");
+    assert_eq!(
+        (
+            sandbox.files("lab/.outpack/packhorse/set-aside").len(),
+            sandbox.files("lab/archive").len()
+        ),
+        (2, 1)
+    );
+}
+
+#[test]
+fn retention_keeps_what_any_rule_keeps_and_all_that_depends_on() {
+    let sandbox = Sandbox::with_lab("");
+    let north = ["1", "2", "3", "4"].map(|content| sandbox.import("data -p region=north", content));
+    sandbox.import("data -p region=south", "5");
+    sandbox.import(&format!("report --depends {}", north[0]), "6");
+    assert_eq!(sandbox.json("gc --keep-last 1")["only_copies"], json!(north[1..3]));
+    sandbox.back_up();
+
+    assert_eq!(sandbox.ok("gc --keep-last 1 --older-than 1h"), "");
+    sandbox.fails("gc --keep typo --force", "no packet matches");
+    assert_eq!(sandbox.ok(&format!("gc --keep-last 1 --keep {}", north[1])), north[2]);
+    assert_eq!(sandbox.lines("gc --older-than 0s --keep report").len(), 3);
+    sandbox.ok("verify");
+}
+
+#[test]
+fn a_file_that_a_peer_reuses_after_the_scan_is_read_from_the_trash_and_put_back() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        let id = sandbox.import("data", "old");
+        let record = format!("lab/.outpack/location/local/{id}");
+        let text = sandbox.read(&record);
+        sandbox.ok("remove data --force");
+        sandbox.write(&record, text);
+
+        assert_eq!(sandbox.ok("cat data data.txt"), "old");
+        sandbox.ok("verify");
+        let done = sandbox.json("gc --grace 0s");
+        assert!(done["restored"] != 0 && done["freed"]["files"] == 0, "{done}");
+        assert_eq!(sandbox.debris("lab"), [""; 0]);
+        sandbox.ok("verify");
+    }
+}
+
+#[test]
+fn what_a_peer_has_only_just_written_is_left_where_it_is() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    let id = sandbox.import("data", "fresh");
+    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{id}"))).unwrap();
+    sandbox.write("lab/.outpack/files/tmp/theirs", "x");
+    assert_eq!(sandbox.json("gc")["trashed"]["files"], 0);
+    assert_eq!(sandbox.json("gc --grace 0s")["freed"]["files"], 3);
+    assert_eq!(Vec::from_iter(sandbox.files("lab/.outpack/files").into_keys()), ["tmp/theirs"]);
+}
+
+#[test]
+fn a_purge_leaves_no_trace_and_the_packet_never_comes_back() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.import("other", "shared");
+        sandbox.write("incoming/secret.txt", "hunter2");
+        let id = sandbox.ok("import mistake incoming -p password=hunter2");
+        sandbox.back_up();
+        sandbox.ok("remove mistake");
+        sandbox.ok("pull mistake");
+
+        assert_eq!(sandbox.ok("remove mistake --purge"), id);
+        assert!(
+            sandbox
+                .files("lab")
+                .values()
+                .all(|bytes| !String::from_utf8_lossy(bytes).contains("hunter2"))
+        );
+        assert_eq!(sandbox.ok("cat other data.txt"), "shared");
+        assert_eq!(sandbox.ok("pull --all"), "");
+        let server = sandbox.serve("lab");
+        sandbox.ok(&format!("-r far location add lab {}", server.url));
+        sandbox.fails("-r far push lab mistake", "purged");
+        sandbox.ok("verify");
+    }
+}
