@@ -42,7 +42,8 @@ impl Extras {
 /// What one rank of a draft contributed.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Rank {
-    pub(crate) rank: u32,
+    #[serde(rename = "rank")]
+    pub(crate) number: u32,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) expected: Option<u64>,
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]

@@ -99,7 +99,7 @@ impl Repository {
         let packet = self.present_metadata(checkout.packet)?;
         let extras = Extras::of(&packet)?;
         let of_rank = checkout.rank.map(|number| {
-            let rank = extras.ranks.iter().find(|rank| rank.rank == number);
+            let rank = extras.ranks.iter().find(|rank| rank.number == number);
             rank.map(|rank| HashSet::<_>::from_iter(&rank.files))
                 .ok_or(Error::NoSuchRank(packet.id, number))
         });

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::Path;
+use std::time::Duration;
 
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -169,7 +170,18 @@ impl Repository {
 }
 
 pub(crate) fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
-    let record = if_exists(fs_err::read(path))?.map(|bytes| Record::parse(id, &bytes));
+    let mut bytes = if_exists(fs_err::read(path))?;
+    // Other tools write straight to the final name, so a record that is new may still be empty.
+    for _ in 0..200 {
+        if bytes.as_ref().is_none_or(|bytes| !bytes.is_empty())
+            || disk::idle_time(path) > Duration::from_secs(2)
+        {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+        bytes = if_exists(fs_err::read(path))?;
+    }
+    let record = bytes.map(|bytes| Record::parse(id, &bytes));
     record.transpose().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })
 }
 

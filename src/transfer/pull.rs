@@ -159,7 +159,7 @@ impl Repository {
                 self.listed_ids(&remote.entry)?.into_iter().filter(|id| catalog.get(*id).is_none())
             {
                 self.metadata(id).err().into_iter().for_each(|error| {
-                    sender.fail(Failure::new(&remote.entry.name, Some(id), error))
+                    sender.fail(Failure::new(&remote.entry.name, Some(id), error));
                 });
             }
         }

@@ -22,7 +22,7 @@ impl Repository {
             if addresses.insert(remote.location.address()) {
                 match self.held_at(remote.location.as_ref(), ids) {
                     Ok(held) => held.into_iter().for_each(|id| {
-                        copies.entry(id).or_default().push(remote.entry.name.clone())
+                        copies.entry(id).or_default().push(remote.entry.name.clone());
                     }),
                     Err(error) => self.warn(&Warning::Unconfirmed(remote.entry.name, error)),
                 }

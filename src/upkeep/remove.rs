@@ -82,6 +82,8 @@ impl Repository {
     pub fn remove(&self, remove: &Remove) -> Result<Collected> {
         let upkeep = (!remove.dry_run).then(|| self.begin_upkeep("remove")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
+        // A dead process may have left a copy of what is to be purged.
+        work.map(|_| self.recover()).transpose()?;
         let matches = self.matches(remove)?;
         let withdrawn = self.withdrawn()?;
         let mut going: BTreeSet<_> = matches
@@ -188,6 +190,9 @@ impl Repository {
         &self,
         Remove { query, scope, bindings, .. }: &Remove,
     ) -> Result<BTreeSet<PacketId>> {
+        if let Some(id) = query.as_id().filter(|id| self.is_purged(*id)) {
+            return Ok([id].into());
+        }
         let catalog = self.catalog()?;
         for scope in [scope.clone(), scope.clone().allow_remote(true)] {
             match catalog.search(query, &scope, bindings) {

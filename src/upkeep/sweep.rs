@@ -9,26 +9,22 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 use walkdir::WalkDir;
 
-use crate::disk::{self, if_exists};
+use crate::disk::{self, Access, if_exists};
 use crate::error::Result;
-use crate::format::{PacketId, Timestamp};
+use crate::format::PacketId;
 use crate::report::Amount;
 use crate::repository::{Bin, Item, Repository, Work, is_intact};
 use crate::upkeep::needs::Needs;
 
-const LABEL: &str = "label.json";
-
-/// When a bin was filled, and what was running then.
-#[derive(Serialize, Deserialize)]
-struct Label {
-    filled: Timestamp,
-    running: BTreeSet<String>,
-    /// Whether it holds purged data, which has no grace period.
-    purged: bool,
-}
+// A bin is labelled with empty files, which even a full disk can take.
+/// Its time says when the bin was filled. It is made last.
+const FILLED: &str = "filled";
+/// The bin holds purged data, which has no grace period.
+const PURGED: &str = "purged";
+/// This, and then the name of an operation that was running.
+const AWAITS: &str = "awaits-";
 
 /// Something unused, and where it is now.
 pub(super) type Garbage = (Item, PathBuf);
@@ -74,7 +70,7 @@ impl Sweep<'_> {
         let bins = self.repository.bins()?;
         // A bin has no label if its collection was cut off, and then its wait starts now.
         bins.iter()
-            .filter(|bin| read_label(bin).is_none())
+            .filter(|bin| !bin.path().join(FILLED).exists())
             .try_for_each(|bin| self.label(bin, false))?;
         let ripe = ripe_bins(self.repository, grace)?;
         needs.scan(self.repository, &BTreeSet::new())?;
@@ -156,29 +152,32 @@ impl Sweep<'_> {
     fn label(&self, bin: &Bin, purged: bool) -> Result<()> {
         let mut running = self.repository.live_operations()?;
         running.remove(self.work.name());
-        let file = self.work.temp_path();
-        self.work.write_json(&file, &Label { filled: Timestamp::now(), running, purged })?;
-        self.work.flush()?;
-        Ok(self.work.rename(&file, &bin.path().join(LABEL))?)
+        let labels = running
+            .iter()
+            .map(|name| format!("{AWAITS}{name}"))
+            .chain(purged.then(|| PURGED.to_owned()));
+        for label in labels.chain([FILLED.to_owned()]) {
+            self.work
+                .rename(&self.work.write_temp(b"", Access::Writable)?, &bin.path().join(label))?;
+        }
+        Ok(())
     }
 }
 
 /// The bins that need wait no longer. Without a grace period, only those of purges can be.
 pub(super) fn ripe_bins(repository: &Repository, grace: Option<Duration>) -> Result<Vec<Bin>> {
-    let (mut bins, running) = (repository.bins()?, repository.live_operations()?);
+    let mut bins = repository.bins()?;
+    bins.retain(|bin| bin.path().join(FILLED).exists());
+    let running = repository.live_operations()?;
     bins.retain(|bin| {
-        read_label(bin).is_some_and(|label| {
-            (label.purged || grace.is_some_and(|grace| label.filled.age() >= grace))
-                && label.running.is_disjoint(&running)
-        })
+        let has = |label: &str| bin.path().join(label).exists();
+        let has_waited =
+            || grace.is_some_and(|grace| disk::idle_time(&bin.path().join(FILLED)) >= grace);
+        (has(PURGED) || has_waited()) && !running.iter().any(|name| has(&format!("{AWAITS}{name}")))
     });
     Ok(bins)
 }
 
 pub(super) fn measure(bin: &Bin) -> Amount {
     bin.folders().iter().map(|folder| disk::measure(folder)).sum()
-}
-
-fn read_label(bin: &Bin) -> Option<Label> {
-    serde_json::from_slice(&fs_err::read(bin.path().join(LABEL)).ok()?).ok()
 }

@@ -153,7 +153,7 @@ fn a_wrong_size_does_not_spoil_another_packet_with_the_same_content() {
     let (sandbox, bad, good) = two_packets();
     let file = sandbox.json("-r far show good")["files"][0].take();
     forge(&sandbox, "far", &bad, |packet| {
-        packet["files"][0] = json!({"path": "x", "size": 3, "hash": file["hash"]})
+        packet["files"][0] = json!({"path": "x", "size": 3, "hash": file["hash"]});
     });
     assert_only_the_good_one_arrives(&sandbox, "far", [&bad, &good], "wrong size");
 }

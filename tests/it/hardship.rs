@@ -23,11 +23,12 @@ fn a_full_disk_is_named_and_gets_its_space_back() {
         let sandbox = Sandbox::with_lab("");
         sandbox.import("huge", &"x".repeat(3 << 20));
         sandbox.write("small", "small");
+        sandbox.write("spare", "s".repeat(500_000));
         let script = format!(
             "mkdir disk; mount -t tmpfs -o size=2m none disk; cd disk
              $P init {layout}; $P import small ../small; $P location add lab ../lab
              if $P import huge ../incoming || $P pull huge; then exit 9; fi
-             $P verify; $P import again ../small
+             $P verify; $P import again ../small; $P import spare ../spare; $P remove spare --force
              cp ../incoming/data.txt filler || true
              if $P import more ../lab/.outpack/config.json; then exit 9; fi
              $P verify; $P cat small small; $P gc --grace 0s

@@ -59,7 +59,7 @@ fn checkout_does_not_configure_git_unasked() {
     let sandbox = Sandbox::with_lab("");
     let id = sandbox.import("data", "[core]");
     crate::bad_locations::forge(&sandbox, "lab", &id, |packet| {
-        packet["files"][0]["path"] = ".git/config".into()
+        packet["files"][0]["path"] = ".git/config".into();
     });
     sandbox.fails("checkout data out", "--force");
     sandbox.ok("checkout data out --force");

@@ -202,7 +202,7 @@ fn list(context: &Context, repository: &Repository) -> Result {
             Ok(status) => drafts.push(status),
             Err(Error::UnknownDraft(_) | Error::DraftCommitted(_)) => {}
             Err(error) => {
-                context.console.warning(format_args!("skipping draft {}: {error}", draft.id()))
+                context.console.warning(format_args!("skipping draft {}: {error}", draft.id()));
             }
         }
     }
@@ -219,7 +219,7 @@ fn list(context: &Context, repository: &Repository) -> Result {
         ]
     };
     context.report(&drafts, |out| {
-        out.headed_table(["ID", "NAME", "RANKS", "FILES", "PARAMETERS"], drafts.iter().map(as_row))
+        out.headed_table(["ID", "NAME", "RANKS", "FILES", "PARAMETERS"], drafts.iter().map(as_row));
     })
 }
 

@@ -81,7 +81,7 @@ fn merge(ledgers: BTreeMap<u32, Ledger>, packet: &mut NewPacket) {
     for (rank, ledger) in ledgers {
         let paths = ledger.files.keys().cloned().collect();
         packet.extras.ranks.push(Rank {
-            rank,
+            number: rank,
             expected: ledger.expected,
             tags: ledger.tags,
             files: paths,

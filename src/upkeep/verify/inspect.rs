@@ -16,7 +16,7 @@ use crate::repository::{Item, Repository, copy_checked};
 use crate::upkeep::{Fault, Problem, Subject};
 
 /// Another tool may still be writing a stored file that is newer than this, and that no packet has.
-const STILL_WRITING: Duration = Duration::from_secs(60);
+const STILL_WRITING: Duration = Duration::from_mins(1);
 
 /// A problem, and what a repair needs to know about it.
 pub(super) struct Finding {

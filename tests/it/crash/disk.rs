@@ -42,7 +42,9 @@ impl Image {
                 path
             }))
             .unwrap();
-            content.iter().for_each(|content| fs::write(root.join(path), content).unwrap());
+            if let Some(content) = content {
+                fs::write(root.join(path), content).unwrap();
+            }
         }
     }
 
@@ -109,9 +111,9 @@ impl Disk {
         let mut disk = Self { inodes: vec![None], changes: Vec::new(), names: BTreeMap::new() };
         for (path, content) in &image.0 {
             disk.apply(&Call::Create { path: path.clone(), is_folder: content.is_none() });
-            content
-                .iter()
-                .for_each(|content| disk.apply(&Call::Write(path.clone(), content.clone())));
+            if let Some(content) = content {
+                disk.apply(&Call::Write(path.clone(), content.clone()));
+            }
         }
         disk.apply(&Call::FlushAll);
         disk
@@ -128,7 +130,7 @@ impl Disk {
             Call::Write(path, bytes) => self.file(path).now.extend(bytes),
             Call::Copy { from, to } => self.file(to).now = self.file(from).now.clone(),
             Call::Rename { from, to } => {
-                self.change(self.find(from).unwrap(), Some(from), Some(to))
+                self.change(self.find(from).unwrap(), Some(from), Some(to));
             }
             Call::Remove(path) => self.change(self.find(path).unwrap(), Some(path), None),
             Call::Flush(path) => self.flush(self.find(path).unwrap()),
@@ -189,7 +191,8 @@ impl Disk {
             file.flushed.clone_from(&file.now);
         }
         for change in &mut self.changes {
-            change.is_safe |= change.folders().any(|folder| folder == inode);
+            let is_in_it = change.folders().any(|folder| folder == inode);
+            change.is_safe |= is_in_it;
         }
     }
 

@@ -68,9 +68,9 @@ impl Stage {
         if !was_acknowledged {
             if scenario.uploads {
                 scenarios::upload(sandbox, &sandbox.serve("lab").url)
-                    .map_err(|error| error.to_string())?
+                    .map_err(|error| error.to_string())?;
             } else {
-                run(&self.command)?
+                run(&self.command)?;
             }
         }
         require((scenario.is_done)(sandbox), "the work is not done")?;
@@ -110,7 +110,9 @@ fn survives_a_power_cut(scenario: Scenario) {
     let (stage, calls) = Stage::set(scenario);
     // The model is only worth something if it ends up where the real disk did.
     let mut disk = Disk::holding(&stage.start);
-    calls.iter().for_each(|call| disk.apply(call));
+    for call in &calls {
+        disk.apply(call);
+    }
     assert!(
         disk.now().without_scratch() == Image::of(&stage.sandbox.path("lab")).without_scratch()
     );

@@ -22,7 +22,7 @@ fn crowd(sandbox: &Sandbox, gc: &str, beside: impl FnOnce() -> Vec<String> + Sen
         let content = format!("in{}", (worker + number) % 4);
         let id = sandbox.ok(&format!(
             "import data {content} -r {}",
-            if worker % 2 == 0 { "lab" } else { "far" }
+            if worker.is_multiple_of(2) { "lab" } else { "far" }
         ));
         match worker % 4 {
             1 => drop(sandbox.ok(&format!("pull {id}"))),

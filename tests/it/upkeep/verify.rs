@@ -48,7 +48,7 @@ fn each_kind_of_damage_is_named_and_mended_from_a_location() {
     fs::remove_dir_all(sandbox.path(&format!("lab/archive/shared/{}", ids[1]))).unwrap();
     sandbox.write(format!("lab/.outpack/metadata/{}", ids[2]), "{}");
     fs::remove_file(sandbox.stored("lab", "metadata")).unwrap();
-    sandbox.write(format!("lab/.outpack/location/local/{}", ids[3]), "");
+    sandbox.write(format!("lab/.outpack/location/local/{}", ids[3]), "{");
     fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{}", ids[4]))).unwrap();
 
     let found = [
