@@ -53,6 +53,9 @@ pub enum Warning {
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
+    /// An earlier repair could not mend these packets, so they are not present and not checked.
+    #[error("still withdrawn, since an earlier repair could not mend them: {0:?}")]
+    Withdrawn(Vec<PacketId>),
     /// Operations that may be using purged content are still running, so it is not yet deleted.
     #[error(
         "other operations are still running, so the purged bytes wait in the trash for the next gc"

@@ -1,13 +1,25 @@
 //! Runs processes in a scratch folder, and measures them.
 
 use std::fs::{self, File};
-use std::io::{BufRead, BufReader, Write};
+use std::io::Write;
+use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 use wait4::Wait4;
+
+/// `BENCH_PERCENT` of `size`.
+pub(crate) fn scaled(size: usize) -> usize {
+    size * std::env::var("BENCH_PERCENT").map_or(100, |percent| percent.parse().unwrap()) / 100
+}
+
+/// The command that drives pyorderly, if there is one.
+pub(crate) fn pyorderly() -> Option<String> {
+    let python = std::env::var("PYORDERLY_PYTHON").ok()?;
+    Some(format!("'{python}' '{}/tests/peers/pyorderly_client.py'", env!("CARGO_MANIFEST_DIR")))
+}
 
 pub(crate) struct Bench(TempDir);
 
@@ -55,6 +67,44 @@ impl Bench {
         Cost { time, memory: ended.rusage.maxrss }
     }
 
+    /// Whether a program is on the path.
+    pub(crate) fn has(&self, program: &str) -> bool {
+        self.shell(&format!("command -v {program}")).output().unwrap().status.success()
+    }
+
+    pub(crate) fn output(&self, script: &str) -> String {
+        self.run(&format!("{{ {script}; }} > output"));
+        fs::read_to_string(self.path("output")).unwrap()
+    }
+
+    /// Times a peer once, beside what packhorse took.
+    pub(crate) fn peer(&self, name: &str, ours: Cost, prepare: &str, script: &str) {
+        self.run(&format!("{prepare}\nsync"));
+        let theirs = self.run(script).time;
+        println!(
+            "| The same | | {name}, {} ms | {:.3} | |",
+            theirs.as_millis(),
+            ours.time.div_duration_f64(theirs)
+        );
+    }
+
+    /// Starts a server that listens on `$PORT`, and waits until it does.
+    pub(crate) fn start(&self, script: &str) -> Serving {
+        let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let mut command = self.shell(script);
+        let mut process = command
+            .env("PORT", address.port().to_string())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while TcpStream::connect(address).is_err() {
+            assert!(process.try_wait().unwrap().is_none(), "{script} has ended");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+        Serving { url: format!("http://{address}"), process: Some(process) }
+    }
+
     /// Runs two commands in turn, each after `prepare`, and prints their medians.
     pub(crate) fn compare(
         &self,
@@ -87,14 +137,7 @@ impl Bench {
 
     /// Serves a repository on a loopback port, until the result is dropped.
     pub(crate) fn serve(&self, root: &str) -> Serving {
-        let mut process = self
-            .shell(&format!("exec packhorse -r {root} serve --listen 127.0.0.1:0"))
-            .stderr(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let line =
-            BufReader::new(process.stderr.as_mut().unwrap()).lines().next().unwrap().unwrap();
-        Serving { url: line.trim_start_matches("listening on ").to_owned(), process: Some(process) }
+        self.start(&format!("exec packhorse -r {root} serve --listen 127.0.0.1:$PORT"))
     }
 
     fn shell(&self, script: &str) -> Command {

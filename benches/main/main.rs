@@ -1,7 +1,8 @@
 //! Times whole processes beside a baseline in the same run, with flushing on, and prints tables.
 //!
 //! `cargo bench` runs every group, and `cargo bench -- NAME...` some. Data is made from fixed seeds
-//! under the system's temporary folder.
+//! under the system's temporary folder. `BENCH_PERCENT` scales it. Peers are measured if they
+//! are there: restic, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`.
 
 #![allow(
     clippy::print_stdout,
@@ -11,14 +12,27 @@
 )]
 
 mod bench;
+mod import;
 mod maps;
 mod memory;
+mod packets;
+mod relay;
+mod search;
+mod serve;
+mod transfer;
 
 use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 2] = [("maps", maps::run), ("memory", memory::run)];
+const GROUPS: [Group; 6] = [
+    ("import", import::run),
+    ("search", search::run),
+    ("transfer", transfer::run),
+    ("serve", serve::run),
+    ("maps", maps::run),
+    ("memory", memory::run),
+];
 
 fn main() {
     let chosen: Vec<_> =

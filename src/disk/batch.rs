@@ -2,12 +2,12 @@
 
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 
 use fs_err::File;
 use serde::Serialize;
 
-use crate::disk::flush::Flusher;
+use crate::disk::flush::{FEW, Flusher};
 use crate::disk::if_exists;
 use crate::disk::platform::{self, Access};
 
@@ -18,6 +18,7 @@ pub(crate) struct Batch {
     flusher: Option<Flusher>,
     scratch: PathBuf,
     names: AtomicU64,
+    written: AtomicUsize,
 }
 
 impl Batch {
@@ -29,7 +30,8 @@ impl Batch {
     /// Opens a batch, and makes its scratch folder. Unless `durable`, nothing is flushed.
     pub(crate) fn at(scratch: PathBuf, durable: bool) -> io::Result<Self> {
         fs_err::create_dir_all(&scratch)?;
-        let mut batch = Self { flusher: None, scratch, names: AtomicU64::new(0) };
+        let mut batch =
+            Self { flusher: None, scratch, names: AtomicU64::new(0), written: AtomicUsize::new(0) };
         batch.flusher = durable.then(|| Flusher::new(&batch.scratch)).transpose()?;
         Ok(batch)
     }
@@ -40,7 +42,17 @@ impl Batch {
 
     /// An unused path in the scratch folder.
     pub(crate) fn temp_path(&self) -> PathBuf {
-        self.scratch.join(self.names.fetch_add(1, Ordering::Relaxed).to_string())
+        self.scratch_for(&self.names.fetch_add(1, Ordering::Relaxed).to_string())
+    }
+
+    /// A path with this name in the scratch folder. Threads that make many files in one folder wait
+    /// for each other, so after the first few each has a folder of its own.
+    pub(crate) fn scratch_for(&self, name: &str) -> PathBuf {
+        match rayon::current_thread_index().filter(|_| self.written.load(Ordering::Relaxed) >= FEW)
+        {
+            Some(thread) => self.scratch.join(format!("thread{}", thread % 8)).join(name),
+            None => self.scratch.join(name),
+        }
     }
 
     /// Creates `path`, which must not exist, with any missing folders, and has `produce` write it.
@@ -52,6 +64,7 @@ impl Batch {
         produce: impl FnOnce(&mut File) -> Result<T, E>,
     ) -> Result<T, E> {
         let mut file = self.with_parents(path, || platform::create(path, access))?;
+        self.written.fetch_add(1, Ordering::Relaxed);
         let filled = produce(&mut file).and_then(|value| {
             self.flusher.as_ref().map_or(Ok(()), |flusher| flusher.wrote(&file))?;
             Ok(value)
@@ -69,6 +82,11 @@ impl Batch {
         let path = self.temp_path();
         self.write(&path, access, |file| file.write_all(bytes))?;
         Ok(path)
+    }
+
+    /// Wraps a file that is being written, so that the disk works while the rest is still to come.
+    pub(crate) fn streaming<'f>(&self, file: &'f mut File) -> impl Write + use<'f> {
+        Streaming { file, written: 0, started: self.flusher.as_ref().map(|_| 0) }
     }
 
     pub(crate) fn write_json(&self, path: &Path, value: &impl Serialize) -> io::Result<()> {
@@ -192,5 +210,31 @@ impl Batch {
 impl Drop for Batch {
     fn drop(&mut self) {
         let _ = fs_err::remove_dir_all(&self.scratch);
+    }
+}
+
+struct Streaming<'f> {
+    file: &'f mut File,
+    written: u64,
+    /// How much is on its way to the disk, unless nothing is to be flushed.
+    started: Option<u64>,
+}
+
+impl Write for Streaming<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        const STRIDE: u64 = 8 << 20;
+        let length = self.file.write(bytes)?;
+        self.written += length as u64;
+        if let Some(started) =
+            self.started.as_mut().filter(|started| self.written - **started >= STRIDE)
+        {
+            platform::start_writeback(self.file, *started, self.written - *started);
+            *started = self.written;
+        }
+        Ok(length)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
     }
 }

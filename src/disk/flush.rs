@@ -12,7 +12,7 @@ use crate::disk::if_exists;
 
 /// Up to this many files and folders are flushed one by one. Flushing the whole file system is
 /// quicker for more, but waits for other programs' writes too.
-const FEW: usize = 32;
+pub(super) const FEW: usize = 32;
 
 /// Whether this system can flush a whole file system in one call.
 const BATCHES: bool = cfg!(target_os = "linux");

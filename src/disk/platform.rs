@@ -130,3 +130,38 @@ pub(super) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     }
     fs_err::hard_link(from, to).and_then(|()| fs_err::remove_file(from))
 }
+
+/// Gives `visit` the name of each entry of `folder` and, where the system tells it for free, its inode.
+#[cfg(target_os = "linux")]
+pub(crate) fn for_each_entry(folder: &Path, mut visit: impl FnMut(&[u8], u64)) -> io::Result<()> {
+    let opened = File::open(folder)?;
+    let mut buffer = Vec::with_capacity(64 << 10);
+    let mut entries = rustix::fs::RawDir::new(opened.file(), buffer.spare_capacity_mut());
+    while let Some(entry) = entries.next() {
+        let entry = entry.map_err(|errno| {
+            io::Error::new(errno.kind(), format!("failed to list `{}`: {errno}", folder.display()))
+        })?;
+        visit(entry.file_name().to_bytes(), entry.ino());
+    }
+    Ok(())
+}
+
+/// Gives `visit` the name of each entry of `folder` and, where the system tells it for free, its inode.
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn for_each_entry(folder: &Path, mut visit: impl FnMut(&[u8], u64)) -> io::Result<()> {
+    fs_err::read_dir(folder)?
+        .try_for_each(|entry| entry.map(|entry| visit(entry.file_name().as_encoded_bytes(), 0)))
+}
+
+/// Starts writing part of a file to the disk, so that the flush finds less left to wait for.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(super) fn start_writeback(file: &File, offset: u64, length: u64) {
+    // This advice starts the writing, and drops only what is written already.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::fs::fadvise(
+        file.file(),
+        offset,
+        length.try_into().ok(),
+        rustix::fs::Advice::DontNeed,
+    );
+}

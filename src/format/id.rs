@@ -69,21 +69,43 @@ impl PacketId {
         Some(day.and_hms_opt(time / 10_000, time / 100 % 100, time % 100)?.and_utc())
     }
 
-    fn read(text: &str) -> Option<Self> {
-        let well_formed = text.len() == 24
-            && text.bytes().enumerate().all(|(index, byte)| match index {
-                8 | 15 => byte == b'-',
-                0..16 => byte.is_ascii_digit(),
-                _ => matches!(byte, b'0'..=b'9' | b'a'..=b'f'),
-            });
-        if !well_formed {
+    /// Twelve bytes that sort as ids do.
+    pub(crate) fn to_bytes(self) -> [u8; 12] {
+        let Self { date, time, fraction, random } = self;
+        let number = u128::from(date) << 64
+            | u128::from(time) << 32
+            | u128::from(fraction) << 16
+            | u128::from(random);
+        std::array::from_fn(|index| number.to_be_bytes()[4 + index])
+    }
+
+    pub(crate) fn from_bytes(bytes: [u8; 12]) -> Self {
+        let word =
+            |start: usize| u32::from_be_bytes(std::array::from_fn(|index| bytes[start + index]));
+        let half = |start: usize| u16::from_be_bytes([bytes[start], bytes[start + 1]]);
+        Self { date: word(0), time: word(4), fraction: half(8), random: half(10) }
+    }
+
+    /// Every search reads the name of every record, so this is written for speed.
+    pub(crate) fn read(text: &[u8]) -> Option<Self> {
+        let number = |digits: &[u8], radix: u32| {
+            digits.iter().try_fold(0, |number, digit| {
+                Some(
+                    number * radix
+                        + char::from(*digit)
+                            .to_digit(radix)
+                            .filter(|_| !digit.is_ascii_uppercase())?,
+                )
+            })
+        };
+        if text.len() != 24 || text[8] != b'-' || text[15] != b'-' {
             return None;
         }
         Some(Self {
-            date: text[..8].parse().ok()?,
-            time: text[9..15].parse().ok()?,
-            fraction: u16::from_str_radix(&text[16..20], 16).ok()?,
-            random: u16::from_str_radix(&text[20..], 16).ok()?,
+            date: number(&text[..8], 10)?,
+            time: number(&text[9..15], 10)?,
+            fraction: number(&text[16..20], 16)?.try_into().ok()?,
+            random: number(&text[20..], 16)?.try_into().ok()?,
         })
     }
 }
@@ -92,7 +114,7 @@ impl FromStr for PacketId {
     type Err = FormatError;
 
     fn from_str(text: &str) -> Result<Self, FormatError> {
-        Self::read(text).ok_or_else(|| {
+        Self::read(text.as_bytes()).ok_or_else(|| {
             FormatError::invalid("packet id", text, "an id looks like 20240131-120000-8000beef")
         })
     }

@@ -138,35 +138,6 @@ pub struct Git {
     pub url: Vec<String>,
 }
 
-/// The part of a packet's metadata that queries look at.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Summary {
-    /// The packet's identity.
-    pub id: PacketId,
-    /// Its name.
-    pub name: PacketName,
-    /// Its parameters.
-    pub parameters: Parameters,
-    /// The packets that it depends on directly, ascending.
-    pub depends: Vec<PacketId>,
-}
-
-impl From<&Metadata> for Summary {
-    fn from(metadata: &Metadata) -> Self {
-        let mut depends: Vec<_> =
-            metadata.depends.iter().map(|dependency| dependency.packet).collect();
-        depends.sort_unstable();
-        depends.dedup();
-        Self {
-            id: metadata.id,
-            name: metadata.name.clone(),
-            parameters: metadata.parameters.clone(),
-            depends,
-        }
-    }
-}
-
 /// Reads a size, which R holds as a double and may write as `1e+05`.
 fn whole_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     let number = serde_json::Number::deserialize(deserializer)?;

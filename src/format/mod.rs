@@ -18,6 +18,7 @@ macro_rules! serde_as_text {
     };
 }
 
+pub(crate) mod bulk;
 mod config;
 mod document;
 mod error;
@@ -30,6 +31,7 @@ mod name;
 mod path;
 mod record;
 mod schema;
+mod summary;
 mod time;
 mod value;
 
@@ -42,11 +44,12 @@ pub(crate) use hash::{FileName, Hasher};
 pub use hash::{Hash, HashAlgorithm};
 pub use id::PacketId;
 pub use json::parse_json;
-pub use metadata::{Dependency, DependencyFile, Git, Metadata, PacketFile, Summary, Times};
+pub use metadata::{Dependency, DependencyFile, Git, Metadata, PacketFile, Times};
 pub use name::PacketName;
 pub use path::PacketPath;
 pub(crate) use path::check_portable_name;
 pub(crate) use record::Record;
+pub use summary::Summary;
 pub use time::Timestamp;
 pub use value::{Parameters, Value};
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::{Component, Path};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use crate::format::{FormatError, check_portable_name};
 
@@ -11,7 +12,7 @@ use crate::format::{FormatError, check_portable_name};
 /// Other tools allow any text, so every name is read unless it would lead out of the archive.
 /// A new packet's name must also be a file name that is valid on every system.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PacketName(String);
+pub struct PacketName(Arc<str>);
 
 const WHAT: &str = "packet name";
 
@@ -45,13 +46,13 @@ impl FromStr for PacketName {
                 "it would leave its folder in an archive",
             ));
         }
-        Ok(Self(text.to_owned()))
+        Ok(Self(text.into()))
     }
 }
 
 impl PartialEq<str> for PacketName {
     fn eq(&self, other: &str) -> bool {
-        self.0 == other
+        *self.0 == *other
     }
 }
 

@@ -15,7 +15,11 @@ pub(crate) struct Record {
 impl Record {
     /// Reads the record that is filed under `id`.
     pub(crate) fn parse(id: PacketId, bytes: &[u8]) -> Result<Self, FormatError> {
-        let record = Self::from_json(&json::parse_json(bytes)?)?;
+        // The types are as strict as the schema, which is needed only to say what is wrong.
+        let record: Self = serde_json::from_slice(bytes)
+            .ok()
+            .filter(|_| bytes.starts_with(b"{"))
+            .map_or_else(|| Self::from_json(&json::parse_json(bytes)?), Ok)?;
         if record.packet != id {
             return Err(FormatError::WrongId { expected: id, found: record.packet });
         }

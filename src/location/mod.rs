@@ -7,6 +7,8 @@ mod path;
 use std::io::Read;
 use std::path::Path;
 
+use bytes::Bytes;
+
 pub use address::{Address, LocationInfo};
 use http::HttpLocation;
 pub(crate) use path::PathLocation;
@@ -21,8 +23,40 @@ pub(crate) trait Location: Sync {
     /// Where it is, in one spelling.
     fn address(&self) -> String;
 
-    /// The packets that it holds.
-    fn list(&self) -> Result<Listing>;
+    /// Fails unless it answers as a location should.
+    fn check(&self) -> Result<()> {
+        self.list(&[]).map(drop)
+    }
+
+    /// The packets that it holds. `earlier`, which is ascending, is what it is thought to hold, and
+    /// may save it from sending all that again.
+    fn list(&self, earlier: &[Record]) -> Result<Listing>;
+
+    /// Whether it does better with many small things at once. If so, [`Location::many_documents`],
+    /// [`Location::many_files`] and [`Delivery::put_many`] are tried first, and whatever they leave
+    /// out is then asked for alone, which is also how its error is found.
+    fn prefers_bulk(&self) -> bool {
+        false
+    }
+
+    /// The metadata of some of these packets.
+    fn many_documents(&self, _: &[Record]) -> Vec<Document> {
+        Vec::new()
+    }
+
+    /// The content of some of these small files, each in its place in the list.
+    fn many_files(&self, files: &[&PacketFile]) -> Vec<Option<Bytes>> {
+        let read = |file: &&PacketFile| {
+            let mut bytes = Vec::with_capacity(usize::try_from(file.size).ok()? + 1);
+            self.open(file, 0)
+                .ok()?
+                .take(file.size + 1)
+                .read_to_end(&mut bytes)
+                .ok()
+                .map(|_| bytes.into())
+        };
+        files.iter().map(read).collect()
+    }
 
     /// The metadata of a packet that it lists.
     fn metadata(&self, record: &Record) -> Result<Document>;
@@ -48,6 +82,28 @@ pub(crate) trait Delivery: Sync {
     /// Says how many of the file's bytes were there from an earlier attempt.
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64>;
 
+    /// Takes small files from memory, and says of each whether it arrived.
+    fn put_many(&self, files: &[(&PacketFile, Bytes)]) -> Vec<bool> {
+        files
+            .iter()
+            .map(|(file, bytes)| {
+                self.put_file(file, &|offset| {
+                    Ok(Box::new(
+                        bytes
+                            .get(usize::try_from(offset).unwrap_or(usize::MAX)..)
+                            .unwrap_or_default(),
+                    ))
+                })
+                .is_ok()
+            })
+            .collect()
+    }
+
+    /// Whether an earlier attempt may have left some of this file.
+    fn has_leftover(&self, _: &PacketFile) -> bool {
+        false
+    }
+
     /// Adds the packets, given dependencies first, and returns those that were refused.
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>>;
 }
@@ -71,4 +127,16 @@ fn open_other(root: &Path, options: &OpenOptions) -> Result<Repository> {
         .into(),
         other => other,
     })
+}
+
+/// Runs `work` with `threads` threads for its parallel iterators. Waiting for a network needs more
+/// threads than there are cores.
+pub(crate) fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
+    if threads <= rayon::current_num_threads() {
+        return work();
+    }
+    match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+        Ok(pool) => pool.install(work),
+        Err(_) => work(),
+    }
 }

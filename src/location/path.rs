@@ -26,7 +26,11 @@ impl Location for PathLocation {
         self.repository.root().display().to_string()
     }
 
-    fn list(&self) -> Result<Listing> {
+    fn check(&self) -> Result<()> {
+        Ok(())
+    }
+
+    fn list(&self, _: &[Record]) -> Result<Listing> {
         self.repository.listing()
     }
 
@@ -68,6 +72,10 @@ impl Location for PathLocation {
 impl Delivery for Staging {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
         self.download(file, open)
+    }
+
+    fn has_leftover(&self, file: &PacketFile) -> bool {
+        Staging::has_leftover(self, file)
     }
 
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {

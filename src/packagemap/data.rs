@@ -16,7 +16,7 @@ use crate::roxie::names;
 const LOGICAL_FILE: &str = "logical_file";
 
 pub(super) fn logical_file(packet: &Summary) -> Option<&str> {
-    packet.parameters.get(LOGICAL_FILE).and_then(Value::as_str)
+    packet.parameter(LOGICAL_FILE).and_then(Value::as_str)
 }
 
 impl PackageMaps {
@@ -39,7 +39,7 @@ impl PackageMaps {
         let _lock = self.repository.lock("register")?;
         let catalog = self.repository.catalog()?;
         let has_same_parameters = |packet: &&Summary| {
-            packet.parameters.iter().filter(|(key, _)| *key != LOGICAL_FILE).eq(parameters)
+            packet.parameters().iter().filter(|(key, _)| *key != LOGICAL_FILE).eq(parameters)
         };
         let alike = catalog
             .packets(&Scope::present())?

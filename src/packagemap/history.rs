@@ -283,7 +283,7 @@ fn ids_in(
     wanted: &impl Fn(&Target) -> bool,
 ) -> Result<Vec<PacketId>> {
     let is_wanted = |packet: &&Summary| {
-        let target = || packet.parameters.get("target").and_then(Value::as_str)?.parse().ok();
+        let target = || packet.parameter("target").and_then(Value::as_str)?.parse().ok();
         [VERSION, ACTIVATION].contains(&packet.name.as_str())
             && target().is_some_and(|target| wanted(&target))
     };

@@ -160,7 +160,7 @@ impl<'a> Scalar<'a> {
             Operand::Literal(Literal::Bool(flag)) => Self::Bool(*flag),
             Operand::Name => Self::Text(packet.name.as_str()),
             Operand::Id => Self::Text(id),
-            Operand::Parameter(key) => match packet.parameters.get(key)? {
+            Operand::Parameter(key) => match packet.parameter(key)? {
                 Value::String(text) => Self::Text(text),
                 Value::Number(number) => Self::Number(number.as_f64()?),
                 Value::Bool(flag) => Self::Bool(*flag),

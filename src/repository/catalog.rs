@@ -1,36 +1,93 @@
 //! A snapshot of the known packets, for queries to search.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{LOCAL, ORPHAN, PacketId, Summary};
+use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary};
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
 use crate::report::Warning;
 use crate::repository::Repository;
+use crate::repository::index::Entry;
+
+/// So few small packets are read about as quickly as an index is.
+const UNINDEXED: usize = 64;
 
 /// Every known packet and the locations that list it, as they were when the catalog was read.
 #[derive(Debug, Clone)]
 pub struct Catalog {
     repository: Repository,
-    packets: BTreeMap<PacketId, Summary>,
-    /// In the order of the configuration.
-    locations: Vec<(String, BTreeSet<PacketId>)>,
+    /// Ascending.
+    packets: Vec<Summary>,
+    /// In the order of the configuration, each with its ids ascending.
+    locations: Vec<(String, Vec<PacketId>)>,
 }
 
 impl Repository {
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
     pub fn catalog(&self) -> Result<Catalog> {
-        let mut locations = Vec::new();
-        for location in self.config()?.locations {
-            let ids = BTreeSet::from_iter(self.listed_ids(&location)?);
-            locations.push((location.name, ids));
+        let config = self.config()?;
+        let list =
+            |location: &LocationEntry| Ok((location.name.clone(), self.listed_ids(location)?));
+        let ((locations, files), index): ((Result<Vec<_>>, _), _) = rayon::join(
+            || {
+                rayon::join(
+                    || config.locations.par_iter().map(list).collect(),
+                    || self.metadata_files(),
+                )
+            },
+            || self.read_index(),
+        );
+        let locations = locations?;
+        // Each list is ascending, which a stable sort turns into a merge.
+        let mut listed: Vec<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();
+        listed.sort();
+        listed.dedup();
+        Ok(Catalog {
+            repository: self.clone(),
+            packets: self.summaries(&listed, &files?, index),
+            locations,
+        })
+    }
+
+    /// Takes what it can from the index, reads the rest, and updates the index if that was much.
+    fn summaries(
+        &self,
+        listed: &[PacketId],
+        files: &[(PacketId, u64)],
+        mut entries: Vec<Entry>,
+    ) -> Vec<Summary> {
+        let indexed = entries.len();
+        let (mut on_disk, mut wanted) =
+            (files.iter().peekable(), listed.iter().copied().peekable());
+        let mut unread = Vec::new();
+        entries.retain(|(summary, inode)| {
+            while on_disk.next_if(|(id, _)| *id < summary.id).is_some() {}
+            unread.extend(std::iter::from_fn(|| wanted.next_if(|id| *id < summary.id)));
+            on_disk.peek() == Some(&&(summary.id, *inode))
+                && wanted.next_if_eq(&summary.id).is_some()
+        });
+        unread.extend(wanted);
+        let has_lost_some = entries.len() < indexed;
+
+        let bytes_read = AtomicUsize::new(0);
+        let read = |id| {
+            let (packet, length) = self.or_skip(id, self.metadata_and_length(id))?;
+            bytes_read.fetch_add(length.max(4096), Ordering::Relaxed);
+            let inode =
+                files.binary_search_by_key(&id, |(id, _)| *id).map_or(0, |index| files[index].1);
+            Some((Summary::from(&packet), inode))
+        };
+        entries.par_extend(unread.into_par_iter().filter_map(read));
+        entries.sort_by_key(|(summary, _)| summary.id);
+        // Writing the index costs about as much as reading a hundredth of the metadata. An entry
+        // that is no longer wanted may be of a purged packet, so it never stays.
+        if has_lost_some || bytes_read.into_inner() / 4096 >= UNINDEXED.max(indexed / 200) {
+            self.write_index(&entries);
         }
-        let listed: BTreeSet<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();
-        let summary = |id| Some((id, Summary::from(&self.or_skip(id, self.metadata(id))?)));
-        let packets = listed.into_par_iter().filter_map(summary).collect();
-        Ok(Catalog { repository: self.clone(), packets, locations })
+        entries.into_iter().map(|(summary, _)| summary).collect()
     }
 
     /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
@@ -91,17 +148,19 @@ impl Catalog {
         if listings.is_empty() && !scope.locations.is_empty() {
             return Err(Error::ReservedLocation(ORPHAN.to_owned()));
         }
-        let allow_remote = scope.allows_remote();
+        let mut listings: Vec<_> = listings.into_iter().map(ascending_lookup).collect();
+        let mut is_present = (!scope.allows_remote())
+            .then(|| ascending_lookup(self.listing(LOCAL).unwrap_or_default()));
         let in_scope = |packet: &&Summary| {
-            (listings.is_empty() || listings.iter().any(|ids| ids.contains(&packet.id)))
-                && (allow_remote || self.is_present(packet.id))
+            (listings.is_empty() || listings.iter_mut().any(|lists| lists(packet.id)))
+                && is_present.as_mut().is_none_or(|is_present| is_present(packet.id))
         };
-        Ok(self.packets.values().filter(in_scope).collect())
+        Ok(self.packets.iter().filter(in_scope).collect())
     }
 
     /// A known packet.
     pub fn get(&self, id: PacketId) -> Option<&Summary> {
-        self.packets.get(&id)
+        self.packets.get(self.packets.binary_search_by_key(&id, |packet| packet.id).ok()?)
     }
 
     /// Whether all of a packet's files were here.
@@ -113,28 +172,41 @@ impl Catalog {
     pub fn locations_of(&self, id: PacketId) -> Vec<&str> {
         self.locations
             .iter()
-            .filter(|(_, ids)| ids.contains(&id))
+            .filter(|(_, ids)| ids.binary_search(&id).is_ok())
             .map(|(name, _)| name.as_str())
             .collect()
     }
 
     pub(crate) fn lists(&self, location: &str, id: PacketId) -> bool {
-        self.listing(location).is_some_and(|ids| ids.contains(&id))
+        self.listing(location).is_some_and(|ids| ids.binary_search(&id).is_ok())
     }
 
     /// Makes this the catalog as it would be after a fetch that is not carried out.
     pub(crate) fn suppose(
         &mut self,
         listings: &[(String, BTreeSet<PacketId>)],
-        new: impl Iterator<Item = Summary>,
+        packets: impl IntoIterator<Item = Summary>,
     ) {
-        self.packets.extend(new.map(|packet| (packet.id, packet)));
-        self.locations.retain(|(name, _)| listings.iter().all(|(fetched, _)| fetched != name));
-        self.locations.extend_from_slice(listings);
+        self.packets.extend(packets);
+        self.packets.sort_by_key(|packet| packet.id);
+        self.packets.dedup_by_key(|packet| packet.id);
+        self.locations.retain(|(name, _)| listings.iter().all(|(other, _)| other != name));
+        self.locations.extend(
+            listings.iter().map(|(name, ids)| (name.clone(), ids.iter().copied().collect())),
+        );
     }
 
-    fn listing(&self, location: &str) -> Option<&BTreeSet<PacketId>> {
-        self.locations.iter().find(|(name, _)| name == location).map(|(_, ids)| ids)
+    fn listing(&self, location: &str) -> Option<&[PacketId]> {
+        self.locations.iter().find(|(name, _)| name == location).map(|(_, ids)| ids.as_slice())
+    }
+}
+
+/// Says whether an ascending list has each of the ids that it is asked about in ascending order.
+fn ascending_lookup(ids: &[PacketId]) -> impl FnMut(PacketId) -> bool {
+    let mut rest = ids.iter().peekable();
+    move |id| {
+        while rest.next_if(|next| **next < id).is_some() {}
+        rest.peek() == Some(&&id)
     }
 }
 

@@ -45,7 +45,7 @@ impl Staging {
     }
 
     fn try_commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        if self.repository.settings().require_complete_tree {
+        if self.needs_dependencies {
             let coming: HashSet<_> = documents.iter().map(|document| document.id()).collect();
             let needed = documents
                 .iter()
@@ -132,7 +132,7 @@ impl Staging {
     }
 
     fn check_dependencies(&self, packet: &Metadata, coming: &HashSet<PacketId>) -> Result<()> {
-        if !self.repository.settings().require_complete_tree {
+        if !self.needs_dependencies {
             return Ok(());
         }
         let mut needed = packet.depends.iter().map(|dependency| dependency.packet);
@@ -226,10 +226,12 @@ impl Staging {
     fn fill_store(&self, packets: &[Prepared<'_>]) -> Result<()> {
         let mut staged = std::mem::take(&mut *self.staged());
         let files = packets.iter().flat_map(|packet| &packet.document.metadata().files);
-        let wanted: Vec<_> = files
+        let mut wanted: Vec<_> = files
             .filter_map(|file| staged.remove_entry(&file.hash))
             .filter(|(_, staged)| staged.for_store)
             .collect();
+        // In this order, threads work in different folders of the store.
+        wanted.sort_unstable_by_key(|(hash, _)| *hash);
         wanted.par_iter().try_for_each(|(hash, staged)| {
             self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
         })

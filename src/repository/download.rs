@@ -7,6 +7,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use fs_err::File;
+use walkdir::{DirEntry, WalkDir};
 
 use crate::disk::{self, Access};
 use crate::error::{Error, Result};
@@ -23,10 +24,8 @@ impl Staging {
     /// Takes one file from elsewhere. Says how many of its bytes an earlier attempt had left.
     pub(crate) fn download(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
         let name = FileName(file.hash).to_string();
-        let (path, left) = (
-            self.work.scratch().join(&name),
-            self.repository.layout.area(Area::Partial).join(name),
-        );
+        let (path, left) =
+            (self.work.scratch_for(&name), self.repository.layout.area(Area::Partial).join(name));
         let outcome = match self.resume(file, &left, &path, open) {
             Ok(None) | Err(Error::Format(_)) => {
                 open(0).and_then(|content| self.write_download(file, &path, content)).map(|()| 0)
@@ -45,6 +44,14 @@ impl Staging {
         outcome
     }
 
+    /// Whether an earlier attempt, or an earlier source in this one, may have left some of this file.
+    pub(crate) fn has_leftover(&self, file: &PacketFile) -> bool {
+        let list =
+            || disk::names_in(&self.repository.layout.area(Area::Partial)).unwrap_or_default();
+        self.work.is_resumable()
+            || self.leftovers.get_or_init(list).binary_search(&FileName(file.hash)).is_ok()
+    }
+
     /// `None` if there is nothing to go on from.
     fn resume(
         &self,
@@ -53,7 +60,9 @@ impl Staging {
         path: &Path,
         open: Opener<'_>,
     ) -> Result<Option<u64>> {
-        let Ok(start) = File::open(left) else { return Ok(None) };
+        let Some(start) = self.has_leftover(file).then(|| File::open(left).ok()).flatten() else {
+            return Ok(None);
+        };
         let length = start.metadata()?.len();
         let outcome = if length < file.size {
             // It is read-only, like all content, so it is copied rather than added to.
@@ -79,7 +88,7 @@ impl Staging {
     /// Leaves the file in place if it is right as far as it goes.
     fn write_download(&self, file: &PacketFile, path: &Path, content: impl Read) -> Result<()> {
         self.work.write(path, Access::ReadOnly, |to| {
-            match copy_checked(content, to, &file.hash, Some(file.size)) {
+            match copy_checked(content, self.work.streaming(to), &file.hash, Some(file.size)) {
                 Err(error @ (Error::Format(_) | Error::Io(_))) => Err(error),
                 outcome => Ok(outcome.map(drop)),
             }
@@ -90,8 +99,14 @@ impl Staging {
 impl Repository {
     /// Keeps the downloads in a staging folder that is about to go. Failing to only wastes time.
     pub(super) fn salvage(&self, folder: &Path) {
-        for name in disk::names_in::<FileName>(folder).unwrap_or_default() {
-            self.keep_longer(&folder.join(name.to_string()));
+        let is_download = |entry: &DirEntry| {
+            entry.file_name().to_str().is_some_and(|name| name.parse::<FileName>().is_ok())
+        };
+        let entries = WalkDir::new(folder).max_depth(2).into_iter().filter_map(Result::ok);
+        for download in
+            Vec::from_iter(entries.filter(|entry| entry.file_type().is_file()).filter(is_download))
+        {
+            self.keep_longer(download.path());
         }
     }
 

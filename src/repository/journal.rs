@@ -231,6 +231,10 @@ impl Work {
     pub(super) fn make_resumable(&self) {
         self.resumable.store(true, Ordering::Relaxed);
     }
+
+    pub(super) fn is_resumable(&self) -> bool {
+        self.resumable.load(Ordering::Relaxed)
+    }
 }
 
 impl Deref for Work {

@@ -74,6 +74,11 @@ impl Layout {
         Some(self.archive()?.join(packet.name.as_str()).join(packet.id.to_string()))
     }
 
+    /// Our cache of what queries look at.
+    pub(crate) fn index(&self) -> PathBuf {
+        self.outpack.join("index").join("packhorse")
+    }
+
     /// R's cache, which notices additions but not removals.
     pub(crate) fn r_index(&self) -> PathBuf {
         self.outpack.join("index").join("outpack.rds")

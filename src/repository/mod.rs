@@ -9,6 +9,7 @@ mod content;
 mod download;
 mod draft;
 mod import;
+mod index;
 mod journal;
 mod layout;
 mod new_packet;
@@ -95,8 +96,14 @@ impl Repository {
 
     /// Reads a packet's metadata.
     pub fn metadata(&self, id: PacketId) -> Result<Metadata> {
-        Metadata::parse(id, &self.metadata_bytes(id)?)
-            .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
+        Ok(self.metadata_and_length(id)?.0)
+    }
+
+    fn metadata_and_length(&self, id: PacketId) -> Result<(Metadata, usize)> {
+        let bytes = self.metadata_bytes(id)?;
+        let packet = Metadata::parse(id, &bytes)
+            .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })?;
+        Ok((packet, bytes.len()))
     }
 
     /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
@@ -120,8 +127,8 @@ impl Repository {
             ));
             return Err(Error::Unreadable { path, cause });
         };
-        let mut bytes = Vec::with_capacity(length);
-        file.take(length as u64).read_to_end(&mut bytes)?;
+        let mut bytes = vec![0; length];
+        (&file).read_exact(&mut bytes)?;
         Ok(bytes)
     }
 

@@ -64,6 +64,11 @@ impl Repository {
         Ok(self.config()?.locations.iter().find_map(|location| self.record(location, id).ok()?))
     }
 
+    /// The readable records of a location, ascending.
+    pub(crate) fn records(&self, location: &LocationEntry, ids: &[PacketId]) -> Vec<Record> {
+        ids.par_iter().filter_map(|id| self.record(location, *id).ok()?).collect()
+    }
+
     /// The records of the present packets, ascending.
     pub(crate) fn listing(&self) -> Result<Listing> {
         let (records, unreadable) =
@@ -185,6 +190,10 @@ pub(crate) fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
     record.transpose().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })
 }
 
+/// The entries of `folder` that are ids, ascending. Anything else, such as `.DS_Store`, is not ours.
 fn ids_in(folder: &Path) -> Result<Vec<PacketId>> {
-    Ok(disk::names_in(folder)?)
+    let mut ids = Vec::new();
+    if_exists(disk::for_each_entry(folder, |name, _| ids.extend(PacketId::read(name))))?;
+    ids.sort_unstable();
+    Ok(ids)
 }

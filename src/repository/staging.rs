@@ -3,16 +3,16 @@
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, Metadata, PacketFile, PacketId, Settings};
+use crate::format::{FileName, FormatError, Hash, Metadata, PacketFile, PacketId, Settings};
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
-use crate::repository::stream::{CHUNK, copy_checked, copy_hashing};
+use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
 use crate::repository::{Area, Content, Repository, Work};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
@@ -23,6 +23,11 @@ pub(crate) struct Staging {
     pub(crate) work: Work,
     content: Content,
     staged: Mutex<HashMap<Hash, Staged>>,
+    /// The sizes of the stored files that have been found intact.
+    held: Mutex<HashMap<Hash, u64>>,
+    pub(super) leftovers: OnceLock<Vec<FileName>>,
+    /// Whether a packet is refused unless its dependencies are present.
+    pub(crate) needs_dependencies: bool,
 }
 
 /// A checked copy of some content in the scratch folder.
@@ -42,33 +47,49 @@ impl Staging {
             work: repository.work(operation)?,
             content: Content::new(repository),
             staged: Mutex::default(),
+            held: Mutex::default(),
+            leftovers: OnceLock::new(),
+            needs_dependencies: repository.settings().require_complete_tree,
         })
     }
 
-    /// Takes new content, and returns its hash and size.
-    pub(crate) fn add(&self, mut reader: impl Read) -> Result<(Hash, u64)> {
-        let algorithm = self.repository.settings().hash_algorithm;
-        // Most files are small enough to hash before writing, and so need no write if they are held.
-        let mut head = Vec::with_capacity(CHUNK);
-        reader.by_ref().take(CHUNK as u64).read_to_end(&mut head)?;
-        if head.len() == CHUNK {
-            let path = self.work.temp_path();
-            let (hash, size) = self.work.write(&path, Access::ReadOnly, |file| {
-                copy_hashing(head.chain(reader), file, algorithm)
-            })?;
-            self.note_received(&hash, size, path);
-            return Ok((hash, size));
+    /// Takes new content of any size, hashing it as it is written, and returns its hash and size.
+    pub(crate) fn add_stream(&self, reader: impl Read) -> Result<(Hash, u64)> {
+        let (path, algorithm) = (self.work.temp_path(), self.repository.settings().hash_algorithm);
+        let (hash, size) = self.work.write(&path, Access::ReadOnly, |file| {
+            copy_hashing(reader, self.work.streaming(file), algorithm)
+        })?;
+        self.note_received(&hash, size, path);
+        Ok((hash, size))
+    }
+
+    /// Says whether the content is what the store holds under this hash, and writes nothing. It
+    /// stops reading at the first difference.
+    pub(super) fn add_if_stored(&self, reader: impl Read, hash: &Hash, size: u64) -> bool {
+        let path = self.repository.layout.by_hash(hash);
+        let is_same = has_size(&path, size)
+            && std::fs::File::open(&path).is_ok_and(|stored| {
+                copy_checked(reader, Comparing::with(stored), hash, Some(size)).is_ok()
+            });
+        if is_same {
+            self.note_held(hash, size, &path);
         }
-        let (hash, size) = (Hash::of(algorithm, &head), head.len() as u64);
+        is_same
+    }
+
+    /// Takes new content from memory, which needs no write if it is held.
+    pub(crate) fn add(&self, bytes: &[u8]) -> Result<(Hash, u64)> {
+        let (hash, size) =
+            (Hash::of(self.repository.settings().hash_algorithm, bytes), bytes.len() as u64);
         let Settings { use_file_store, path_archive, .. } = self.repository.settings();
         // The stored copy is read, and not just measured, since the user may now delete the original.
         let stored = self.repository.layout.by_hash(&hash);
-        let for_store = *use_file_store && !has_content(&stored, &head);
+        let for_store = *use_file_store && !has_content(&stored, bytes);
         if *use_file_store && !for_store {
-            self.work.rely_on(&stored);
+            self.note_held(&hash, size, &stored);
         }
         if (for_store || path_archive.is_some()) && !self.staged().contains_key(&hash) {
-            let path = self.work.write_temp(&head, Access::ReadOnly)?;
+            let path = self.work.write_temp(bytes, Access::ReadOnly)?;
             self.staged().insert(hash, Staged { path, size, for_store });
         }
         Ok((hash, size))
@@ -123,13 +144,14 @@ impl Staging {
     /// Gives flushed content its final name. Anything else by that name may be someone's edit, so
     /// it is moved aside and not deleted.
     pub(crate) fn place(&self, from: &Path, to: &Path, hash: &Hash) -> Result<()> {
-        if if_exists(fs_err::symlink_metadata(to))?.is_some() {
-            if is_intact(to, hash) {
-                self.work.rely_on(to);
-                return Ok(self.work.remove(from)?);
-            }
-            self.repository.set_aside(&self.work, to)?;
+        if self.work.rename_new(from, to)? {
+            return Ok(());
         }
+        if is_intact(to, hash) {
+            self.work.rely_on(to);
+            return Ok(self.work.remove(from)?);
+        }
+        self.repository.set_aside(&self.work, to)?;
         Ok(self.work.rename(from, to)?)
     }
 
@@ -145,11 +167,16 @@ impl Staging {
         for_store: bool,
     ) -> Result<()> {
         let path = self.work.temp_path();
-        let size = self
-            .work
-            .write(&path, Access::ReadOnly, |file| copy_checked(reader, file, hash, size))?;
+        let size = self.work.write(&path, Access::ReadOnly, |file| {
+            copy_checked(reader, self.work.streaming(file), hash, size)
+        })?;
         self.staged().insert(*hash, Staged { path, size, for_store });
         Ok(())
+    }
+
+    fn note_held(&self, hash: &Hash, size: u64, path: &Path) {
+        self.work.rely_on(path);
+        self.held.lock().unwrap_or_else(PoisonError::into_inner).insert(*hash, size);
     }
 
     fn store_lacks(&self, hash: &Hash) -> bool {
@@ -166,6 +193,9 @@ impl Staging {
     }
 
     fn is_stored(&self, hash: &Hash, size: u64) -> bool {
+        if self.held.lock().unwrap_or_else(PoisonError::into_inner).get(hash) == Some(&size) {
+            return true;
+        }
         let path = self.repository.layout.by_hash(hash);
         let stored = has_size(&path, size);
         if stored {
@@ -179,11 +209,14 @@ impl Repository {
     /// Moves a file to where nothing will delete it, and says where that is.
     pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<Option<PathBuf>> {
         let folder = self.layout.marker(Area::SetAside, PacketId::generate());
-        let aside = folder.join(path.file_name().unwrap_or_default());
-        batch.create_folder(&folder)?;
+        // Its path from the root says which packet it is from.
+        let aside = folder.join(
+            path.strip_prefix(self.root()).ok().or(path.file_name().map(Path::new)).unwrap_or(path),
+        );
+        batch.create_folder(aside.parent().unwrap_or(&folder))?;
         batch.flush()?;
         if if_exists(batch.rename(path, &aside))?.is_none() {
-            return Ok(fs_err::remove_dir(folder).map(|()| None)?);
+            return Ok(fs_err::remove_dir_all(folder).map(|()| None)?);
         }
         // Whatever takes its place must not reach the disk first.
         batch.flush()?;

@@ -55,3 +55,27 @@ pub(crate) fn copy_checked(
     hash.confirm(found_hash)?;
     Ok(found)
 }
+
+/// Takes only bytes that are the same as the next ones of another file.
+pub(super) struct Comparing<R> {
+    other: R,
+    buffer: Vec<u8>,
+}
+
+impl<R: Read> Comparing<R> {
+    pub(super) fn with(other: R) -> Self {
+        Self { other, buffer: Vec::new() }
+    }
+}
+
+impl<R: Read> Write for Comparing<R> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.buffer.resize(bytes.len(), 0);
+        self.other.read_exact(&mut self.buffer)?;
+        if self.buffer == bytes { Ok(bytes.len()) } else { Err(io::ErrorKind::InvalidData.into()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

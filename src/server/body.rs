@@ -53,7 +53,7 @@ impl Upload {
         Ok(serde_json::from_slice(&self.bytes(MAX_QUESTION_BYTES)?).map_err(FormatError::from)?)
     }
 
-    fn bytes(self, limit: usize) -> Result<Vec<u8>, Refusal> {
+    pub(super) fn bytes(self, limit: usize) -> Result<Vec<u8>, Refusal> {
         let mut bytes = Vec::new();
         if self.length <= limit as u64 {
             self.content.take(limit as u64 + 1).read_to_end(&mut bytes).map_err(Error::from)?;

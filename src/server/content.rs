@@ -1,6 +1,6 @@
 //! `GET /file/{hash}`: content, whole or from where a download broke off.
 
-use std::io::{Seek, SeekFrom};
+use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use axum::body::Body;
@@ -8,7 +8,7 @@ use axum::extract::{Path, State};
 use axum::http::header::{
     ACCEPT_RANGES, CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, RANGE,
 };
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use http_range_header::parse_range_header;
 use tokio::io::AsyncReadExt;
@@ -27,8 +27,12 @@ pub(super) async fn file(
 ) -> Result<Response, Refusal> {
     let Path(text) = hash?;
     // R expects "not found" even for a malformed hash, and pyorderly expects this wording.
-    let unknown = Refusal::not_found(format_args!("hash '{text}' not found"));
-    let Ok(hash) = text.parse::<Hash>() else { return Err(unknown) };
+    let unknown = || Refusal::not_found(format_args!("hash '{text}' not found"));
+    let hash: Hash = text.parse().map_err(|_| unknown())?;
+    if let Some(bytes) = small_stored(&repository, &hash).filter(|_| !headers.contains_key(RANGE)) {
+        return Ok((describe(&text, bytes.len() as u64), Body::from(bytes)).into_response());
+    }
+    let unknown = unknown();
     let (size, mut file) = blocking(move || match Content::new(&repository).open(&hash, None) {
         Err(Error::MissingContent(_)) => Err(unknown),
         result => Ok(result.and_then(|file| Ok((file.metadata()?.len(), file.into_file())))?),
@@ -54,15 +58,33 @@ pub(super) async fn file(
         }
     };
     let length = range.map_or(size, |range| range.end - range.start);
-    let headers = [
-        (CONTENT_TYPE, "application/octet-stream".to_owned()),
-        (CONTENT_LENGTH, length.to_string()),
-        (CONTENT_DISPOSITION, format!("attachment; filename=\"{hash}\"")),
-        (ACCEPT_RANGES, "bytes".to_owned()),
-    ];
     let chunk = usize::try_from(length).unwrap_or(usize::MAX).clamp(1, 256 << 10);
     let stream = ReaderStream::with_capacity(tokio::fs::File::from_std(file).take(length), chunk);
-    Ok((status, headers, content_range, Body::from_stream(stream)).into_response())
+    Ok((status, describe(&text, length), content_range, Body::from_stream(stream)).into_response())
+}
+
+/// Handing a small file to another thread would take longer than reading it here, as nginx does.
+fn small_stored(repository: &Repository, hash: &Hash) -> Option<Vec<u8>> {
+    const SMALL: usize = 64 << 10;
+    let mut file = std::fs::File::open(repository.layout.by_hash(hash)).ok()?;
+    let mut bytes =
+        vec![
+            0;
+            usize::try_from(file.metadata().ok()?.len()).ok().filter(|length| *length <= SMALL)?
+        ];
+    file.read_exact(&mut bytes).ok().map(|()| bytes)
+}
+
+fn describe(hash: &str, length: u64) -> HeaderMap {
+    let mut headers = HeaderMap::with_capacity(8);
+    headers.insert(CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
+    headers.insert(CONTENT_LENGTH, length.into());
+    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+    headers.extend(
+        HeaderValue::try_from(["attachment; filename=\"", hash, "\""].concat())
+            .map(|value| (CONTENT_DISPOSITION, value)),
+    );
+    headers
 }
 
 /// The one range that is asked for, which is empty if the file has no such bytes. HTTP lets a

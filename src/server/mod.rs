@@ -1,6 +1,7 @@
 //! Serves a repository over HTTP, with the routes of outpack_server.
 
 mod body;
+mod bulk;
 mod content;
 mod metrics;
 mod read;

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, covered_bytes};
+use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, bulk, covered_bytes};
 use crate::report::Warning;
 use crate::repository::{Content, Repository};
 use crate::server::body::Upload;
@@ -19,21 +19,20 @@ use crate::server::reply::{Data, Refusal, Reply, blocking};
 /// The `{id}` or `{hash}` of a route.
 pub(super) type Segment = Result<Path<String>, PathRejection>;
 
-pub(super) async fn root() -> Data<Value> {
-    Data(json!({"schema_version": SCHEMA_VERSION}))
+pub(super) async fn root() -> impl IntoResponse {
+    ([(bulk::HEADER, bulk::VERSION)], Data(json!({"schema_version": SCHEMA_VERSION})))
 }
 
 pub(super) async fn list(State(repository): State<Repository>) -> Reply<Vec<Record>> {
-    blocking(move || {
-        let listing = repository.listing()?;
-        for (id, error) in listing.unreadable {
-            if let Some(id) = id {
-                repository.warn(&Warning::SkippedPacket(id, error));
-            }
-        }
-        Ok(Data(listing.records))
-    })
-    .await
+    blocking(move || present_records(&repository).map(Data)).await
+}
+
+pub(super) fn present_records(repository: &Repository) -> Result<Vec<Record>, Refusal> {
+    let listing = repository.listing()?;
+    for (id, error) in listing.unreadable.into_iter().filter_map(|(id, error)| Some((id?, error))) {
+        repository.warn(&Warning::SkippedPacket(id, error));
+    }
+    Ok(listing.records)
 }
 
 pub(super) async fn metadata_text(
@@ -57,7 +56,7 @@ pub(super) async fn metadata_json(
 }
 
 /// The bytes that a known packet's recorded hash covers.
-fn metadata(repository: &Repository, id: &str) -> Result<Vec<u8>, Refusal> {
+pub(super) fn metadata(repository: &Repository, id: &str) -> Result<Vec<u8>, Refusal> {
     let unknown = || Refusal::not_found(format_args!("packet with id '{id}' does not exist"));
     let id: PacketId = id.parse().map_err(|_| unknown())?;
     let record =

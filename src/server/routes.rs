@@ -13,7 +13,7 @@ use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetReques
 use crate::repository::Repository;
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::Refusal;
-use crate::server::{content, read, write};
+use crate::server::{bulk, content, read, write};
 
 pub(super) fn router(repository: &Repository, read_only: bool) -> Router {
     let metrics = Arc::new(Metrics::new(repository));
@@ -28,7 +28,12 @@ pub(super) fn router(repository: &Repository, read_only: bool) -> Router {
         .route("/packets/missing", post(read::missing_packets))
         .route("/files/missing", post(read::missing_files))
         .route("/file/{hash}", post(write::file).route_layer(guard.clone()).get(content::file))
-        .route("/packet/{hash}", post(write::packet).route_layer(guard))
+        .route("/packet/{hash}", post(write::packet).route_layer(guard.clone()))
+        .route("/packhorse/1/list", post(bulk::list))
+        .route("/packhorse/1/metadata", post(bulk::metadata))
+        .route("/packhorse/1/files", post(bulk::files))
+        .route("/packhorse/1/put-files", post(bulk::put_files).route_layer(guard.clone()))
+        .route("/packhorse/1/put-packets", post(bulk::put_packets).route_layer(guard))
         .route("/metrics", get(metrics::render).with_state(Arc::clone(&metrics)))
         .fallback(async || Refusal::not_found("this route does not exist"))
         .method_not_allowed_fallback(async || {

@@ -19,7 +19,7 @@ impl OpenOptions {
         origin: &Address,
     ) -> Result<Repository> {
         const NAME: &str = "origin";
-        connect(origin, self)?.list()?;
+        connect(origin, self)?.check()?;
         let repository = self.init(root, settings)?;
         let address = Some(repository.stored_form(origin)?);
         if !repository

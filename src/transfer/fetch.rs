@@ -1,6 +1,7 @@
 //! Learns which packets the locations hold.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::{Mutex, PoisonError};
 
 use rayon::iter::Either;
 use rayon::prelude::*;
@@ -8,9 +9,10 @@ use rayon::prelude::*;
 use crate::disk;
 use crate::error::Result;
 use crate::format::{Document, PacketId, Record, Summary};
+use crate::location::with_threads;
 use crate::report::Amount;
 use crate::repository::{Area, Catalog, Listing, Repository};
-use crate::transfer::{Failure, FetchReport, Fetched, Remote, with_threads};
+use crate::transfer::{Failure, FetchReport, Fetched, Remote};
 
 /// How many packets' metadata is held in memory and flushed together.
 const BATCH: usize = 5000;
@@ -104,8 +106,10 @@ impl<'a> Fetcher<'a> {
         let Remote { entry, location } = remote;
         let repository = self.repository;
         // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
-        let mut recorded = BTreeSet::from_iter(repository.listed_ids(entry)?);
-        let Listing { mut records, unreadable: mut failures } = location.list()?;
+        let recorded = repository.listed_ids(entry)?;
+        let earlier = repository.records(entry, &recorded);
+        let mut recorded = BTreeSet::from_iter(recorded);
+        let Listing { mut records, unreadable: mut failures } = location.list(&earlier)?;
         let purged = disk::names_in::<PacketId>(&repository.layout.area(Area::Purged))?;
         records.retain(|record| purged.binary_search(&record.packet).is_err());
 
@@ -116,9 +120,8 @@ impl<'a> Fetcher<'a> {
             .collect();
         let dropped: Vec<_> = recorded.extract_if(.., |id| !listed.contains(id)).collect();
         let is_news = |record: &&Record| {
-            let same = repository
-                .record(entry, record.packet)
-                .is_ok_and(|ours| ours.is_some_and(|ours| ours.hash == record.hash));
+            let ours = earlier.binary_search_by_key(&record.packet, |ours| ours.packet);
+            let same = ours.is_ok_and(|index| earlier[index].hash == record.hash);
             !(same && repository.has_metadata(record.packet))
         };
         let news: Vec<_> = records.par_iter().filter(is_news).collect();
@@ -127,11 +130,22 @@ impl<'a> Fetcher<'a> {
         let progress =
             repository.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
         for batch in news.chunks(BATCH) {
+            let wanted = batch.iter().filter(|record| {
+                location.prefers_bulk() && !repository.has_metadata(record.packet)
+            });
+            let wanted: Vec<_> = wanted.map(|record| **record).collect();
+            let in_bulk = wanted
+                .par_chunks(BATCH / 10)
+                .flat_map_iter(|records| location.many_documents(records));
+            let in_bulk: Mutex<HashMap<_, _>> =
+                Mutex::new(in_bulk.map(|document| (document.id(), document)).collect());
             let read = |record: &&Record| {
+                let received =
+                    in_bulk.lock().unwrap_or_else(PoisonError::into_inner).remove(&record.packet);
                 let document = if repository.has_metadata(record.packet) {
                     repository.confirm_metadata(record.packet, &record.hash).map(|()| None)
                 } else {
-                    location.metadata(record).map(Some)
+                    received.map_or_else(|| location.metadata(record), Ok).map(Some)
                 };
                 progress.file_done();
                 document.map_or_else(

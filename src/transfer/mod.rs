@@ -73,12 +73,3 @@ impl Selection {
         if ids.is_empty() { Err(Error::NoMatch(query.to_string())) } else { Ok(ids) }
     }
 }
-
-/// Runs `work` with `threads` threads for its parallel iterators. Waiting for a network needs more
-/// threads than there are cores.
-fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + Send) -> T {
-    match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
-        Ok(pool) => pool.install(work),
-        Err(_) => work(),
-    }
-}

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use rayon::prelude::*;
+
 use crate::error::{Error, Result};
 use crate::format::{Document, LOCAL, PacketId};
 use crate::location::PathLocation;
@@ -163,35 +165,31 @@ impl Repository {
                 });
             }
         }
-        let (held, absent): (Vec<_>, Vec<_>) =
+        let (held, absent): (Vec<PacketId>, Vec<PacketId>) =
             wanted.iter().partition(|id| catalog.is_present(**id));
-        for id in absent {
+        let read = |&id: &PacketId| {
             let holders: Vec<_> =
                 remotes.iter().filter(|remote| catalog.lists(&remote.entry.name, id)).collect();
             let Some(first) = holders.first() else {
-                sender.fail(Failure {
-                    location: None,
-                    packet: Some(id),
-                    error: if self.is_purged(id) {
-                        Error::Purged(id)
-                    } else {
-                        Error::Unavailable(id)
-                    },
-                });
-                continue;
+                let error =
+                    if self.is_purged(id) { Error::Purged(id) } else { Error::Unavailable(id) };
+                return Err(Box::new(Failure { location: None, packet: Some(id), error }));
             };
-            match self.listed_document(first, id, preview) {
-                Ok(document) => sender.send(
-                    document,
-                    holders
-                        .iter()
-                        .map(|remote| Source {
-                            blame: &remote.entry.name,
-                            location: remote.location.as_ref(),
-                        })
-                        .collect(),
-                )?,
-                Err(error) => sender.fail(Failure::new(&first.entry.name, Some(id), error)),
+            let document = self
+                .listed_document(first, id, preview)
+                .map_err(|error| Failure::new(&first.entry.name, Some(id), error))?;
+            let sources = holders.iter().map(|remote| Source {
+                blame: &remote.entry.name,
+                location: remote.location.as_ref(),
+            });
+            Ok((document, sources.collect()))
+        };
+        for ids in absent.chunks(256) {
+            for outcome in ids.par_iter().map(read).collect::<Vec<_>>() {
+                match outcome {
+                    Ok((document, sources)) => sender.send(document, sources)?,
+                    Err(failure) => sender.fail(*failure),
+                }
             }
         }
         Ok(TransferReport { packets_held: held.len(), ..sender.finish()? })

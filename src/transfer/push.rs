@@ -91,8 +91,11 @@ impl Repository {
     ) -> Result<TransferReport> {
         let missing: HashSet<_> = destination.missing_packets(wanted)?.into_iter().collect();
         // "Not missing" only says that the id is there. The list says whether the packet is the same.
-        let theirs =
-            if missing.len() < wanted.len() { destination.list()?.records } else { Vec::new() };
+        let theirs = if missing.len() < wanted.len() {
+            destination.list(&self.known_records(&push.location)?)?.records
+        } else {
+            Vec::new()
+        };
         let theirs: HashMap<_, _> =
             theirs.into_iter().map(|record| (record.packet, record.hash)).collect();
 
@@ -125,6 +128,11 @@ impl Repository {
             }
         }
         Ok(TransferReport { packets_held, ..sender.finish()? })
+    }
+
+    fn known_records(&self, location: &str) -> Result<Vec<Record>> {
+        let entry = self.remote(location)?;
+        Ok(self.records(&entry, &self.listed_ids(&entry)?))
     }
 
     /// Records what the location now holds, as the next fetch would.

@@ -6,11 +6,12 @@ use std::io::Read;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
+use crate::format::bulk::{SMALL_FILE, batches};
 use crate::format::{Document, Hash, PacketFile, PacketId};
-use crate::location::{Delivery, Location};
+use crate::location::{Delivery, Location, with_threads};
 use crate::report::{Amount, Progress};
 use crate::repository::Repository;
-use crate::transfer::{Failure, TransferReport, with_threads};
+use crate::transfer::{Failure, TransferReport};
 
 /// Packets are committed together, to share their flushes, until they reach either number. That
 /// bounds memory, and what an interruption costs.
@@ -19,6 +20,9 @@ const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
 /// A server's garbage collection may take uploads before their packet arrives. They are then sent
 /// again, this many times in all.
 const ROUNDS: usize = 3;
+
+/// Enough to keep a distant server busy, and few enough to hold in memory.
+const PACKS_IN_FLIGHT: usize = 6;
 
 /// How many bytes of a file an earlier attempt had left, or which location failed and why.
 type Copied<'a> = Result<u64, (&'a str, Error)>;
@@ -151,8 +155,13 @@ impl<'a> Sender<'a> {
         let copy = |file: &&PacketFile| {
             (file.hash, copy_file(&sources[&file.hash], delivery.as_ref(), &progress))
         };
-        let copies: Copies<'a> =
-            with_threads(threads, || missing.par_iter().with_max_len(4).map(copy).collect());
+        let mut copies = self.copy_in_bulk(&missing, &sources, delivery.as_ref(), &progress);
+        let rest: Vec<_> =
+            missing.iter().copied().filter(|file| !copies.contains_key(&file.hash)).collect();
+        let run = (rest.len() / (threads * 64)).max(1);
+        with_threads(threads.min(rest.len()), || {
+            copies.par_extend(rest.par_iter().with_max_len(run).map(copy));
+        });
         self.repository.options().interrupt.check()?;
         self.count(&files, &copies);
 
@@ -191,6 +200,51 @@ impl<'a> Sender<'a> {
                 .for_each(|error| self.fail(parcel.failure(error)));
         }
         Ok(Vec::new())
+    }
+
+    /// Sends small files in packs, where either end prefers that.
+    fn copy_in_bulk(
+        &self,
+        missing: &[&PacketFile],
+        offers: &HashMap<Hash, Vec<Offer<'_, 'a>>>,
+        delivery: &dyn Delivery,
+        progress: &Progress<'_>,
+    ) -> Copies<'a> {
+        let mut by_source = HashMap::<_, (&dyn Location, Vec<_>)>::new();
+        for file in
+            missing.iter().filter(|file| file.size <= SMALL_FILE && !delivery.has_leftover(file))
+        {
+            if let Some((source, _)) = offers[&file.hash].first() {
+                by_source
+                    .entry(source.blame)
+                    .or_insert((source.location, Vec::new()))
+                    .1
+                    .push(*file);
+            }
+        }
+        by_source.retain(|_, (source, _)| source.prefers_bulk() || self.destination.prefers_bulk());
+        let packs = by_source.values().flat_map(|(source, files)| {
+            batches(files, |file| file.size).into_iter().map(|files| (*source, files))
+        });
+        let packs: Vec<_> = packs.collect();
+        let copy = |(source, files): &(&dyn Location, &[&PacketFile])| {
+            let read = files
+                .iter()
+                .zip(source.many_files(files))
+                .filter_map(|(file, bytes)| Some((*file, bytes?)));
+            let read: Vec<_> = read.collect();
+            let arrived: Vec<_> = read
+                .iter()
+                .zip(delivery.put_many(&read))
+                .filter(|(_, arrived)| *arrived)
+                .map(|((file, _), _)| *file)
+                .collect();
+            progress.advance(arrived.iter().map(|file| Amount::file(file.size)).sum());
+            arrived.into_iter().map(|file| (file.hash, Ok(0))).collect::<Vec<_>>()
+        };
+        with_threads(PACKS_IN_FLIGHT.min(packs.len()), || {
+            packs.par_iter().with_max_len(1).flat_map_iter(copy).collect()
+        })
     }
 
     fn blocked(&self, parcel: &Parcel<'_>) -> Option<Failure> {

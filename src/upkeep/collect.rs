@@ -216,7 +216,7 @@ impl Repository {
         let mut going = BTreeSet::new();
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
             let later = later
-                .entry((&packet.name, serde_json::json!(packet.parameters).to_string()))
+                .entry((&packet.name, serde_json::json!(packet.parameters()).to_string()))
                 .or_default();
             *later += 1;
             let is_old =

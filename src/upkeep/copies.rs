@@ -2,9 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rayon::prelude::*;
+
 use crate::error::Result;
-use crate::format::{Metadata, PacketId};
-use crate::location::Location;
+use crate::format::{Document, Metadata, PacketId};
+use crate::location::{Location, with_threads};
 use crate::report::Warning;
 use crate::repository::Repository;
 
@@ -36,16 +38,22 @@ impl Repository {
 
     /// outpack_server lists packets whose files it lacks, so the list alone is not enough.
     fn held_at(&self, location: &dyn Location, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        let listed: HashMap<_, _> = location
-            .list()?
-            .records
-            .into_iter()
-            .map(|record| (record.packet, record.hash))
-            .collect();
+        let listed: HashMap<_, _> =
+            location.list(&[])?.records.into_iter().map(|record| (record.packet, record)).collect();
         let absent: HashSet<_> = location.missing_packets(ids)?.into_iter().collect();
-        let same = |id: &PacketId| Some(self.document(*id, *listed.get(id)?).ok()?.into_metadata());
-        let packets: Vec<Metadata> =
-            ids.iter().filter(|id| !absent.contains(id)).filter_map(same).collect();
+        let asked =
+            ids.iter().filter(|id| !absent.contains(id)).filter_map(|id| listed.get(id).copied());
+        let asked: Vec<_> = asked
+            .filter(|record| self.confirm_metadata(record.packet, &record.hash).is_ok())
+            .collect();
+        let mut documents =
+            if location.prefers_bulk() { location.many_documents(&asked) } else { Vec::new() };
+        let sent: HashSet<_> = documents.iter().map(Document::id).collect();
+        let rest = asked.par_iter().filter(|record| !sent.contains(&record.packet));
+        with_threads(location.concurrency(), || {
+            documents.par_extend(rest.filter_map(|record| location.metadata(record).ok()));
+        });
+        let packets: Vec<Metadata> = documents.into_iter().map(Document::into_metadata).collect();
 
         let files: HashMap<_, _> =
             packets.iter().flat_map(|packet| &packet.files).map(|file| (file.hash, file)).collect();

@@ -4,8 +4,9 @@ use std::collections::{BTreeSet, HashSet};
 
 use rayon::prelude::*;
 
+use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Metadata, PacketId, covered_bytes};
+use crate::format::{Hash, Metadata, PacketId, Summary, covered_bytes};
 use crate::repository::{Area, Item, Repository};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
@@ -43,6 +44,15 @@ impl Needs {
         for location in &repository.config()?.locations {
             self.listed.extend(repository.listed_ids(location)?);
         }
+        if self.listed.is_empty()
+            && !repository.layout.local_records().exists()
+            && !disk::names_in::<PacketId>(&repository.layout.metadata_folder())?.is_empty()
+        {
+            return Err(Error::CannotCollect(format!(
+                "{} is missing",
+                repository.layout.local_records().display()
+            )));
+        }
         let mut is_new = |id: &PacketId| !going.contains(id) && self.packets.insert(*id);
         let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
         let withdrawn: Vec<_> = repository.withdrawn()?.into_iter().filter(is_new).collect();
@@ -51,8 +61,26 @@ impl Needs {
             hashes_of(repository, *id)
                 .map_err(|error| Error::CannotCollect(format!("packet {id}: {error}")))
         };
-        let mut hashes: Vec<_> = present.par_iter().map(of_present).collect::<Result<_>>()?;
-        hashes.extend(withdrawn.into_iter().map(|id| mentioned_hashes(repository, id)));
+        let (mut hashes, depends): (Vec<_>, Vec<_>) =
+            present.par_iter().map(of_present).collect::<Result<_>>()?;
+        let mut kept = withdrawn;
+        let mut depends: Vec<_> = depends.into_iter().flatten().collect();
+        while !kept.is_empty() || !depends.is_empty() {
+            // A dependency that is here, but that nothing lists, has lost its record.
+            let is_lost = |id: &PacketId| {
+                !self.listed.contains(id)
+                    && repository.has_metadata(*id)
+                    && !repository.is_purged(*id)
+                    && self.packets.insert(*id)
+            };
+            kept.extend(depends.drain(..).filter(is_lost));
+            for id in kept.drain(..) {
+                hashes.push(mentioned_hashes(repository, id));
+                depends.extend(
+                    repository.metadata(id).iter().flat_map(|packet| Summary::from(packet).depends),
+                );
+            }
+        }
         if repository.settings().use_file_store {
             self.content.extend(hashes.into_iter().flatten());
         }
@@ -67,10 +95,10 @@ impl Needs {
 }
 
 /// Damage to metadata could make a file look unused, so it is checked against its record.
-fn hashes_of(repository: &Repository, id: PacketId) -> Result<Vec<Hash>> {
+fn hashes_of(repository: &Repository, id: PacketId) -> Result<(Vec<Hash>, Vec<PacketId>)> {
     let bytes = repository.metadata_bytes(id)?;
     let packet = Metadata::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
-    Ok(packet.files.iter().map(|file| file.hash).collect())
+    Ok((packet.files.iter().map(|file| file.hash).collect(), Summary::from(&packet).depends))
 }
 
 /// Every hash in what is left of a packet's metadata, however damaged that is.

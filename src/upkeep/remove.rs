@@ -89,7 +89,11 @@ impl Repository {
         let mut going: BTreeSet<_> = matches
             .iter()
             .copied()
-            .filter(|id| self.is_present(*id) || withdrawn.contains(id))
+            .filter(|id| {
+                self.is_present(*id)
+                    || withdrawn.contains(id)
+                    || (remove.purge && !self.is_purged(*id))
+            })
             .collect();
         // Nothing may be unlisted if it then turns out that nothing can be freed.
         let mut needs = Needs::default();
@@ -115,10 +119,11 @@ impl Repository {
                 Collected { trashed: amount, ..done }
             });
         };
-        self.give_up_on(work, &going)?;
         if remove.purge {
-            return Ok(Collected { freed: self.erase(work, &matches)?, ..done });
+            let freed = self.erase(work, &matches)?;
+            return self.give_up_on(work, &matches).map(|()| Collected { freed, ..done });
         }
+        self.give_up_on(work, &going)?;
         let sweep = Sweep { repository: self, work };
         let bin = sweep.fill(&garbage, false)?;
         let (restored, freed) = sweep.empty(&mut needs, None)?;
@@ -181,7 +186,10 @@ impl Repository {
         }
         let metadata =
             |id: &PacketId| self.in_trash(Item::Metadata(*id)).chain([self.layout.metadata(*id)]);
-        ids.iter().flat_map(metadata).try_for_each(|path| work.remove(&path))?;
+        ids.iter()
+            .flat_map(metadata)
+            .chain([self.layout.index()])
+            .try_for_each(|path| work.remove(&path))?;
         work.flush()?;
         Ok(freed)
     }
@@ -190,7 +198,8 @@ impl Repository {
         &self,
         Remove { query, scope, bindings, .. }: &Remove,
     ) -> Result<BTreeSet<PacketId>> {
-        if let Some(id) = query.as_id().filter(|id| self.is_purged(*id)) {
+        let withdrawn = self.withdrawn()?;
+        if let Some(id) = query.as_id().filter(|id| self.is_purged(*id) || withdrawn.contains(id)) {
             return Ok([id].into());
         }
         let catalog = self.catalog()?;

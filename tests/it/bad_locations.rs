@@ -128,8 +128,9 @@ fn metadata_that_differs_from_its_hash_is_refused() {
 fn a_location_that_is_down_holds_no_other_back() {
     let (sandbox, ..) = two_packets();
     let server = sandbox.serve("far");
-    let portal =
-        Proxy::before(&server, |_| Answer::body(200, "text/html", "<html>Please sign in</html>"));
+    let portal = Proxy::with_bulk(&server, |_| {
+        Answer::body(200, "text/html", "<html>Please sign in</html>")
+    });
     sandbox.ok(&format!("location add portal {}", portal.url));
     sandbox.ok("location add far far");
 

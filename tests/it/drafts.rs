@@ -112,3 +112,15 @@ fn drafts_are_listed_oldest_first_and_an_aborted_one_is_freed() {
     sandbox.fails(&format!("draft add {} state", ids[0]), "no open draft");
     assert_eq!(sandbox.json("gc --grace 0s")["freed"], json!({"files": 1, "bytes": 5}));
 }
+
+#[test]
+fn content_that_was_damaged_after_it_was_added_is_not_committed() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.ok("draft start job");
+    sandbox.write("state", "good");
+    sandbox.ok(&format!("draft add {id} state"));
+    sandbox.write(sandbox.stored("lab", "good"), "evil");
+    sandbox.fails(&format!("draft commit {id}"), "rank 0 must add it again");
+    sandbox.ok(&format!("draft add {id} state"));
+    sandbox.ok(&format!("draft commit {id}"));
+}

@@ -19,6 +19,7 @@ mod queries;
 mod resume;
 mod roxie;
 mod server;
+mod shortcuts;
 mod support;
 mod transfer;
 mod upkeep;

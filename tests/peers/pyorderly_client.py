@@ -39,6 +39,10 @@ def add(root: str, name: str, content: str, dependency: str = "") -> str:
         return str(packet.id)
 
 
+def add_folder(root: str, name: str, folder: str) -> None:
+    insert_packet(root_open(root), Path(folder), Packet(root, folder, name).end())
+
+
 def pull(root: str, *ids: str) -> None:
     outpack_location_pull_metadata(root=root)
     outpack_location_pull_packet(list(ids), recursive=True, root=root)
@@ -50,11 +54,14 @@ def push(root: str, *ids: str) -> None:
 
 def churn(root: str, rounds: str) -> list[str]:
     """Adds packets whose content others are adding and collecting too."""
-    return [add(root, "python", f"shared {number % 4}") for number in range(int(rounds))]
+    return [
+        add(root, "python", f"shared {number % 4}") for number in range(int(rounds))
+    ]
 
 
 ACTIONS: dict[str, Callable[..., object]] = {
-    action.__name__: action for action in (init, find, add, pull, push, churn)
+    action.__name__: action
+    for action in (init, find, add, add_folder, pull, push, churn)
 }
 
 if __name__ == "__main__":

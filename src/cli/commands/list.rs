@@ -43,7 +43,7 @@ impl List {
             json!({
                 "id": packet.id,
                 "name": packet.name,
-                "parameters": packet.parameters,
+                "parameters": packet.parameters(),
                 "present": catalog.is_present(packet.id),
                 "locations": catalog.locations_of(packet.id),
             })
@@ -54,7 +54,7 @@ impl List {
                 packet.id.to_string(),
                 packet.name.to_string(),
                 locations,
-                text::parameters(&packet.parameters),
+                text::parameters(&packet.parameters()),
             ]
         };
         let json: Vec<_> = packets.iter().filter(|_| context.wants_json()).map(as_json).collect();

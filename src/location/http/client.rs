@@ -15,6 +15,7 @@ use url::Url;
 use crate::error::{Error, Result};
 use crate::format::FormatError;
 use crate::interrupt::Interrupt;
+use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
 use crate::repository::OpenOptions;
 
@@ -34,6 +35,7 @@ pub(super) struct Client {
     interrupt: Interrupt,
     defeats: AtomicU32,
     has_answered: AtomicBool,
+    pub(super) bulk: Bulk,
     runtime: Runtime,
 }
 
@@ -54,6 +56,7 @@ impl Client {
             interrupt: options.interrupt.clone(),
             defeats: AtomicU32::new(0),
             has_answered: AtomicBool::new(false),
+            bulk: Bulk::default(),
             runtime: tokio::runtime::Builder::new_multi_thread()
                 .worker_threads(2)
                 .enable_all()

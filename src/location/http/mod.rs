@@ -1,23 +1,27 @@
 //! A server that speaks outpack's protocol, as a location.
 
+mod bulk;
 mod client;
 mod download;
 mod reply;
 mod retry;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 
+use bytes::Bytes;
 use client::Client;
 use download::Download;
+use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use crate::error::{Error, Result};
+use crate::format::bulk::batches;
 use crate::format::{Document, Hash, PacketFile, PacketId, Record};
 use crate::location::address::parse_url;
-use crate::location::{Delivery, Location};
+use crate::location::{Delivery, Location, with_threads};
 use crate::repository::{Listing, OpenOptions, Opener};
 
 /// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
@@ -55,7 +59,34 @@ impl Location for HttpLocation {
         self.client.base.clone()
     }
 
-    fn list(&self) -> Result<Listing> {
+    fn check(&self) -> Result<()> {
+        if self.client.has_bulk()? { Ok(()) } else { self.list(&[]).map(drop) }
+    }
+
+    fn prefers_bulk(&self) -> bool {
+        self.client.has_bulk().unwrap_or(false)
+    }
+
+    fn many_documents(&self, records: &[Record]) -> Vec<Document> {
+        let items = self
+            .client
+            .bulk_get("metadata", &Vec::from_iter(records.iter().map(|record| record.packet)));
+        let parse = |(record, bytes): (&Record, Option<Bytes>)| {
+            Document::parse(Some(record.packet), record.hash, bytes?.into()).ok()
+        };
+        records.iter().zip(items).filter_map(parse).collect()
+    }
+
+    fn many_files(&self, files: &[&PacketFile]) -> Vec<Option<Bytes>> {
+        self.client.bulk_get("files", &Vec::from_iter(files.iter().map(|file| file.hash)))
+    }
+
+    fn list(&self, earlier: &[Record]) -> Result<Listing> {
+        if self.client.has_bulk()?
+            && let Some(records) = self.client.bulk_list(earlier)
+        {
+            return Ok(Listing { records, unreadable: Vec::new() });
+        }
         let mut listing = Listing::default();
         // outpack_server lists the records of all its locations, so an id can repeat.
         let mut seen = HashSet::new();
@@ -128,6 +159,11 @@ impl Delivery for &Client {
         self.retrying(send).map(|()| 0)
     }
 
+    fn put_many(&self, files: &[(&PacketFile, Bytes)]) -> Vec<bool> {
+        let items = Vec::from_iter(files.iter().map(|(file, bytes)| (file.hash, bytes.as_ref())));
+        vec![self.bulk_put::<()>("put-files", &items, 0).is_some(); files.len()]
+    }
+
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
         let send = |document: &Document| -> Result<()> {
             let (route, mut bytes) = (format!("packet/{}", document.hash()), document.bytes());
@@ -141,9 +177,49 @@ impl Delivery for &Client {
             )?
             .data()
         };
-        Ok(documents
-            .iter()
-            .filter_map(|document| Some((document.id(), self.retrying(|| send(document)).err()?)))
-            .collect())
+        let mut rest = Vec::new();
+        for batch in batches(documents, |document| document.bytes().len() as u64) {
+            let items =
+                Vec::from_iter(batch.iter().map(|document| (document.hash(), document.bytes())));
+            let work = batch
+                .iter()
+                .fold(0, |total: u64, document| total.saturating_add(document.metadata().size()));
+            let refused: Option<HashSet<PacketId>> = self
+                .has_bulk()
+                .unwrap_or(false)
+                .then(|| self.bulk_put("put-packets", &items, work))
+                .flatten();
+            rest.extend(batch.iter().copied().filter(|document| {
+                refused.as_ref().is_none_or(|ids| ids.contains(&document.id()))
+            }));
+        }
+        let refusal =
+            |document: &&Document| Some((document.id(), self.retrying(|| send(document)).err()?));
+        let send_all = || {
+            generations(rest)
+                .iter()
+                .flat_map(|batch| {
+                    batch.par_iter().with_max_len(1).filter_map(refusal).collect::<Vec<_>>()
+                })
+                .collect()
+        };
+        Ok(with_threads(REQUESTS_IN_FLIGHT, send_all))
     }
+}
+
+/// Groups packets, given dependencies first, so that none depends on one of its own group or a later one.
+fn generations(documents: Vec<&Document>) -> Vec<Vec<&Document>> {
+    let (mut groups, mut group_of) = (Vec::<Vec<_>>::new(), HashMap::<_, usize>::new());
+    for document in documents {
+        let after = document
+            .metadata()
+            .depends
+            .iter()
+            .filter_map(|dependency| group_of.get(&dependency.packet));
+        let group = after.max().map_or(0, |latest| latest + 1);
+        group_of.insert(document.id(), group);
+        groups.resize_with(groups.len().max(group + 1), Vec::new);
+        groups[group].push(document);
+    }
+    groups
 }

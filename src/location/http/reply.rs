@@ -104,6 +104,10 @@ impl<'a> Reply<'a> {
         }
     }
 
+    pub(super) fn header(&self, name: &str) -> &str {
+        self.response.headers().get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+    }
+
     fn is_html(&self) -> bool {
         self.response
             .headers()

@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rayon::prelude::*;
+
 use crate::disk::{Batch, Lock};
 use crate::error::{Error, Result};
 use crate::format::{PacketId, PacketPath, Rank};
 use crate::repository::draft::ledger::{Header, Ledger};
-use crate::repository::{Draft, DraftStatus, NewPacket, Staging};
+use crate::repository::{Content, Draft, DraftStatus, NewPacket, Staging};
 
 impl Draft {
     /// Merges the ranks' files into a packet, if the draft is ready. Repeating it is harmless.
@@ -44,6 +46,8 @@ impl Draft {
         if !status.ready {
             return Err(Error::DraftNotReady(Box::new(status)));
         }
+        let staging = Staging::new(&self.repository, "draft commit")?;
+        self.check_content(&ledgers, &staging)?;
         let mut packet = NewPacket::start(header.name.as_str())?;
         (packet.id, packet.start) = (self.id, header.started);
         (packet.parameters, packet.depends, packet.extras.tags) =
@@ -57,7 +61,6 @@ impl Draft {
             ));
         }
 
-        let staging = Staging::new(&self.repository, "draft commit")?;
         // An attempt that was cut off may have left these, which no location has ever listed.
         let layout = &self.repository.layout;
         let archived = layout
@@ -68,6 +71,25 @@ impl Draft {
             .chain([layout.metadata(self.id)])
             .try_for_each(|path| staging.work.remove(&path))?;
         packet.commit(staging).map(drop)
+    }
+
+    /// The job may delete its own files after the commit, so what it added is read once more.
+    fn check_content(&self, ledgers: &BTreeMap<u32, Ledger>, staging: &Staging) -> Result<()> {
+        let (content, bins) = (Content::new(&self.repository), self.repository.bins()?);
+        let files: Vec<_> = ledgers
+            .iter()
+            .flat_map(|(rank, ledger)| ledger.files.values().map(move |noted| (rank, &noted.file)))
+            .collect();
+        files.par_iter().try_for_each(|(rank, file)| {
+            self.repository.reclaim_content(&staging.work, &bins, &file.hash)?;
+            let lost = || {
+                Error::NotInDraft(
+                    self.id,
+                    format!("intact copy of {:?}; rank {rank} must add it again", file.path),
+                )
+            };
+            content.holds(&file.hash, Some(file.size))?.then_some(()).ok_or_else(lost)
+        })
     }
 
     fn discard(&self, batch: &Batch) -> Result<()> {

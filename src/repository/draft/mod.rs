@@ -170,6 +170,8 @@ impl Repository {
         let mut packet = NewPacket::start(&new.name)?;
         packet.parameters.clone_from(&new.parameters);
         self.find_dependencies(&mut packet, &new.depends, &new.scope, &new.bindings)?;
+        let work = self.work("draft start")?;
+        work.pin(packet.dependencies())?;
         let NewPacket { id, name, parameters, depends, .. } = packet;
         let header = Header {
             format: ledger::FORMAT,
@@ -182,7 +184,6 @@ impl Repository {
         };
 
         let draft = Draft { repository: self.clone(), id };
-        let work = self.work("draft start")?;
         let folder = work.temp_path();
         work.write_json(&folder.join(ledger::HEADER), &header)?;
         work.flush()?;
@@ -221,7 +222,7 @@ impl Draft {
         self.check_rank(*rank)?;
         let tree = walk::read_within(folder, paths, self.repository.layout.archive())?;
         let staging = Staging::new(&self.repository, "draft add")?;
-        let files = stage_tree(&tree, &staging)?;
+        let files = stage_tree(&tree, self.header()?.name.as_str(), &staging)?;
         staging.keep()?;
 
         let hashes: Vec<_> = files.iter().map(|(file, _)| file.hash).collect();
@@ -241,6 +242,7 @@ impl Draft {
         hashes.iter().try_for_each(|hash| {
             self.repository.reclaim_content(&staging.work, &bins, hash).map(drop)
         })?;
+        staging.work.flush()?;
         Ok(amount)
     }
 

@@ -1,22 +1,20 @@
 //! Makes a packet of a folder or a file.
 
 mod git;
+mod stage;
 pub(super) mod walk;
 
-use std::io::Read;
 use std::path::PathBuf;
 
-use fs_err::File;
-use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::Map;
-use walk::{SourceFile, Tree};
+pub(super) use stage::stage_tree;
+use walk::Tree;
 
-use crate::disk::{Stamp, is_executable};
 use crate::error::{Error, Result};
-use crate::format::{Extras, FormatError, PacketFile, PacketId, PacketPath, Parameters, Value};
+use crate::format::{Extras, FormatError, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
-use crate::report::{Progress, Warning};
+use crate::report::Warning;
 use crate::repository::{NewPacket, Repository, Scope, Staging};
 
 /// What to make a packet of.
@@ -125,7 +123,7 @@ impl Repository {
 
         let staging = Staging::new(self, "import")?;
         staging.work.pin(packet.dependencies())?;
-        for (file, executable) in stage_tree(&tree, &staging)? {
+        for (file, executable) in stage_tree(&tree, &import.name, &staging)? {
             packet.extras.executable.extend(executable.then(|| file.path.clone()));
             packet.files.push(file);
         }
@@ -186,29 +184,4 @@ impl Repository {
         }
         Ok(())
     }
-}
-
-/// Stages every file, and says of each whether it is executable.
-pub(super) fn stage_tree(tree: &Tree, staging: &Staging) -> Result<Vec<(PacketFile, bool)>> {
-    let progress = staging.repository.progress("importing", tree.amount());
-    tree.files.par_iter().map(|file| stage(file, staging, &progress)).collect()
-}
-
-fn stage(
-    source: &SourceFile,
-    staging: &Staging,
-    progress: &Progress<'_>,
-) -> Result<(PacketFile, bool)> {
-    let file = File::open(&source.origin)?;
-    let before = file.metadata()?;
-    // A file that grows as fast as it is read would otherwise never end.
-    let (hash, size) = staging.add(progress.watch((&file).take(before.len() + 1)))?;
-    if size != before.len() || Stamp::of(&file.metadata()?) != Stamp::of(&before) {
-        return Err(Error::Unimportable {
-            path: source.origin.clone(),
-            reason: "it changed while it was being read".to_owned(),
-        });
-    }
-    progress.file_done();
-    Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
 }

@@ -22,7 +22,7 @@ pub(in crate::repository) struct Tree {
 pub(in crate::repository) struct SourceFile {
     pub(in crate::repository) origin: PathBuf,
     pub(in crate::repository) path: PacketPath,
-    size: u64,
+    pub(super) size: u64,
 }
 
 impl Tree {

@@ -29,7 +29,7 @@ pub(super) enum Lack {
     /// A file, and a packet that has it.
     File(PacketId, PacketFile),
     /// Nothing: no packet has this damaged content.
-    Stray,
+    Stray(Hash),
     Metadata(PacketId),
     LocalRecord(PacketId),
     OtherRecord,
@@ -62,7 +62,10 @@ impl Repository {
         if everything {
             findings.extend(self.inspect_known(&findings)?);
         }
-        let (damage, checked) = self.inspect_files(&packets, everything)?;
+        let (mut damage, checked) = self.inspect_files(&packets, everything)?;
+        if !everything {
+            self.add_other_users(&mut damage)?;
+        }
         findings.extend(damage);
         Ok((findings, checked))
     }
@@ -119,6 +122,27 @@ impl Repository {
         self.options().interrupt.check().map(|()| (findings, total))
     }
 
+    /// A stored file is shared, so its damage also affects packets that were not asked about.
+    fn add_other_users(&self, findings: &mut [Finding]) -> Result<()> {
+        let mut users = HashMap::new();
+        for Finding { problem, lack, .. } in findings {
+            if let (Subject::Store, Lack::File(_, file)) = (problem.subject, lack) {
+                users.insert(file.hash, &mut problem.packets);
+            }
+        }
+        let others = if users.is_empty() { Vec::new() } else { self.present_ids()? };
+        for packet in others.into_iter().filter_map(|id| self.metadata(id).ok()) {
+            for file in &packet.files {
+                if let Some(ids) = users.get_mut(&file.hash)
+                    && let Err(place) = ids.binary_search(&packet.id)
+                {
+                    ids.insert(place, packet.id);
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn inspect_copy(
         &self,
         path: PathBuf,
@@ -147,7 +171,7 @@ impl Repository {
             None if fault != Fault::Damaged || disk::idle_time(&path) < STILL_WRITING => {
                 return None;
             }
-            None => (Lack::Stray, "no present packet has it".to_owned()),
+            None => (Lack::Stray(copy.hash), "no present packet has it".to_owned()),
         };
         let detail = if fault == Fault::Unreadable {
             format!("{detail}: {}", outcome.err()?)

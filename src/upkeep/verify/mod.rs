@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::error::{Error, Result};
 use crate::format::PacketId;
 use crate::query::{Bindings, Query};
-use crate::report::Amount;
+use crate::report::{Amount, Warning};
 use crate::repository::{Repository, Scope};
 
 /// What to check, and whether to mend it.
@@ -162,6 +162,13 @@ impl Repository {
         if verify.repair {
             self.repair(&mut findings, &present, &mut verified)?;
         }
+        if let still @ [_, ..] = Vec::from_iter(
+            self.withdrawn()?.into_iter().filter(|id| !verified.withdrawn.contains(id)),
+        )
+        .as_slice()
+        {
+            self.warn(&Warning::Withdrawn(still.to_vec()));
+        }
         verified.problems = findings.into_iter().map(|finding| finding.problem).collect();
         verified.problems.sort_by(|a, b| (a.subject, &a.path).cmp(&(b.subject, &b.path)));
         if let Some(wanted) = verify.copies {
@@ -184,7 +191,9 @@ impl Repository {
             }
             return Ok(ids);
         };
-        if let Some(id) = query.as_id().filter(|id| self.is_present(*id)) {
+        let withdrawn = self.withdrawn()?;
+        if let Some(id) = query.as_id().filter(|id| self.is_present(*id) || withdrawn.contains(id))
+        {
             return Ok(vec![id]);
         }
         let ids = self.catalog()?.search(query, scope, bindings)?;

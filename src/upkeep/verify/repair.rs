@@ -7,11 +7,12 @@ use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record, Timestamp};
 use crate::query::Query;
-use crate::repository::{Area, Content, Repository, Staging, read_record};
+use crate::report::Warning;
+use crate::repository::{Area, Content, Repository, Staging, is_intact, read_record};
 use crate::transfer::{Pull, Remote, with_dependencies};
 use crate::upkeep::needs::remains_of;
 use crate::upkeep::verify::inspect::{Finding, Lack};
-use crate::upkeep::{Fault, Subject, Verified};
+use crate::upkeep::{Fault, Verified};
 
 struct Mender<'a> {
     repository: &'a Repository,
@@ -29,11 +30,15 @@ impl Repository {
         verified: &mut Verified,
     ) -> Result<()> {
         let _lock = self.lock("sweep")?;
+        let mut failures = Vec::new();
         let remotes = self
-            .remotes(&[], &mut Vec::new())?
+            .remotes(&[], &mut failures)?
             .into_iter()
             .map(|remote| (remote, OnceLock::new()))
             .collect();
+        for failure in failures {
+            self.warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
+        }
         let mender = Mender {
             repository: self,
             staging: Staging::new(self, "repair")?,
@@ -59,7 +64,11 @@ impl Repository {
                 }
             }
             start = findings.len();
-            let seen: HashSet<_> = findings.iter().map(|finding| finding.place.clone()).collect();
+            let seen: HashSet<_> = findings
+                .iter()
+                .filter(|finding| !matches!(finding.lack, Lack::Stray(_)))
+                .map(|finding| finding.place.clone())
+                .collect();
             findings.extend(
                 self.inspect(&Vec::from_iter(again), false)?
                     .0
@@ -80,7 +89,7 @@ impl Mender<'_> {
         repository.options().interrupt.check()?;
         match &finding.lack {
             Lack::File(id, file) => self.mend_file(*id, file, finding),
-            Lack::Stray => repository.set_aside(&staging.work, &finding.place).map(|_| true),
+            Lack::Stray(hash) => self.set_aside_if_damaged(finding, hash).map(|()| true),
             // The next fetch brings it again.
             Lack::OtherRecord => Ok(staging
                 .work
@@ -90,7 +99,9 @@ impl Mender<'_> {
             Lack::LocalRecord(id) => self.mend_record(*id),
             Lack::Metadata(id) => self.mend_metadata(*id),
             Lack::Dependency(id) => {
-                let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
+                if !self.readmit(*id, repository.any_record(*id)?)? {
+                    let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
+                }
                 Ok(repository.is_present(*id))
             }
         }
@@ -99,6 +110,15 @@ impl Mender<'_> {
     fn mend_file(&self, id: PacketId, file: &PacketFile, finding: &Finding) -> Result<bool> {
         let Some(good) = self.obtain(id, file)? else { return Ok(false) };
         let work = &self.staging.work;
+        if let Some(obstacle) = finding
+            .place
+            .ancestors()
+            .skip(1)
+            .find(|path| path.exists())
+            .filter(|path| !path.is_dir())
+        {
+            self.repository.set_aside(work, obstacle)?;
+        }
         let copy = work.temp_path();
         work.copy(&good, &copy)?;
         work.flush()?;
@@ -158,7 +178,7 @@ impl Mender<'_> {
         hash = hash.or(self.other_hashes(id)?.into_iter().find(|hash| is_ours(*hash)));
         for (remote, list) in self.remotes.iter().filter(|_| hash.is_none()) {
             let list = list.get_or_init(|| {
-                remote.location.list().map(|listing| listing.records).unwrap_or_default()
+                remote.location.list(&[]).map(|listing| listing.records).unwrap_or_default()
             });
             let record = list.iter().find(|record| record.packet == id);
             let Some(document) = record.and_then(|record| remote.location.metadata(record).ok())
@@ -170,6 +190,7 @@ impl Mender<'_> {
                 staging.work.flush()?;
                 staging.place(&file, &repository.layout.metadata(id), &document.hash())?;
                 staging.work.remove(&repository.layout.r_index())?;
+                staging.work.remove(&repository.layout.index())?;
             }
             if is_ours(document.hash()) {
                 return self.agree_on(id, document.hash());
@@ -218,18 +239,54 @@ impl Mender<'_> {
             else {
                 continue;
             };
-            let Ok(packet) = repository.checked_metadata(id, Some(record.hash)) else { continue };
-            let mut is_whole = !repository.settings().require_complete_tree
-                || packet.depends.iter().all(|dependency| repository.is_present(dependency.packet));
-            for finding in repository.inspect_files(&[packet], false)?.0 {
-                is_whole = is_whole && self.mend(&finding)?;
+            if repository.metadata(id).is_err() {
+                self.mend_metadata(id)?;
             }
-            if is_whole {
-                repository.relist(&self.staging.work, &[record])?;
-                recovered.push(id);
-            }
+            let record = repository
+                .checked_metadata(id, Some(record.hash))
+                .ok()
+                .map(|_| record)
+                .or(repository.any_record(id)?);
+            recovered.extend(self.readmit(id, record)?.then_some(id));
         }
         Ok(recovered)
+    }
+
+    /// Makes a packet present again whose metadata is here, if its files are or can be had.
+    fn readmit(&self, id: PacketId, record: Option<Record>) -> Result<bool> {
+        let repository = self.repository;
+        let Ok(packet) = repository.checked_metadata(id, record.map(|record| record.hash)) else {
+            return Ok(false);
+        };
+        let mut is_whole = !repository.is_purged(id)
+            && (!repository.settings().require_complete_tree
+                || packet
+                    .depends
+                    .iter()
+                    .all(|dependency| repository.is_present(dependency.packet)));
+        repository.reclaim(&self.staging.work, &repository.bins()?, &packet)?;
+        for finding in repository.inspect_files(&[packet], false)?.0 {
+            is_whole = is_whole && self.mend(&finding)?;
+        }
+        if is_whole {
+            let hash = Hash::of(
+                repository.settings().hash_algorithm,
+                repository.metadata_bytes(id)?.trim_ascii_end(),
+            );
+            repository.relist(
+                &self.staging.work,
+                &[record.unwrap_or(Record { packet: id, time: Timestamp::now(), hash })],
+            )?;
+        }
+        Ok(is_whole)
+    }
+
+    /// Something may have mended the file since it was inspected.
+    fn set_aside_if_damaged(&self, finding: &Finding, hash: &Hash) -> Result<()> {
+        if finding.place.exists() && !is_intact(&finding.place, hash) {
+            self.repository.set_aside(&self.staging.work, &finding.place)?;
+        }
+        Ok(())
     }
 
     /// Stops offering what is still damaged, and in a complete tree all that depends on it.
@@ -272,10 +329,10 @@ impl Mender<'_> {
         if !records.is_empty() {
             repository.withdraw(&staging.work, &records)?;
         }
-        // Other tools would take a damaged file in the store for a good one.
-        for finding in unmended.filter(|finding| finding.problem.subject == Subject::Store) {
-            if finding.problem.fault == Fault::Damaged {
-                repository.set_aside(&staging.work, &finding.place)?;
+        // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
+        for finding in unmended {
+            if let Lack::File(_, file) = &finding.lack {
+                self.set_aside_if_damaged(finding, &file.hash)?;
             }
         }
         Ok(ids.into_iter().collect())

@@ -34,8 +34,22 @@ pub(crate) struct Proxy {
 }
 
 impl Proxy {
-    /// `answer` is given each request's head, which starts like `GET /file/`.
+    /// Makes the server look like one that has only the standard routes.
     pub(crate) fn before(
+        server: &Serving,
+        answer: impl Fn(&str) -> Answer + Send + Sync + 'static,
+    ) -> Self {
+        Self::with_bulk(server, move |head| {
+            if head.starts_with("GET / ") {
+                Answer::body(404, "text/plain", "")
+            } else {
+                answer(head)
+            }
+        })
+    }
+
+    /// `answer` is given each request's head, which starts like `GET /file/`.
+    pub(crate) fn with_bulk(
         server: &Serving,
         answer: impl Fn(&str) -> Answer + Send + Sync + 'static,
     ) -> Self {

@@ -169,3 +169,12 @@ fn a_purge_leaves_no_trace_and_the_packet_never_comes_back() {
         sandbox.ok("verify");
     }
 }
+
+#[test]
+fn a_purge_is_guarded_even_if_the_packet_is_only_known() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("source", "a");
+    sandbox.import("derived --depends source", "b");
+    sandbox.ok("remove source --force");
+    sandbox.fails("remove source --purge", "still needed");
+}

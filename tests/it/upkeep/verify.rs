@@ -138,3 +138,70 @@ fn a_copy_counts_only_while_its_location_has_it_whole() {
     );
     sandbox.fails("remove rotten", "only copy");
 }
+
+#[test]
+fn a_file_that_only_mended_metadata_names_is_mended_in_the_same_run() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    sandbox.write("in/sub/data.txt", "true");
+    let id = sandbox.ok("import data in");
+    sandbox.back_up();
+    sandbox.write(format!("lab/.outpack/metadata/{id}"), "junk");
+    sandbox.write(sandbox.stored("lab", "true"), "fake");
+    let stored = fs::File::open(sandbox.stored("lab", "true")).unwrap();
+    stored.set_modified(std::time::UNIX_EPOCH).unwrap();
+    fs::remove_dir_all(sandbox.path(&format!("lab/archive/data/{id}/sub"))).unwrap();
+    sandbox.write(format!("lab/archive/data/{id}/sub"), "in the way");
+    sandbox.ok("verify --repair");
+    sandbox.ok("verify");
+}
+
+#[test]
+fn a_withdrawn_packet_comes_back_when_its_location_does() {
+    let sandbox = Sandbox::with_lab("");
+    let ids = [
+        sandbox.import("content", "a"),
+        sandbox.import("twin", "a"),
+        sandbox.import("metadata", "b"),
+    ];
+    sandbox.back_up();
+    fs::rename(sandbox.path("far"), sandbox.path("unplugged")).unwrap();
+    sandbox.write(sandbox.stored("lab", "a"), "x");
+    sandbox.write(format!("lab/.outpack/metadata/{}", ids[2]), "junk");
+    assert_eq!(
+        sandbox.run("verify content --repair --json").exits(3).says("could not be asked").json()["withdrawn"],
+        json!(ids[..2])
+    );
+    sandbox.run("verify --repair").exits(3).says("still withdrawn");
+
+    sandbox.write(sandbox.stored("lab", "b"), "y");
+    fs::File::open(sandbox.stored("lab", "b"))
+        .unwrap()
+        .set_modified(std::time::UNIX_EPOCH)
+        .unwrap();
+    fs::rename(sandbox.path("unplugged"), sandbox.path("far")).unwrap();
+    assert_eq!(sandbox.json("verify --repair")["recovered"], json!(ids));
+    sandbox.ok("verify");
+}
+
+#[test]
+fn a_dependency_that_lost_its_record_is_spared_and_listed_again() {
+    let sandbox = Sandbox::with_lab("--require-complete-tree");
+    let source = sandbox.import("source", "a");
+    sandbox.import("derived --depends source", "b");
+    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{source}"))).unwrap();
+    assert_eq!(sandbox.json("gc --grace 0s")["freed"]["files"], 0);
+    sandbox.ok("verify --repair");
+    assert_eq!(sandbox.present("lab").len(), 2);
+
+    fs::remove_dir_all(sandbox.path("lab/.outpack/location")).unwrap();
+    sandbox.fails("gc --grace 0s", "is missing");
+}
+
+#[test]
+fn a_location_whose_metadata_is_damaged_holds_no_copy() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", "a");
+    sandbox.back_up();
+    sandbox.write(format!("far/.outpack/metadata/{id}"), "");
+    sandbox.fails("remove data", "only copy");
+}

@@ -1,0 +1,47 @@
+//! What a query needs to know about a packet.
+
+use std::sync::Arc;
+
+use crate::format::{Metadata, PacketId, PacketName, Parameters, Value};
+
+/// The part of a packet's metadata that queries look at. It is small, since a catalog holds one for
+/// every packet.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The packet's identity.
+    pub id: PacketId,
+    /// Its name.
+    pub name: PacketName,
+    /// The packets that it depends on directly, ascending.
+    pub depends: Vec<PacketId>,
+    /// By key.
+    pub(crate) parameters: Box<[(Arc<str>, Value)]>,
+}
+
+impl Summary {
+    /// One of its parameters.
+    pub fn parameter(&self, key: &str) -> Option<&Value> {
+        self.parameters.iter().find(|(own, _)| **own == *key).map(|(_, value)| value)
+    }
+
+    /// A copy of all its parameters.
+    pub fn parameters(&self) -> Parameters {
+        self.parameters.iter().map(|(key, value)| (key.to_string(), value.clone())).collect()
+    }
+}
+
+impl From<&Metadata> for Summary {
+    fn from(metadata: &Metadata) -> Self {
+        let mut depends: Vec<_> =
+            metadata.depends.iter().map(|dependency| dependency.packet).collect();
+        depends.sort_unstable();
+        depends.dedup();
+        let parameters = metadata
+            .parameters
+            .iter()
+            .map(|(key, value)| (key.as_str().into(), value.clone()))
+            .collect();
+        Self { id: metadata.id, name: metadata.name.clone(), depends, parameters }
+    }
+}

@@ -1,0 +1,107 @@
+//! Reads the files of an import in parallel, and writes none that the store already holds.
+
+use std::collections::{HashMap, HashSet};
+use std::io::{Read, Seek};
+
+use fs_err::File;
+use rayon::prelude::*;
+
+use crate::disk::{Stamp, is_executable};
+use crate::error::{Error, Result};
+use crate::format::{Hash, PacketFile, PacketPath};
+use crate::report::Progress;
+use crate::repository::import::walk::{SourceFile, Tree};
+use crate::repository::stream::CHUNK;
+use crate::repository::{Repository, Scope, Staging};
+
+/// Up to this size, a file is hashed in memory before anything is written.
+const SMALL: u64 = CHUNK as u64;
+
+/// Stages every file for a packet called `name`, and says of each whether it is executable.
+pub(in crate::repository) fn stage_tree(
+    tree: &Tree,
+    name: &str,
+    staging: &Staging,
+) -> Result<Vec<(PacketFile, bool)>> {
+    let guesses = staging.repository.guess_hashes(tree, name);
+    let progress = staging.repository.progress("importing", tree.amount());
+    // A thread takes small files in runs, but must not sit on several large ones.
+    let run = if tree.amount().bytes / SMALL > tree.files.len() as u64 { 1 } else { 256 };
+    tree.files
+        .par_iter()
+        .with_max_len(run)
+        .map(|file| stage(file, guesses.get(&file.path), staging, &progress))
+        .collect()
+}
+
+fn stage(
+    source: &SourceFile,
+    guess: Option<&Hash>,
+    staging: &Staging,
+    progress: &Progress<'_>,
+) -> Result<(PacketFile, bool)> {
+    let file = File::open(&source.origin)?;
+    let before = file.metadata()?;
+    // A file that grows as fast as it is read would otherwise never end.
+    let content = || progress.watch((&file).take(before.len() + 1));
+    let (hash, size) = match guess {
+        _ if before.len() <= SMALL => {
+            let mut bytes = Vec::with_capacity(usize::try_from(before.len() + 1).unwrap_or(0));
+            content().read_to_end(&mut bytes)?;
+            staging.add(&bytes)?
+        }
+        Some(hash) if staging.add_if_stored(content(), hash, before.len()) => (*hash, before.len()),
+        _ => {
+            (&file).rewind()?;
+            staging.add_stream(content())?
+        }
+    };
+    if size != before.len() || Stamp::of(&file.metadata()?) != Stamp::of(&before) {
+        return Err(Error::Unimportable {
+            path: source.origin.clone(),
+            reason: "it changed while it was being read".to_owned(),
+        });
+    }
+    progress.file_done();
+    Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
+}
+
+impl Repository {
+    /// For each large file, the hash that it had in an earlier packet with that path and size. This
+    /// only decides what is tried first, so the search is given up once it would cost more than it
+    /// could save.
+    fn guess_hashes(&self, tree: &Tree, name: &str) -> HashMap<PacketPath, Hash> {
+        let large = tree.files.iter().filter(|file| file.size > SMALL);
+        let mut wanted: HashSet<_> =
+            large.clone().map(|file| (file.path.clone(), file.size)).collect();
+        let mut budget = large.map(|file| file.size).sum::<u64>() / 16;
+        let listing_cost =
+            self.layout.metadata_folder().metadata().map_or(0, |folder| folder.len());
+        let mut guesses = HashMap::new();
+        // An archive needs its own copy in any case.
+        let is_worth_it = self.settings().path_archive.is_none() && budget >= listing_cost.max(1);
+        let Some(catalog) = is_worth_it.then(|| self.catalog().ok()).flatten() else {
+            return guesses;
+        };
+
+        let mut earlier = catalog.packets(&Scope::present()).unwrap_or_default();
+        earlier.sort_by_key(|packet| packet.name == *name);
+        for (packet, length) in
+            earlier.iter().rev().filter_map(|packet| self.metadata_and_length(packet.id).ok())
+        {
+            let is_usable = |file: &PacketFile| {
+                file.size > SMALL && file.hash.algorithm() == self.settings().hash_algorithm
+            };
+            let matches = packet
+                .files
+                .into_iter()
+                .filter(|file| is_usable(file) && wanted.remove(&(file.path.clone(), file.size)));
+            guesses.extend(matches.map(|file| (file.path, file.hash)));
+            budget = budget.saturating_sub(length as u64);
+            if wanted.is_empty() || budget == 0 {
+                break;
+            }
+        }
+        guesses
+    }
+}
