@@ -34,7 +34,7 @@ fn with_many(root: &str) -> (Sandbox, Vec<String>) {
 #[test]
 fn the_index_gives_the_same_answers_whatever_happens_to_it() {
     let (sandbox, ids) = with_many("lab");
-    let answers = || (sandbox.json("list"), sandbox.lines("search 'usedby(latest)'"));
+    let answers = || (sandbox.json("list"), sandbox.lines("search 'usedby(latest())'"));
     fs::remove_file(sandbox.path(INDEX)).unwrap();
     let expected = answers();
     assert_eq!(expected.1, ids[90..99]);
