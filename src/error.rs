@@ -141,6 +141,12 @@ pub enum Error {
     /// None of the locations that were asked lists this packet.
     #[error("no location that could be asked holds {0}")]
     Unavailable(PacketId),
+    /// A token has this name already.
+    #[error("there is already a token called {0:?}")]
+    TokenExists(String),
+    /// No token has this name.
+    #[error("there is no token called {0:?}")]
+    UnknownToken(String),
     /// A server would be open to other machines, and that was not allowed.
     #[error("serving on {0} would let anyone who can reach it use this repository")]
     Exposed(SocketAddr),
@@ -193,8 +199,10 @@ impl Error {
             Self::NoLocations => {
                 "add one with `packhorse location add NAME URL_OR_PATH`".to_owned()
             }
+            Self::UnknownToken(_) => "`packhorse token list` shows them all".to_owned(),
+            Self::Http { status: Some(401), .. } => "give a token with --token, on `clone`, `location add` or `location login`".to_owned(),
             Self::Exposed(_) => {
-                "listen on 127.0.0.1, or pass --allow-anonymous if the network is trusted"
+                "make a token with `packhorse token create`, or pass --allow-anonymous if the network is trusted"
                     .to_owned()
             }
             _ => return None,

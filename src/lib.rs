@@ -56,12 +56,12 @@ pub use format::{
     parse_json,
 };
 pub use interrupt::Interrupt;
-pub use location::{Address, LocationInfo};
+pub use location::{Address, Credentials, LocationInfo};
 pub use report::{Amount, Reporter, Warning};
 pub use repository::{
     Catalog, Checkout, Contribution, Draft, DraftStatus, FileReader, Import, ImportPlan, Liveness,
     NewDraft, OpenOptions, RankState, RankStatus, Repository, Scope, Status, Unfinished,
 };
-pub use server::{Server, ServerOptions};
+pub use server::{Server, ServerOptions, Token, TokenScope};
 pub use transfer::{Failure, Fetch, FetchReport, Fetched, Pull, Push, TransferReport};
 pub use upkeep::{Collect, Collected, Fault, Problem, Remove, Subject, Verified, Verify};

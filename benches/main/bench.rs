@@ -102,7 +102,7 @@ impl Bench {
             assert!(process.try_wait().unwrap().is_none(), "{script} has ended");
             std::thread::sleep(Duration::from_millis(20));
         }
-        Serving { url: format!("http://{address}"), process: Some(process) }
+        Serving { url: format!("http://{address}"), process }
     }
 
     /// Runs two commands in turn, each after `prepare`, and prints their medians.
@@ -160,20 +160,25 @@ impl Bench {
 
 pub(crate) struct Serving {
     pub(crate) url: String,
-    process: Option<Child>,
+    process: Child,
 }
 
 impl Serving {
-    /// Stops the server, and gives its peak resident size in bytes.
-    pub(crate) fn stop(&mut self) -> Option<u64> {
-        let mut process = self.process.take()?;
-        process.kill().ok()?;
-        Some(process.wait4().ok()?.rusage.maxrss)
+    /// Its peak resident size so far, in bytes, where Linux tells it.
+    pub(crate) fn peak_memory(&self) -> u64 {
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", self.process.id())).unwrap_or_default();
+        let kibibytes = status
+            .split("VmHWM:")
+            .nth(1)
+            .and_then(|rest| rest.split_whitespace().next()?.parse().ok());
+        kibibytes.unwrap_or(0) * 1024
     }
 }
 
 impl Drop for Serving {
     fn drop(&mut self) {
-        self.stop();
+        let _ = self.process.kill();
+        let _ = self.process.wait();
     }
 }

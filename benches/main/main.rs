@@ -12,6 +12,7 @@
 )]
 
 mod bench;
+mod crowd;
 mod import;
 mod maps;
 mod memory;
@@ -25,11 +26,12 @@ use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 6] = [
+const GROUPS: [Group; 7] = [
     ("import", import::run),
     ("search", search::run),
     ("transfer", transfer::run),
     ("serve", serve::run),
+    ("crowd", crowd::run),
     ("maps", maps::run),
     ("memory", memory::run),
 ];

@@ -9,7 +9,7 @@ pub(crate) fn run(bench: &Bench) {
     bench.compare("Import one file of 2 GiB", 1, fresh, "packhorse -r new import data large", COPY);
 
     bench.run("rm -rf copy new; packhorse init lab; packhorse -r lab import data large");
-    let mut server = bench.serve("lab");
+    let server = bench.serve("lab");
     for (how, address) in [("path", "lab"), ("HTTP", &server.url)] {
         bench.compare(
             &format!("Pull it by {how}"),
@@ -19,5 +19,5 @@ pub(crate) fn run(bench: &Bench) {
             COPY,
         );
     }
-    println!("| The server meanwhile | | | | {} MB |", server.stop().unwrap() / 1_000_000);
+    println!("| The server meanwhile | | | | {} MB |", server.peak_memory() / 1_000_000);
 }

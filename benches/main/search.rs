@@ -47,6 +47,15 @@ pub(crate) fn run(bench: &Bench) {
     );
 
     let server = bench.serve("lab");
+    if bench.has("curl") {
+        let packet = bench.output(&search("latest()"));
+        for (what, page) in [
+            ("The front page", String::new()),
+            ("A packet's page", format!("packet?id={}", packet.trim())),
+        ] {
+            bench.compare(what, 5, "", &format!("curl --fail '{}/ui/{page}'", server.url), list);
+        }
+    }
     let relay = Relay::to(&server, std::time::Duration::ZERO);
     bench.run(&format!("packhorse clone {} copy --metadata-only", relay.url));
     let first = relay.take_bytes();

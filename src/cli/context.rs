@@ -20,7 +20,7 @@ pub(super) struct Globals {
     /// The repository [default: `$PACKHORSE_ROOT`, `$ORDERLY_ROOT`, or the nearest above here]
     #[arg(short, long, global = true, value_name = "DIR")]
     root: Option<PathBuf>,
-    /// Print the result as JSON
+    /// Print the result, and any log, as JSON
     #[arg(long, global = true)]
     json: bool,
     /// Print only results and errors
@@ -54,11 +54,15 @@ pub(super) struct Context {
 impl Context {
     pub(super) fn new(globals: Globals) -> Self {
         let level = if globals.verbose { Level::INFO } else { Level::WARN };
-        tracing_subscriber::fmt()
+        let log = tracing_subscriber::fmt()
             .with_max_level(level)
             .with_target(false)
-            .with_writer(std::io::stderr)
-            .init();
+            .with_writer(std::io::stderr);
+        if globals.json {
+            log.json().flatten_event(true).with_span_list(false).init();
+        } else {
+            log.init();
+        }
         Self {
             interrupt: Interrupt::new(),
             out: Output::new(),

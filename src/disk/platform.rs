@@ -13,6 +13,8 @@ pub(crate) enum Access {
     ReadOnly,
     Writable,
     Executable,
+    /// For its owner alone.
+    Secret,
 }
 
 /// Creates a file that must not exist. Its mode is set as it is made, so no `chmod` is needed.
@@ -23,6 +25,7 @@ pub(super) fn create(path: &Path, access: Access) -> io::Result<File> {
         Access::ReadOnly => 0o444,
         Access::Writable => 0o666,
         Access::Executable => 0o777,
+        Access::Secret => 0o600,
     };
     OpenOptions::new().write(true).create_new(true).mode(mode).open(path)
 }

@@ -9,8 +9,8 @@ use serde_json::Map;
 use url::Url;
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, LocationEntry};
-use crate::location::{Location, connect, open_other};
+use crate::format::{FormatError, LocationEntry, PacketId};
+use crate::location::{Credentials, Location, connect, open_other};
 use crate::repository::Repository;
 
 const WHAT: &str = "location address";
@@ -123,6 +123,21 @@ impl Repository {
         )
     }
 
+    /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
+    pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
+        let before = self.remote(old)?;
+        let credentials = self.credentials(&before)?;
+        self.rename_location_entry(old, new)?;
+        self.store_credentials(&self.remote(new)?, &credentials)?;
+        self.store_credentials(&before, &Credentials::new())
+    }
+
+    /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
+    pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
+        self.store_credentials(&self.remote(name)?, &Credentials::new())?;
+        self.remove_location_entry(name)
+    }
+
     /// Every location, `local` among them.
     pub fn locations(&self) -> Result<Vec<LocationInfo>> {
         let describe = |entry: &LocationEntry| {
@@ -137,7 +152,7 @@ impl Repository {
     }
 
     pub(crate) fn connect(&self, entry: &LocationEntry) -> Result<Box<dyn Location>> {
-        connect(&Address::of(entry, self.root())?, self.options())
+        connect(&Address::of(entry, self.root())?, &self.credentials(entry)?, self.options())
     }
 
     /// An address as the configuration holds it.

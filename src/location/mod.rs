@@ -1,6 +1,7 @@
 //! Places that hold packets, behind one trait.
 
 mod address;
+mod credentials;
 mod http;
 mod path;
 
@@ -10,6 +11,7 @@ use std::path::Path;
 use bytes::Bytes;
 
 pub use address::{Address, LocationInfo};
+pub use credentials::Credentials;
 use http::HttpLocation;
 pub(crate) use path::PathLocation;
 
@@ -109,10 +111,14 @@ pub(crate) trait Delivery: Sync {
 }
 
 /// Prepares to use the location at `address`.
-pub(crate) fn connect(address: &Address, options: &OpenOptions) -> Result<Box<dyn Location>> {
+pub(crate) fn connect(
+    address: &Address,
+    credentials: &Credentials,
+    options: &OpenOptions,
+) -> Result<Box<dyn Location>> {
     Ok(match address {
         Address::Path(root) => Box::new(PathLocation::new(&open_other(root, options)?)),
-        Address::Http(url) => Box::new(HttpLocation::new(url, options)?),
+        Address::Http(url) => Box::new(HttpLocation::new(url, credentials, options)?),
     })
 }
 

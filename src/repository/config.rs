@@ -20,8 +20,7 @@ use crate::repository::open::read_config;
 pub(super) const LOCK: &str = "config";
 
 impl Repository {
-    /// Gives a location another name. It keeps the packets that it lists.
-    pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
+    pub(crate) fn rename_location_entry(&self, old: &str, new: &str) -> Result<()> {
         let _lock = self.lock(LOCK)?;
         let mut config = self.config()?;
         let before = remote_entry(&config, old)?;
@@ -43,8 +42,8 @@ impl Repository {
         self.write_config(&batch, &config)
     }
 
-    /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
-    pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
+    /// Returns the packets that become orphans.
+    pub(crate) fn remove_location_entry(&self, name: &str) -> Result<Vec<PacketId>> {
         let _lock = self.lock(LOCK)?;
         let mut config = self.config()?;
         let location = remote_entry(&config, name)?;

@@ -104,6 +104,8 @@ impl Layout {
             Area::SetAside => "set-aside",
             Area::Withdrawn => "withdrawn",
             Area::Purged => "purged",
+            Area::Tokens => "tokens",
+            Area::Secrets => "secrets",
             Area::Locks => "locks",
         })
     }
@@ -128,5 +130,9 @@ pub(crate) enum Area {
     Withdrawn,
     /// An empty file for each id that is refused.
     Purged,
+    /// The hashes of the tokens that the server takes. Once this exists, the server needs one.
+    Tokens,
+    /// What the client shows to other servers, readable by its owner alone.
+    Secrets,
     Locks,
 }

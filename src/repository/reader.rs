@@ -7,7 +7,7 @@ use fs_err::File;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{PacketId, PacketPath};
+use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
 use crate::repository::content::checked;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository};
@@ -16,9 +16,12 @@ impl Repository {
     /// Opens one file of a present packet. Its content is checked before any is handed over.
     pub fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
         let packet = self.present_metadata(id)?;
-        let file = packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?;
+        self.open_in(&packet, packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?)
+    }
+
+    pub(crate) fn open_in(&self, packet: &Metadata, file: &PacketFile) -> Result<FileReader> {
         Content::new(self)
-            .with_file(&packet, file, |copy| checked(copy, &file.hash, Some(file.size)))
+            .with_file(packet, file, |copy| checked(copy, &file.hash, Some(file.size)))
             .map(FileReader)
     }
 

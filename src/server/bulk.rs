@@ -11,6 +11,7 @@ use crate::format::bulk::{
 };
 use crate::format::{Document, Hash, PacketId};
 use crate::repository::{Content, Repository, Staging};
+use crate::server::access::Gate;
 use crate::server::body::Upload;
 use crate::server::read;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
@@ -75,10 +76,16 @@ fn fill<T>(wanted: &[T], read: impl Fn(&T) -> Option<Vec<u8>>) -> Vec<u8> {
     bulk::pack(items.iter().map(Option::as_deref))
 }
 
-pub(super) async fn put_files(State(repository): State<Repository>, body: Upload) -> Reply<()> {
+pub(super) async fn put_files(State(gate): State<Gate>, body: Upload) -> Reply<()> {
     blocking(move || {
         let files = bulk::unpack_hashed(body.bytes(MAX_PACK_BYTES)?)?;
-        let staging = Staging::new(&repository, "upload")?;
+        if files.iter().any(|(_, bytes)| bytes.len() as u64 > gate.options.max_upload) {
+            return Err(Refusal::bad_request(
+                "a file in this pack is larger than this server takes",
+            ));
+        }
+        let repository = &gate.repository;
+        let staging = Staging::new(repository, "upload")?;
         files
             .par_iter()
             .try_for_each(|(hash, bytes)| staging.receive(hash, None, bytes.as_ref()))?;

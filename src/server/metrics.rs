@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::Method;
 use axum::http::header::CONTENT_TYPE;
+use axum::http::{HeaderName, HeaderValue, Method};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use prometheus::{
@@ -14,7 +14,10 @@ use prometheus::{
 use tracing::Instrument;
 
 use crate::repository::Repository;
-use crate::server::reply::{Refusal, blocking};
+use crate::server::access::header;
+use crate::server::reply::{Cause, Refusal, blocking};
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub(super) struct Metrics {
     repository: Repository,
@@ -82,13 +85,32 @@ pub(super) async fn observe(
     let method = [Method::GET, Method::HEAD, Method::POST]
         .into_iter()
         .find(|method| method == request.method());
-    let id = request.headers().get("x-request-id");
-    let span = tracing::error_span!("request", id = id.map(tracing::field::debug), method = %request.method(), path = request.uri().path());
+    let is_plain = |id: &&str| {
+        (1..=64).contains(&id.len())
+            && id.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'-')
+    };
+    let id = header(request.headers(), REQUEST_ID)
+        .filter(is_plain)
+        .map_or_else(|| format!("{:032x}", fastrand::u128(..)), str::to_owned);
+    // A ticket opens a packet, so it is kept out of the log.
+    let path = endpoint
+        .as_ref()
+        .map(MatchedPath::as_str)
+        .filter(|route| route.contains("{ticket}"))
+        .unwrap_or(request.uri().path());
+    let span = tracing::info_span!("request", id, method = %request.method(), path, token = tracing::field::Empty);
 
     let start = Instant::now();
-    let response = next.run(request).instrument(span.clone()).await;
+    let mut response = next.run(request).instrument(span.clone()).await;
     let (status, seconds) = (response.status(), start.elapsed().as_secs_f64());
-    span.in_scope(|| tracing::info!(status = status.as_u16(), seconds));
+    span.in_scope(|| {
+        if let Some(Cause(cause)) = response.extensions().get::<Cause>() {
+            tracing::error!(id, status = status.as_u16(), seconds, cause);
+        } else {
+            tracing::info!(status = status.as_u16(), seconds);
+        }
+    });
+    response.headers_mut().extend(HeaderValue::try_from(id).map(|id| (REQUEST_ID, id)));
 
     let labels = [
         endpoint.as_ref().map_or("other", MatchedPath::as_str),

@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 
-use axum::Json;
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::http::StatusCode;
+use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{IntoResponse, Response};
+use axum::{Extension, Json};
 use serde::Serialize;
 use serde_json::json;
 
@@ -32,13 +33,18 @@ impl<T: Serialize> IntoResponse for Data<T> {
 /// Why a request is not carried out.
 #[derive(Debug)]
 pub(super) struct Refusal {
-    status: StatusCode,
-    detail: String,
+    pub(super) status: StatusCode,
+    pub(super) detail: String,
+    pub(super) cause: Option<Cause>,
 }
+
+/// Why the server failed. It names paths there, so it goes to the log and not to the client.
+#[derive(Debug, Clone)]
+pub(super) struct Cause(pub(super) String);
 
 impl Refusal {
     pub(super) fn new(status: StatusCode, detail: impl Display) -> Self {
-        Self { status, detail: detail.to_string() }
+        Self { status, detail: detail.to_string(), cause: None }
     }
 
     pub(super) fn bad_request(detail: impl Display) -> Self {
@@ -49,10 +55,12 @@ impl Refusal {
         Self::new(StatusCode::NOT_FOUND, detail)
     }
 
-    /// The cause names paths on the server, so it goes to the log and not to the client.
     pub(super) fn internal(cause: impl Display) -> Self {
-        tracing::error!("{cause}");
-        Self::new(StatusCode::INTERNAL_SERVER_ERROR, "the server failed; its log has the cause")
+        let refusal = Self::new(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "the server failed; its log has the cause",
+        );
+        Self { cause: Some(Cause(cause.to_string())), ..refusal }
     }
 }
 
@@ -61,7 +69,9 @@ impl IntoResponse for Refusal {
         let code =
             self.status.canonical_reason().unwrap_or("error").to_uppercase().replace(' ', "_");
         let body = json!({"status": "failure", "data": null, "errors": [{"error": code, "detail": self.detail}]});
-        (self.status, Json(body)).into_response()
+        let challenge =
+            (self.status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
+        (self.status, challenge, self.cause.map(Extension), Json(body)).into_response()
     }
 }
 
@@ -82,7 +92,13 @@ impl From<Error> for Refusal {
                 ),
             }
         }
-        if is_the_clients(&error) { Self::bad_request(error) } else { Self::internal(error) }
+        match error {
+            Error::Http { status: Some(413), reason, .. } => {
+                Self::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
+            }
+            _ if is_the_clients(&error) => Self::bad_request(error),
+            _ => Self::internal(error),
+        }
     }
 }
 

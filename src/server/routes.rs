@@ -3,55 +3,73 @@
 use std::sync::Arc;
 
 use axum::Router;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::StatusCode;
+use axum::http::header::ACCEPT;
 use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
-use tower_http::request_id::{MakeRequestUuid, PropagateRequestIdLayer, SetRequestIdLayer};
 
-use crate::repository::Repository;
+use crate::server::access::{self, Gate};
 use crate::server::metrics::{self, Metrics};
-use crate::server::reply::Refusal;
-use crate::server::{bulk, content, read, write};
+use crate::server::reply::{Data, Refusal};
+use crate::server::{TokenScope, bulk, content, pages, read, write};
 
-pub(super) fn router(repository: &Repository, read_only: bool) -> Router {
-    let metrics = Arc::new(Metrics::new(repository));
-    let guard = middleware::from_fn_with_state(read_only, refuse_if_read_only);
-    Router::new()
-        .route("/", get(read::root))
-        .route("/metadata/list", get(read::list))
-        .route("/metadata/{id}/text", get(read::metadata_text))
-        .route("/metadata/{id}/json", get(read::metadata_json))
-        .route("/packit/metadata", get(read::packit_metadata))
-        .route("/checksum", get(read::checksum))
-        .route("/packets/missing", post(read::missing_packets))
-        .route("/files/missing", post(read::missing_files))
-        .route("/file/{hash}", post(write::file).route_layer(guard.clone()).get(content::file))
-        .route("/packet/{hash}", post(write::packet).route_layer(guard.clone()))
-        .route("/packhorse/1/list", post(bulk::list))
-        .route("/packhorse/1/metadata", post(bulk::metadata))
-        .route("/packhorse/1/files", post(bulk::files))
-        .route("/packhorse/1/put-files", post(bulk::put_files).route_layer(guard.clone()))
-        .route("/packhorse/1/put-packets", post(bulk::put_packets).route_layer(guard))
-        .route("/metrics", get(metrics::render).with_state(Arc::clone(&metrics)))
-        .fallback(async || Refusal::not_found("this route does not exist"))
+/// R and Python send a token only to a Packit, which has the routes under one of the last two.
+const PREFIXES: [&str; 3] = ["", "/api/outpack", "/packit/api/outpack"];
+
+pub(super) fn router(gate: Gate) -> Router {
+    let metrics = Arc::new(Metrics::new(&gate.repository));
+    let guard = |need| middleware::from_fn_with_state((gate.clone(), need), access::require);
+    let reading = [
+        ("/", get(read::root)),
+        ("/metadata/list", get(read::list)),
+        ("/metadata/{id}/text", get(read::metadata_text)),
+        ("/metadata/{id}/json", get(read::metadata_json)),
+        ("/packit/metadata", get(read::packit_metadata)),
+        ("/checksum", get(read::checksum)),
+        ("/packets/missing", post(read::missing_packets)),
+        ("/files/missing", post(read::missing_files)),
+        ("/file/{hash}", get(content::file)),
+        ("/metrics", get(metrics::render).with_state(Arc::clone(&metrics))),
+        ("/packhorse/1/list", post(bulk::list)),
+        ("/packhorse/1/metadata", post(bulk::metadata)),
+        ("/packhorse/1/files", post(bulk::files)),
+    ];
+    let writing = [
+        ("/file/{hash}", post(write::file)),
+        ("/packet/{hash}", post(write::packet)),
+        ("/packhorse/1/put-files", post(bulk::put_files)),
+        ("/packhorse/1/put-packets", post(bulk::put_packets)),
+    ];
+    let reading = reading.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Read))));
+    let writing = writing.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Write))));
+
+    let mut router = pages::router(&gate).route("/health", get(async || Data("ok")));
+    for (path, route) in reading.into_iter().chain(writing) {
+        for prefix in PREFIXES {
+            let is_front_door = path == "/" && prefix.is_empty();
+            let route = if is_front_door {
+                route.clone().route_layer(middleware::from_fn(show_pages))
+            } else {
+                route.clone()
+            };
+            router = router.route(&format!("{prefix}{path}"), route);
+        }
+    }
+    let unknown = axum::routing::any(async || Refusal::not_found("this route does not exist"));
+    router
+        .fallback_service(unknown.layer(guard(TokenScope::Read)).with_state(gate.clone()))
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
         })
         .layer(middleware::from_fn_with_state(metrics, metrics::observe))
-        .layer(PropagateRequestIdLayer::x_request_id())
-        .layer(SetRequestIdLayer::x_request_id(MakeRequestUuid))
-        .with_state(repository.clone())
+        .with_state(gate)
 }
 
-async fn refuse_if_read_only(
-    State(read_only): State<bool>,
-    request: Request,
-    next: Next,
-) -> Response {
-    if read_only {
-        return Refusal::new(StatusCode::FORBIDDEN, "this server is read-only").into_response();
-    }
-    next.run(request).await
+/// Every address in a page is relative, so that a proxy may put the server under a prefix.
+async fn show_pages(request: Request, next: Next) -> Response {
+    let is_browser =
+        access::header(request.headers(), ACCEPT).is_some_and(|types| types.contains("text/html"));
+    if is_browser { Redirect::to("ui/").into_response() } else { next.run(request).await }
 }

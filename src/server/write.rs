@@ -17,7 +17,7 @@ pub(super) async fn file(
     let hash: Hash = hash?.parse()?;
     blocking(move || {
         let staging = Staging::new(&repository, "upload")?;
-        staging.receive(&hash, None, body.reader())?;
+        staging.receive(&hash, None, body)?;
         Ok(Data(staging.keep()?))
     })
     .await

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::format::Settings;
-use crate::location::{Address, connect};
+use crate::location::{Address, Credentials, connect};
 use crate::repository::{OpenOptions, Repository};
 
 impl OpenOptions {
@@ -18,8 +18,19 @@ impl OpenOptions {
         settings: Settings,
         origin: &Address,
     ) -> Result<Repository> {
+        self.init_with_private_origin(root, settings, origin, &Credentials::new())
+    }
+
+    /// Like [`OpenOptions::init_with_origin`], for a server that needs credentials, which are kept.
+    pub fn init_with_private_origin(
+        &self,
+        root: impl AsRef<Path>,
+        settings: Settings,
+        origin: &Address,
+        credentials: &Credentials,
+    ) -> Result<Repository> {
         const NAME: &str = "origin";
-        connect(origin, self)?.check()?;
+        connect(origin, credentials, self)?.check()?;
         let repository = self.init(root, settings)?;
         let address = Some(repository.stored_form(origin)?);
         if !repository
@@ -29,6 +40,6 @@ impl OpenOptions {
         {
             repository.add_location(NAME, origin)?;
         }
-        Ok(repository)
+        repository.set_credentials(NAME, credentials).map(|()| repository)
     }
 }

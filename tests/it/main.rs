@@ -21,5 +21,6 @@ mod roxie;
 mod server;
 mod shortcuts;
 mod support;
+mod team;
 mod transfer;
 mod upkeep;

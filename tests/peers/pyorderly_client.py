@@ -18,10 +18,11 @@ from pyorderly.outpack.root import root_open
 from pyorderly.outpack.search import search
 
 
-def init(root: str, kind: str, address: str) -> None:
+def init(root: str, kind: str, address: str, token: str = "") -> None:
     outpack_init(root)
+    arguments = {"path" if kind == "path" else "url": address}
     outpack_location_add(
-        "far", kind, {"url" if kind == "http" else "path": address}, root
+        "far", kind, arguments | ({"token": token} if token else {}), root
     )
 
 

@@ -1,9 +1,12 @@
 //! `location add`, `list`, `rename` and `remove`
 
-use anyhow::bail;
-use packhorse::{Address, LocationInfo};
+use std::path::PathBuf;
+
+use anyhow::{bail, ensure};
+use packhorse::{Address, Credentials, LocationInfo};
 use serde_json::json;
 
+use crate::cli::failure::Usage;
 use crate::cli::output::Output;
 use crate::cli::{Context, Exit, Result, text};
 
@@ -20,6 +23,16 @@ pub(in crate::cli) enum Location {
         /// Check that the address is of this type
         #[arg(long = "type", value_name = "TYPE")]
         kind: Option<Kind>,
+        #[command(flatten)]
+        credentials: CredentialArgs,
+    },
+    /// Give a server's location a new token or certificate authority
+    #[command(arg_required_else_help = true, group(clap::ArgGroup::new("any").args(["token", "ca_cert"]).multiple(true).required(true)))]
+    Login {
+        /// Its name
+        name: String,
+        #[command(flatten)]
+        credentials: CredentialArgs,
     },
     /// List the locations
     List,
@@ -46,11 +59,40 @@ pub(in crate::cli) enum Kind {
     Http,
 }
 
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct CredentialArgs {
+    /// The server's token, or '$NAME' to read it from that variable each time
+    #[arg(long, allow_hyphen_values = true)]
+    token: Option<String>,
+    /// Trust this certificate authority, in PEM, for the server
+    #[arg(long, value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+}
+
+impl CredentialArgs {
+    pub(super) fn read(self, address: &Address) -> Result<Credentials> {
+        let is_given = self.token.is_some() || self.ca_cert.is_some();
+        ensure!(
+            !is_given || matches!(address, Address::Http(_)),
+            Usage("--token and --ca-cert are for a server, not a path".to_owned())
+        );
+        self.load()
+    }
+
+    fn load(self) -> Result<Credentials> {
+        let authority = self.ca_cert.map(fs_err::read_to_string).transpose()?;
+        Ok(authority.into_iter().fold(
+            self.token.into_iter().fold(Credentials::new(), Credentials::token),
+            Credentials::authority,
+        ))
+    }
+}
+
 impl Location {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         match self {
-            Self::Add { name, address, kind } => {
+            Self::Add { name, address, kind, credentials } => {
                 let address = address.parse()?;
                 match (kind, &address) {
                     (None, _)
@@ -58,8 +100,15 @@ impl Location {
                     | (Some(Kind::Http), Address::Http(_)) => {}
                     _ => bail!("{address} is not of the type that --type gives"),
                 }
+                let credentials = credentials.read(&address)?;
                 repository.add_location(&name, &address)?;
+                repository.set_credentials(&name, &credentials)?;
                 context.console.note(format_args!("added location {name:?}"));
+                Ok(Exit::Done)
+            }
+            Self::Login { name, credentials } => {
+                repository.set_credentials(&name, &credentials.load()?)?;
+                context.console.note(format_args!("saved for location {name:?}"));
                 Ok(Exit::Done)
             }
             Self::List => {

@@ -12,6 +12,7 @@ mod search;
 mod serve;
 mod show;
 mod status;
+mod token;
 mod transfer;
 mod verify;
 
@@ -59,10 +60,13 @@ pub(super) enum Command {
     Push(transfer::PushArgs),
     /// Make a repository with a location `origin`, and pull everything from it
     Clone(transfer::CloneArgs),
-    /// Serve the repository over HTTP
+    /// Serve the repository over HTTP, with pages for browsing it
     Serve(serve::Serve),
     /// The same as `serve --allow-anonymous`, under outpack_server's name
     StartServer(serve::Serve),
+    /// Manage the tokens that the server takes
+    #[command(subcommand)]
+    Token(token::Command),
     /// Keep, check and change Roxie package maps
     #[command(subcommand)]
     Packagemap(Box<packagemap::Command>),
@@ -97,6 +101,7 @@ impl Command {
             Self::Clone(command) => command.run(context),
             Self::Serve(command) => command.run(context),
             Self::StartServer(command) => command.anonymous().run(context),
+            Self::Token(command) => command.run(context),
             Self::Packagemap(command) => command.run(context),
         }
     }

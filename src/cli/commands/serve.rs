@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::{SocketAddr, ToSocketAddrs};
+use std::path::PathBuf;
 
 use packhorse::{Server, ServerOptions};
 
@@ -16,9 +17,24 @@ pub(in crate::cli) struct Serve {
     /// Refuse uploads
     #[arg(long)]
     read_only: bool,
-    /// Allow an address that other machines can reach, although nobody is authenticated
+    /// Let anyone read, even once there are tokens
+    #[arg(long)]
+    public_read: bool,
+    /// Allow an address that other machines can reach, although there are no tokens
     #[arg(long)]
     allow_anonymous: bool,
+    /// On loopback, answer requests without a token under this name too, as behind a proxy
+    #[arg(long, value_name = "NAME")]
+    allow_host: Vec<String>,
+    /// Speak HTTPS with this certificate chain, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// The certificate's private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Refuse to take a larger file [default: 1 TiB]
+    #[arg(long, value_name = "BYTES")]
+    max_upload: Option<u64>,
 }
 
 impl Serve {
@@ -31,7 +47,15 @@ impl Serve {
             .listen(self.listen)
             .read_only(self.read_only)
             .allow_anonymous(self.allow_anonymous)
+            .public_read(self.public_read)
             .stop_on_signal(true);
+        let options = self.allow_host.into_iter().fold(options, ServerOptions::allow_host);
+        let options = self.max_upload.into_iter().fold(options, ServerOptions::max_upload);
+        let options = self
+            .tls_cert
+            .zip(self.tls_key)
+            .into_iter()
+            .fold(options, |options, (certificate, key)| options.tls(certificate, key));
         let server = Server::start(&context.repository()?, &options)?;
         context.console.announce(format_args!("listening on {}", server.url()));
         server.wait();

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use packhorse::{Address, Failure, Fetch, FetchReport, Pull, Push, TransferReport};
 
 use crate::cli::commands::init::SettingsArgs;
+use crate::cli::commands::location::CredentialArgs;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::text::{amount, count};
 use crate::cli::{Context, Exit, Result};
@@ -123,6 +124,8 @@ pub(in crate::cli) struct CloneArgs {
     dry_run: bool,
     #[command(flatten)]
     settings: SettingsArgs,
+    #[command(flatten)]
+    credentials: CredentialArgs,
 }
 
 impl CloneArgs {
@@ -130,8 +133,12 @@ impl CloneArgs {
         let origin: Address = self.origin.parse()?;
         let scratch = self.dry_run.then(tempfile::tempdir).transpose()?;
         let root = scratch.as_ref().map_or(self.folder.as_path(), |scratch| scratch.path());
-        let repository =
-            context.open_options().init_with_origin(root, self.settings.into(), &origin)?;
+        let repository = context.open_options().init_with_private_origin(
+            root,
+            self.settings.into(),
+            &origin,
+            &self.credentials.read(&origin)?,
+        )?;
         if self.metadata_only {
             return print_fetch(context, &repository.fetch(&Fetch::new().location("origin"))?);
         }

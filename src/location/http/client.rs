@@ -5,8 +5,9 @@ use std::io::Read;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::time::Duration;
 
-use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE, RANGE};
-use reqwest::{Body, RequestBuilder, Response};
+use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, RANGE};
+use reqwest::redirect::Policy;
+use reqwest::{Body, Certificate, RequestBuilder, Response};
 use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
@@ -15,6 +16,7 @@ use url::Url;
 use crate::error::{Error, Result};
 use crate::format::FormatError;
 use crate::interrupt::Interrupt;
+use crate::location::Credentials;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
 use crate::repository::OpenOptions;
@@ -26,11 +28,14 @@ const DEFEATS_BEFORE_GIVING_UP: u32 = 32;
 /// A server may hash or copy content before it answers. It gets a second more for this many bytes.
 const SLOWEST_WORK_PER_SECOND: u64 = 20 << 20;
 
+const MAX_REDIRECTS: usize = 10;
+
 const UPLOAD_CHUNK: u64 = 128 << 10;
 
 pub(super) struct Client {
     http: reqwest::Client,
     pub(super) base: String,
+    token: Option<String>,
     pub(super) timeout: Duration,
     interrupt: Interrupt,
     defeats: AtomicU32,
@@ -40,11 +45,27 @@ pub(super) struct Client {
 }
 
 impl Client {
-    pub(super) fn new(base: &Url, options: &OpenOptions) -> Result<Self> {
+    pub(super) fn new(
+        base: &Url,
+        credentials: &Credentials,
+        options: &OpenOptions,
+    ) -> Result<Self> {
+        let token = credentials.secret()?;
+        let authority = credentials.authority.as_ref().map(|pem| {
+            Certificate::from_pem_bundle(pem.as_bytes()).ok().filter(|found| !found.is_empty())
+        });
+        let unusable =
+            || FormatError::invalid("certificate authority", "...", "it has no certificate in PEM");
+        let authority = authority.map(|found| found.ok_or_else(unusable)).transpose()?;
         let builder = || {
-            reqwest::Client::builder().user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
+            reqwest::Client::builder()
+                .redirect(Policy::none())
+                .user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
         };
-        let http = match builder().build() {
+        let http = match authority
+            .map_or_else(builder, |certificates| builder().tls_certs_only(certificates))
+            .build()
+        {
             // A machine without certificates can still speak plain HTTP.
             Err(_) if base.scheme() == "http" => builder().tls_certs_only([]).build(),
             result => result,
@@ -52,6 +73,7 @@ impl Client {
         Ok(Self {
             http: http.map_err(|error| failure(base.as_str(), &error, false))?,
             base: base.as_str().trim_end_matches('/').to_owned(),
+            token,
             timeout: options.timeout,
             interrupt: options.interrupt.clone(),
             defeats: AtomicU32::new(0),
@@ -122,11 +144,16 @@ impl Client {
             self.timeout.saturating_add(Duration::from_secs(work / SLOWEST_WORK_PER_SECOND));
         // A server that has never answered is more likely a wrong address than one that restarts.
         let is_transient = |error: &reqwest::Error| {
-            !error.is_redirect()
+            !error.is_builder()
                 && (!error.is_connect() || self.has_answered.load(Ordering::Relaxed))
         };
         self.within(url, patience, future)?
             .map_err(|error| failure(url, &error, is_transient(&error)))
+    }
+
+    /// A server's message may repeat what it was sent.
+    pub(super) fn without_token(&self, text: String) -> String {
+        self.token.iter().fold(text, |text, token| text.replace(token, "[token]"))
     }
 
     pub(super) fn pause(&self, length: Duration) -> Result<()> {
@@ -172,7 +199,8 @@ impl Client {
     }
 
     fn start(&self, request: RequestBuilder) -> Running {
-        Running(self.runtime.spawn(async { request.send().await }))
+        let request = self.token.iter().fold(request, RequestBuilder::bearer_auth);
+        Running(self.runtime.spawn(send(request)))
     }
 
     fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply<'_>> {
@@ -186,6 +214,27 @@ impl Client {
         self.has_answered.store(true, Ordering::Relaxed);
         Reply::new(self, url, response).inspect(|_| self.defeats.store(0, Ordering::Relaxed))
     }
+}
+
+/// Follows redirects of a request that has no body. reqwest's own way would give the token to
+/// another host on a second hop.
+async fn send(request: RequestBuilder) -> reqwest::Result<Response> {
+    let (http, request) = request.build_split();
+    let mut request = request?;
+    for _ in 0..MAX_REDIRECTS {
+        let next = request.try_clone();
+        let response = http.execute(request).await?;
+        let target =
+            response.headers().get(LOCATION).filter(|_| response.status().is_redirection());
+        let target = target.and_then(|target| response.url().join(target.to_str().ok()?).ok());
+        let Some((next, target)) = next.zip(target) else { return Ok(response) };
+        request = next;
+        if target.origin() != request.url().origin() {
+            request.headers_mut().remove(AUTHORIZATION);
+        }
+        *request.url_mut() = target;
+    }
+    http.execute(request).await
 }
 
 /// A request under way, which is cancelled if nobody waits for it any more.

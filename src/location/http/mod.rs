@@ -21,7 +21,7 @@ use crate::error::{Error, Result};
 use crate::format::bulk::batches;
 use crate::format::{Document, Hash, PacketFile, PacketId, Record};
 use crate::location::address::parse_url;
-use crate::location::{Delivery, Location, with_threads};
+use crate::location::{Credentials, Delivery, Location, with_threads};
 use crate::repository::{Listing, OpenOptions, Opener};
 
 /// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
@@ -35,8 +35,8 @@ pub(super) struct HttpLocation {
 }
 
 impl HttpLocation {
-    pub(super) fn new(url: &str, options: &OpenOptions) -> Result<Self> {
-        Ok(Self { client: Client::new(&parse_url(url)?, options)? })
+    pub(super) fn new(url: &str, credentials: &Credentials, options: &OpenOptions) -> Result<Self> {
+        Ok(Self { client: Client::new(&parse_url(url)?, credentials, options)? })
     }
 
     fn ask<T: DeserializeOwned>(

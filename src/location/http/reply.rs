@@ -118,7 +118,12 @@ impl<'a> Reply<'a> {
     fn error(&self, reason: String) -> Error {
         let status = self.response.status().as_u16();
         let transient = matches!(status, 408 | 429 | 500 | 502..=504);
-        Error::Http { url: self.url.clone(), status: Some(status), reason, transient }
+        Error::Http {
+            url: self.url.clone(),
+            status: Some(status),
+            reason: self.client.without_token(reason),
+            transient,
+        }
     }
 }
 

@@ -120,7 +120,9 @@ impl Sandbox {
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
         let is_lasting = |path: &String| {
-            ["locks/", "set-aside/", "purged/"].iter().any(|area| path.starts_with(area))
+            ["locks/", "set-aside/", "purged/", "tokens/", "secrets/"]
+                .iter()
+                .any(|area| path.starts_with(area))
         };
         let ours = self.path(&format!("{root}/.outpack/packhorse"));
         let areas = ours.read_dir().into_iter().flatten().map(|area| area.unwrap().path());

@@ -1,7 +1,8 @@
 //! A real `packhorse serve` on a loopback port.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex};
 
 use reqwest::blocking::{Client, Response};
 use serde_json::Value;
@@ -11,18 +12,13 @@ use crate::support::Sandbox;
 pub(crate) struct Serving {
     pub(crate) url: String,
     pub(crate) process: Child,
+    log: Arc<Mutex<Vec<String>>>,
 }
 
 impl Sandbox {
     /// Starts a command that serves, and waits until it does.
     pub(crate) fn start(&self, arguments: &str) -> Serving {
-        let mut command = self.command(&format!("{arguments} --listen 127.0.0.1:0"));
-        let mut process = command.stderr(Stdio::piped()).spawn().unwrap();
-        let mut log = BufReader::new(process.stderr.take().unwrap()).lines().map_while(Result::ok);
-        let url =
-            log.find_map(|line| Some(line.strip_prefix("listening on ")?.to_owned())).unwrap();
-        std::thread::spawn(move || log.for_each(drop));
-        Serving { url, process }
+        Serving::start(&mut self.command(arguments))
     }
 
     pub(crate) fn serve(&self, root: &str) -> Serving {
@@ -31,8 +27,31 @@ impl Sandbox {
 }
 
 impl Serving {
+    pub(crate) fn start(command: &mut Command) -> Self {
+        let mut process =
+            command.args(["--listen", "127.0.0.1:0"]).stderr(Stdio::piped()).spawn().unwrap();
+        let mut lines =
+            BufReader::new(process.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let url =
+            lines.find_map(|line| Some(line.strip_prefix("listening on ")?.to_owned())).unwrap();
+        let log = Arc::<Mutex<Vec<String>>>::default();
+        let kept = Arc::clone(&log);
+        std::thread::spawn(move || lines.for_each(|line| kept.lock().unwrap().push(line)));
+        Self { url, process, log }
+    }
+
+    /// What it has printed since it began to listen.
+    pub(crate) fn log(&self) -> Vec<String> {
+        self.log.lock().unwrap().clone()
+    }
+
     pub(crate) fn client() -> Client {
-        Client::builder().no_proxy().tls_certs_only([]).build().unwrap()
+        Client::builder()
+            .no_proxy()
+            .redirect(reqwest::redirect::Policy::none())
+            .tls_certs_only([])
+            .build()
+            .unwrap()
     }
 
     pub(crate) fn get(&self, route: &str) -> Response {

@@ -1,0 +1,131 @@
+//! Draws columns of linked boxes.
+
+use std::collections::{BTreeSet, HashMap};
+
+use maud::{Markup, html};
+
+const WIDTH: usize = 196;
+const HEIGHT: usize = 42;
+const GAP: usize = 28;
+const ROW: usize = HEIGHT + 8;
+const HEADING: usize = 24;
+
+pub(super) struct Diagram {
+    columns: Vec<Column>,
+    /// From a box to one in the next column: that column, and the two rows.
+    edges: BTreeSet<(usize, usize, usize)>,
+    /// How many boxes a column shows before it only counts the rest.
+    limit: usize,
+}
+
+#[derive(Default)]
+struct Column {
+    heading: &'static str,
+    nodes: Vec<Node>,
+    rows: HashMap<String, usize>,
+    /// Where the boxes that are left out can be found.
+    more: Option<String>,
+}
+
+pub(super) struct Node {
+    pub(super) title: String,
+    pub(super) detail: String,
+    pub(super) address: String,
+    pub(super) is_focus: bool,
+}
+
+impl Diagram {
+    pub(super) fn new(headings: &[&'static str], limit: usize) -> Self {
+        Self {
+            columns: headings
+                .iter()
+                .map(|heading| Column { heading, ..Column::default() })
+                .collect(),
+            edges: BTreeSet::new(),
+            limit,
+        }
+    }
+
+    /// The row of the box called `key`, which is added if it is new. `None` if it is not shown.
+    pub(super) fn place(
+        &mut self,
+        column: usize,
+        key: String,
+        node: impl FnOnce() -> Node,
+    ) -> Option<usize> {
+        let Column { nodes, rows, .. } = &mut self.columns[column];
+        let next = rows.len();
+        let row = *rows.entry(key).or_insert(next);
+        nodes.extend((row == next && row < self.limit).then(node));
+        (row < self.limit).then_some(row)
+    }
+
+    /// Joins a box to one in the next column.
+    pub(super) fn join(&mut self, column: usize, left: Option<usize>, right: Option<usize>) {
+        self.edges.extend(left.zip(right).map(|(left, right)| (column, left, right)));
+    }
+
+    pub(super) fn link_the_rest(&mut self, column: usize, address: String) {
+        self.columns[column].more = Some(address);
+    }
+
+    pub(super) fn draw(&self, label: &str) -> Markup {
+        let length = |column: &Column| column.rows.len().min(self.limit + 1);
+        let rows = self.columns.iter().map(length).max().unwrap_or(0);
+        let x = |column: usize| {
+            self.columns[..column].iter().filter(|column| length(column) > 0).count()
+                * (WIDTH + GAP)
+                + 1
+        };
+        let y = |column: usize, row: usize| {
+            HEADING + row * ROW + (rows - length(&self.columns[column])).min(6) * ROW / 2
+        };
+        let curve = |&(column, left, right): &(usize, usize, usize)| {
+            let (from, to) = (y(column, left) + HEIGHT / 2, y(column + 1, right) + HEIGHT / 2);
+            let (start, middle) = (x(column) + WIDTH, x(column) + WIDTH + GAP / 2);
+            format!("M{start} {from}C{middle} {from} {middle} {to} {} {to}", start + GAP)
+        };
+        html! {
+            div.scroll tabindex="0" {
+                svg role="group" aria-label=(label) width=((x(self.columns.len()) + 1).saturating_sub(GAP)) height=(HEADING + rows * ROW) {
+                    @for edge in &self.edges { path d=(curve(edge)) {} }
+                    @for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| length(column) > 0) {
+                        text.quiet x=(x(index)) y="12" { (column.heading) }
+                        @for (row, node) in column.nodes.iter().enumerate() { (node.draw(x(index), y(index, row))) }
+                        @if column.rows.len() > self.limit {
+                            a href=[&column.more] {
+                                text.quiet x=(x(index) + 10) y=(y(index, self.limit) + 18) { "and " (column.rows.len() - self.limit) " more" }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Node {
+    fn draw(&self, x: usize, y: usize) -> Markup {
+        html! {
+            a.focus[self.is_focus] href=(self.address) {
+                title { (self.title) " " (self.detail) }
+                rect x=(x) y=(y) width=(WIDTH) height=(HEIGHT) rx="7" {}
+                text x=(x + 10) y=(y + if self.detail.is_empty() { 25 } else { 18 }) { (shortened(&self.title, 24)) }
+                text.quiet x=(x + 10) y=(y + 33) { (shortened(&self.detail, 26)) }
+            }
+        }
+    }
+}
+
+/// Names tend to differ at their ends, so the middle goes.
+fn shortened(text: &str, length: usize) -> String {
+    let all: Vec<_> = text.chars().collect();
+    if all.len() <= length {
+        return text.to_owned();
+    }
+    all[..length / 3]
+        .iter()
+        .chain(&['…'])
+        .chain(&all[all.len() + 1 - (length - length / 3)..])
+        .collect()
+}

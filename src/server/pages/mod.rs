@@ -1,0 +1,156 @@
+//! Pages for people, under `/ui/`.
+//!
+//! They are plain HTML with no scripts. All lie in one folder and link to each other relatively, so
+//! they work under any prefix. `maud` escapes everything that goes into them.
+
+mod diagram;
+mod download;
+mod frame;
+mod maps;
+mod packet;
+mod packets;
+mod preview;
+mod sign_in;
+mod version;
+
+use axum::Router;
+use axum::extract::{FromRequestParts, Query, Request, State};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use axum::middleware::{self, Next};
+use axum::response::{IntoResponse, Redirect, Response};
+use axum::routing::{get, post};
+use frame::Page;
+use serde::de::DeserializeOwned;
+
+use crate::error::Error;
+use crate::packagemap;
+use crate::server::TokenScope;
+use crate::server::access::{Gate, Visitor};
+use crate::server::reply::{Refusal, blocking};
+
+pub(super) fn router(gate: &Gate) -> Router<Gate> {
+    Router::new()
+        .route("/ui/", get(page(packets::show)))
+        .route("/ui/packet", get(page(packet::show)))
+        .route("/ui/file", get(page(preview::show)))
+        .route("/ui/maps", get(page(maps::overview)))
+        .route("/ui/target", get(page(maps::timeline)))
+        .route("/ui/version", get(page(version::show)))
+        .route("/ui/diff", get(page(version::diff)))
+        .route("/ui/download", get(download::one))
+        .route("/ui/zip", get(download::all))
+        .route("/ui/xml", get(download::map))
+        .route(
+            "/ui/{*rest}",
+            get(async |context: Context| {
+                context.failure(Refusal::not_found("There is no such page."))
+            }),
+        )
+        .route_layer(middleware::from_fn_with_state(gate.clone(), admit))
+        .route("/ui", get(async || Redirect::to("ui/")))
+        .route("/ui/sign-in", post(sign_in::enter))
+        .route("/ui/sign-out", post(sign_in::leave))
+        .route("/ui/raw/{ticket}/{id}/{*path}", get(download::sandboxed))
+}
+
+/// What every page knows about its request.
+struct Context {
+    gate: Gate,
+    visitor: Visitor,
+    headers: HeaderMap,
+    uri: axum::http::Uri,
+}
+
+impl FromRequestParts<Gate> for Context {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, gate: &Gate) -> Result<Self, Self::Rejection> {
+        let visitor = parts.extensions.get().cloned().unwrap_or_default();
+        Ok(Self {
+            gate: gate.clone(),
+            visitor,
+            headers: parts.headers.clone(),
+            uri: parts.uri.clone(),
+        })
+    }
+}
+
+impl Context {
+    /// The arguments in the address.
+    fn arguments<T: DeserializeOwned>(&self) -> Result<T, Refusal> {
+        let unreadable =
+            |_| Refusal::bad_request("This address is incomplete, or has a mistake in it.");
+        Query::try_from_uri(&self.uri).map(|query| query.0).map_err(unreadable)
+    }
+
+    /// Runs work that reads the disk, and turns its failure into a page.
+    async fn respond(
+        self,
+        work: impl FnOnce(&Self) -> Result<Response, Refusal> + Send + 'static,
+    ) -> Response {
+        blocking(move || Ok(work(&self).unwrap_or_else(|refusal| self.failure(refusal))))
+            .await
+            .into_response()
+    }
+}
+
+/// Makes a handler of a function that draws a page.
+fn page(
+    draw: fn(&Context) -> Result<Page, Refusal>,
+) -> impl Fn(Context) -> futures_util::future::BoxFuture<'static, Response> + Clone {
+    move |context| Box::pin(context.respond(move |context| Ok(context.frame(draw(context)?))))
+}
+
+async fn admit(State(gate): State<Gate>, mut request: Request, next: Next) -> Response {
+    match gate.admit(&request, TokenScope::Read, gate.pass_in(request.headers())) {
+        Ok(visitor) => {
+            visitor.note_in_log();
+            request.extensions_mut().insert(visitor);
+            next.run(request).await
+        }
+        Err(refusal) => {
+            let context = Context {
+                gate,
+                visitor: Visitor::default(),
+                headers: HeaderMap::new(),
+                uri: request.uri().clone(),
+            };
+            if refusal.status == StatusCode::UNAUTHORIZED {
+                sign_in::form(&context, None, None)
+            } else {
+                context.failure(refusal)
+            }
+        }
+    }
+}
+
+/// An error in words for a page. Those that name paths on the server go to its log instead.
+fn refusal(error: impl Into<packagemap::Error>) -> Refusal {
+    use packagemap::Error::{NotInHistory, Repository};
+    match error.into() {
+        Repository(Error::UnknownPacket(id)) => {
+            Refusal::not_found(format_args!("Packet {id} is not known here."))
+        }
+        Repository(Error::NotPresent(id)) => Refusal::not_found(format_args!(
+            "This server knows of packet {id}, but does not have its files. Push it here first."
+        )),
+        Repository(error @ Error::NoSuchFile(..)) => Refusal::not_found(error),
+        Repository(error @ Error::Format(_)) => Refusal::bad_request(error),
+        Repository(other) => Refusal::internal(other),
+        error @ NotInHistory(..) => Refusal::not_found(error),
+        other => Refusal::bad_request(other),
+    }
+}
+
+/// A relative address, with its arguments encoded.
+fn link(page: &str, arguments: &[(&str, &dyn std::fmt::Display)]) -> String {
+    let mut query = url::form_urlencoded::Serializer::new(String::new());
+    query.extend_pairs(
+        arguments
+            .iter()
+            .map(|(key, value)| (key, value.to_string()))
+            .filter(|(_, value)| !value.is_empty()),
+    );
+    format!("{page}?{}", query.finish()).trim_end_matches('?').to_owned()
+}

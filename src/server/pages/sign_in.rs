@@ -1,0 +1,79 @@
+//! Trades a token for a cookie, which opens the pages and nothing else.
+
+use axum::extract::{Form, FromRequest, Request};
+use axum::http::StatusCode;
+use axum::http::header::{SET_COOKIE, WWW_AUTHENTICATE};
+use axum::response::{IntoResponse, Redirect, Response};
+use maud::html;
+use serde::Deserialize;
+
+use crate::server::access::refuse_other_sites;
+use crate::server::pages::Context;
+use crate::server::pages::frame::{Page, Section};
+use crate::server::tokens::digest;
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Fields {
+    token: String,
+    /// The page that was asked for.
+    next: String,
+}
+
+pub(super) fn form(context: &Context, next: Option<&str>, complaint: Option<&str>) -> Response {
+    let asked =
+        context.uri.path_and_query().and_then(|address| address.as_str().strip_prefix("/ui/"));
+    let content = html! {
+        form.card.narrow method="post" action={ (context.home()) "sign-in" } {
+            h1 { "Sign in" }
+            label for="token" { "Token" }
+            input #token type="password" name="token" required autofocus autocomplete="current-password" aria-invalid=[complaint.map(|_| "true")];
+            input type="hidden" name="next" value=[next.or(asked)];
+            @if let Some(complaint) = complaint { p.bad role="alert" { (complaint) } }
+            button { "Sign in" }
+            p.quiet { "Whoever runs this server can make you one, with " code { "packhorse token create" } "." }
+        }
+    };
+    let mut page = Page::new(Section::Other, "Sign in", content);
+    page.status = StatusCode::UNAUTHORIZED;
+    ([(WWW_AUTHENTICATE, "Bearer")], context.frame(page)).into_response()
+}
+
+pub(super) async fn enter(context: Context, request: Request) -> Response {
+    if let Err(refusal) = refuse_other_sites(&request) {
+        return context.failure(refusal);
+    }
+    let fields = tokio::time::timeout(
+        context.gate.repository.options().timeout,
+        Form::from_request(request, &()),
+    )
+    .await;
+    let Fields { token, next } =
+        fields.ok().and_then(Result::ok).map(|form| form.0).unwrap_or_default();
+    let pass = digest(token.trim());
+    if context.gate.repository.token(&digest(&pass)).is_none() {
+        return form(&context, Some(&next), Some("This token is wrong, or has been revoked."));
+    }
+    // Starting with `./` keeps the address on this site, whatever follows.
+    let next = if next.bytes().all(|byte| byte.is_ascii_graphic()) {
+        format!("./{next}")
+    } else {
+        "./".to_owned()
+    };
+    with_cookie(&context, &pass, 30 * 86_400, &next)
+}
+
+pub(super) async fn leave(context: Context, request: Request) -> Response {
+    refuse_other_sites(&request)
+        .map_or_else(|refusal| context.failure(refusal), |()| with_cookie(&context, "", 0, "./"))
+}
+
+/// With no path, the cookie is for the folder that the pages are in, under any prefix.
+fn with_cookie(context: &Context, pass: &str, seconds: u32, next: &str) -> Response {
+    let secure = if context.is_https() { "; Secure" } else { "" };
+    let cookie = format!(
+        "{}={pass}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
+        context.gate.cookie
+    );
+    ([(SET_COOKIE, cookie)], Redirect::to(next)).into_response()
+}
