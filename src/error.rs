@@ -150,13 +150,13 @@ pub enum Error {
     /// A server would be open to other machines, and that was not allowed.
     #[error("serving on {0} would let anyone who can reach it use this repository")]
     Exposed(SocketAddr),
-    /// A server did not answer, or not as an outpack server should.
+    /// A server or a bucket did not answer, or not as it should.
     #[error("{url}: {reason}")]
     #[non_exhaustive]
-    Http {
+    Remote {
         /// What was asked for.
         url: String,
-        /// The status of the reply, if there was one.
+        /// The HTTP status of an outpack server's reply, if there was one.
         status: Option<u16>,
         /// What went wrong.
         reason: String,
@@ -200,13 +200,23 @@ impl Error {
                 "add one with `packhorse location add NAME URL_OR_PATH`".to_owned()
             }
             Self::UnknownToken(_) => "`packhorse token list` shows them all".to_owned(),
-            Self::Http { status: Some(401), .. } => "give a token with --token, on `clone`, `location add` or `location login`".to_owned(),
+            Self::Remote { status: Some(401), .. } => "give a token with --token, on `clone`, `location add` or `location login`".to_owned(),
             Self::Exposed(_) => {
                 "make a token with `packhorse token create`, or pass --allow-anonymous if the network is trusted"
                     .to_owned()
             }
             _ => return None,
         })
+    }
+
+    /// A failure that has no status, and is not worth another attempt.
+    pub(crate) fn remote(url: &str, reason: impl std::fmt::Display) -> Self {
+        Self::Remote {
+            url: url.to_owned(),
+            status: None,
+            reason: reason.to_string(),
+            transient: false,
+        }
     }
 
     /// Says which file of a packet this error is about.

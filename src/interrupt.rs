@@ -63,6 +63,11 @@ impl Interrupt {
         Ok(())
     }
 
+    /// One that is triggered with this, and can also be triggered alone.
+    pub(crate) fn child(&self) -> Self {
+        Self { token: self.token.child_token(), busy: Arc::clone(&self.busy) }
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         if self.is_triggered() { Err(Error::Interrupted) } else { Ok(()) }
     }

@@ -56,12 +56,12 @@ pub use format::{
     parse_json,
 };
 pub use interrupt::Interrupt;
-pub use location::{Address, Credentials, LocationInfo};
+pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
 pub use report::{Amount, Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, Contribution, Draft, DraftStatus, FileReader, Import, ImportPlan, Liveness,
-    NewDraft, OpenOptions, RankState, RankStatus, Repository, Scope, Status, Unfinished,
+    Catalog, Checkout, Contribution, Draft, DraftStatus, Import, ImportPlan, Liveness, NewDraft,
+    OpenOptions, RankState, RankStatus, Repository, Scope, Status, Unfinished,
 };
-pub use server::{Server, ServerOptions, Token, TokenScope};
-pub use transfer::{Failure, Fetch, FetchReport, Fetched, Pull, Push, TransferReport};
+pub use server::{Server, ServerOptions, Token, TokenScope, Tokens};
+pub use transfer::{Failure, Fetch, FetchReport, Fetched, FileReader, Pull, Push, TransferReport};
 pub use upkeep::{Collect, Collected, Fault, Problem, Remove, Subject, Verified, Verify};

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use crate::error::Error;
-use crate::format::PacketId;
+use crate::format::{PacketId, PacketPath};
 use crate::interrupt::Interrupt;
 
 /// Receives progress and warnings, from any thread. Every method does nothing by default.
@@ -41,6 +41,12 @@ pub enum Warning {
     /// A location that was not asked for by name is left out.
     #[error("skipping location {0:?}: {1}")]
     SkippedLocation(String, Error),
+    /// A location failed or kept others waiting, and they did its share.
+    #[error("went on without location {0:?}: {1}")]
+    Bypassed(String, Error),
+    /// A location sent wrong bytes for this file.
+    #[error("location {0:?} sent wrong bytes for {1:?}")]
+    WrongBytes(String, PacketPath),
     /// A file in the store or the archive is not what it should be, and is not used.
     #[error("not using {}: it has been changed or damaged", .0.display())]
     DamagedCopy(PathBuf),

@@ -12,6 +12,7 @@
 )]
 
 mod bench;
+mod bucket;
 mod crowd;
 mod import;
 mod maps;
@@ -20,18 +21,21 @@ mod packets;
 mod relay;
 mod search;
 mod serve;
+mod sharing;
 mod transfer;
 
 use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 7] = [
+const GROUPS: [Group; 9] = [
     ("import", import::run),
     ("search", search::run),
     ("transfer", transfer::run),
     ("serve", serve::run),
     ("crowd", crowd::run),
+    ("sharing", sharing::run),
+    ("bucket", bucket::run),
     ("maps", maps::run),
     ("memory", memory::run),
 ];

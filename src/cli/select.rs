@@ -1,7 +1,7 @@
 //! How a QUERY argument and its flags become packets.
 
 use packhorse::query::{Bindings, Query, QueryError};
-use packhorse::{Catalog, Error, Fetch, PacketId, Pull, Repository, Scope, Value};
+use packhorse::{Catalog, Error, Fetch, PacketId, Repository, Scope, Value};
 
 use crate::cli::failure::Refusal;
 use crate::cli::text::count;
@@ -71,27 +71,6 @@ impl ScopeArgs {
             }
             found => Ok((found?, catalog)),
         }
-    }
-
-    /// The one packet that `text` finds, pulled if it is only known.
-    pub(super) fn obtain(
-        &self,
-        context: &Context,
-        repository: &Repository,
-        text: &str,
-    ) -> Result<PacketId> {
-        let (id, catalog) = self.find(context, repository, text)?;
-        if !catalog.is_present(id) {
-            context.console.note(format_args!("pulling {id}, which is not present"));
-            let pull = self.remote_locations().fold(Pull::matching(Query::id(id)), Pull::location);
-            match repository.pull(&pull.fetch(false)) {
-                Err(Error::NoMatch(_) | Error::NoLocations | Error::Query(_)) => {
-                    return Err(Error::Unavailable(id).into());
-                }
-                report => drop(report?.complete()?),
-            }
-        }
-        Ok(id)
     }
 
     /// A search that misses a location would give a stale answer as if it were fresh.

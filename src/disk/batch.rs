@@ -10,6 +10,7 @@ use serde::Serialize;
 use crate::disk::flush::{FEW, Flusher};
 use crate::disk::if_exists;
 use crate::disk::platform::{self, Access};
+use crate::disk::streaming::Streaming;
 
 /// A scratch folder, which goes when the batch is dropped, and the changes that await a flush.
 /// Many threads may use one batch.
@@ -85,8 +86,9 @@ impl Batch {
     }
 
     /// Wraps a file that is being written, so that the disk works while the rest is still to come.
+    /// The result must be flushed, which reports what the disk has refused meanwhile.
     pub(crate) fn streaming<'f>(&self, file: &'f mut File) -> impl Write + use<'f> {
-        Streaming { file, written: 0, started: self.flusher.as_ref().map(|_| 0) }
+        Streaming::new(file, self.flusher.is_some())
     }
 
     pub(crate) fn write_json(&self, path: &Path, value: &impl Serialize) -> io::Result<()> {
@@ -210,31 +212,5 @@ impl Batch {
 impl Drop for Batch {
     fn drop(&mut self) {
         let _ = fs_err::remove_dir_all(&self.scratch);
-    }
-}
-
-struct Streaming<'f> {
-    file: &'f mut File,
-    written: u64,
-    /// How much is on its way to the disk, unless nothing is to be flushed.
-    started: Option<u64>,
-}
-
-impl Write for Streaming<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        const STRIDE: u64 = 8 << 20;
-        let length = self.file.write(bytes)?;
-        self.written += length as u64;
-        if let Some(started) =
-            self.started.as_mut().filter(|started| self.written - **started >= STRIDE)
-        {
-            platform::start_writeback(self.file, *started, self.written - *started);
-            *started = self.written;
-        }
-        Ok(length)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.file.flush()
     }
 }

@@ -5,6 +5,7 @@ mod batch;
 mod flush;
 mod lock;
 mod platform;
+mod streaming;
 mod survey;
 
 use std::io;

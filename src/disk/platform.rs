@@ -155,16 +155,3 @@ pub(crate) fn for_each_entry(folder: &Path, mut visit: impl FnMut(&[u8], u64)) -
     fs_err::read_dir(folder)?
         .try_for_each(|entry| entry.map(|entry| visit(entry.file_name().as_encoded_bytes(), 0)))
 }
-
-/// Starts writing part of a file to the disk, so that the flush finds less left to wait for.
-#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-pub(super) fn start_writeback(file: &File, offset: u64, length: u64) {
-    // This advice starts the writing, and drops only what is written already.
-    #[cfg(target_os = "linux")]
-    let _ = rustix::fs::fadvise(
-        file.file(),
-        offset,
-        length.try_into().ok(),
-        rustix::fs::Advice::DontNeed,
-    );
-}

@@ -64,7 +64,22 @@ impl Config {
     }
 
     pub(crate) fn to_bytes(&self) -> Vec<u8> {
-        json::to_bytes(self)
+        let mut shared = self.clone();
+        shared.locations.retain(|location| !location.is_own());
+        json::to_bytes(&shared)
+    }
+
+    /// The locations that are kept apart from `config.json`, if there are any.
+    pub(crate) fn own_to_bytes(&self) -> Option<Vec<u8>> {
+        let own: Vec<_> = self.locations.iter().filter(|location| location.is_own()).collect();
+        (!own.is_empty()).then(|| json::to_bytes(&own))
+    }
+
+    pub(crate) fn parse_own(&mut self, bytes: &[u8]) -> Result<(), FormatError> {
+        let own = Vec::<LocationEntry>::deserialize(json::parse_json(bytes)?)?;
+        own.iter().try_for_each(LocationEntry::check)?;
+        self.locations.extend(own);
+        Ok(())
     }
 
     pub(crate) fn settings(&self) -> &Settings {
@@ -180,6 +195,11 @@ impl LocationEntry {
 
     pub(crate) fn arg(&self, key: &str) -> Option<&str> {
         self.args.get(key)?.as_str()
+    }
+
+    /// Whether its type is one that other tools would reject, so that it is kept from their sight.
+    pub(crate) fn is_own(&self) -> bool {
+        self.kind == "s3"
     }
 
     /// Whether this is somewhere else, rather than `local` or `orphan`.

@@ -161,12 +161,12 @@ serde_as_text!(HashAlgorithm);
 /// Hashes content that arrives in pieces.
 pub(crate) struct Hasher {
     algorithm: HashAlgorithm,
-    state: Box<dyn DynDigest>,
+    state: Box<dyn DynDigest + Send + Sync>,
 }
 
 impl Hasher {
     pub(crate) fn new(algorithm: HashAlgorithm) -> Self {
-        let state: Box<dyn DynDigest> = match algorithm {
+        let state: Box<dyn DynDigest + Send + Sync> = match algorithm {
             HashAlgorithm::Md5 => Box::new(md5::Md5::default()),
             HashAlgorithm::Sha1 => Box::new(sha1::Sha1::default()),
             HashAlgorithm::Sha256 => Box::new(sha2::Sha256::default()),

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde_json::Map;
@@ -10,10 +11,11 @@ use url::Url;
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, LocationEntry, PacketId};
-use crate::location::{Credentials, Location, connect, open_other};
+use crate::location::ssh::Host;
+use crate::location::{Bucket, Credentials, Location, connect, open_other};
 use crate::repository::Repository;
 
-const WHAT: &str = "location address";
+pub(super) const WHAT: &str = "location address";
 
 /// Where a location is.
 ///
@@ -31,6 +33,14 @@ pub enum Address {
     Path(PathBuf),
     /// A server that speaks outpack's protocol.
     Http(String),
+    /// A Packit, by the address of its front page. Parsing never gives this, since it looks like
+    /// any other server.
+    Packit(String),
+    /// A repository on another machine: `ssh://user@host:port/path` from the user's home, or
+    /// `//path` from the root.
+    Ssh(String),
+    /// A repository in object storage.
+    S3(Bucket),
 }
 
 impl Address {
@@ -47,7 +57,25 @@ impl Address {
         match entry.kind.as_str() {
             "path" => Ok(Self::Path(root.join(arg("path")?))),
             "http" => Ok(Self::Http(arg("url")?.to_owned())),
+            "packit" => Ok(Self::Packit(arg("url")?.to_owned())),
+            "ssh" => Ok(Self::Ssh(arg("url")?.to_owned())),
+            "s3" => {
+                let bucket =
+                    entry.arg("region").into_iter().fold(arg("url")?.parse()?, Bucket::region);
+                Ok(Self::S3(entry.arg("endpoint").into_iter().try_fold(bucket, Bucket::endpoint)?))
+            }
             other => Err(Error::UnsupportedLocation(other.to_owned())),
+        }
+    }
+
+    /// Its type, as the configuration names it.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Path(_) => "path",
+            Self::Http(_) => "http",
+            Self::Packit(_) => "packit",
+            Self::Ssh(_) => "ssh",
+            Self::S3(_) => "s3",
         }
     }
 }
@@ -59,6 +87,8 @@ impl FromStr for Address {
         match text.split_once("://").map(|(scheme, _)| scheme.to_ascii_lowercase()).as_deref() {
             None => Ok(Self::Path(text.into())),
             Some("http" | "https") => parse_url(text).map(|_| Self::Http(text.to_owned())),
+            Some("ssh") => text.parse::<Host>().map(|_| Self::Ssh(text.to_owned())),
+            Some("s3") => text.parse().map(Self::S3),
             Some(other) => Err(Error::UnsupportedLocation(other.to_owned())),
         }
     }
@@ -68,7 +98,8 @@ impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Path(path) => path.display().fmt(f),
-            Self::Http(url) => url.fmt(f),
+            Self::Http(url) | Self::Packit(url) | Self::Ssh(url) => url.fmt(f),
+            Self::S3(bucket) => bucket.fmt(f),
         }
     }
 }
@@ -100,7 +131,7 @@ pub(super) fn parse_url(text: &str) -> Result<Url> {
 pub struct LocationInfo {
     /// Its name.
     pub name: String,
-    /// Its type: `local`, `orphan`, `path`, `http`, or one that only other tools reach.
+    /// Its type: `local`, `orphan`, `path`, `http`, `packit`, `ssh`, `s3`, or one that only other tools reach.
     #[serde(rename = "type")]
     pub kind: String,
     /// Its path or URL, if it has one.
@@ -112,15 +143,15 @@ pub struct LocationInfo {
 impl Repository {
     /// Adds a location. A path must lead to a repository; a server is not contacted yet.
     pub fn add_location(&self, name: &str, address: &Address) -> Result<()> {
-        let (kind, key) = match address {
-            Address::Path(_) => ("path", "path"),
-            Address::Http(_) => ("http", "url"),
-        };
-        self.add_location_entry(
-            name,
-            kind,
-            Map::from_iter([(key.to_owned(), self.stored_form(address)?.into())]),
-        )
+        let key = if matches!(address, Address::Path(_)) { "path" } else { "url" };
+        let mut args = Map::from_iter([(key.to_owned(), self.stored_form(address)?.into())]);
+        if let Address::S3(Bucket { endpoint, region, .. }) = address {
+            let given = [("endpoint", endpoint), ("region", region)].into_iter();
+            args.extend(
+                given.filter_map(|(key, value)| Some((key.to_owned(), value.clone()?.into()))),
+            );
+        }
+        self.add_location_entry(name, address.kind(), args)
     }
 
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
@@ -151,14 +182,17 @@ impl Repository {
         self.config()?.locations.iter().map(describe).collect()
     }
 
-    pub(crate) fn connect(&self, entry: &LocationEntry) -> Result<Box<dyn Location>> {
-        connect(&Address::of(entry, self.root())?, &self.credentials(entry)?, self.options())
+    pub(crate) fn connect(&self, entry: &LocationEntry) -> Result<Arc<dyn Location>> {
+        let credentials = self.credentials(entry)?.or_token(entry.arg("token"));
+        connect(&Address::of(entry, self.root())?, &credentials, self.options())
     }
 
     /// An address as the configuration holds it.
     pub(crate) fn stored_form(&self, address: &Address) -> Result<String> {
         match address {
-            Address::Http(url) => parse_url(url).map(|_| url.clone()),
+            Address::Http(url) | Address::Packit(url) => parse_url(url).map(|_| url.clone()),
+            Address::Ssh(url) => url.parse::<Host>().map(|_| url.clone()),
+            Address::S3(bucket) => Ok(bucket.to_string()),
             Address::Path(path) => {
                 // R starts a relative path from the root and pyorderly from the current folder, so
                 // only an absolute one means the same to both.

@@ -42,6 +42,12 @@ impl Credentials {
         self
     }
 
+    /// Other tools keep a Packit's token in the configuration.
+    pub(super) fn or_token(mut self, token: Option<&str>) -> Self {
+        self.token = self.token.or(token.map(str::to_owned));
+        self
+    }
+
     pub(super) fn secret(&self) -> Result<Option<String>> {
         let Some(written) = &self.token else { return Ok(None) };
         let token = match written.strip_prefix('$') {
@@ -78,15 +84,20 @@ impl Repository {
             token: token.or(earlier.token),
             authority: authority.or(earlier.authority),
         };
-        if merged != Credentials::new() && entry.arg("url").is_none() {
+        if merged != Credentials::new() && !["http", "packit"].contains(&entry.kind.as_str()) {
             return Err(FormatError::invalid(
                 "location for a token",
                 location,
-                "it is not a server",
+                "it is not an HTTP server",
             )
             .into());
         }
         self.store_credentials(&entry, &merged)
+    }
+
+    /// Fails unless a location can be reached, and lets this user read.
+    pub fn check_location(&self, location: &str) -> Result<()> {
+        self.connect(&self.remote(location)?)?.check()
     }
 
     pub(crate) fn credentials(&self, entry: &LocationEntry) -> Result<Credentials> {

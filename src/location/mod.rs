@@ -2,28 +2,65 @@
 
 mod address;
 mod credentials;
+mod folder;
 mod http;
 mod path;
+mod patience;
+pub(crate) mod s3;
+mod ssh;
 
-use std::io::Read;
+use std::collections::HashMap;
+use std::io::{self, Read};
 use std::path::Path;
-
-use bytes::Bytes;
+use std::sync::Arc;
+use std::time::Duration;
 
 pub use address::{Address, LocationInfo};
+use bytes::Bytes;
 pub use credentials::Credentials;
+pub(crate) use folder::{FolderLocation, Layout, Tree, each};
 use http::HttpLocation;
+pub use http::LoginPrompt;
 pub(crate) use path::PathLocation;
+pub use s3::Bucket;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, FormatError, PacketFile, PacketId, Record};
+use crate::format::{
+    Document, FormatError, Hash, Metadata, PacketFile, PacketId, PacketName, Record,
+};
+use crate::interrupt::Interrupt;
 use crate::repository::{Listing, OpenOptions, Opener, Repository};
+
+/// Content on its way from a location.
+pub(crate) type Stream = Box<dyn Read + Send>;
+
+/// A file, and a packet that has it, by which an archive can be searched.
+#[derive(Debug, Clone)]
+pub(crate) struct Wanted {
+    pub(crate) file: PacketFile,
+    packet: PacketId,
+    name: PacketName,
+}
+
+impl Wanted {
+    pub(crate) fn new(packet: &Metadata, file: &PacketFile) -> Self {
+        Self { file: file.clone(), packet: packet.id, name: packet.name.clone() }
+    }
+}
 
 /// Somewhere that packets can be read from and sent to. Nothing that a location says is trusted:
 /// whoever receives bytes checks their hash.
-pub(crate) trait Location: Sync {
+pub(crate) trait Location: Send + Sync {
     /// Where it is, in one spelling.
     fn address(&self) -> String;
+
+    /// The cheapest request that shows it to be there.
+    fn greet(&self) -> Result<()>;
+
+    /// How much later than another location it may answer that, and still be thought well.
+    fn greeting_time(&self) -> Duration {
+        Duration::from_millis(750)
+    }
 
     /// Fails unless it answers as a location should.
     fn check(&self) -> Result<()> {
@@ -35,7 +72,7 @@ pub(crate) trait Location: Sync {
     fn list(&self, earlier: &[Record]) -> Result<Listing>;
 
     /// Whether it does better with many small things at once. If so, [`Location::many_documents`],
-    /// [`Location::many_files`] and [`Delivery::put_many`] are tried first, and whatever they leave
+    /// [`Location::open_pack`] and [`Delivery::put_many`] are tried first, and whatever they leave
     /// out is then asked for alone, which is also how its error is found.
     fn prefers_bulk(&self) -> bool {
         false
@@ -46,25 +83,16 @@ pub(crate) trait Location: Sync {
         Vec::new()
     }
 
-    /// The content of some of these small files, each in its place in the list.
-    fn many_files(&self, files: &[&PacketFile]) -> Vec<Option<Bytes>> {
-        let read = |file: &&PacketFile| {
-            let mut bytes = Vec::with_capacity(usize::try_from(file.size).ok()? + 1);
-            self.open(file, 0)
-                .ok()?
-                .take(file.size + 1)
-                .read_to_end(&mut bytes)
-                .ok()
-                .map(|_| bytes.into())
-        };
-        files.iter().map(read).collect()
+    /// A pack of these small files, as `format::bulk` has it.
+    fn open_pack(&self, _: &[Hash], _: &Interrupt) -> Result<Stream> {
+        Err(io::Error::from(io::ErrorKind::Unsupported).into())
     }
 
     /// The metadata of a packet that it lists.
     fn metadata(&self, record: &Record) -> Result<Document>;
 
     /// The content of a file of a packet that it lists, from `offset` on.
-    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>>;
+    fn open(&self, wanted: &Wanted, offset: u64, interrupt: &Interrupt) -> Result<Stream>;
 
     /// Those of `ids` that it does not hold whole.
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>>;
@@ -72,8 +100,13 @@ pub(crate) trait Location: Sync {
     /// Those of `files` whose content it does not hold.
     fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>>;
 
-    /// Starts sending it a set of packets.
-    fn deliver(&self) -> Result<Box<dyn Delivery + '_>>;
+    /// Whether all of a packet's files are there, for a location that cannot find them by hash.
+    fn holds_whole(&self, _: &Metadata) -> Option<bool> {
+        None
+    }
+
+    /// Starts sending it these packets.
+    fn deliver(&self, packets: &[&Metadata]) -> Result<Box<dyn Delivery + '_>>;
 
     /// How many requests are worth having under way at once.
     fn concurrency(&self) -> usize;
@@ -115,10 +148,15 @@ pub(crate) fn connect(
     address: &Address,
     credentials: &Credentials,
     options: &OpenOptions,
-) -> Result<Box<dyn Location>> {
+) -> Result<Arc<dyn Location>> {
     Ok(match address {
-        Address::Path(root) => Box::new(PathLocation::new(&open_other(root, options)?)),
-        Address::Http(url) => Box::new(HttpLocation::new(url, credentials, options)?),
+        Address::Path(root) => Arc::new(PathLocation::new(&open_other(root, options)?)),
+        Address::Http(url) => Arc::new(HttpLocation::new(url, false, credentials, options)?),
+        Address::Packit(url) => Arc::new(HttpLocation::new(url, true, credentials, options)?),
+        Address::Ssh(url) => Arc::new(FolderLocation::new(ssh::Sftp::new(url, options)?, options)),
+        Address::S3(bucket) => {
+            Arc::new(FolderLocation::new(s3::Objects::new(bucket, options)?, options))
+        }
     })
 }
 
@@ -145,4 +183,21 @@ pub(crate) fn with_threads<T: Send>(threads: usize, work: impl FnOnce() -> T + S
         Ok(pool) => pool.install(work),
         Err(_) => work(),
     }
+}
+
+/// Groups packets, given dependencies first, so that none depends on one of its own group or a later one.
+fn generations(documents: Vec<&Document>) -> Vec<Vec<&Document>> {
+    let (mut groups, mut group_of) = (Vec::<Vec<_>>::new(), HashMap::<_, usize>::new());
+    for document in documents {
+        let after = document
+            .metadata()
+            .depends
+            .iter()
+            .filter_map(|dependency| group_of.get(&dependency.packet));
+        let group = after.max().map_or(0, |latest| latest + 1);
+        group_of.insert(document.id(), group);
+        groups.resize_with(groups.len().max(group + 1), Vec::new);
+        groups[group].push(document);
+    }
+    groups
 }

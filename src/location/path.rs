@@ -1,12 +1,13 @@
 //! A repository on this machine, as a location.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{Seek, SeekFrom};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, PacketFile, PacketId, Record};
-use crate::location::{Delivery, Location};
+use crate::format::{Document, Metadata, PacketFile, PacketId, Record};
+use crate::interrupt::Interrupt;
+use crate::location::{Delivery, Location, Stream, Wanted};
 use crate::repository::{Content, Listing, Opener, Repository, Staging};
 
 #[derive(Debug)]
@@ -26,6 +27,10 @@ impl Location for PathLocation {
         self.repository.root().display().to_string()
     }
 
+    fn greet(&self) -> Result<()> {
+        Ok(())
+    }
+
     fn check(&self) -> Result<()> {
         Ok(())
     }
@@ -38,7 +43,7 @@ impl Location for PathLocation {
         self.repository.document(record.packet, record.hash)
     }
 
-    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>> {
+    fn open(&self, Wanted { file, .. }: &Wanted, offset: u64, _: &Interrupt) -> Result<Stream> {
         let mut content = self.content.open(&file.hash, Some(file.size))?;
         if offset > 0 {
             content.seek(SeekFrom::Start(offset))?;
@@ -60,7 +65,7 @@ impl Location for PathLocation {
         files.par_iter().filter_map(if_missing).collect()
     }
 
-    fn deliver(&self) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, _: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
         Ok(Box::new(Staging::new(&self.repository, "transfer")?))
     }
 

@@ -57,6 +57,7 @@ pub use superfile::SuperfileEdit;
 pub use usage::Usage;
 
 use crate::format::PacketId;
+use crate::query::Query;
 use crate::report::Warning;
 use crate::repository::{Repository, Scope};
 use crate::roxie::PackageMap;
@@ -72,6 +73,11 @@ impl Repository {
     pub fn package_maps(&self) -> PackageMaps {
         PackageMaps { repository: self.clone() }
     }
+}
+
+/// Finds every packet that is part of some map's history.
+pub(crate) fn every_packet() -> Query {
+    Query::named_any(&[stamp::VERSION, stamp::ACTIVATION])
 }
 
 impl PackageMaps {

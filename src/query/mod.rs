@@ -75,6 +75,11 @@ impl Query {
         Self(Expr::And(clauses.collect()))
     }
 
+    /// Matches the packets with any of these names.
+    pub(crate) fn named_any(names: &[&str]) -> Self {
+        Self(Expr::Or(names.iter().map(|name| Self::named(name).0).collect()))
+    }
+
     /// Limits the query to packets called `name`. If the whole query is `latest(...)` or
     /// `single(...)`, the limit goes inside the call.
     #[must_use]

@@ -10,16 +10,17 @@ use crate::error::{Error, Result};
 use crate::format::{Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath};
 use crate::report::Amount;
 use crate::repository::stream::copy_checked;
-use crate::repository::{Content, Repository};
+use crate::repository::{Content, Repository, Staging};
 
 /// Which of a packet's files to copy out, and where to.
 #[derive(Debug, Clone)]
 pub struct Checkout {
-    packet: PacketId,
+    pub(crate) packet: PacketId,
     destination: PathBuf,
     paths: Vec<PacketPath>,
     rank: Option<u32>,
     force: bool,
+    pub(crate) cache: bool,
 }
 
 impl Checkout {
@@ -31,6 +32,7 @@ impl Checkout {
             paths: Vec::new(),
             rank: None,
             force: false,
+            cache: false,
         }
     }
 
@@ -53,6 +55,46 @@ impl Checkout {
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
         self
+    }
+
+    /// Whether to keep what comes from elsewhere, as [`Repository::cache_file`] does.
+    #[must_use]
+    pub fn cache(mut self, cache: bool) -> Self {
+        self.cache = cache;
+        self
+    }
+
+    /// Chooses the files, and makes sure that each has room.
+    pub(crate) fn plan<'a>(&'a self, packet: &'a Metadata) -> Result<Plan<'a>> {
+        let Extras { executable, empty_folders: mut folders, ranks, .. } = Extras::of(packet)?;
+        let of_rank = self.rank.map(|number| {
+            let rank = ranks.iter().find(|rank| rank.number == number);
+            rank.map(|rank| HashSet::<_>::from_iter(&rank.files))
+                .ok_or(Error::NoSuchRank(packet.id, number))
+        });
+        let of_rank = of_rank.transpose()?;
+        let wants = |path: &PacketPath| {
+            self.wants(path) && of_rank.as_ref().is_none_or(|paths| paths.contains(path))
+        };
+        let files: Vec<_> = packet.files.iter().filter(|file| wants(&file.path)).collect();
+        folders.retain(wants);
+        let taken = || files.iter().map(|file| &file.path).chain(&folders);
+        if let Some(absent) =
+            self.paths.iter().find(|wanted| !taken().any(|path| path.is_within(wanted)))
+        {
+            return Err(Error::NoSuchFile(packet.id, absent.clone()));
+        }
+        files.iter().try_for_each(|file| self.check_room_for(&file.path))?;
+        folders
+            .iter()
+            .try_for_each(|folder| check_room_for_folder(&folder.under(&self.destination)))?;
+        Ok(Plan {
+            packet,
+            files,
+            folders,
+            executable: executable.into_iter().collect(),
+            destination: &self.destination,
+        })
     }
 
     fn wants(&self, path: &PacketPath) -> bool {
@@ -92,54 +134,35 @@ fn check_room_for_folder(folder: &Path) -> Result<()> {
     }
 }
 
-impl Repository {
-    /// Makes writable copies of a present packet's files, with their executable bits and empty
-    /// folders. Nothing appears in the destination unless every file is intact and has room.
-    pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
-        let packet = self.present_metadata(checkout.packet)?;
-        let extras = Extras::of(&packet)?;
-        let of_rank = checkout.rank.map(|number| {
-            let rank = extras.ranks.iter().find(|rank| rank.number == number);
-            rank.map(|rank| HashSet::<_>::from_iter(&rank.files))
-                .ok_or(Error::NoSuchRank(packet.id, number))
-        });
-        let of_rank = of_rank.transpose()?;
-        let wants = |path| {
-            checkout.wants(path) && of_rank.as_ref().is_none_or(|paths| paths.contains(path))
-        };
-        let files: Vec<_> = packet.files.iter().filter(|file| wants(&file.path)).collect();
-        let folders: Vec<_> = extras.empty_folders.iter().filter(|folder| wants(folder)).collect();
-        let taken = || files.iter().map(|file| &file.path).chain(folders.iter().copied());
-        if let Some(absent) =
-            checkout.paths.iter().find(|wanted| !taken().any(|path| path.is_within(wanted)))
-        {
-            return Err(Error::NoSuchFile(packet.id, absent.clone()));
-        }
-        let destination = &checkout.destination;
-        files.iter().try_for_each(|file| checkout.check_room_for(&file.path))?;
-        folders.iter().try_for_each(|folder| check_room_for_folder(&folder.under(destination)))?;
+/// A checkout that has been found possible.
+pub(crate) struct Plan<'a> {
+    packet: &'a Metadata,
+    pub(crate) files: Vec<&'a PacketFile>,
+    folders: Vec<PacketPath>,
+    executable: HashSet<PacketPath>,
+    destination: &'a Path,
+}
 
+impl Repository {
+    /// `brought` has the content that the repository lacks.
+    pub(crate) fn carry_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
         let _busy = self.options.interrupt.busy()?;
-        let is_new = !destination.exists();
-        let copied = self.copy_out(&packet, &files, &extras.executable, destination);
+        let is_new = !plan.destination.exists();
+        let copied = self.copy_out(plan, brought);
         if copied.is_err() && is_new {
-            let _ = fs_err::remove_dir(destination);
+            let _ = fs_err::remove_dir(plan.destination);
         }
         let amount = copied?;
-        folders.iter().try_for_each(|folder| fs_err::create_dir_all(folder.under(destination)))?;
+        plan.folders
+            .iter()
+            .try_for_each(|folder| fs_err::create_dir_all(folder.under(plan.destination)))?;
         Ok(amount)
     }
 
     /// Builds the whole tree out of sight first. That also catches two paths that this file system
     /// takes for one, before either can overwrite the other.
-    fn copy_out(
-        &self,
-        packet: &Metadata,
-        files: &[&PacketFile],
-        executable: &[PacketPath],
-        destination: &Path,
-    ) -> Result<Amount> {
-        let executable: HashSet<_> = executable.iter().collect();
+    fn copy_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
+        let Plan { packet, files, executable, destination, .. } = plan;
         let amount = files.iter().map(|file| Amount::file(file.size)).sum();
         let progress = self.progress("checking out", amount);
         let content = Content::new(self);
@@ -153,7 +176,11 @@ impl Repository {
                     copy_checked(progress.watch(copy), to, &file.hash, Some(file.size))
                 })
             };
-            content.with_file(packet, file, write).map(|_| progress.file_done())
+            let copied = match brought.and_then(|staging| staging.copy_of(&file.hash)) {
+                Some(path) => write(fs_err::File::open(path)?),
+                None => content.with_file(packet, file, write),
+            };
+            copied.map(|_| progress.file_done())
         })?;
         files.iter().try_for_each(|file| {
             batch.rename(&file.path.under(&tree), &file.path.under(destination))

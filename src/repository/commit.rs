@@ -28,11 +28,6 @@ struct Prepared<'a> {
 }
 
 impl Staging {
-    /// Makes one packet present.
-    pub(crate) fn commit_one(self, document: &Document) -> Result<()> {
-        self.commit(&[document])?.pop().map_or(Ok(()), |(_, error)| Err(error))
-    }
-
     /// Makes packets present, given dependencies first. Content that was not staged is taken from
     /// what the repository holds. Returns the packets that were refused, which hold no others back.
     pub(crate) fn commit(self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {

@@ -116,8 +116,14 @@ impl Repository {
             let _ = file.set_permissions(permissions);
             file.write_all(&config.to_bytes())
         })?;
+        let own = config
+            .own_to_bytes()
+            .map(|bytes| batch.write_temp(&bytes, Access::Writable))
+            .transpose()?;
         batch.flush()?;
         batch.rename(&file, &Layout::config_of(self.root()))?;
+        let place = Layout::own_config_of(self.root());
+        own.map_or_else(|| batch.remove(&place), |own| batch.rename(&own, &place))?;
         Ok(batch.flush()?)
     }
 }

@@ -1,14 +1,16 @@
 //! Finds an intact copy of some content, in the store or the archive.
 
+use std::collections::HashMap;
 use std::io::{self, Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use fs_err::File;
+use rayon::prelude::*;
 
 use crate::disk::if_exists;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Metadata, PacketFile};
+use crate::format::{Hash, Metadata, PacketFile, PacketId, PacketPath};
 use crate::report::Warning;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Item, Repository};
@@ -141,8 +143,26 @@ impl Content {
     }
 }
 
+impl Repository {
+    /// Reads some of a present packet's files into memory, checked.
+    pub(crate) fn read_files(&self, id: PacketId, paths: &[&PacketPath]) -> Result<Vec<Vec<u8>>> {
+        let packet = &self.present_metadata(id)?;
+        let by_path: HashMap<_, _> = packet.files.iter().map(|file| (&file.path, file)).collect();
+        let content = Content::new(self);
+        let read = |path: &&PacketPath| {
+            let file =
+                by_path.get(path).ok_or_else(|| Error::NoSuchFile(packet.id, (*path).clone()))?;
+            content.with_file(packet, file, |copy| {
+                let mut bytes = Vec::new();
+                copy_checked(copy, &mut bytes, &file.hash, Some(file.size)).map(|_| bytes)
+            })
+        };
+        paths.par_iter().map(read).collect()
+    }
+}
+
 /// Reads a whole file to check it, and goes back to its start.
-pub(super) fn checked(mut copy: File, hash: &Hash, size: Option<u64>) -> Result<File> {
+fn checked(mut copy: File, hash: &Hash, size: Option<u64>) -> Result<File> {
     copy_checked(&mut copy, io::sink(), hash, size)?;
     copy.rewind()?;
     Ok(copy)

@@ -28,6 +28,11 @@ impl Layout {
         root.join(OUTPACK).join("config.json")
     }
 
+    /// The rest of the configuration, which other tools must not see.
+    pub(crate) fn own_config_of(root: &Path) -> PathBuf {
+        root.join(OUTPACK).join("packhorse").join("locations").join("config.json")
+    }
+
     pub(crate) fn metadata_folder(&self) -> PathBuf {
         self.outpack.join("metadata")
     }
@@ -37,7 +42,12 @@ impl Layout {
     }
 
     pub(crate) fn records(&self, location: &LocationEntry) -> PathBuf {
-        self.outpack.join("location").join(location.folder())
+        let parent = if location.is_own() {
+            self.area(Area::Locations).join("records")
+        } else {
+            self.outpack.join("location")
+        };
+        parent.join(location.folder())
     }
 
     pub(crate) fn record(&self, location: &LocationEntry, id: PacketId) -> PathBuf {
@@ -106,6 +116,7 @@ impl Layout {
             Area::Purged => "purged",
             Area::Tokens => "tokens",
             Area::Secrets => "secrets",
+            Area::Locations => "locations",
             Area::Locks => "locks",
         })
     }
@@ -134,5 +145,7 @@ pub(crate) enum Area {
     Tokens,
     /// What the client shows to other servers, readable by its owner alone.
     Secrets,
+    /// The configuration and the records of locations that other tools would reject.
+    Locations,
     Locks,
 }

@@ -15,7 +15,6 @@ mod layout;
 mod new_packet;
 mod open;
 mod presence;
-mod reader;
 mod records;
 mod staging;
 mod status;
@@ -40,17 +39,17 @@ pub(crate) use layout::Area;
 use layout::Layout;
 pub(crate) use new_packet::NewPacket;
 pub use open::OpenOptions;
-pub use reader::FileReader;
 pub(crate) use records::{Listing, read_record};
 pub(crate) use staging::Staging;
 pub use status::Status;
-pub(crate) use stream::copy_checked;
+pub(crate) use stream::{Checker, copy_checked};
 pub(crate) use trash::{Bin, Item};
 
 use crate::disk::{Lock, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Settings, covered_bytes,
+    Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Record, Settings,
+    covered_bytes,
 };
 use crate::report::{Amount, Progress, Reporter, Warning};
 
@@ -140,8 +139,24 @@ impl Repository {
 
     /// The metadata of a packet whose files are about to be used, checked against its record.
     pub(crate) fn present_metadata(&self, id: PacketId) -> Result<Metadata> {
+        self.metadata_covered_by(id, || self.local_record(id))
+    }
+
+    /// The same for a packet that may be only known.
+    pub(crate) fn trusted_metadata(&self, id: PacketId) -> Result<Metadata> {
+        if self.is_present(id) {
+            return self.present_metadata(id);
+        }
+        self.metadata_covered_by(id, || self.any_record(id)?.ok_or(Error::UnknownPacket(id)))
+    }
+
+    fn metadata_covered_by(
+        &self,
+        id: PacketId,
+        record: impl FnOnce() -> Result<Record>,
+    ) -> Result<Metadata> {
         let bytes = self.metadata_bytes(id)?;
-        covered_bytes(&bytes, &self.local_record(id)?.hash)
+        covered_bytes(&bytes, &record()?.hash)
             .and_then(|bytes| Metadata::parse(id, bytes))
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
     }

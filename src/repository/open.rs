@@ -154,7 +154,12 @@ pub(super) fn read_config(root: &Path) -> Result<Config> {
     let path = Layout::config_of(root);
     let bytes =
         if_exists(fs_err::read(&path))?.ok_or_else(|| Error::NoRepository(root.to_owned()))?;
-    Config::parse(&bytes).map_err(|cause| Error::Unreadable { path, cause })
+    let mut config = Config::parse(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
+    let path = Layout::own_config_of(root);
+    if let Some(bytes) = if_exists(fs_err::read(&path))? {
+        config.parse_own(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
+    }
+    Ok(config)
 }
 
 /// The settings of a new repository, whose archive must be a folder of its own inside the root.

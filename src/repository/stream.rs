@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::io::{self, Read, Write};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Hasher};
 
 /// Large enough to make system calls cheap, and small enough to stay in the processor's cache.
@@ -36,7 +36,7 @@ pub(super) fn copy_hashing(
         size += chunk.len() as u64;
     }
     BUFFER.set(buffer);
-    Ok((hasher.finish(), size))
+    to.flush().map(|()| (hasher.finish(), size))
 }
 
 /// Copies content that must have this hash and, if it is known, this size. Returns the size.
@@ -54,6 +54,50 @@ pub(crate) fn copy_checked(
     }
     hash.confirm(found_hash)?;
     Ok(found)
+}
+
+/// Follows a file's content from its start, and fails as soon as it cannot be the right one.
+pub(crate) struct Checker {
+    hasher: Option<Hasher>,
+    hash: Hash,
+    size: u64,
+    seen: u64,
+}
+
+impl Checker {
+    pub(crate) fn new(hash: Hash, size: u64) -> Self {
+        Self { hasher: Some(Hasher::new(hash.algorithm())), hash, size, seen: 0 }
+    }
+
+    /// Takes the bytes at `offset`, as far as they continue what it has seen.
+    pub(crate) fn feed(&mut self, offset: u64, bytes: &[u8]) -> Result<(), FormatError> {
+        let known = self.seen.checked_sub(offset).and_then(|known| usize::try_from(known).ok());
+        let new = known.and_then(|known| bytes.get(known..)).unwrap_or_default();
+        self.seen += new.len() as u64;
+        self.hasher.iter_mut().for_each(|hasher| hasher.update(new));
+        let found = offset + bytes.len() as u64;
+        if found > self.size || (bytes.is_empty() && found < self.size) {
+            return Err(FormatError::WrongSize { expected: self.size, found });
+        }
+        self.hasher
+            .take_if(|_| self.seen == self.size)
+            .map_or(Ok(()), |hasher| self.hash.confirm(hasher.finish()))
+    }
+
+    /// Content that fails rather than come to a wrong end.
+    pub(crate) fn guard(self, content: impl Read) -> impl Read {
+        struct Guarded<R>(Checker, R);
+        impl<R: Read> Read for Guarded<R> {
+            fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+                let length = self.1.read(buffer)?;
+                self.0
+                    .feed(self.0.seen, &buffer[..length])
+                    .map_err(|error| io::Error::other(Error::from(error)))?;
+                Ok(length)
+            }
+        }
+        Guarded(self, content)
+    }
 }
 
 /// Takes only bytes that are the same as the next ones of another file.

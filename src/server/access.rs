@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use axum::extract::{FromRef, Request, State};
+use axum::extract::{Request, State};
 use axum::http::header::{AUTHORIZATION, COOKIE, HOST, ORIGIN};
 use axum::http::uri::Authority;
 use axum::http::{HeaderMap, Method, StatusCode};
@@ -14,21 +14,29 @@ use sha2::Sha256;
 
 use crate::error::{Error, Result};
 use crate::format::PacketId;
-use crate::repository::Repository;
+use crate::server::body::Allowance;
+use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
-use crate::server::tokens::{digest, random_bytes};
-use crate::server::{ServerOptions, Token, TokenScope};
+use crate::server::shelf::Shelf;
+use crate::server::tokens::digest;
+use crate::server::{ServerOptions, Token, TokenScope, Tokens};
 
-/// A repository, and the rules for reaching it.
+/// How long a ticket lasts, in seconds.
+const TICKET_LIFE: i64 = 3600;
+
+/// The packets, and the rules for reaching them.
 #[derive(Clone)]
 pub(super) struct Gate(Arc<Rules>);
 
 pub(super) struct Rules {
-    pub(super) repository: Repository,
+    pub(super) shelf: Arc<dyn Shelf>,
+    pub(super) tokens: Tokens,
+    pub(super) allowance: Allowance,
+    pub(super) recent: Recent,
     pub(super) options: ServerOptions,
     /// Cookies do not tell ports apart, so each repository has a name of its own for one.
     pub(super) cookie: String,
-    /// Signs tickets, for as long as this process runs.
+    /// Signs tickets.
     signer: Hmac<Sha256>,
 }
 
@@ -40,17 +48,25 @@ pub(super) struct Visitor {
 }
 
 impl Gate {
-    pub(super) fn new(repository: &Repository, options: &ServerOptions) -> Result<Self> {
-        if is_exposed(options) && !repository.is_guarded() {
+    /// `identity` is the same for all servers of these packets, and for no others.
+    pub(super) fn new(
+        shelf: Arc<dyn Shelf>,
+        tokens: Tokens,
+        identity: &str,
+        options: &ServerOptions,
+    ) -> Result<Self> {
+        if is_exposed(options) && !tokens.are_needed()? {
             return Err(Error::Exposed(options.listen));
         }
-        let cookie = format!("packhorse-{}", &digest(&repository.root().to_string_lossy())[..8]);
-        let signer = Hmac::new_from_slice(&random_bytes()?)
+        let signer = Hmac::new_from_slice(&tokens.signing_key()?)
             .map_err(|_| std::io::Error::other("the key has the wrong length"))?;
         Ok(Self(Arc::new(Rules {
-            repository: repository.clone(),
+            shelf,
+            tokens,
+            allowance: Allowance::default(),
+            recent: Recent::default(),
             options: options.clone(),
-            cookie,
+            cookie: format!("packhorse-{}", &digest(identity)[..8]),
             signer,
         })))
     }
@@ -65,18 +81,20 @@ impl Rules {
         pass: Option<&str>,
     ) -> Result<Visitor, Refusal> {
         let headers = request.headers();
-        let is_guarded = self.is_guarded();
+        let is_guarded = self.is_guarded()?;
         let bearer = header(headers, AUTHORIZATION).filter(|_| is_guarded).map(|value| match value
             .split_once(' ')
         {
             Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
             _ => String::new(),
         });
-        let token = bearer
-            .as_deref()
-            .or(pass)
-            .map(digest)
-            .and_then(|key| Some((self.repository.token(&key)?, key)));
+        let token = match bearer.as_deref().or(pass).map(digest) {
+            Some(key) => self.tokens.get(&key)?.map(|token| (token, key)),
+            None => None,
+        };
+        if let Some((token, _)) = &token {
+            tracing::Span::current().record("token", &token.name);
+        }
         if token.is_none() || bearer.is_none() {
             refuse_other_sites(request)?;
         }
@@ -106,8 +124,12 @@ impl Rules {
     }
 
     /// A server that others can reach stays guarded even if the tokens' folder is deleted.
-    pub(super) fn is_guarded(&self) -> bool {
-        is_exposed(&self.options) || self.repository.is_guarded()
+    fn is_guarded(&self) -> Result<bool> {
+        Ok(is_exposed(&self.options) || self.tokens.are_needed()?)
+    }
+
+    pub(super) fn timeout(&self) -> std::time::Duration {
+        self.shelf.repository().options().timeout
     }
 
     pub(super) fn pass_in<'h>(&self, headers: &'h HeaderMap) -> Option<&'h str> {
@@ -123,24 +145,29 @@ impl Rules {
     /// for its own images and scripts, since it is rightly treated as another site.
     pub(super) fn ticket(&self, visitor: &Visitor, packet: PacketId) -> String {
         let key = visitor.token.as_ref().map_or("", |(_, key)| key);
-        format!("{key}-{}", hex::encode(self.sign(key, packet).finalize().into_bytes()))
+        let claim = format!("{key}-{}", chrono::Utc::now().timestamp() + TICKET_LIFE);
+        format!("{claim}-{}", hex::encode(self.sign(&claim, packet).finalize().into_bytes()))
     }
 
-    /// A ticket lasts only as long as what it was given for.
-    pub(super) fn honours(&self, ticket: &str, packet: PacketId) -> bool {
-        let Some((key, Ok(signature))) =
-            ticket.split_once('-').map(|(key, signature)| (key, hex::decode(signature)))
-        else {
-            return false;
+    /// A ticket ends early with the token that it was given for.
+    pub(super) fn honours(&self, ticket: &str, packet: PacketId) -> Result<bool> {
+        let is_signed = |(claim, signature): &(&str, &str)| {
+            hex::decode(signature)
+                .is_ok_and(|bytes| self.sign(claim, packet).verify_slice(&bytes).is_ok())
         };
-        self.sign(key, packet).verify_slice(&signature).is_ok()
-            && (!self.is_guarded()
+        let Some((key, end)) =
+            ticket.rsplit_once('-').filter(is_signed).and_then(|(claim, _)| claim.split_once('-'))
+        else {
+            return Ok(false);
+        };
+        Ok(end.parse().is_ok_and(|end: i64| chrono::Utc::now().timestamp() < end)
+            && (!self.is_guarded()?
                 || self.options.public_read
-                || self.repository.token(key).is_some())
+                || (!key.is_empty() && self.tokens.get(key)?.is_some())))
     }
 
-    fn sign(&self, key: &str, packet: PacketId) -> Hmac<Sha256> {
-        self.signer.clone().chain_update(format!("{packet} {key}"))
+    fn sign(&self, claim: &str, packet: PacketId) -> Hmac<Sha256> {
+        self.signer.clone().chain_update(format!("{packet} {claim}"))
     }
 
     /// Another site can make its own name point at this machine, and is then its own origin here.
@@ -191,19 +218,8 @@ pub(super) async fn require(
     next: Next,
 ) -> Response {
     match gate.admit(&request, need, None) {
-        Ok(visitor) => {
-            visitor.note_in_log();
-            next.run(request).await
-        }
+        Ok(_) => next.run(request).await,
         Err(refusal) => refusal.into_response(),
-    }
-}
-
-impl Visitor {
-    pub(super) fn note_in_log(&self) {
-        if let Some((token, _)) = &self.token {
-            tracing::Span::current().record("token", &token.name);
-        }
     }
 }
 
@@ -223,11 +239,5 @@ impl std::ops::Deref for Gate {
 
     fn deref(&self) -> &Rules {
         &self.0
-    }
-}
-
-impl FromRef<Gate> for Repository {
-    fn from_ref(gate: &Gate) -> Self {
-        gate.repository.clone()
     }
 }

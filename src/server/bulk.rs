@@ -1,6 +1,7 @@
 //! The routes under `/packhorse/1/`, which do in one request what the standard ones do in thousands.
-
-use std::io::Read;
+//!
+//! What cannot be had this way is marked as absent, and the client's standard request for it then
+//! says why.
 
 use axum::extract::State;
 use rayon::prelude::*;
@@ -10,73 +11,51 @@ use crate::format::bulk::{
     self, Changes, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE, Span,
 };
 use crate::format::{Document, Hash, PacketId};
-use crate::repository::{Content, Repository, Staging};
 use crate::server::access::Gate;
 use crate::server::body::Upload;
 use crate::server::read;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
+use crate::server::shelf::up_to;
 
-pub(super) async fn list(
-    State(repository): State<Repository>,
-    body: Upload,
-) -> Result<Vec<u8>, Refusal> {
+/// A reply stops once it has this much, which is more than a client of ours asks for.
+const ENOUGH: u64 = 2 * PACK_BYTES;
+
+pub(super) async fn list(State(gate): State<Gate>, mut body: Upload) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
-        let changes =
-            Changes::between(&body.json::<Vec<Span>>()?, &read::present_records(&repository)?);
+        let changes = Changes::between(&body.json::<Vec<Span>>()?, &gate.shelf.records()?);
         Ok(bulk::pack([Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())]))
     })
     .await
 }
 
 pub(super) async fn metadata(
-    State(repository): State<Repository>,
-    body: Upload,
+    State(gate): State<Gate>,
+    mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
-        Ok(fill(&body.json::<Vec<PacketId>>()?, |id| {
-            read::metadata(&repository, &id.to_string()).ok()
-        }))
-    })
-    .await
-}
-
-pub(super) async fn files(
-    State(repository): State<Repository>,
-    body: Upload,
-) -> Result<Vec<u8>, Refusal> {
-    blocking(move || {
-        let content = Content::new(&repository);
-        let read = |hash: &Hash| {
-            let mut file = content.open(hash, None).ok()?;
-            let length = file
-                .metadata()
+        let read = |id: &PacketId| {
+            read::metadata(&gate, &id.to_string())
                 .ok()
-                .map(|file| file.len())
-                .filter(|length| *length <= SMALL_FILE)?;
-            let mut bytes = vec![0; usize::try_from(length).ok()?];
-            file.read_exact(&mut bytes).ok().map(|()| bytes)
+                .filter(|bytes| bytes.len() <= MAX_PACK_BYTES / 2)
         };
-        Ok(fill(&body.json::<Vec<Hash>>()?, read))
+        let items = up_to(ENOUGH, body.json::<Vec<PacketId>>()?.iter().take(PACK_ITEMS).map(read));
+        Ok(bulk::pack(items.iter().map(Option::as_deref)))
     })
     .await
 }
 
-/// A pack of as many as fit, from the first on. What cannot be had this way is marked as absent,
-/// and the client's standard request for it then says why.
-fn fill<T>(wanted: &[T], read: impl Fn(&T) -> Option<Vec<u8>>) -> Vec<u8> {
-    let (mut items, mut bytes) = (Vec::new(), 0);
-    for item in wanted.iter().take(PACK_ITEMS).map(read) {
-        let item = item.filter(|item| item.len() <= MAX_PACK_BYTES / 2);
-        bytes += item.as_ref().map_or(0, Vec::len) as u64;
-        items.push(item);
-        if bytes >= 2 * PACK_BYTES {
-            break;
-        }
-    }
-    bulk::pack(items.iter().map(Option::as_deref))
+pub(super) async fn files(State(gate): State<Gate>, mut body: Upload) -> Result<Vec<u8>, Refusal> {
+    blocking(move || {
+        let mut hashes: Vec<Hash> = body.json()?;
+        hashes.truncate(PACK_ITEMS);
+        Ok(bulk::pack(
+            gate.shelf.read_many(&hashes, SMALL_FILE, ENOUGH).iter().map(Option::as_deref),
+        ))
+    })
+    .await
 }
 
-pub(super) async fn put_files(State(gate): State<Gate>, body: Upload) -> Reply<()> {
+pub(super) async fn put_files(State(gate): State<Gate>, mut body: Upload) -> Reply<()> {
     blocking(move || {
         let files = bulk::unpack_hashed(body.bytes(MAX_PACK_BYTES)?)?;
         if files.iter().any(|(_, bytes)| bytes.len() as u64 > gate.options.max_upload) {
@@ -84,20 +63,15 @@ pub(super) async fn put_files(State(gate): State<Gate>, body: Upload) -> Reply<(
                 "a file in this pack is larger than this server takes",
             ));
         }
-        let repository = &gate.repository;
-        let staging = Staging::new(repository, "upload")?;
-        files
-            .par_iter()
-            .try_for_each(|(hash, bytes)| staging.receive(hash, None, bytes.as_ref()))?;
-        Ok(Data(staging.keep()?))
+        Ok(Data(gate.shelf.put_files(&files)?))
     })
     .await
 }
 
-/// Answers with the ids that were refused, for which the standard route will say why.
+/// Answers with the ids that were refused.
 pub(super) async fn put_packets(
-    State(repository): State<Repository>,
-    body: Upload,
+    State(gate): State<Gate>,
+    mut body: Upload,
 ) -> Reply<Vec<PacketId>> {
     blocking(move || {
         let parse = |(hash, bytes): (Hash, bytes::Bytes)| {
@@ -107,10 +81,12 @@ pub(super) async fn put_packets(
             .into_par_iter()
             .map(parse)
             .collect::<Result<_, _>>()?;
-        let mut staging = Staging::new(&repository, "upload")?;
-        staging.needs_dependencies = true;
         Ok(Data(
-            staging.commit(&Vec::from_iter(&documents))?.into_iter().map(|(id, _)| id).collect(),
+            gate.shelf
+                .put_packets(&Vec::from_iter(&documents))?
+                .into_iter()
+                .map(|(id, _)| id)
+                .collect(),
         ))
     })
     .await

@@ -1,6 +1,5 @@
 //! `GET /file/{hash}`: content, whole or from where a download broke off.
 
-use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
 use axum::body::Body;
@@ -12,37 +11,42 @@ use axum::http::header::{
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use http_range_header::parse_range_header;
-use tokio::io::AsyncReadExt;
-use tokio_util::io::ReaderStream;
 
-use crate::error::Error;
 use crate::format::Hash;
-use crate::repository::{Content, Repository};
+use crate::server::access::Gate;
+use crate::server::body;
 use crate::server::read::Segment;
 use crate::server::reply::{Refusal, blocking};
+use crate::server::shelf::Held;
 
 pub(super) async fn file(
-    State(repository): State<Repository>,
+    State(gate): State<Gate>,
     hash: Segment,
-    headers: HeaderMap,
+    request: axum::extract::Request,
 ) -> Result<Response, Refusal> {
-    let Path(text) = hash?;
+    let (Path(text), headers) = (hash?, request.into_parts().0.headers);
     // R expects "not found" even for a malformed hash, and pyorderly expects this wording.
-    let unknown = || Refusal::not_found(format_args!("hash '{text}' not found"));
-    let hash: Hash = text.parse().map_err(|_| unknown())?;
-    if let Some(bytes) = small_stored(&repository, &hash).filter(|_| !headers.contains_key(RANGE)) {
+    let unknown = |text: &str| Refusal::not_found(format_args!("hash '{text}' not found"));
+    let hash: Hash = text.parse().map_err(|_| unknown(&text))?;
+    // Handing a small file to another thread would take longer than reading it here, as nginx does.
+    if let Some(bytes) = gate.shelf.at_hand(&hash).filter(|_| !headers.contains_key(RANGE)) {
         return Ok((describe(&text, bytes.len() as u64), Body::from(bytes)).into_response());
     }
-    let unknown = unknown();
-    let (size, mut file) = blocking(move || match Content::new(&repository).open(&hash, None) {
-        Err(Error::MissingContent(_)) => Err(unknown),
-        result => Ok(result.and_then(|file| Ok((file.metadata()?.len(), file.into_file())))?),
+    blocking(move || {
+        let held = gate.shelf.find(&hash)?.ok_or_else(|| unknown(&text))?;
+        respond(held, &headers, describe(&text, 0))
     })
-    .await?;
+    .await
+}
 
-    let range = wanted(&headers, size);
-    let (status, content_range) = match &range {
-        None => (StatusCode::OK, None),
+/// Content with these headers, or the part of it that the request's headers ask for.
+pub(super) fn respond(
+    Held { size, open }: Held,
+    asked: &HeaderMap,
+    mut headers: HeaderMap,
+) -> Result<Response, Refusal> {
+    let (status, Range { start, end }) = match wanted(asked, size) {
+        None => (StatusCode::OK, 0..size),
         Some(range) if range.is_empty() => {
             let refusal = Refusal::new(
                 StatusCode::RANGE_NOT_SATISFIABLE,
@@ -50,30 +54,13 @@ pub(super) async fn file(
             );
             return Ok(([(CONTENT_RANGE, format!("bytes */{size}"))], refusal).into_response());
         }
-        Some(Range { start, end }) => {
-            file.seek(SeekFrom::Start(*start)).map_err(Refusal::internal)?;
-            (
-                StatusCode::PARTIAL_CONTENT,
-                Some([(CONTENT_RANGE, format!("bytes {start}-{}/{size}", end - 1))]),
-            )
-        }
+        Some(range) => (StatusCode::PARTIAL_CONTENT, range),
     };
-    let length = range.map_or(size, |range| range.end - range.start);
-    let chunk = usize::try_from(length).unwrap_or(usize::MAX).clamp(1, 256 << 10);
-    let stream = ReaderStream::with_capacity(tokio::fs::File::from_std(file).take(length), chunk);
-    Ok((status, describe(&text, length), content_range, Body::from_stream(stream)).into_response())
-}
-
-/// Handing a small file to another thread would take longer than reading it here, as nginx does.
-fn small_stored(repository: &Repository, hash: &Hash) -> Option<Vec<u8>> {
-    const SMALL: usize = 64 << 10;
-    let mut file = std::fs::File::open(repository.layout.by_hash(hash)).ok()?;
-    let mut bytes =
-        vec![
-            0;
-            usize::try_from(file.metadata().ok()?.len()).ok().filter(|length| *length <= SMALL)?
-        ];
-    file.read_exact(&mut bytes).ok().map(|()| bytes)
+    headers.insert(CONTENT_LENGTH, (end - start).into());
+    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+    let part = (status == StatusCode::PARTIAL_CONTENT)
+        .then(|| [(CONTENT_RANGE, format!("bytes {start}-{}/{size}", end - 1))]);
+    Ok((status, headers, part, body::stream(open(start)?, end - start)).into_response())
 }
 
 fn describe(hash: &str, length: u64) -> HeaderMap {

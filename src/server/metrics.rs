@@ -13,20 +13,20 @@ use prometheus::{
 };
 use tracing::Instrument;
 
-use crate::repository::Repository;
 use crate::server::access::header;
 use crate::server::reply::{Cause, Refusal, blocking};
+use crate::server::shelf::Shelf;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub(super) struct Metrics {
-    repository: Repository,
+    shelf: Arc<dyn Shelf>,
     requests: IntCounterVec,
     durations: HistogramVec,
 }
 
 impl Metrics {
-    pub(super) fn new(repository: &Repository) -> Self {
+    pub(super) fn new(shelf: &Arc<dyn Shelf>) -> Self {
         let labels = ["endpoint", "method", "status"];
         let requests =
             IntCounterVec::new(Opts::new("http_requests_total", "Requests answered"), &labels);
@@ -35,7 +35,7 @@ impl Metrics {
             &labels,
         );
         Self {
-            repository: repository.clone(),
+            shelf: Arc::clone(shelf),
             requests: requests.expect("the names are valid"),
             durations: durations.expect("the names are valid"),
         }
@@ -56,11 +56,10 @@ impl Metrics {
 
 pub(super) async fn render(State(metrics): State<Arc<Metrics>>) -> Result<Response, Refusal> {
     blocking(move || {
-        let repository = &metrics.repository;
-        let files = repository.measure_files();
+        let (repository, (packets, files)) = (metrics.shelf.repository(), metrics.shelf.measure()?);
         let gauges = [
             (Opts::new("metadata_total", "Known packets"), repository.known_ids()?.len() as u64),
-            (Opts::new("packets_total", "Present packets"), repository.present_ids()?.len() as u64),
+            (Opts::new("packets_total", "Present packets"), packets as u64),
             (Opts::new("files_total", "Files held"), files.files),
             (Opts::new("file_size_bytes_total", "Size of the files held"), files.bytes),
             (

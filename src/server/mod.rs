@@ -11,15 +11,19 @@ mod pages;
 mod read;
 mod reply;
 mod routes;
+mod shelf;
 mod tokens;
 mod write;
 
 use std::io;
 use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
+use access::Gate;
 pub use options::ServerOptions;
-pub use tokens::{Token, TokenScope};
+pub use tokens::{Token, TokenScope, Tokens};
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
@@ -27,7 +31,8 @@ use tokio_util::sync::CancellationToken;
 
 use crate::disk::termination;
 use crate::error::Result;
-use crate::repository::Repository;
+use crate::location::Bucket;
+use crate::repository::{OpenOptions, Repository};
 
 /// How long requests that are under way get to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(5);
@@ -57,7 +62,30 @@ pub struct Server {
 impl Server {
     /// Binds the address, and returns once requests are being answered.
     pub fn start(repository: &Repository, options: &ServerOptions) -> Result<Self> {
-        let gate = access::Gate::new(repository, options)?;
+        let identity = repository.root().to_string_lossy();
+        Self::run(
+            Gate::new(Arc::new(repository.clone()), repository.tokens(), &identity, options)?,
+            options,
+        )
+    }
+
+    /// The same for the packets and tokens in a bucket, which other servers may be serving too.
+    /// `cache` is a folder for copies of metadata, which may be deleted while no server uses it.
+    pub fn start_on_bucket(
+        bucket: &Bucket,
+        cache: impl AsRef<Path>,
+        open: &OpenOptions,
+        options: &ServerOptions,
+    ) -> Result<Self> {
+        let shelf = Arc::new(shelf::BucketShelf::open(bucket, cache.as_ref(), open)?);
+        Self::run(
+            Gate::new(shelf, Tokens::in_bucket(bucket, open)?, &bucket.to_string(), options)?,
+            options,
+        )
+    }
+
+    fn run(gate: Gate, options: &ServerOptions) -> Result<Self> {
+        let timeout = gate.timeout();
         let tls = options
             .tls
             .as_ref()
@@ -78,13 +106,7 @@ impl Server {
             });
         }
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let serving = connection::serve(
-            listener,
-            tls,
-            routes::router(gate),
-            repository.options().timeout,
-            stop.clone(),
-        );
+        let serving = connection::serve(listener, tls, routes::router(gate), timeout, stop.clone());
         Ok(Self { address, scheme, stop, task: runtime.spawn(serving), runtime })
     }
 

@@ -1,6 +1,6 @@
 //! The routes that change nothing.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::extract::{Path, Query, State};
@@ -11,8 +11,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, bulk, covered_bytes};
-use crate::report::Warning;
-use crate::repository::{Content, Repository};
+use crate::server::access::Gate;
 use crate::server::body::Upload;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
 
@@ -23,42 +22,33 @@ pub(super) async fn root() -> impl IntoResponse {
     ([(bulk::HEADER, bulk::VERSION)], Data(json!({"schema_version": SCHEMA_VERSION})))
 }
 
-pub(super) async fn list(State(repository): State<Repository>) -> Reply<Vec<Record>> {
-    blocking(move || present_records(&repository).map(Data)).await
-}
-
-pub(super) fn present_records(repository: &Repository) -> Result<Vec<Record>, Refusal> {
-    let listing = repository.listing()?;
-    for (id, error) in listing.unreadable.into_iter().filter_map(|(id, error)| Some((id?, error))) {
-        repository.warn(&Warning::SkippedPacket(id, error));
-    }
-    Ok(listing.records)
+pub(super) async fn list(State(gate): State<Gate>) -> Reply<Vec<Record>> {
+    blocking(move || Ok(Data(gate.shelf.records()?))).await
 }
 
 pub(super) async fn metadata_text(
-    State(repository): State<Repository>,
+    State(gate): State<Gate>,
     id: Segment,
 ) -> Result<Response, Refusal> {
-    let bytes = blocking(move || metadata(&repository, &id?)).await?;
+    let bytes = blocking(move || metadata(&gate, &id?)).await?;
     // Without the charset, pyorderly decodes the text as Latin-1.
     Ok(([(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")], bytes)
         .into_response())
 }
 
-pub(super) async fn metadata_json(
-    State(repository): State<Repository>,
-    id: Segment,
-) -> Reply<Value> {
+pub(super) async fn metadata_json(State(gate): State<Gate>, id: Segment) -> Reply<Value> {
     blocking(move || {
-        serde_json::from_slice(&metadata(&repository, &id?)?).map(Data).map_err(Refusal::internal)
+        serde_json::from_slice(&metadata(&gate, &id?)?).map(Data).map_err(Refusal::internal)
     })
     .await
 }
 
 /// The bytes that a known packet's recorded hash covers.
-pub(super) fn metadata(repository: &Repository, id: &str) -> Result<Vec<u8>, Refusal> {
+pub(super) fn metadata(gate: &Gate, id: &str) -> Result<Vec<u8>, Refusal> {
     let unknown = || Refusal::not_found(format_args!("packet with id '{id}' does not exist"));
     let id: PacketId = id.parse().map_err(|_| unknown())?;
+    gate.shelf.learn(id)?;
+    let repository = gate.shelf.repository();
     let record =
         repository.any_record(id)?.filter(|_| repository.has_metadata(id)).ok_or_else(unknown)?;
     let mut bytes = repository.metadata_bytes(id)?;
@@ -68,8 +58,8 @@ pub(super) fn metadata(repository: &Repository, id: &str) -> Result<Vec<u8>, Ref
 }
 
 pub(super) async fn missing_packets(
-    State(repository): State<Repository>,
-    body: Upload,
+    State(gate): State<Gate>,
+    mut body: Upload,
 ) -> Reply<Vec<PacketId>> {
     #[derive(Deserialize)]
     struct Question {
@@ -78,40 +68,29 @@ pub(super) async fn missing_packets(
     }
     blocking(move || {
         let Question { mut ids, unpacked } = body.json()?;
-        let known = if unpacked { None } else { Some(repository.known_ids()?) };
         let mut seen = HashSet::new();
-        ids.retain(|id| {
-            seen.insert(*id)
-                && !known
-                    .as_ref()
-                    .map_or_else(|| repository.is_present(*id), |known| known.contains(id))
-        });
+        ids.retain(|id| seen.insert(*id));
+        if unpacked {
+            return Ok(Data(gate.shelf.missing_packets(&ids)?));
+        }
+        let known = known_ids(&gate)?;
+        ids.retain(|id| !known.contains(id));
         Ok(Data(ids))
     })
     .await
 }
 
-pub(super) async fn missing_files(
-    State(repository): State<Repository>,
-    body: Upload,
-) -> Reply<Vec<Hash>> {
+pub(super) async fn missing_files(State(gate): State<Gate>, mut body: Upload) -> Reply<Vec<Hash>> {
     #[derive(Deserialize)]
     struct Question {
         hashes: Vec<Hash>,
     }
-    blocking(move || {
-        let content = Content::new(&repository);
-        let if_missing =
-            |hash: Hash| content.holds(&hash, None).map(|held| (!held).then_some(hash)).transpose();
-        Ok(Data(
-            body.json::<Question>()?
-                .hashes
-                .into_par_iter()
-                .filter_map(if_missing)
-                .collect::<Result<_, _>>()?,
-        ))
-    })
-    .await
+    blocking(move || Ok(Data(gate.shelf.missing_files(&body.json::<Question>()?.hashes)?))).await
+}
+
+fn known_ids(gate: &Gate) -> Result<BTreeSet<PacketId>, Refusal> {
+    gate.shelf.learn_all()?;
+    Ok(gate.shelf.repository().known_ids()?)
 }
 
 #[derive(Deserialize)]
@@ -120,12 +99,12 @@ pub(super) struct ChecksumOptions {
 }
 
 pub(super) async fn checksum(
-    State(repository): State<Repository>,
+    State(gate): State<Gate>,
     options: Result<Query<ChecksumOptions>, QueryRejection>,
 ) -> Reply<Hash> {
-    let algorithm = options?.alg.unwrap_or(repository.settings().hash_algorithm);
+    let algorithm = options?.alg.unwrap_or(gate.shelf.repository().settings().hash_algorithm);
     blocking(move || {
-        let joined: String = repository.known_ids()?.iter().map(PacketId::to_string).collect();
+        let joined: String = known_ids(&gate)?.iter().map(PacketId::to_string).collect();
         Ok(Data(Hash::of(algorithm, joined.as_bytes())))
     })
     .await
@@ -137,11 +116,12 @@ pub(super) struct PackitOptions {
 }
 
 pub(super) async fn packit_metadata(
-    State(repository): State<Repository>,
+    State(gate): State<Gate>,
     options: Result<Query<PackitOptions>, QueryRejection>,
 ) -> Reply<Vec<Value>> {
     let since = options?.known_since;
     blocking(move || {
+        let repository = gate.shelf.repository();
         let describe = |id: PacketId| {
             if let Some(since) = since {
                 repository.any_record(id).ok()?.filter(|record| record.time.seconds() > since)?;
@@ -154,7 +134,7 @@ pub(super) async fn packit_metadata(
                 ["id", "name", "parameters", "time", "custom"].map(|key| (key, stored[key].take())),
             ))
         };
-        Ok(Data(repository.known_ids()?.into_par_iter().filter_map(describe).collect()))
+        Ok(Data(known_ids(&gate)?.into_par_iter().filter_map(describe).collect()))
     })
     .await
 }

@@ -88,12 +88,12 @@ impl From<Error> for Refusal {
                         | Error::Purged(_)
                         | Error::MissingContent(_)
                         | Error::MissingDependency(_)
-                        | Error::Http { .. }
+                        | Error::Remote { status: Some(_), .. }
                 ),
             }
         }
         match error {
-            Error::Http { status: Some(413), reason, .. } => {
+            Error::Remote { status: Some(413), reason, .. } => {
                 Self::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
             }
             _ if is_the_clients(&error) => Self::bad_request(error),

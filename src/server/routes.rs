@@ -19,7 +19,7 @@ use crate::server::{TokenScope, bulk, content, pages, read, write};
 const PREFIXES: [&str; 3] = ["", "/api/outpack", "/packit/api/outpack"];
 
 pub(super) fn router(gate: Gate) -> Router {
-    let metrics = Arc::new(Metrics::new(&gate.repository));
+    let metrics = Arc::new(Metrics::new(&gate.shelf));
     let guard = |need| middleware::from_fn_with_state((gate.clone(), need), access::require);
     let reading = [
         ("/", get(read::root)),

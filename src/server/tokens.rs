@@ -2,18 +2,30 @@
 //!
 //! A token's hash is its pass, which a browser keeps in a cookie and which opens only the pages.
 //! The hash of the pass names a file, and is all that is stored. Each request looks for that file,
-//! so a change takes effect at once.
+//! or in a bucket at a list that is at most a second old.
 
+use std::collections::HashMap;
 use std::fmt;
 use std::io;
-use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{self, if_exists};
+use crate::disk::{self, Access, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Timestamp};
-use crate::repository::{Area, Repository};
+use crate::location::s3::Objects;
+use crate::location::{Bucket, FolderLocation, Tree};
+use crate::repository::{Area, OpenOptions, Repository};
+
+const FOLDER: &str = ".outpack/packhorse/tokens";
+
+/// A bucket has no empty folders, so this stays in that one to say that there has been a token.
+const GUARD: &str = "guarded";
+
+/// How long a server goes by what it last saw in a bucket. A change waits this long before it returns.
+const STALENESS: Duration = Duration::from_secs(1);
 
 /// A token, without its secret.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -44,10 +56,38 @@ impl fmt::Display for TokenScope {
     }
 }
 
+/// The tokens of a repository or of a bucket. A change has reached every running server by the
+/// time that it returns.
+#[derive(Clone)]
+pub struct Tokens(Keeper);
+
+#[derive(Clone)]
+enum Keeper {
+    Folder(Repository),
+    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<(Instant, Table)>>>),
+}
+
+/// By the names of their files. There is none where no token has ever been made.
+type Table = Option<Arc<HashMap<String, Token>>>;
+
 impl Repository {
-    /// Makes a token, and returns its secret, which is kept nowhere. From then on, every server of
-    /// this repository needs a token.
-    pub fn create_token(&self, name: &str, scope: TokenScope) -> Result<String> {
+    /// The tokens that servers of this repository take.
+    pub fn tokens(&self) -> Tokens {
+        Tokens(Keeper::Folder(self.clone()))
+    }
+}
+
+impl Tokens {
+    /// The tokens that servers of a bucket take.
+    pub fn in_bucket(bucket: &Bucket, options: &OpenOptions) -> Result<Self> {
+        Ok(Self(Keeper::Bucket(
+            Arc::new(FolderLocation::new(Objects::new(bucket, options)?, options)),
+            Arc::default(),
+        )))
+    }
+
+    /// Makes a token, and returns its secret, which is kept nowhere. From then on, servers need a token.
+    pub fn create(&self, name: &str, scope: TokenScope) -> Result<String> {
         if name.trim().is_empty() || name.contains(char::is_control) {
             return Err(FormatError::invalid(
                 "token name",
@@ -56,59 +96,135 @@ impl Repository {
             )
             .into());
         }
-        let _lock = self.lock("tokens")?;
-        if self.tokens()?.iter().any(|token| token.name == name) {
+        if self.list()?.iter().any(|token| token.name == name) {
             return Err(Error::TokenExists(name.to_owned()));
         }
         let secret = format!("ph_{}", hex::encode(random_bytes()?));
-        let work = self.work("token")?;
-        let file = work.temp_path();
-        work.write_json(&file, &Token { name: name.to_owned(), scope, created: Timestamp::now() })?;
-        work.flush()?;
-        work.rename(&file, &self.token_file(&digest(&digest(&secret))))?;
-        work.flush()?;
+        let key = digest(&digest(&secret));
+        let bytes =
+            serde_json::to_vec(&Token { name: name.to_owned(), scope, created: Timestamp::now() })
+                .map_err(FormatError::from)?;
+        match &self.0 {
+            Keeper::Folder(repository) => {
+                let work = repository.work("token")?;
+                let file = work.write_temp(&bytes, Access::Writable)?;
+                work.flush()?;
+                work.rename(&file, &repository.layout.area(Area::Tokens).join(key))?;
+                work.flush()?;
+            }
+            Keeper::Bucket(bucket, _) => {
+                bucket.write_new(&format!("{FOLDER}/{GUARD}"), b"")?;
+                bucket.write_new(&format!("{FOLDER}/{key}"), &bytes)?;
+                std::thread::sleep(STALENESS);
+            }
+        }
         Ok(secret)
     }
 
     /// The tokens that have not been revoked, by name.
-    pub fn tokens(&self) -> Result<Vec<Token>> {
-        let mut tokens: Vec<_> = self.keyed_tokens()?.into_iter().map(|(_, token)| token).collect();
+    pub fn list(&self) -> Result<Vec<Token>> {
+        let mut tokens: Vec<_> = self.read(None)?.unwrap_or_default().values().cloned().collect();
         tokens.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(tokens)
     }
 
-    /// Ends a token at once, on running servers too. They still need a token even if none is left.
-    pub fn revoke_token(&self, name: &str) -> Result<()> {
-        let _lock = self.lock("tokens")?;
-        let found = self.keyed_tokens()?.into_iter().find(|(_, token)| token.name == name);
-        let (key, _) = found.ok_or_else(|| Error::UnknownToken(name.to_owned()))?;
-        let work = self.work("token")?;
-        work.remove(&self.token_file(&key))?;
-        Ok(work.flush()?)
+    /// Ends a token. Servers still need one even if none is left.
+    pub fn revoke(&self, name: &str) -> Result<()> {
+        let table = self.read(None)?.unwrap_or_default();
+        // Two that were made at the same moment may share a name.
+        let keys: Vec<_> =
+            table.iter().filter(|(_, token)| token.name == name).map(|(key, _)| key).collect();
+        if keys.is_empty() {
+            return Err(Error::UnknownToken(name.to_owned()));
+        }
+        match &self.0 {
+            Keeper::Folder(repository) => {
+                let work = repository.work("token")?;
+                keys.iter().try_for_each(|key| {
+                    work.remove(&repository.layout.area(Area::Tokens).join(key))
+                })?;
+                Ok(work.flush()?)
+            }
+            Keeper::Bucket(bucket, _) => keys
+                .iter()
+                .try_for_each(|key| bucket.tree.remove(&format!("{FOLDER}/{key}")))
+                .map(|()| std::thread::sleep(STALENESS)),
+        }
     }
 
-    /// Whether a token has ever been made. If that cannot be told, one has.
-    pub(super) fn is_guarded(&self) -> bool {
-        !matches!(std::fs::exists(self.layout.area(Area::Tokens)), Ok(false))
+    /// Whether a token has ever been made.
+    pub(super) fn are_needed(&self) -> Result<bool> {
+        match &self.0 {
+            Keeper::Folder(repository) => Ok(fs_err::exists(repository.layout.area(Area::Tokens))?),
+            Keeper::Bucket(_, seen) => Ok(self.recent(seen)?.is_some()),
+        }
     }
 
     /// The token whose pass has the hash `key`.
-    pub(super) fn token(&self, key: &str) -> Option<Token> {
-        serde_json::from_slice(&std::fs::read(self.token_file(key)).ok()?).ok()
-    }
-
-    fn keyed_tokens(&self) -> Result<Vec<(String, Token)>> {
-        let mut tokens = Vec::new();
-        for key in disk::names_in::<String>(&self.layout.area(Area::Tokens))? {
-            let token = if_exists(fs_err::read(self.token_file(&key)))?
-                .and_then(|bytes| serde_json::from_slice(&bytes).ok());
-            tokens.extend(token.map(|token| (key, token)));
+    pub(super) fn get(&self, key: &str) -> Result<Option<Token>> {
+        match &self.0 {
+            Keeper::Folder(_) => self.read_one(key),
+            Keeper::Bucket(_, seen) => {
+                Ok(self.recent(seen)?.and_then(|table| table.get(key).cloned()))
+            }
         }
-        Ok(tokens)
     }
 
-    fn token_file(&self, key: &str) -> PathBuf {
-        self.layout.area(Area::Tokens).join(key)
+    /// A secret that all servers of a bucket share, where they may write it.
+    pub(super) fn signing_key(&self) -> Result<Vec<u8>> {
+        const PATH: &str = ".outpack/packhorse/signing-key";
+        let own = random_bytes()?.to_vec();
+        let Keeper::Bucket(bucket, _) = &self.0 else { return Ok(own) };
+        let _ = bucket.write_new(PATH, &own);
+        Ok(bucket.read(PATH)?.unwrap_or(own))
+    }
+
+    fn recent(&self, seen: &Mutex<Option<(Instant, Table)>>) -> Result<Table> {
+        tokio::task::block_in_place(|| {
+            let mut seen = seen.lock().unwrap_or_else(PoisonError::into_inner);
+            match seen.clone() {
+                Some((when, table)) if when.elapsed() < STALENESS => Ok(table),
+                earlier => Ok(seen
+                    .insert((
+                        Instant::now(),
+                        self.read(earlier.and_then(|(_, table)| table).as_deref())?,
+                    ))
+                    .1
+                    .clone()),
+            }
+        })
+    }
+
+    /// Those that are `known` are not read again.
+    fn read(&self, known: Option<&HashMap<String, Token>>) -> Result<Table> {
+        let keys = match &self.0 {
+            Keeper::Folder(repository) => disk::names_in(&repository.layout.area(Area::Tokens))?,
+            Keeper::Bucket(bucket, _) => bucket.tree.names(FOLDER)?,
+        };
+        let mut table = HashMap::new();
+        for key in keys.iter().filter(|key| *key != GUARD) {
+            let token = known
+                .and_then(|known| known.get(key))
+                .map_or_else(|| self.read_one(key), |token| Ok(Some(token.clone())))?;
+            table.extend(token.map(|token| (key.clone(), token)));
+        }
+        Ok((!keys.is_empty()).then(|| Arc::new(table)))
+    }
+
+    fn read_one(&self, key: &str) -> Result<Option<Token>> {
+        let bytes = match &self.0 {
+            Keeper::Folder(repository) => {
+                if_exists(fs_err::read(repository.layout.area(Area::Tokens).join(key)))?
+            }
+            Keeper::Bucket(bucket, _) => bucket.read(&format!("{FOLDER}/{key}"))?,
+        };
+        Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+    }
+}
+
+impl fmt::Debug for Tokens {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tokens").finish_non_exhaustive()
     }
 }
 
@@ -117,7 +233,7 @@ pub(super) fn digest(text: &str) -> String {
     Hash::of(HashAlgorithm::Sha256, text.as_bytes()).hex()
 }
 
-pub(super) fn random_bytes() -> io::Result<[u8; 32]> {
+fn random_bytes() -> io::Result<[u8; 32]> {
     let mut bytes = [0; 32];
     getrandom::fill(&mut bytes)
         .map(|()| bytes)

@@ -54,6 +54,13 @@ impl Repository {
         }
         Ok(fetcher.report)
     }
+
+    /// The same, from a location that is connected already.
+    pub(crate) fn fetch_from(&self, remote: &Remote) -> FetchReport {
+        let mut fetcher = Fetcher::new(self, false);
+        fetcher.fetch(remote);
+        fetcher.report
+    }
 }
 
 pub(super) struct Fetcher<'a> {
@@ -103,7 +110,7 @@ impl<'a> Fetcher<'a> {
     }
 
     fn update(&mut self, remote: &Remote) -> Result<Fetched> {
-        let Remote { entry, location } = remote;
+        let Remote { entry, location, .. } = remote;
         let repository = self.repository;
         // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
         let recorded = repository.listed_ids(entry)?;

@@ -1,21 +1,32 @@
-//! Plans and runs fetch, pull and push.
+//! Plans and runs fetch, pull and push, and reads files that are still elsewhere.
 //!
 //! A bad packet or a dead location never holds back the rest. Each operation returns a report, and
 //! what could not be done is among its [`Failure`]s.
 
 mod clone;
+mod copy;
 mod fetch;
+mod lazy;
 mod order;
 mod outcome;
 mod pull;
 mod push;
+mod reader;
+mod relay;
+mod roll_call;
 mod send;
+mod share;
+mod source;
+
+use std::sync::Arc;
 
 pub use fetch::Fetch;
 pub(crate) use order::with_dependencies;
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
 pub use pull::Pull;
 pub use push::Push;
+pub use reader::FileReader;
+use source::Source;
 
 use crate::error::{Error, Result};
 use crate::format::{LocationEntry, PacketId};
@@ -27,7 +38,14 @@ use crate::repository::{Catalog, Repository, Scope};
 /// A location that is ready for use.
 pub(crate) struct Remote {
     pub(crate) entry: LocationEntry,
-    pub(crate) location: Box<dyn Location>,
+    pub(crate) location: Arc<dyn Location>,
+    source: Arc<Source>,
+}
+
+impl Remote {
+    pub(crate) fn new(entry: LocationEntry, location: Arc<dyn Location>) -> Self {
+        Self { source: Source::new(&entry.name, Arc::clone(&location)), entry, location }
+    }
 }
 
 impl Repository {
@@ -44,7 +62,7 @@ impl Repository {
         let mut remotes = Vec::new();
         for entry in self.config()?.locations.into_iter().filter(chosen) {
             match self.connect(&entry) {
-                Ok(location) => remotes.push(Remote { entry, location }),
+                Ok(location) => remotes.push(Remote::new(entry, location)),
                 Err(error @ Error::UnsupportedLocation(_)) if names.is_empty() => {
                     self.warn(&Warning::SkippedLocation(entry.name, error));
                 }

@@ -1,5 +1,6 @@
 //! What a fetch, a pull or a push did.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Serialize, Serializer};
@@ -19,6 +20,8 @@ pub struct TransferReport {
     pub packets_held: usize,
     /// The content that was sent, each hash once.
     pub moved: Amount,
+    /// How much of that came from each location, or went to it.
+    pub shares: BTreeMap<String, Amount>,
     /// The content that these packets needed and that was there already.
     pub held: Amount,
     /// What could not be done.

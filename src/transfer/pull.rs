@@ -1,6 +1,7 @@
 //! Makes packets from other locations present here.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 
@@ -8,10 +9,12 @@ use crate::error::{Error, Result};
 use crate::format::{Document, LOCAL, PacketId};
 use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
+use crate::report::Warning;
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::fetch::{Fetcher, Preview};
 use crate::transfer::order::with_dependencies;
-use crate::transfer::send::{Rules, Sender, Source};
+use crate::transfer::roll_call::RollCall;
+use crate::transfer::send::{Rules, Sender};
 use crate::transfer::{Failure, Remote, Selection, TransferReport};
 
 /// Which packets to bring, and from where.
@@ -81,33 +84,85 @@ impl Pull {
 
 impl Repository {
     /// Brings packets here. Content that this repository holds is never transferred.
+    ///
+    /// The locations share the work. One that is down or silent is only warned of, if the others
+    /// can supply all that was asked for.
     pub fn pull(&self, pull: &Pull) -> Result<TransferReport> {
         let mut fetcher = Fetcher::new(self, pull.dry_run);
-        let mut remotes = self.remotes(&pull.locations, &mut fetcher.report.failures)?;
+        let remotes = self.remotes(&pull.locations, &mut fetcher.report.failures)?;
         if remotes.is_empty() && fetcher.report.failures.is_empty() {
             return Err(Error::NoLocations);
         }
-        remotes.retain(|remote| !pull.fetch || fetcher.fetch(remote));
+        let RollCall { ready: mut remotes, mut late, down } = RollCall::take(remotes)?;
+        fetcher.report.failures.extend(down);
+        let mut survey = |mut more: Vec<Remote>| {
+            more.retain(|remote| !pull.fetch || fetcher.fetch(remote));
+            let mut catalog = self.catalog()?;
+            fetcher.preview.iter().for_each(|preview| preview.apply_to(self, &mut catalog));
+            Ok::<_, Error>((more, catalog))
+        };
+        let mut catalog;
+        (remotes, catalog) = survey(remotes)?;
+        if !late.is_empty() && self.needs_more(pull, &catalog, &remotes, &late) {
+            let more;
+            (more, catalog) = survey(std::mem::take(&mut late))?;
+            remotes.extend(more);
+        }
         let (mut failures, preview) =
             (fetcher.report.failures, fetcher.preview.unwrap_or_default());
-        let mut catalog = self.catalog()?;
-        preview.apply_to(self, &mut catalog);
 
         let mut report = match self.wanted(pull, &catalog) {
             Ok(wanted) => self.bring(pull, &wanted, &catalog, &remotes, &preview, &failures)?,
             // What the fetch could not get is the likely reason that nothing matches.
-            Err(error) if !failures.is_empty() => {
-                failures.push(Failure { location: None, packet: None, error });
-                TransferReport::default()
-            }
+            Err(error) if !failures.is_empty() => TransferReport {
+                failures: vec![Failure { location: None, packet: None, error }],
+                ..TransferReport::default()
+            },
             Err(error) => return Err(error),
         };
+        if report.failures.is_empty() && !remotes.is_empty() {
+            let has_answered =
+                |name: &String| remotes.iter().any(|remote| remote.entry.name == *name);
+            for failure in failures
+                .extract_if(.., |failure| !failure.location.as_ref().is_some_and(has_answered))
+            {
+                self.warn(&Warning::Bypassed(failure.location.unwrap_or_default(), failure.error));
+            }
+            self.warn_of_bypassed(remotes.iter().map(|remote| &remote.source));
+        }
+        for Remote { entry, location, .. } in late {
+            let silence = Error::remote(
+                &location.address(),
+                "it is slow to answer; `packhorse fetch` waits for it",
+            );
+            self.warn(&Warning::Bypassed(entry.name, silence));
+        }
         let explained: HashSet<_> = failures.iter().filter_map(|failure| failure.packet).collect();
         report.failures.retain(
             |failure| !matches!(failure.error, Error::Unavailable(id) if explained.contains(&id)),
         );
         report.failures.splice(..0, failures);
         Ok(report)
+    }
+
+    /// A late location is worth waiting for if something is lacking without it, or if it has been
+    /// seen to hold what the others do not.
+    fn needs_more(
+        &self,
+        pull: &Pull,
+        catalog: &Catalog,
+        ready: &[Remote],
+        late: &[Remote],
+    ) -> bool {
+        let is_offered =
+            |id: &PacketId| ready.iter().any(|remote| catalog.lists(&remote.entry.name, *id));
+        let is_mirror = |remote: &Remote| {
+            self.listed_ids(&remote.entry).is_ok_and(|ids| ids.iter().all(is_offered))
+        };
+        let is_met = |ids: Vec<PacketId>| {
+            !ids.is_empty() && ids.iter().all(|id| catalog.is_present(*id) || is_offered(id))
+        };
+        !(late.iter().all(is_mirror) && self.wanted(pull, catalog).is_ok_and(is_met))
     }
 
     /// The packets to have afterwards, dependencies first.
@@ -178,11 +233,7 @@ impl Repository {
             let document = self
                 .listed_document(first, id, preview)
                 .map_err(|error| Failure::new(&first.entry.name, Some(id), error))?;
-            let sources = holders.iter().map(|remote| Source {
-                blame: &remote.entry.name,
-                location: remote.location.as_ref(),
-            });
-            Ok((document, sources.collect()))
+            Ok((document, holders.iter().map(|remote| Arc::clone(&remote.source)).collect()))
         };
         for ids in absent.chunks(256) {
             for outcome in ids.par_iter().map(read).collect::<Vec<_>>() {

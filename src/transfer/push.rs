@@ -1,6 +1,7 @@
 //! Sends present packets, with their dependencies, to another location.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::format::{LocationEntry, PacketId, Record, Timestamp};
@@ -9,7 +10,8 @@ use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::order::with_dependencies;
-use crate::transfer::send::{Rules, Sender, Source};
+use crate::transfer::send::{Rules, Sender};
+use crate::transfer::source::Source;
 use crate::transfer::{Failure, Selection, TransferReport};
 
 /// Which packets to send, and where to.
@@ -99,7 +101,7 @@ impl Repository {
         let theirs: HashMap<_, _> =
             theirs.into_iter().map(|record| (record.packet, record.hash)).collect();
 
-        let here = PathLocation::new(self);
+        let here = Source::new(&push.location, Arc::new(PathLocation::new(self)));
         let mut sender = Sender::new(
             self,
             "pushing",
@@ -109,17 +111,17 @@ impl Repository {
         let mut packets_held = 0;
         for &id in wanted {
             let outcome = match theirs.get(&id) {
-                _ if missing.contains(&id) => {
-                    self.local_record(id).and_then(|record| here.metadata(&record)).map(Some)
-                }
+                _ if missing.contains(&id) => self
+                    .local_record(id)
+                    .and_then(|record| here.location.metadata(&record))
+                    .map(Some),
                 Some(hash) if catalog.get(id).is_some() => {
                     self.confirm_metadata(id, hash).map(|()| None)
                 }
                 _ => Ok(None),
             };
             match outcome {
-                Ok(Some(document)) => sender
-                    .send(document, vec![Source { blame: &push.location, location: &here }])?,
+                Ok(Some(document)) => sender.send(document, vec![Arc::clone(&here)])?,
                 Ok(None) => packets_held += 1,
                 Err(Error::NotPresent(_)) if catalog.get(id).is_none() => {
                     sender.fail(Failure::new(&push.location, Some(id), Error::UnknownPacket(id)));

@@ -1,16 +1,15 @@
 //! Moves packets from some locations to another. Pull and push are both this.
 
 use std::collections::{HashMap, HashSet};
-use std::io::Read;
-
-use rayon::prelude::*;
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::format::bulk::{SMALL_FILE, batches};
 use crate::format::{Document, Hash, PacketFile, PacketId};
-use crate::location::{Delivery, Location, with_threads};
-use crate::report::{Amount, Progress};
+use crate::location::Location;
+use crate::report::Amount;
 use crate::repository::Repository;
+use crate::transfer::copy::{Copied, Copier, Offers};
+use crate::transfer::source::Source;
 use crate::transfer::{Failure, TransferReport};
 
 /// Packets are committed together, to share their flushes, until they reach either number. That
@@ -21,25 +20,10 @@ const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
 /// again, this many times in all.
 const ROUNDS: usize = 3;
 
-/// Enough to keep a distant server busy, and few enough to hold in memory.
-const PACKS_IN_FLIGHT: usize = 6;
-
-/// How many bytes of a file an earlier attempt had left, or which location failed and why.
-type Copied<'a> = Result<u64, (&'a str, Error)>;
-type Copies<'a> = HashMap<Hash, Copied<'a>>;
-
-/// A location that a packet can be read from.
-#[derive(Clone, Copy)]
-pub(super) struct Source<'a> {
-    /// The location to name if the packet fails.
-    pub(super) blame: &'a str,
-    pub(super) location: &'a dyn Location,
-}
-
-/// A packet to send, and where its files can be had, in order of preference.
-struct Parcel<'a> {
+/// A packet to send, and where its files can be had.
+struct Parcel {
     document: Document,
-    sources: Vec<Source<'a>>,
+    sources: Vec<Arc<Source>>,
 }
 
 /// Takes packets one by one, dependencies first, and sends them in batches.
@@ -48,7 +32,7 @@ pub(super) struct Sender<'a> {
     task: &'static str,
     destination: &'a dyn Location,
     rules: Rules,
-    queue: Vec<Parcel<'a>>,
+    queue: Vec<Parcel>,
     queued: Amount,
     /// Content that the report has counted, so that a later batch does not count it again.
     counted: HashSet<Hash>,
@@ -85,7 +69,7 @@ impl<'a> Sender<'a> {
         }
     }
 
-    pub(super) fn send(&mut self, document: Document, sources: Vec<Source<'a>>) -> Result<()> {
+    pub(super) fn send(&mut self, document: Document, sources: Vec<Arc<Source>>) -> Result<()> {
         let parcel = Parcel { document, sources };
         if let Some(failure) = self.blocked(&parcel) {
             self.fail(failure);
@@ -130,40 +114,38 @@ impl<'a> Sender<'a> {
     }
 
     /// Returns the parcels that are worth sending again.
-    fn send_batch(
-        &mut self,
-        parcels: Vec<Parcel<'a>>,
-        may_repeat: bool,
-    ) -> Result<Vec<Parcel<'a>>> {
+    fn send_batch(&mut self, parcels: Vec<Parcel>, may_repeat: bool) -> Result<Vec<Parcel>> {
         // Once a delivery has begun, what the destination holds is safe from its garbage collection.
-        let delivery = (!self.rules.dry_run).then(|| self.destination.deliver()).transpose()?;
-        let (files, sources) = contents(&parcels);
-        let missing = self.destination.missing_files(&files)?;
+        let packets = Vec::from_iter(parcels.iter().map(|parcel| parcel.document.metadata()));
+        let delivery =
+            (!self.rules.dry_run).then(|| self.destination.deliver(&packets)).transpose()?;
+        let offers = offers_of(&parcels);
+        let missing = self.destination.missing_files(&offers.files)?;
         let Some(delivery) = delivery else {
-            self.count(&files, &missing.iter().map(|file| (file.hash, Ok(0))).collect());
-            self.report.packets.extend(parcels.iter().map(|parcel| parcel.document.id()));
+            let foreseen = |file: &&PacketFile| {
+                (
+                    file.hash,
+                    Ok(Vec::from_iter(
+                        offers
+                            .routes(file)
+                            .into_iter()
+                            .take(1)
+                            .map(|route| (route.source, file.size)),
+                    )),
+                )
+            };
+            self.count(&offers.files, &missing.iter().map(foreseen).collect());
+            self.report.packets.extend(packets.iter().map(|packet| packet.id));
             return Ok(Vec::new());
         };
-
-        let progress = self
-            .repository
-            .progress(self.task, missing.iter().map(|file| Amount::file(file.size)).sum());
-        let all_sources = parcels.iter().flat_map(|parcel| &parcel.sources);
-        let threads = all_sources
-            .map(|source| source.location.concurrency())
-            .fold(self.destination.concurrency(), usize::max);
-        let copy = |file: &&PacketFile| {
-            (file.hash, copy_file(&sources[&file.hash], delivery.as_ref(), &progress))
+        let copier = Copier {
+            repository: self.repository,
+            offers: &offers,
+            destination: self.destination,
+            delivery: delivery.as_ref(),
         };
-        let mut copies = self.copy_in_bulk(&missing, &sources, delivery.as_ref(), &progress);
-        let rest: Vec<_> =
-            missing.iter().copied().filter(|file| !copies.contains_key(&file.hash)).collect();
-        let run = (rest.len() / (threads * 64)).max(1);
-        with_threads(threads.min(rest.len()), || {
-            copies.par_extend(rest.par_iter().with_max_len(run).map(copy));
-        });
-        self.repository.options().interrupt.check()?;
-        self.count(&files, &copies);
+        let copies = copier.copy(self.task, &missing)?;
+        self.count(&offers.files, &copies);
 
         let mut whole = Vec::new();
         for parcel in parcels {
@@ -183,12 +165,12 @@ impl<'a> Sender<'a> {
         let (arrived, turned_away): (Vec<_>, Vec<_>) =
             whole.into_iter().partition(|parcel| !refused.contains_key(&parcel.document.id()));
         self.report.packets.extend(arrived.iter().map(|parcel| parcel.document.id()));
-        let is_remote = |error: &Error| matches!(error, Error::Http { status: Some(400), .. });
+        let is_remote = |error: &Error| matches!(error, Error::Remote { status: Some(400), .. });
         if may_repeat
             && refused.values().any(is_remote)
             && self
                 .destination
-                .missing_files(&contents(&turned_away).0)
+                .missing_files(&offers_of(&turned_away).files)
                 .is_ok_and(|gone| !gone.is_empty())
         {
             return Ok(turned_away);
@@ -202,52 +184,7 @@ impl<'a> Sender<'a> {
         Ok(Vec::new())
     }
 
-    /// Sends small files in packs, where either end prefers that.
-    fn copy_in_bulk(
-        &self,
-        missing: &[&PacketFile],
-        offers: &HashMap<Hash, Vec<Offer<'_, 'a>>>,
-        delivery: &dyn Delivery,
-        progress: &Progress<'_>,
-    ) -> Copies<'a> {
-        let mut by_source = HashMap::<_, (&dyn Location, Vec<_>)>::new();
-        for file in
-            missing.iter().filter(|file| file.size <= SMALL_FILE && !delivery.has_leftover(file))
-        {
-            if let Some((source, _)) = offers[&file.hash].first() {
-                by_source
-                    .entry(source.blame)
-                    .or_insert((source.location, Vec::new()))
-                    .1
-                    .push(*file);
-            }
-        }
-        by_source.retain(|_, (source, _)| source.prefers_bulk() || self.destination.prefers_bulk());
-        let packs = by_source.values().flat_map(|(source, files)| {
-            batches(files, |file| file.size).into_iter().map(|files| (*source, files))
-        });
-        let packs: Vec<_> = packs.collect();
-        let copy = |(source, files): &(&dyn Location, &[&PacketFile])| {
-            let read = files
-                .iter()
-                .zip(source.many_files(files))
-                .filter_map(|(file, bytes)| Some((*file, bytes?)));
-            let read: Vec<_> = read.collect();
-            let arrived: Vec<_> = read
-                .iter()
-                .zip(delivery.put_many(&read))
-                .filter(|(_, arrived)| *arrived)
-                .map(|((file, _), _)| *file)
-                .collect();
-            progress.advance(arrived.iter().map(|file| Amount::file(file.size)).sum());
-            arrived.into_iter().map(|file| (file.hash, Ok(0))).collect::<Vec<_>>()
-        };
-        with_threads(PACKS_IN_FLIGHT.min(packs.len()), || {
-            packs.par_iter().with_max_len(1).flat_map_iter(copy).collect()
-        })
-    }
-
-    fn blocked(&self, parcel: &Parcel<'_>) -> Option<Failure> {
+    fn blocked(&self, parcel: &Parcel) -> Option<Failure> {
         let mut dependencies =
             parcel.document.metadata().depends.iter().map(|dependency| dependency.packet);
         if let Some(id) = dependencies.clone().find(|id| self.conflicts.contains(id)) {
@@ -258,79 +195,42 @@ impl<'a> Sender<'a> {
         Some(parcel.failure(Error::MissingDependency(missing)))
     }
 
-    fn count(&mut self, files: &[&PacketFile], copies: &Copies<'_>) {
-        let TransferReport { moved, held, .. } = &mut self.report;
-        for file in files.iter().filter(|file| {
-            !matches!(copies.get(&file.hash), Some(Err(_))) && self.counted.insert(file.hash)
-        }) {
-            match copies.get(&file.hash) {
-                Some(Ok(reused)) if *reused < file.size || file.size == 0 => {
-                    *moved = *moved + Amount::file(file.size - reused);
-                    held.bytes += reused;
-                }
-                _ => *held = *held + Amount::file(file.size),
+    fn count(&mut self, files: &[&PacketFile], copies: &HashMap<Hash, Copied>) {
+        let TransferReport { moved, held, shares, .. } = &mut self.report;
+        for file in files {
+            let legs = match copies.get(&file.hash) {
+                Some(Err(_)) => continue,
+                _ if !self.counted.insert(file.hash) => continue,
+                copied => copied.into_iter().flatten().flatten(),
+            };
+            // A file counts for the location that finished it.
+            let mut sent = Amount::default();
+            for (source, bytes) in legs.rev() {
+                let leg = Amount { files: 1 - sent.files, bytes: *bytes };
+                let share = shares.entry(source.name.clone()).or_default();
+                (*share, sent) = (*share + leg, sent + leg);
             }
+            *moved = *moved + sent;
+            *held = *held
+                + Amount { files: 1 - sent.files, bytes: file.size.saturating_sub(sent.bytes) };
         }
     }
 }
 
-impl Parcel<'_> {
+impl Parcel {
     fn failure(&self, error: Error) -> Failure {
         Failure {
-            location: self.sources.first().map(|source| source.blame.to_owned()),
+            location: self.sources.first().map(|source| source.name.clone()),
             packet: Some(self.document.id()),
             error,
         }
     }
 }
 
-/// Where some content can be had, and the size that the packet there gives it.
-type Offer<'p, 'a> = (Source<'a>, &'p PacketFile);
-
-/// One file for each hash in `parcels`, and every offer of each hash. One packet with a wrong size
-/// must not spoil another that has the same content.
-fn contents<'p, 'a>(
-    parcels: &'p [Parcel<'a>],
-) -> (Vec<&'p PacketFile>, HashMap<Hash, Vec<Offer<'p, 'a>>>) {
-    let mut files = Vec::new();
-    let mut offers = HashMap::<_, Vec<Offer<'p, 'a>>>::new();
-    for parcel in parcels {
-        for file in &parcel.document.metadata().files {
-            let known = offers.entry(file.hash).or_insert_with(|| {
-                files.push(file);
-                Vec::new()
-            });
-            for source in &parcel.sources {
-                if known
-                    .iter()
-                    .all(|(other, same)| other.blame != source.blame || same.size != file.size)
-                {
-                    known.push((*source, file));
-                }
-            }
-        }
+fn offers_of(parcels: &[Parcel]) -> Offers<'_> {
+    let mut offers = Offers::default();
+    for Parcel { document, sources } in parcels {
+        offers.add(document.metadata(), &document.metadata().files, sources);
     }
-    (files, offers)
-}
-
-/// Tries each source in turn. If all fail, gives the first one's name and error.
-fn copy_file<'a>(
-    offers: &[Offer<'_, 'a>],
-    delivery: &dyn Delivery,
-    progress: &Progress<'_>,
-) -> Copied<'a> {
-    let mut first = None;
-    for (source, file) in offers {
-        let open = |offset| {
-            Ok(Box::new(progress.watch(source.location.open(file, offset)?)) as Box<dyn Read>)
-        };
-        match delivery.put_file(file, &open) {
-            Ok(reused) => {
-                progress.advance(Amount::file(reused));
-                return Ok(reused);
-            }
-            Err(error) => first = first.or(Some((source.blame, error))),
-        }
-    }
-    first.map_or(Ok(0), Err)
+    offers
 }

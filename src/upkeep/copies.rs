@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::format::{Document, Metadata, PacketId};
-use crate::location::{Location, with_threads};
+use crate::location::{Location, each, with_threads};
 use crate::report::Warning;
 use crate::repository::Repository;
 
@@ -54,6 +54,15 @@ impl Repository {
             documents.par_extend(rest.filter_map(|record| location.metadata(record).ok()));
         });
         let packets: Vec<Metadata> = documents.into_iter().map(Document::into_metadata).collect();
+
+        let verdict = |packet: &Metadata| {
+            location.holds_whole(packet).map(|is_whole| is_whole.then_some(packet.id))
+        };
+        if let Some(verdicts) =
+            each(location.concurrency(), &packets, verdict).into_iter().collect::<Option<Vec<_>>>()
+        {
+            return Ok(verdicts.into_iter().flatten().collect());
+        }
 
         let files: HashMap<_, _> =
             packets.iter().flat_map(|packet| &packet.files).map(|file| (file.hash, file)).collect();

@@ -21,8 +21,9 @@ ODD_NAME = "a&amp;b 'c' #1 100%.txt"
 
 REPORT = """<h1>Report</h1><img src="figures/plot.svg"><p id="result"></p><script>
 const refused = (act) => { try { act(); return false; } catch { return true; } };
-fetch("../../../../metadata/list", {credentials: "include"}).then(() => false, () => true).then((api) => {
-  const all = [api, refused(() => document.cookie), refused(() => localStorage.length)];
+fetch("../../../../metadata/list", {credentials: "include"}).then(() => false, () => true).then(async (api) => {
+  const own = await fetch("figures/plot.svg").then((reply) => reply.ok);
+  const all = [api, own, refused(() => document.cookie), refused(() => localStorage.length)];
   result.textContent = all.every(Boolean) ? "confined" : `escaped ${all}`;
 });
 </script>"""
@@ -161,15 +162,15 @@ class Pages(unittest.TestCase):
         expect(report.locator("#result")).to_have_text("confined")
         expect(report.locator("img")).to_have_js_property("naturalWidth", 80)
         self.click("Fill the window")
-        expect(self.page.locator("#result")).to_have_text("confined")
+        expect(report.locator("#result")).to_have_text("confined")
+        self.assertEqual(self.page.locator("iframe").bounding_box()["y"], 0)
 
-    def test_an_svg_is_shown_and_has_no_origin_when_opened_alone(self):
+    def test_an_svg_is_only_ever_shown_as_an_image(self):
         self.open_latest("report")
         self.click("figures/", "plot.svg")
         expect(self.page.locator("img")).to_have_js_property("naturalWidth", 80)
         self.page.goto(self.page.locator("img").evaluate("image => image.src"))
-        expect(self.page.locator("text")).to_have_text("origin null")
-        self.page.go_back()
+        expect(self.page.locator("h1")).to_have_text("plot.svg")
 
     def test_the_graph_leads_both_ways_and_the_zip_has_every_file(self):
         self.open_latest("report")

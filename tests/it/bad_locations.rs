@@ -135,9 +135,17 @@ fn a_location_that_is_down_holds_no_other_back() {
     sandbox.ok("location add far far");
 
     assert_eq!(
-        sandbox.fails("pull --all", r#"location "portal""#).says("HTML").stdout.lines().count(),
+        sandbox
+            .run("pull --all")
+            .exits(0)
+            .says(r#"location "portal""#)
+            .says("HTML")
+            .stdout
+            .lines()
+            .count(),
         2
     );
+    sandbox.fails("fetch", r#"location "portal""#);
     sandbox.fails(&format!("clone {} never", portal.url), "HTML");
     assert!(!sandbox.path("never").exists());
 }

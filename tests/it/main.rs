@@ -12,6 +12,7 @@ mod hardship;
 mod import;
 mod layouts;
 mod limits;
+mod locations;
 mod manual;
 mod packagemap;
 mod peers;

@@ -15,6 +15,9 @@ pub(in crate::cli) struct Cat {
     packet: String,
     /// The file's path in the packet
     path: String,
+    /// Keep what comes from elsewhere for next time, until the next gc
+    #[arg(long)]
+    cache: bool,
     #[command(flatten)]
     scope: ScopeArgs,
 }
@@ -23,8 +26,11 @@ impl Cat {
     pub(super) fn run(self, context: &Context) -> Result {
         let path = packet_path(&self.path)?;
         let repository = context.repository()?;
-        let id = self.scope.obtain(context, &repository, &self.packet)?;
-        context.out.content(repository.open_file(id, &path)?)?;
+        let (id, _) = self.scope.find(context, &repository, &self.packet)?;
+        if self.cache {
+            repository.cache_file(id, &path)?;
+        }
+        context.out.content(repository.open_file(id, &path)?).map_err(packhorse::Error::from)?;
         Ok(Exit::Done)
     }
 }
@@ -46,6 +52,9 @@ pub(in crate::cli) struct CheckoutArgs {
     /// Replace files that are already there
     #[arg(long)]
     force: bool,
+    /// Keep what comes from elsewhere for next time, until the next gc
+    #[arg(long)]
+    cache: bool,
     #[command(flatten)]
     scope: ScopeArgs,
 }
@@ -55,11 +64,11 @@ impl CheckoutArgs {
         let paths =
             self.paths.iter().map(|path| Ok(packet_path(path)?)).collect::<Result<Vec<_>>>()?;
         let repository = context.repository()?;
-        let id = self.scope.obtain(context, &repository, &self.packet)?;
-        let checkout = self
-            .rank
-            .into_iter()
-            .fold(Checkout::new(id, &self.destination).force(self.force), Checkout::rank);
+        let (id, _) = self.scope.find(context, &repository, &self.packet)?;
+        let checkout = self.rank.into_iter().fold(
+            Checkout::new(id, &self.destination).force(self.force).cache(self.cache),
+            Checkout::rank,
+        );
         let copied = repository.checkout(&paths.into_iter().fold(checkout, Checkout::path))?;
         let destination = self.destination.display();
         context

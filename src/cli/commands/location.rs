@@ -1,33 +1,27 @@
-//! `location add`, `list`, `rename` and `remove`
+//! `location add`, `login`, `list`, `rename` and `remove`
 
-use std::path::PathBuf;
-
-use anyhow::{bail, ensure};
-use packhorse::{Address, Credentials, LocationInfo};
+use packhorse::LocationInfo;
 use serde_json::json;
 
-use crate::cli::failure::Usage;
+use crate::cli::commands::address::{AddressArgs, CredentialArgs};
 use crate::cli::output::Output;
 use crate::cli::{Context, Exit, Result, text};
 
 #[derive(Debug, clap::Subcommand)]
 pub(in crate::cli) enum Location {
-    /// Add another repository or a server
+    /// Add another repository, a server or a bucket
     #[command(after_help = "Example:\n  packhorse location add team http://127.0.0.1:8000")]
     Add {
         /// What to call it
         name: String,
-        /// A repository's folder, or an http:// or https:// URL
+        /// A repository's folder, or an http://, https://, ssh:// or s3:// URL
         #[arg(value_name = "URL_OR_PATH")]
         address: String,
-        /// Check that the address is of this type
-        #[arg(long = "type", value_name = "TYPE")]
-        kind: Option<Kind>,
         #[command(flatten)]
-        credentials: CredentialArgs,
+        reach: AddressArgs,
     },
-    /// Give a server's location a new token or certificate authority
-    #[command(arg_required_else_help = true, group(clap::ArgGroup::new("any").args(["token", "ca_cert"]).multiple(true).required(true)))]
+    /// Log in to a Packit, or give any server's location a new token or certificate authority
+    #[command(after_help = "Example:\n  packhorse location login team --token '$TEAM_TOKEN'")]
     Login {
         /// Its name
         name: String,
@@ -53,62 +47,32 @@ pub(in crate::cli) enum Location {
     },
 }
 
-#[derive(Debug, Clone, Copy, clap::ValueEnum)]
-pub(in crate::cli) enum Kind {
-    Path,
-    Http,
-}
-
-#[derive(Debug, clap::Args)]
-pub(in crate::cli) struct CredentialArgs {
-    /// The server's token, or '$NAME' to read it from that variable each time
-    #[arg(long, allow_hyphen_values = true)]
-    token: Option<String>,
-    /// Trust this certificate authority, in PEM, for the server
-    #[arg(long, value_name = "FILE")]
-    ca_cert: Option<PathBuf>,
-}
-
-impl CredentialArgs {
-    pub(super) fn read(self, address: &Address) -> Result<Credentials> {
-        let is_given = self.token.is_some() || self.ca_cert.is_some();
-        ensure!(
-            !is_given || matches!(address, Address::Http(_)),
-            Usage("--token and --ca-cert are for a server, not a path".to_owned())
-        );
-        self.load()
-    }
-
-    fn load(self) -> Result<Credentials> {
-        let authority = self.ca_cert.map(fs_err::read_to_string).transpose()?;
-        Ok(authority.into_iter().fold(
-            self.token.into_iter().fold(Credentials::new(), Credentials::token),
-            Credentials::authority,
-        ))
-    }
-}
-
 impl Location {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         match self {
-            Self::Add { name, address, kind, credentials } => {
-                let address = address.parse()?;
-                match (kind, &address) {
-                    (None, _)
-                    | (Some(Kind::Path), Address::Path(_))
-                    | (Some(Kind::Http), Address::Http(_)) => {}
-                    _ => bail!("{address} is not of the type that --type gives"),
-                }
-                let credentials = credentials.read(&address)?;
+            Self::Add { name, address, reach } => {
+                let (address, credentials) = reach.read(&address)?;
                 repository.add_location(&name, &address)?;
                 repository.set_credentials(&name, &credentials)?;
                 context.console.note(format_args!("added location {name:?}"));
                 Ok(Exit::Done)
             }
             Self::Login { name, credentials } => {
-                repository.set_credentials(&name, &credentials.load()?)?;
+                if credentials.is_empty() {
+                    repository.log_in(&name, |prompt| {
+                        context.console.announce(format_args!(
+                            "open {} and enter the code {}",
+                            prompt.verification_uri, prompt.user_code
+                        ));
+                    })?;
+                } else {
+                    repository.set_credentials(&name, &credentials.read()?)?;
+                }
                 context.console.note(format_args!("saved for location {name:?}"));
+                if let Err(error) = repository.check_location(&name) {
+                    context.console.warning(format_args!("it does not work at present: {error}"));
+                }
                 Ok(Exit::Done)
             }
             Self::List => {

@@ -1,5 +1,6 @@
 //! The commands, a file for each or for a small group.
 
+mod address;
 mod draft;
 mod files;
 mod free;

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use packhorse::{Server, ServerOptions};
 
+use crate::cli::commands::address::BackendArgs;
 use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Args)]
@@ -35,6 +36,11 @@ pub(in crate::cli) struct Serve {
     /// Refuse to take a larger file [default: 1 TiB]
     #[arg(long, value_name = "BYTES")]
     max_upload: Option<u64>,
+    #[command(flatten)]
+    backend: BackendArgs,
+    /// With --backend, keep copies of metadata here between runs [default: a temporary folder]
+    #[arg(long, value_name = "DIR", requires = "backend")]
+    cache: Option<PathBuf>,
 }
 
 impl Serve {
@@ -56,7 +62,22 @@ impl Serve {
             .zip(self.tls_key)
             .into_iter()
             .fold(options, |options, (certificate, key)| options.tls(certificate, key));
-        let server = Server::start(&context.repository()?, &options)?;
+        let scratch;
+        let server = match (self.backend.bucket()?, self.cache) {
+            (None, _) => Server::start(&context.repository()?, &options)?,
+            (Some(bucket), Some(cache)) => {
+                Server::start_on_bucket(&bucket, cache, &context.open_options(), &options)?
+            }
+            (Some(bucket), None) => {
+                scratch = tempfile::tempdir()?;
+                Server::start_on_bucket(
+                    &bucket,
+                    &scratch,
+                    &context.open_options().sync(false),
+                    &options,
+                )?
+            }
+        };
         context.console.announce(format_args!("listening on {}", server.url()));
         server.wait();
         Ok(Exit::Done)

@@ -1,8 +1,9 @@
 //! `token create`, `list` and `revoke`
 
-use packhorse::{Token, TokenScope};
+use packhorse::{Token, TokenScope, Tokens};
 use serde_json::json;
 
+use crate::cli::commands::address::BackendArgs;
 use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Subcommand)]
@@ -15,13 +16,20 @@ pub(in crate::cli) enum Command {
         /// What it allows; write includes read
         #[arg(long)]
         scope: Scope,
+        #[command(flatten)]
+        backend: BackendArgs,
     },
     /// List the tokens
-    List,
+    List {
+        #[command(flatten)]
+        backend: BackendArgs,
+    },
     /// End a token at once, on running servers too
     Revoke {
         /// Its name
         name: String,
+        #[command(flatten)]
+        backend: BackendArgs,
     },
 }
 
@@ -33,21 +41,26 @@ pub(in crate::cli) enum Scope {
 
 impl Command {
     pub(super) fn run(self, context: &Context) -> Result {
-        let repository = context.repository()?;
+        let (Self::Create { backend, .. } | Self::List { backend } | Self::Revoke { backend, .. }) =
+            &self;
+        let tokens = match backend.bucket()? {
+            Some(bucket) => Tokens::in_bucket(&bucket, &context.open_options())?,
+            None => context.repository()?.tokens(),
+        };
         match self {
-            Self::Create { name, scope } => {
+            Self::Create { name, scope, .. } => {
                 let scope = match scope {
                     Scope::Read => TokenScope::Read,
                     Scope::Write => TokenScope::Write,
                 };
-                let token = repository.create_token(&name, scope)?;
+                let token = tokens.create(&name, scope)?;
                 context.console.note("keep this token now: only its hash is stored");
                 context.report(&json!({"name": name, "scope": scope, "token": token}), |out| {
                     out.line(&token);
                 })
             }
-            Self::List => {
-                let tokens = repository.tokens()?;
+            Self::List { .. } => {
+                let tokens = tokens.list()?;
                 let as_row = |token: &Token| {
                     [token.name.clone(), token.scope.to_string(), token.created.to_string()]
                 };
@@ -55,8 +68,8 @@ impl Command {
                     out.headed_table(["NAME", "SCOPE", "CREATED"], tokens.iter().map(as_row));
                 })
             }
-            Self::Revoke { name } => {
-                repository.revoke_token(&name)?;
+            Self::Revoke { name, .. } => {
+                tokens.revoke(&name)?;
                 context.console.note(format_args!("revoked token {name:?}"));
                 Ok(Exit::Done)
             }

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use packhorse::{Address, Failure, Fetch, FetchReport, Pull, Push, TransferReport};
+use packhorse::{Failure, Fetch, FetchReport, Pull, Push, TransferReport};
 
+use crate::cli::commands::address::AddressArgs;
 use crate::cli::commands::init::SettingsArgs;
-use crate::cli::commands::location::CredentialArgs;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::text::{amount, count};
 use crate::cli::{Context, Exit, Result};
@@ -110,7 +110,7 @@ impl PushArgs {
     after_help = "Example:\n  packhorse clone http://127.0.0.1:8000 laptop --path-archive archive"
 )]
 pub(in crate::cli) struct CloneArgs {
-    /// A repository's folder, or a server's URL
+    /// A repository's folder, or the URL of a location
     #[arg(value_name = "URL_OR_PATH")]
     origin: String,
     /// The new repository's folder
@@ -125,19 +125,19 @@ pub(in crate::cli) struct CloneArgs {
     #[command(flatten)]
     settings: SettingsArgs,
     #[command(flatten)]
-    credentials: CredentialArgs,
+    reach: AddressArgs,
 }
 
 impl CloneArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let origin: Address = self.origin.parse()?;
+        let (origin, credentials) = self.reach.read(&self.origin)?;
         let scratch = self.dry_run.then(tempfile::tempdir).transpose()?;
         let root = scratch.as_ref().map_or(self.folder.as_path(), |scratch| scratch.path());
         let repository = context.open_options().init_with_private_origin(
             root,
             self.settings.into(),
             &origin,
-            &self.credentials.read(&origin)?,
+            &credentials,
         )?;
         if self.metadata_only {
             return print_fetch(context, &repository.fetch(&Fetch::new().location("origin"))?);
@@ -167,6 +167,7 @@ fn print_fetch(context: &Context, report: &FetchReport) -> Result {
 fn print_transfer(context: &Context, verb: &str, dry_run: bool, report: &TransferReport) -> Result {
     context.report(report, |out| out.lines(&report.packets))?;
     if report.failures.is_empty() || !report.packets.is_empty() {
+        let direction = if verb == "push" { "to" } else { "from" };
         let verb = if dry_run { format!("would {verb}") } else { format!("{verb}ed") };
         context.console.note(format_args!(
             "{verb} {} and {}; already there: {} and {}",
@@ -175,6 +176,9 @@ fn print_transfer(context: &Context, verb: &str, dry_run: bool, report: &Transfe
             count(report.packets_held, "packet"),
             amount(report.held),
         ));
+        for (location, share) in &report.shares {
+            context.console.note(format_args!("  {direction} {location}: {}", amount(*share)));
+        }
     }
     Ok(print_failures(context, &report.failures))
 }

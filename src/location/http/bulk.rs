@@ -24,20 +24,22 @@ pub(super) struct Bulk {
 impl Client {
     /// Asks once. This fails only if the server cannot be reached at all.
     pub(super) fn has_bulk(&self) -> Result<bool> {
-        if self.bulk.is_offered.get().is_none() {
+        if self.server.bulk.is_offered.get().is_none() {
             let ask = || match self.get("", 0, 0) {
-                Ok(mut reply) => Ok(reply
-                    .header(bulk::HEADER)
-                    .split(',')
-                    .any(|version| version.trim() == bulk::VERSION)
-                    && reply.text().is_ok()),
-                Err(Error::Http { status: Some(_), .. }) => Ok(false),
+                Ok(mut reply) => {
+                    let is_offered = reply
+                        .header(bulk::HEADER)
+                        .split(',')
+                        .any(|version| version.trim() == bulk::VERSION);
+                    Ok(is_offered && reply.text().is_ok())
+                }
+                Err(Error::Remote { status: Some(_), .. }) => Ok(false),
                 Err(error) => Err(error),
             };
-            let _ = self.bulk.is_offered.set(self.retrying(ask)?);
+            let _ = self.server.bulk.is_offered.set(self.retrying(ask)?);
         }
-        Ok(self.bulk.is_offered.get() == Some(&true)
-            && !self.bulk.has_failed.load(Ordering::Relaxed))
+        Ok(self.server.bulk.is_offered.get() == Some(&true)
+            && !self.server.bulk.has_failed.load(Ordering::Relaxed))
     }
 
     /// The whole list, of which only the spans that differ from `earlier` are sent.
@@ -66,6 +68,11 @@ impl Client {
         items
     }
 
+    /// A pack of files, as it arrives.
+    pub(super) fn bulk_stream(&self, hashes: &[Hash]) -> Option<Reply> {
+        self.bulk_post("files", &serde_json::to_vec(hashes).ok()?, 0, Ok)
+    }
+
     /// `work` is how many bytes the server may have to go through before it can answer.
     pub(super) fn bulk_put<T: DeserializeOwned>(
         &self,
@@ -86,12 +93,12 @@ impl Client {
         })
     }
 
-    fn bulk_post<'c, T>(
-        &'c self,
+    fn bulk_post<T>(
+        &self,
         route: &str,
         body: &[u8],
         work: u64,
-        read: impl FnOnce(Reply<'c>) -> Result<T>,
+        read: impl FnOnce(Reply) -> Result<T>,
     ) -> Option<T> {
         if !self.has_bulk().ok()? {
             return None;
@@ -104,8 +111,13 @@ impl Client {
         outcome
             .inspect_err(|error| {
                 tracing::info!("using the standard routes: {error}");
-                if !matches!(error, Error::Http { status: Some(400 | 502..=504), .. }) {
-                    self.bulk.has_failed.store(true, Ordering::Relaxed);
+                if !matches!(
+                    error,
+                    Error::Interrupted
+                        | Error::Remote { status: Some(400), .. }
+                        | Error::Remote { transient: true, .. }
+                ) {
+                    self.server.bulk.has_failed.store(true, Ordering::Relaxed);
                 }
             })
             .ok()

@@ -3,12 +3,11 @@
 use std::convert::Infallible;
 use std::io::Read;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
-use std::time::Duration;
+use std::sync::{Arc, OnceLock};
 
 use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, RANGE};
 use reqwest::redirect::Policy;
 use reqwest::{Body, Certificate, RequestBuilder, Response};
-use tokio::runtime::Runtime;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use url::Url;
@@ -19,6 +18,7 @@ use crate::interrupt::Interrupt;
 use crate::location::Credentials;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
+use crate::location::patience::Patience;
 use crate::repository::OpenOptions;
 
 /// After this many requests in a row have run out of retries, the server is taken for gone.
@@ -32,21 +32,30 @@ const MAX_REDIRECTS: usize = 10;
 
 const UPLOAD_CHUNK: u64 = 128 << 10;
 
+/// Cloning is cheap, and clones share their connections.
+#[derive(Clone)]
 pub(super) struct Client {
     http: reqwest::Client,
+    pub(super) patience: Patience,
+    pub(super) server: Arc<Server>,
+}
+
+/// What is known of the other end.
+#[derive(Default)]
+pub(super) struct Server {
     pub(super) base: String,
+    /// What comes between that and `outpack/`, for a Packit, once it has been found.
+    pub(super) api: Option<OnceLock<&'static str>>,
     token: Option<String>,
-    pub(super) timeout: Duration,
-    interrupt: Interrupt,
     defeats: AtomicU32,
     has_answered: AtomicBool,
     pub(super) bulk: Bulk,
-    runtime: Runtime,
 }
 
 impl Client {
     pub(super) fn new(
         base: &Url,
+        is_packit: bool,
         credentials: &Credentials,
         options: &OpenOptions,
     ) -> Result<Self> {
@@ -70,29 +79,39 @@ impl Client {
             Err(_) if base.scheme() == "http" => builder().tls_certs_only([]).build(),
             result => result,
         };
-        Ok(Self {
-            http: http.map_err(|error| failure(base.as_str(), &error, false))?,
+        let server = Server {
             base: base.as_str().trim_end_matches('/').to_owned(),
+            api: is_packit.then(OnceLock::new),
             token,
-            timeout: options.timeout,
-            interrupt: options.interrupt.clone(),
-            defeats: AtomicU32::new(0),
-            has_answered: AtomicBool::new(false),
-            bulk: Bulk::default(),
-            runtime: tokio::runtime::Builder::new_multi_thread()
-                .worker_threads(2)
-                .enable_all()
-                .build()?,
-        })
+            ..Server::default()
+        };
+        let http = http.map_err(|error| failure(base.as_str(), &error, false))?;
+        Ok(Self { http, patience: Patience::new(options)?, server: Arc::new(server) })
+    }
+
+    /// The same client, whose requests another interrupt ends.
+    pub(super) fn until(&self, interrupt: &Interrupt) -> Self {
+        Self { patience: self.patience.until(interrupt), ..self.clone() }
     }
 
     /// `work` is how many bytes the server may have to go through before it can answer.
-    pub(super) fn get(&self, route: &str, offset: u64, work: u64) -> Result<Reply<'_>> {
-        let url = self.url(route)?;
+    pub(super) fn get(&self, route: &str, offset: u64, work: u64) -> Result<Reply> {
+        self.get_url(self.url(route)?, offset, work)
+    }
+
+    pub(super) fn get_url(&self, url: String, offset: u64, work: u64) -> Result<Reply> {
         let request = self.http.get(&url);
         let request =
             if offset > 0 { request.header(RANGE, format!("bytes={offset}-")) } else { request };
         self.finish(url, self.start(request), work)
+    }
+
+    pub(super) fn post_form(&self, url: String, fields: &[(&str, &str)]) -> Result<Reply> {
+        let body =
+            url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        let request =
+            self.http.post(&url).header(CONTENT_TYPE, "application/x-www-form-urlencoded");
+        self.finish(url, self.start(request.body(body)), 0)
     }
 
     /// Streams `length` bytes of `content`.
@@ -103,7 +122,7 @@ impl Client {
         content: &mut dyn Read,
         length: u64,
         work: u64,
-    ) -> Result<Reply<'_>> {
+    ) -> Result<Reply> {
         let url = self.url(route)?;
         let (sender, mut receiver) = mpsc::channel::<Result<Vec<u8>, Infallible>>(2);
         let body = Body::wrap_stream(futures_util::stream::poll_fn(move |context| {
@@ -124,7 +143,7 @@ impl Client {
             }
             sent += chunk.len() as u64;
             // Handing over a chunk says nothing of the server until the buffers have filled.
-            if self.within(&url, self.timeout, sender.send(Ok(chunk)))?.is_err() {
+            if self.patience.wait(&url, sender.send(Ok(chunk)))?.is_err() {
                 // The server has stopped reading, and its reply says why.
                 break;
             }
@@ -140,70 +159,50 @@ impl Client {
         work: u64,
         future: impl Future<Output = reqwest::Result<T>>,
     ) -> Result<T> {
-        let patience =
-            self.timeout.saturating_add(Duration::from_secs(work / SLOWEST_WORK_PER_SECOND));
         // A server that has never answered is more likely a wrong address than one that restarts.
         let is_transient = |error: &reqwest::Error| {
             !error.is_builder()
-                && (!error.is_connect() || self.has_answered.load(Ordering::Relaxed))
+                && (!error.is_connect() || self.server.has_answered.load(Ordering::Relaxed))
         };
-        self.within(url, patience, future)?
+        self.patience
+            .plus(work / SLOWEST_WORK_PER_SECOND)
+            .wait(url, future)?
             .map_err(|error| failure(url, &error, is_transient(&error)))
     }
 
     /// A server's message may repeat what it was sent.
     pub(super) fn without_token(&self, text: String) -> String {
-        self.token.iter().fold(text, |text, token| text.replace(token, "[token]"))
-    }
-
-    pub(super) fn pause(&self, length: Duration) -> Result<()> {
-        self.runtime.block_on(async { self.interrupt.unless(tokio::time::sleep(length)).await })
+        self.server.token.iter().fold(text, |text, token| text.replace(token, "[token]"))
     }
 
     pub(super) fn note_defeat(&self) {
-        self.defeats.fetch_add(1, Ordering::Relaxed);
+        self.server.defeats.fetch_add(1, Ordering::Relaxed);
     }
 
     pub(super) fn has_given_up(&self) -> bool {
-        self.defeats.load(Ordering::Relaxed) >= DEFEATS_BEFORE_GIVING_UP
-    }
-
-    fn within<T>(
-        &self,
-        url: &str,
-        patience: Duration,
-        future: impl Future<Output = T>,
-    ) -> Result<T> {
-        let outcome = self.runtime.block_on(async {
-            self.interrupt.unless(tokio::time::timeout(patience, future)).await
-        })?;
-        outcome.map_err(|_| {
-            unanswered(
-                url,
-                format!("timed out: the server was silent for {} seconds", patience.as_secs_f32()),
-                true,
-            )
-        })
+        self.server.defeats.load(Ordering::Relaxed) >= DEFEATS_BEFORE_GIVING_UP
     }
 
     fn url(&self, route: &str) -> Result<String> {
-        self.interrupt.check()?;
+        self.patience.interrupt.check()?;
         if self.has_given_up() {
-            return Err(unanswered(
-                &self.base,
-                "not tried, as the server has stopped answering".to_owned(),
-                false,
+            return Err(Error::remote(
+                &self.server.base,
+                "not tried, as the server has stopped answering",
             ));
         }
-        Ok(format!("{}/{route}", self.base))
+        Ok(match self.packit_api()? {
+            Some(api) => format!("{api}/outpack/{route}"),
+            None => format!("{}/{route}", self.server.base),
+        })
     }
 
     fn start(&self, request: RequestBuilder) -> Running {
-        let request = self.token.iter().fold(request, RequestBuilder::bearer_auth);
-        Running(self.runtime.spawn(send(request)))
+        let request = self.server.token.iter().fold(request, RequestBuilder::bearer_auth);
+        Running(self.patience.runtime.spawn(send(request)))
     }
 
-    fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply<'_>> {
+    fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply> {
         let outcome = async {
             (&mut request.0)
                 .await
@@ -211,8 +210,9 @@ impl Client {
         };
         let response = self.hear(&url, work, outcome)?;
         tracing::info!(%url, status = response.status().as_u16(), "request");
-        self.has_answered.store(true, Ordering::Relaxed);
-        Reply::new(self, url, response).inspect(|_| self.defeats.store(0, Ordering::Relaxed))
+        self.server.has_answered.store(true, Ordering::Relaxed);
+        Reply::new(self.clone(), url, response)
+            .inspect(|_| self.server.defeats.store(0, Ordering::Relaxed))
     }
 }
 
@@ -246,14 +246,17 @@ impl Drop for Running {
     }
 }
 
-fn unanswered(url: &str, reason: String, transient: bool) -> Error {
-    Error::Http { url: url.to_owned(), status: None, reason, transient }
-}
-
 /// The outer layers of the error only repeat the URL, so the innermost is the one to show.
 fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
     let outer: &dyn std::error::Error = error;
     let cause = std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer);
+    let advice = match format!("{cause:?}") {
+        text if text.contains("CaUsedAsEndEntity") => {
+            "; the server's certificate needs basicConstraints=CA:FALSE"
+        }
+        text if text.contains("UnknownIssuer") => "; give a private authority with --ca-cert",
+        _ => "",
+    };
     let what = if error.is_connect() {
         "cannot connect"
     } else if error.is_body() || error.is_decode() {
@@ -261,5 +264,10 @@ fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
     } else {
         "the request failed"
     };
-    unanswered(url, format!("{what}: {cause}"), transient)
+    Error::Remote {
+        url: url.to_owned(),
+        status: None,
+        reason: format!("{what}: {cause}{advice}"),
+        transient,
+    }
 }

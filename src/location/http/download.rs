@@ -8,18 +8,18 @@ use crate::location::http::client::Client;
 use crate::location::http::reply::Reply;
 use crate::location::http::retry::Attempts;
 
-pub(super) struct Download<'a> {
-    client: &'a Client,
+pub(super) struct Download {
+    client: Client,
     hash: Hash,
     size: u64,
     /// How far into the file the next byte is.
     offset: u64,
-    reply: Option<Reply<'a>>,
+    reply: Option<Reply>,
     attempts: Attempts,
 }
 
-impl<'a> Download<'a> {
-    pub(super) fn start(client: &'a Client, file: &PacketFile, offset: u64) -> Result<Self> {
+impl Download {
+    pub(super) fn start(client: Client, file: &PacketFile, offset: u64) -> Result<Self> {
         let mut download = Self {
             client,
             hash: file.hash,
@@ -28,11 +28,11 @@ impl<'a> Download<'a> {
             reply: None,
             attempts: Attempts::default(),
         };
-        download.reply = Some(client.retrying(|| download.request())?);
+        download.reply = Some(download.client.retrying(|| download.request())?);
         Ok(download)
     }
 
-    fn request(&self) -> Result<Reply<'a>> {
+    fn request(&self) -> Result<Reply> {
         self.client
             .get(&format!("file/{}", self.hash), self.offset, self.size)?
             .content(self.offset, self.size)
@@ -49,7 +49,7 @@ impl<'a> Download<'a> {
     }
 }
 
-impl Read for Download<'_> {
+impl Read for Download {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
             match self.try_read(buffer) {
@@ -60,8 +60,8 @@ impl Read for Download<'_> {
                     return Ok(length);
                 }
                 // Every byte has come, and the hash will say whether they are right.
-                Err(Error::Http { .. }) if self.offset == self.size => return Ok(0),
-                Err(error) => self.attempts.after(self.client, error).map_err(io::Error::other)?,
+                Err(Error::Remote { .. }) if self.offset == self.size => return Ok(0),
+                Err(error) => self.attempts.after(&self.client, error).map_err(io::Error::other)?,
             }
         }
     }

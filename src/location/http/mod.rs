@@ -3,15 +3,16 @@
 mod bulk;
 mod client;
 mod download;
+mod packit;
 mod reply;
 mod retry;
 
-use std::collections::{HashMap, HashSet};
-use std::io::Read;
+use std::collections::HashSet;
 
 use bytes::Bytes;
 use client::Client;
 use download::Download;
+pub use packit::LoginPrompt;
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -19,9 +20,10 @@ use serde_json::json;
 
 use crate::error::{Error, Result};
 use crate::format::bulk::batches;
-use crate::format::{Document, Hash, PacketFile, PacketId, Record};
+use crate::format::{Document, Hash, Metadata, PacketFile, PacketId, Record};
+use crate::interrupt::Interrupt;
 use crate::location::address::parse_url;
-use crate::location::{Credentials, Delivery, Location, with_threads};
+use crate::location::{Credentials, Delivery, Location, Stream, Wanted, generations, with_threads};
 use crate::repository::{Listing, OpenOptions, Opener};
 
 /// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
@@ -35,8 +37,13 @@ pub(super) struct HttpLocation {
 }
 
 impl HttpLocation {
-    pub(super) fn new(url: &str, credentials: &Credentials, options: &OpenOptions) -> Result<Self> {
-        Ok(Self { client: Client::new(&parse_url(url)?, credentials, options)? })
+    pub(super) fn new(
+        url: &str,
+        is_packit: bool,
+        credentials: &Credentials,
+        options: &OpenOptions,
+    ) -> Result<Self> {
+        Ok(Self { client: Client::new(&parse_url(url)?, is_packit, credentials, options)? })
     }
 
     fn ask<T: DeserializeOwned>(
@@ -56,7 +63,11 @@ impl HttpLocation {
 
 impl Location for HttpLocation {
     fn address(&self) -> String {
-        self.client.base.clone()
+        self.client.server.base.clone()
+    }
+
+    fn greet(&self) -> Result<()> {
+        self.client.has_bulk().map(drop)
     }
 
     fn check(&self) -> Result<()> {
@@ -77,8 +88,11 @@ impl Location for HttpLocation {
         records.iter().zip(items).filter_map(parse).collect()
     }
 
-    fn many_files(&self, files: &[&PacketFile]) -> Vec<Option<Bytes>> {
-        self.client.bulk_get("files", &Vec::from_iter(files.iter().map(|file| file.hash)))
+    fn open_pack(&self, hashes: &[Hash], interrupt: &Interrupt) -> Result<Stream> {
+        let reply = self.client.until(interrupt).bulk_stream(hashes);
+        Ok(Box::new(
+            reply.ok_or_else(|| Error::remote(&self.address(), "it sent no pack of files"))?,
+        ))
     }
 
     fn list(&self, earlier: &[Record]) -> Result<Listing> {
@@ -112,8 +126,8 @@ impl Location for HttpLocation {
         Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
     }
 
-    fn open(&self, file: &PacketFile, offset: u64) -> Result<Box<dyn Read + '_>> {
-        Ok(Box::new(Download::start(&self.client, file, offset)?))
+    fn open(&self, wanted: &Wanted, offset: u64, interrupt: &Interrupt) -> Result<Stream> {
+        Ok(Box::new(Download::start(self.client.until(interrupt), &wanted.file, offset)?))
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
@@ -140,7 +154,7 @@ impl Location for HttpLocation {
         Ok(missing)
     }
 
-    fn deliver(&self) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, _: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
         Ok(Box::new(&self.client))
     }
 
@@ -205,21 +219,4 @@ impl Delivery for &Client {
         };
         Ok(with_threads(REQUESTS_IN_FLIGHT, send_all))
     }
-}
-
-/// Groups packets, given dependencies first, so that none depends on one of its own group or a later one.
-fn generations(documents: Vec<&Document>) -> Vec<Vec<&Document>> {
-    let (mut groups, mut group_of) = (Vec::<Vec<_>>::new(), HashMap::<_, usize>::new());
-    for document in documents {
-        let after = document
-            .metadata()
-            .depends
-            .iter()
-            .filter_map(|dependency| group_of.get(&dependency.packet));
-        let group = after.max().map_or(0, |latest| latest + 1);
-        group_of.insert(document.id(), group);
-        groups.resize_with(groups.len().max(group + 1), Vec::new);
-        groups[group].push(document);
-    }
-    groups
 }

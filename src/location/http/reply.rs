@@ -12,24 +12,29 @@ use crate::error::{Error, Result};
 use crate::format::MAX_METADATA_BYTES;
 use crate::location::http::client::Client;
 
-const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen";
+const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen, or because the address is that of a page";
 
 /// A reply whose status is a success.
-pub(super) struct Reply<'a> {
-    client: &'a Client,
+pub(super) struct Reply {
+    client: Client,
     url: String,
     response: Response,
     unread: Bytes,
 }
 
-impl<'a> Reply<'a> {
-    pub(super) fn new(client: &'a Client, url: String, response: Response) -> Result<Self> {
+impl Reply {
+    pub(super) fn new(client: Client, url: String, response: Response) -> Result<Self> {
         let status = response.status();
         let mut reply = Self { client, url, response, unread: Bytes::new() };
         if status.is_success() {
             return Ok(reply);
         }
-        let detail = if reply.is_html() {
+        let detail = if status.is_redirection() {
+            let moved = reply.header("location").split('?').next().unwrap_or_default();
+            Some(format!(
+                "an upload does not follow a redirect; use the address that leads to {moved}"
+            ))
+        } else if reply.is_html() {
             Some(WEB_PAGE.to_owned())
         } else {
             serde_json::from_reader((&mut reply).take(64 << 10)).ok().as_ref().and_then(detail)
@@ -96,7 +101,7 @@ impl<'a> Reply<'a> {
     }
 
     pub(super) fn cut_short(&self) -> Error {
-        Error::Http {
+        Error::Remote {
             url: self.url.clone(),
             status: None,
             reason: "the reply was cut short".to_owned(),
@@ -118,7 +123,7 @@ impl<'a> Reply<'a> {
     fn error(&self, reason: String) -> Error {
         let status = self.response.status().as_u16();
         let transient = matches!(status, 408 | 429 | 500 | 502..=504);
-        Error::Http {
+        Error::Remote {
             url: self.url.clone(),
             status: Some(status),
             reason: self.client.without_token(reason),
@@ -127,7 +132,7 @@ impl<'a> Reply<'a> {
     }
 }
 
-impl Read for Reply<'_> {
+impl Read for Reply {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.is_empty() {
             match self.client.hear(&self.url, 0, self.response.chunk()).map_err(io::Error::other)? {
@@ -142,6 +147,11 @@ impl Read for Reply<'_> {
 /// The message in a failure's envelope. Packit has one `error` where outpack_server has `errors`.
 fn detail(envelope: &Value) -> Option<String> {
     let error = envelope.pointer("/errors/0").or(envelope.get("error"))?;
-    let text = error["detail"].as_str().or(error["error"].as_str())?;
+    // The codes of a login, such as `authorization_pending`, come where an error's kind does.
+    let code = error.as_str().or(error["error"].as_str());
+    let text = code
+        .filter(|code| code.starts_with(char::is_lowercase))
+        .or(error["detail"].as_str())
+        .or(code)?;
     Some(text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(500).collect())
 }

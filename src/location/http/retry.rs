@@ -20,12 +20,12 @@ pub(super) struct Attempts {
 impl Attempts {
     /// Waits before another attempt, or gives `error` back if there is to be none.
     pub(super) fn after(&mut self, client: &Client, error: Error) -> Result<()> {
-        if !matches!(error, Error::Http { transient: true, .. }) {
+        if !matches!(error, Error::Remote { transient: true, .. }) {
             return Err(error);
         }
         // A silent server uses up the whole timeout each time, and so is asked only twice.
         let is_slow = self.retries > 0
-            && self.first_fault.is_some_and(|first| first.elapsed() >= client.timeout);
+            && self.first_fault.is_some_and(|first| first.elapsed() >= client.patience.timeout);
         if self.retries >= RETRIES || is_slow || client.has_given_up() {
             client.note_defeat();
             return Err(error);
@@ -35,7 +35,7 @@ impl Attempts {
         let pause = (FIRST_PAUSE * 2_u32.pow(self.retries)).mul_f64(0.75 + fastrand::f64() / 2.0);
         self.retries += 1;
         tracing::info!("trying again in {pause:.1?}: {error}");
-        client.pause(pause)
+        client.patience.pause(pause)
     }
 }
 

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use maud::{Markup, html};
 
-const WIDTH: usize = 196;
+/// A box is as wide as its column's longest text, up to this many characters.
+const LONGEST: usize = 64;
 const HEIGHT: usize = 42;
 const GAP: usize = 28;
 const ROW: usize = HEIGHT + 8;
@@ -73,8 +74,11 @@ impl Diagram {
         let length = |column: &Column| column.rows.len().min(self.limit + 1);
         let rows = self.columns.iter().map(length).max().unwrap_or(0);
         let x = |column: usize| {
-            self.columns[..column].iter().filter(|column| length(column) > 0).count()
-                * (WIDTH + GAP)
+            self.columns[..column]
+                .iter()
+                .filter(|column| length(column) > 0)
+                .map(|column| column.width() + GAP)
+                .sum::<usize>()
                 + 1
         };
         let y = |column: usize, row: usize| {
@@ -82,7 +86,8 @@ impl Diagram {
         };
         let curve = |&(column, left, right): &(usize, usize, usize)| {
             let (from, to) = (y(column, left) + HEIGHT / 2, y(column + 1, right) + HEIGHT / 2);
-            let (start, middle) = (x(column) + WIDTH, x(column) + WIDTH + GAP / 2);
+            let start = x(column) + self.columns[column].width();
+            let middle = start + GAP / 2;
             format!("M{start} {from}C{middle} {from} {middle} {to} {} {to}", start + GAP)
         };
         html! {
@@ -91,7 +96,7 @@ impl Diagram {
                     @for edge in &self.edges { path d=(curve(edge)) {} }
                     @for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| length(column) > 0) {
                         text.quiet x=(x(index)) y="12" { (column.heading) }
-                        @for (row, node) in column.nodes.iter().enumerate() { (node.draw(x(index), y(index, row))) }
+                        @for (row, node) in column.nodes.iter().enumerate() { (node.draw(x(index), y(index, row), column.width())) }
                         @if column.rows.len() > self.limit {
                             a href=[&column.more] {
                                 text.quiet x=(x(index) + 10) y=(y(index, self.limit) + 18) { "and " (column.rows.len() - self.limit) " more" }
@@ -104,14 +109,21 @@ impl Diagram {
     }
 }
 
+impl Column {
+    fn width(&self) -> usize {
+        let texts = self.nodes.iter().flat_map(|node| [&node.title, &node.detail]);
+        22 + texts.map(|text| text.chars().count()).max().unwrap_or(0).clamp(16, LONGEST) * 73 / 10
+    }
+}
+
 impl Node {
-    fn draw(&self, x: usize, y: usize) -> Markup {
+    fn draw(&self, x: usize, y: usize, width: usize) -> Markup {
         html! {
             a.focus[self.is_focus] href=(self.address) {
                 title { (self.title) " " (self.detail) }
-                rect x=(x) y=(y) width=(WIDTH) height=(HEIGHT) rx="7" {}
-                text x=(x + 10) y=(y + if self.detail.is_empty() { 25 } else { 18 }) { (shortened(&self.title, 24)) }
-                text.quiet x=(x + 10) y=(y + 33) { (shortened(&self.detail, 26)) }
+                rect x=(x) y=(y) width=(width) height=(HEIGHT) rx="7" {}
+                text x=(x + 10) y=(y + if self.detail.is_empty() { 25 } else { 18 }) { (shortened(&self.title, LONGEST)) }
+                text.quiet x=(x + 10) y=(y + 33) { (self.detail) }
             }
         }
     }

@@ -1,35 +1,41 @@
 //! Content for a browser: one file, a zip of all, a map's XML, or a file to show in a sandbox.
 
 use std::collections::HashSet;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Seek, SeekFrom, Write};
+use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
-use axum::http::StatusCode;
 use axum::http::header::{
-    CONTENT_DISPOSITION, CONTENT_LENGTH, CONTENT_SECURITY_POLICY, CONTENT_TYPE, REFERRER_POLICY,
-    X_CONTENT_TYPE_OPTIONS,
+    ACCESS_CONTROL_ALLOW_ORIGIN, CONTENT_DISPOSITION, CONTENT_SECURITY_POLICY, CONTENT_TYPE,
+    REFERRER_POLICY, X_CONTENT_TYPE_OPTIONS,
 };
-use axum::response::{IntoResponse, Response};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
 use tokio::sync::mpsc;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use crate::error::Error;
 use crate::format::{Extras, Metadata, PacketId, PacketPath};
 use crate::repository::Repository;
-use crate::server::pages::{Context, refusal};
-use crate::server::reply::Refusal;
+use crate::server::access::header;
+use crate::server::content;
+use crate::server::pages::{Context, link, refusal};
+use crate::server::reply::{Refusal, blocking};
+use crate::server::shelf::Held;
 
 /// Scripts may run, as reports need, but in an origin of their own and with nothing from outside.
-const SANDBOX: &str = "sandbox allow-scripts; default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'";
+const SANDBOX: &str = "sandbox allow-scripts allow-downloads; default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'";
 
 #[derive(Deserialize)]
 pub(super) struct FileArguments {
     pub(super) id: PacketId,
     pub(super) path: PacketPath,
+    /// Whether a report fills the window.
+    #[serde(default)]
+    pub(super) wide: bool,
 }
 
 #[derive(Deserialize)]
@@ -39,53 +45,62 @@ struct PacketArguments {
 
 pub(super) async fn one(context: Context) -> Response {
     let respond = |context: &Context| {
-        let FileArguments { id, path } = context.arguments()?;
+        let FileArguments { id, path, .. } = context.arguments()?;
         let name = path.as_str().rsplit('/').next().unwrap_or_default();
-        Ok((attachment(name), content(&context.gate.repository, id, &path)?).into_response())
+        Ok((attachment(name), content(context, id, &path)?).into_response())
     };
     context.respond(respond).await
 }
 
+/// Its refusals are plain text, since they are shown in a frame.
 pub(super) async fn sandboxed(
     context: Context,
-    address: Result<Path<(String, PacketId, PacketPath)>, PathRejection>,
+    address: Result<Path<(String, PacketId, String)>, PathRejection>,
 ) -> Response {
-    let respond = |context: &Context| {
-        let expired = || {
-            Refusal::new(
+    let respond = move || {
+        let Path((ticket, id, path)) = address?;
+        if !context.gate.honours(&ticket, id)? {
+            return Err(Refusal::new(
                 StatusCode::UNAUTHORIZED,
                 "This link has expired. Open the file again from its packet.",
+            ));
+        }
+        let path: PacketPath =
+            if path.ends_with('/') { path + "index.html" } else { path }.parse()?;
+        // Outside a frame, a report could leave for another site and take its ticket along.
+        if header(&context.headers, "sec-fetch-dest") == Some("document") {
+            return Ok(Redirect::to(
+                &(context.home() + &link("file", &[("id", &id), ("path", &path)])),
             )
-        };
-        let Path((_, id, path)) = address
-            .ok()
-            .filter(|Path((ticket, id, _))| context.gate.honours(ticket, *id))
-            .ok_or_else(expired)?;
+            .into_response());
+        }
         let media = mime_guess::from_path(path.as_str()).first_or_octet_stream();
         let charset = if media.type_() == mime_guess::mime::TEXT { "; charset=utf-8" } else { "" };
-        let safety = [
-            (CONTENT_SECURITY_POLICY, SANDBOX),
-            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-            (REFERRER_POLICY, "no-referrer"),
-        ];
-        Ok((
-            safety,
-            [(CONTENT_TYPE, format!("{media}{charset}"))],
-            content(&context.gate.repository, id, &path)?,
-        )
+        Ok(([(CONTENT_TYPE, format!("{media}{charset}"))], content(&context, id, &path)?)
             .into_response())
     };
-    context.respond(respond).await
+    let reply = blocking(respond).await.unwrap_or_else(|Refusal { status, detail, cause }| {
+        (status, cause.map(axum::Extension), detail).into_response()
+    });
+    // A report has no origin, so its own fonts and data come from another. The ticket guards them.
+    let safety = [
+        (CONTENT_SECURITY_POLICY, SANDBOX),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (REFERRER_POLICY, "no-referrer"),
+        (ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
+    ];
+    (safety, reply).into_response()
 }
 
 pub(super) async fn all(context: Context) -> Response {
-    let respond = |context: &Context| {
-        let repository = context.gate.repository.clone();
-        let packet = repository
-            .present_metadata(context.arguments::<PacketArguments>()?.id)
-            .map_err(refusal)?;
+    let permit = context.gate.allowance.thread().await;
+    let respond = move |context: &Context| {
+        let repository = context.gate.shelf.repository().clone();
+        let packet = context.offered(context.arguments::<PacketArguments>()?.id)?;
         let headers = attachment(&format!("{}-{}.zip", packet.name, packet.id));
-        Ok((headers, streamed(move |to| write_zip(&repository, &packet, to))).into_response())
+        let write =
+            move |to: &mut dyn Write| write_zip(&repository, &packet, to).map(|()| drop(permit));
+        Ok((headers, streamed(write)).into_response())
     };
     context.respond(respond).await
 }
@@ -93,34 +108,42 @@ pub(super) async fn all(context: Context) -> Response {
 pub(super) async fn map(context: Context) -> Response {
     let respond = |context: &Context| {
         let PacketArguments { id } = context.arguments()?;
-        let content = context.gate.repository.package_maps().content(id).map_err(refusal)?;
+        let content = context.maps()?.content(id).map_err(refusal)?;
         Ok((attachment(&format!("{id}.pkg")), content.to_bytes()).into_response())
     };
     context.respond(respond).await
 }
 
-fn content(
-    repository: &Repository,
-    id: PacketId,
-    path: &PacketPath,
-) -> Result<impl IntoResponse + use<>, Refusal> {
-    let packet = repository.present_metadata(id).map_err(refusal)?;
-    let file = packet.file(path).ok_or_else(|| refusal(Error::NoSuchFile(id, path.clone())))?;
-    let mut reader = repository.open_in(&packet, file).map_err(refusal)?;
-    Ok(([(CONTENT_LENGTH, file.size)], streamed(move |to| io::copy(&mut reader, to).map(drop))))
+fn content(context: &Context, id: PacketId, path: &PacketPath) -> Result<Response, Refusal> {
+    let (packet, file) = context.file(id, path)?;
+    let mut reader = context.gate.shelf.repository().open_in(&packet, &file);
+    let open = move |offset| {
+        reader.seek(SeekFrom::Start(offset))?;
+        Ok(Box::new(reader.opened()?) as _)
+    };
+    content::respond(
+        Held { size: file.size, open: Box::new(open) },
+        &context.headers,
+        HeaderMap::new(),
+    )
 }
 
-fn write_zip(repository: &Repository, packet: &Metadata, to: &mut dyn Write) -> io::Result<()> {
+fn write_zip(
+    repository: &Repository,
+    packet: &Arc<Metadata>,
+    to: &mut dyn Write,
+) -> io::Result<()> {
     let executable: HashSet<_> =
         Extras::of(packet).unwrap_or_default().executable.into_iter().collect();
-    let mut zip = ZipWriter::new_stream(to);
+    let (mut zip, mut reader) = (ZipWriter::new_stream(to), None);
     for file in &packet.files {
         let options = SimpleFileOptions::default()
             .compression_method(CompressionMethod::Stored)
             .large_file(file.size >= u64::from(u32::MAX))
             .unix_permissions(if executable.contains(&file.path) { 0o755 } else { 0o644 });
         zip.start_file(file.path.as_str(), options)?;
-        io::copy(&mut repository.open_in(packet, file).map_err(io::Error::other)?, &mut zip)?;
+        // While one reader lasts, the next shares its connection.
+        io::copy(reader.insert(repository.open_in(packet, file)), &mut zip)?;
     }
     Ok(zip.finish().map(drop)?)
 }

@@ -142,7 +142,7 @@ impl Paging {
 
 /// A table that scrolls sideways on a narrow screen.
 pub(super) fn table(headings: &[&str], rows: &Markup) -> Markup {
-    html! { div.scroll tabindex="0" { table { thead { tr { @for heading in headings { th { (heading) } } } } tbody { (rows) } } } }
+    html! { div.scroll tabindex="0" { table.records { thead { tr { @for heading in headings { th { (heading) } } } } tbody { (rows) } } } }
 }
 
 pub(super) fn id_link(page: &str, id: PacketId) -> Markup {

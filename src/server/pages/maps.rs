@@ -10,7 +10,7 @@ use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::Refusal;
 
 pub(super) fn overview(context: &Context) -> Result<Page, Refusal> {
-    let listings = context.gate.repository.package_maps().history(None).map_err(refusal)?.list();
+    let listings = context.maps()?.history(None).map_err(refusal)?.list();
     let content = html! {
         h1 { "Package maps" }
         @if listings.is_empty() {
@@ -64,7 +64,7 @@ struct Arguments {
 pub(super) fn timeline(context: &Context) -> Result<Page, Refusal> {
     let Arguments { name, page } = context.arguments()?;
     let target: Target = name.parse().map_err(refusal)?;
-    let history = context.gate.repository.package_maps().history(Some(&target)).map_err(refusal)?;
+    let history = context.maps()?.history(Some(&target)).map_err(refusal)?;
     let (entries, paging) = (history.log(None).map_err(refusal)?, Paging::new(page, 50));
     if entries.is_empty() {
         return Err(Refusal::not_found(format_args!("Target {target} has no package maps.")));

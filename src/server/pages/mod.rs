@@ -6,6 +6,7 @@
 mod diagram;
 mod download;
 mod frame;
+mod lookup;
 mod maps;
 mod packet;
 mod packets;
@@ -21,6 +22,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 use frame::Page;
+pub(super) use lookup::Recent;
 use serde::de::DeserializeOwned;
 
 use crate::error::Error;
@@ -49,8 +51,8 @@ pub(super) fn router(gate: &Gate) -> Router<Gate> {
         )
         .route_layer(middleware::from_fn_with_state(gate.clone(), admit))
         .route("/ui", get(async || Redirect::to("ui/")))
-        .route("/ui/sign-in", post(sign_in::enter))
-        .route("/ui/sign-out", post(sign_in::leave))
+        .route("/ui/sign-in", post(sign_in::enter).get(async || Redirect::to("./")))
+        .route("/ui/sign-out", post(sign_in::leave).get(async || Redirect::to("./")))
         .route("/ui/raw/{ticket}/{id}/{*path}", get(download::sandboxed))
 }
 
@@ -105,7 +107,6 @@ fn page(
 async fn admit(State(gate): State<Gate>, mut request: Request, next: Next) -> Response {
     match gate.admit(&request, TokenScope::Read, gate.pass_in(request.headers())) {
         Ok(visitor) => {
-            visitor.note_in_log();
             request.extensions_mut().insert(visitor);
             next.run(request).await
         }

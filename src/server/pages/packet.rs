@@ -12,7 +12,7 @@ use crate::repository::{Catalog, Scope};
 use crate::server::access::header;
 use crate::server::pages::diagram::{Diagram, Node};
 use crate::server::pages::frame::{Page, Paging, Section, chips, count, size, table};
-use crate::server::pages::{Context, link, packets, refusal};
+use crate::server::pages::{Context, link, packets};
 use crate::server::reply::Refusal;
 
 #[derive(Deserialize)]
@@ -25,17 +25,18 @@ struct Arguments {
 
 pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { id, folder, page } = context.arguments()?;
-    let repository = &context.gate.repository;
-    let (packet, catalog) = rayon::join(|| repository.metadata(id), || repository.catalog());
-    let catalog = catalog.map_err(refusal)?;
-    let packet = packet
-        .and_then(|packet| catalog.get(id).map(|_| packet).ok_or(crate::Error::UnknownPacket(id)))
-        .map_err(refusal)?;
-    let is_present = catalog.is_present(id);
+    let ((packet, is_present), (catalog, _)) = (context.packet(id)?, context.catalog()?);
+    let is_map = packet.name == *"packagemap"
+        && packet.custom.get("packhorse").is_some_and(|extras| extras.get("packagemap").is_some());
     let content = html! {
         div.bar {
             div { h1 { a href=(packets::named(packet.name.as_str())) { (packet.name) } } p.id.quiet { (id) } }
-            @if is_present { a.button href=(link("zip", &[("id", &id)])) { "Download all as a zip" } }
+            @if is_present {
+                div.bar {
+                    @if is_map { a.button href=(link("version", &[("id", &id)])) { "See it as a package map" } }
+                    a.button href=(link("zip", &[("id", &id)])) { "Download all as a zip" }
+                }
+            }
         }
         div.pair {
             section.card { h2 { "Details" } (details(&packet)) }

@@ -25,11 +25,13 @@ struct Arguments {
 pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { q: text, page } = context.arguments()?;
     let (text, paging) = (text.trim(), Paging::new(page, 50));
-    let catalog = context.gate.repository.catalog().map_err(refusal)?;
-    let results = if text.is_empty() {
-        by_name(context, &catalog, &paging)
+    let (catalog, scope) = context.catalog()?;
+    let is_part_of_names = Query::is_bare_name(text)
+        && !catalog.packets(&scope).map_err(refusal)?.iter().any(|packet| packet.name == *text);
+    let results = if text.is_empty() || is_part_of_names {
+        by_name(context, &catalog, &scope, text, &paging)
     } else {
-        matches(&catalog, text, &paging)
+        matches(&catalog, &scope, text, &paging)
     };
     let content = html! {
         h1 { "Packets" }
@@ -54,13 +56,24 @@ pub(super) fn named(name: &str) -> String {
     link("./", &[("q", &Query::named(name))])
 }
 
-fn by_name(context: &Context, catalog: &Catalog, paging: &Paging) -> Result<Markup> {
-    let packets = catalog.packets(&Scope::present())?;
+/// The names that have `part` in them.
+fn by_name(
+    context: &Context,
+    catalog: &Catalog,
+    scope: &Scope,
+    part: &str,
+    paging: &Paging,
+) -> Result<Markup> {
+    let packets = catalog.packets(scope)?;
     let mut groups = HashMap::<_, (&Summary, usize)>::new();
     for packet in packets.iter().rev() {
         groups.entry(&packet.name).or_insert((packet, 0)).1 += 1;
     }
     let mut groups = Vec::from_iter(groups.into_values());
+    groups.retain(|(latest, _)| latest.name.as_str().to_lowercase().contains(&part.to_lowercase()));
+    if groups.is_empty() && !part.is_empty() {
+        return matches(catalog, scope, part, paging);
+    }
     groups.sort_by_key(|(latest, _)| Reverse(latest.id));
     if groups.is_empty() {
         return Ok(empty(
@@ -75,7 +88,7 @@ fn by_name(context: &Context, catalog: &Catalog, paging: &Paging) -> Result<Mark
         @for (latest, versions) in paging.of(&groups) {
             tr {
                 td { a href=(named(latest.name.as_str())) { strong { (latest.name) } } }
-                td.number { (versions) }
+                td.number { (count(*versions, "packet", "packets")) }
                 td { (id_link("packet", latest.id)) }
                 td { (chips(&latest.parameters())) }
             }
@@ -83,19 +96,19 @@ fn by_name(context: &Context, catalog: &Catalog, paging: &Paging) -> Result<Mark
     };
     Ok(html! {
         section.card {
-            p.quiet { (count(packets.len(), "packet", "packets")) " under " (count(groups.len(), "name", "names")) }
-            (table(&["Name", "Packets", "Latest", "Its parameters"], &rows))
-            (paging.links(groups.len(), "./"))
+            p.quiet { (count(groups.iter().map(|(_, versions)| versions).sum(), "packet", "packets")) " under " (count(groups.len(), "name", "names")) }
+            (table(&["Name", "Versions", "Latest", "Its parameters"], &rows))
+            (paging.links(groups.len(), &link("./", &[("q", &part)])))
         }
     })
 }
 
-fn matches(catalog: &Catalog, text: &str, paging: &Paging) -> Result<Markup> {
+fn matches(catalog: &Catalog, scope: &Scope, text: &str, paging: &Paging) -> Result<Markup> {
     let query = if Query::is_bare_name(text) { Query::named(text) } else { text.parse()? };
-    let (scope, bindings) = (Scope::present(), Bindings::new());
-    let ids = catalog.search(&query, &scope, &bindings)?;
+    let bindings = Bindings::new();
+    let ids = catalog.search(&query, scope, &bindings)?;
     if ids.is_empty() {
-        let notes = catalog.explain(&query, &scope, &bindings)?.notes;
+        let notes = catalog.explain(&query, scope, &bindings)?.notes;
         return Ok(empty(
             "No packet matches",
             &html! {

@@ -8,7 +8,7 @@ use mime_guess::mime;
 
 use crate::server::pages::download::FileArguments;
 use crate::server::pages::frame::{Page, Section, empty, size};
-use crate::server::pages::{Context, link, packet, refusal};
+use crate::server::pages::{Context, link, packet};
 use crate::server::reply::Refusal;
 
 /// How much of a text is shown, and how much of a table.
@@ -20,11 +20,8 @@ const COLUMNS: usize = 100;
 const LARGEST: u64 = 256 << 20;
 
 pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
-    let FileArguments { id, path } = context.arguments()?;
-    let repository = &context.gate.repository;
-    let packet = repository.present_metadata(id).map_err(refusal)?;
-    let file =
-        packet.file(&path).ok_or_else(|| refusal(crate::Error::NoSuchFile(id, path.clone())))?;
+    let FileArguments { id, path, wide } = context.arguments()?;
+    let (packet, file) = context.file(id, &path)?;
     let (folder, name) = path.as_str().rsplit_once('/').unwrap_or(("", path.as_str()));
     let mut raw = url::Url::parse("x:/").map_err(Refusal::internal)?;
     if let Ok(mut segments) = raw.path_segments_mut() {
@@ -39,14 +36,16 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
         }
         (mime::IMAGE, _) => html! { img src=(raw) alt=(name); },
         (mime::TEXT, mime::HTML) => html! {
-            iframe src=(raw) sandbox="allow-scripts" title=(name) {}
-            p.quiet { "This runs in a sandbox, apart from the site. " a href=(raw) { "Fill the window" } }
+            iframe.wide[wide] src=(raw) sandbox="allow-scripts allow-downloads" title=(name) {}
+            p.quiet { "This runs in a sandbox, apart from the site. " a href=(link("file", &[("id", &id), ("path", &path), ("wide", &true)])) { "Fill the window" } }
         },
         (_, kind) => {
             let mut start = Vec::new();
-            repository
-                .open_in(&packet, file)
-                .map_err(refusal)?
+            context
+                .gate
+                .shelf
+                .repository()
+                .open_in(&packet, &file)
                 .take(TEXT_BYTES)
                 .read_to_end(&mut start)
                 .map_err(Refusal::internal)?;

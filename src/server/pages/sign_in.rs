@@ -43,16 +43,17 @@ pub(super) async fn enter(context: Context, request: Request) -> Response {
     if let Err(refusal) = refuse_other_sites(&request) {
         return context.failure(refusal);
     }
-    let fields = tokio::time::timeout(
-        context.gate.repository.options().timeout,
-        Form::from_request(request, &()),
-    )
-    .await;
+    let fields =
+        tokio::time::timeout(context.gate.timeout(), Form::from_request(request, &())).await;
     let Fields { token, next } =
         fields.ok().and_then(Result::ok).map(|form| form.0).unwrap_or_default();
     let pass = digest(token.trim());
-    if context.gate.repository.token(&digest(&pass)).is_none() {
-        return form(&context, Some(&next), Some("This token is wrong, or has been revoked."));
+    match context.gate.tokens.get(&digest(&pass)) {
+        Ok(Some(_)) => {}
+        Ok(None) => {
+            return form(&context, Some(&next), Some("This token is wrong, or has been revoked."));
+        }
+        Err(error) => return context.failure(error.into()),
     }
     // Starting with `./` keeps the address on this site, whatever follows.
     let next = if next.bytes().all(|byte| byte.is_ascii_graphic()) {

@@ -26,7 +26,7 @@ struct Arguments {
 
 pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { id, q: text, page } = context.arguments()?;
-    let maps = context.gate.repository.package_maps();
+    let maps = context.maps()?;
     let map = maps.content(id).map_err(refusal)?;
     let history = maps.history(None).map_err(refusal)?;
     let entries = history.log(None).map_err(refusal)?;
@@ -118,7 +118,8 @@ struct Comparison {
 
 pub(super) fn diff(context: &Context) -> Result<Page, Refusal> {
     let Comparison { old, new } = context.arguments()?;
-    let read = |id| match context.gate.repository.package_maps().content(id) {
+    let maps = context.maps()?;
+    let read = |id| match maps.content(id) {
         Err(packagemap::Error::Deleted(..)) => Ok(PackageMap::empty("")),
         map => map.map_err(refusal),
     };

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record, Timestamp};
+use crate::location::Wanted;
 use crate::query::Query;
 use crate::report::Warning;
 use crate::repository::{Area, Content, Repository, Staging, is_intact, read_record};
@@ -132,8 +133,13 @@ impl Mender<'_> {
         };
         let packet = self.repository.metadata(id)?;
         let here = || self.content.with_file(&packet, file, |mut copy| take(&mut copy));
-        let elsewhere =
-            self.remotes.iter().map(|(remote, _)| take(&mut remote.location.open(file, 0)?));
+        let elsewhere = self.remotes.iter().map(|(remote, _)| {
+            take(&mut remote.location.open(
+                &Wanted::new(&packet, file),
+                0,
+                &self.repository.options().interrupt,
+            )?)
+        });
         let mut attempts = std::iter::once_with(here).chain(elsewhere);
         while self.staging.copy_of(&file.hash).is_none() {
             match attempts.next() {

@@ -1,5 +1,6 @@
 //! What the tests share.
 
+pub(crate) mod far;
 pub(crate) mod proxy;
 mod sandbox;
 mod serving;

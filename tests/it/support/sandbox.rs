@@ -70,6 +70,14 @@ impl Sandbox {
             command.env_remove(variable);
         }
         command
+            .env("AWS_CONFIG_FILE", "aws/config")
+            .env("AWS_SHARED_CREDENTIALS_FILE", "aws/credentials");
+        command.env_remove("AWS_PROFILE").env_remove("PACKHORSE_AWS_INSTANCE_ROLE");
+        command.envs(
+            std::env::var("TEST_SSH_CONFIG")
+                .map(|config| ("PACKHORSE_SSH", format!("ssh -F '{config}'"))),
+        );
+        command
     }
 
     /// The binary, with arguments quoted as in a shell. Its repository is `lab` unless they say otherwise.
@@ -120,7 +128,7 @@ impl Sandbox {
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
         let is_lasting = |path: &String| {
-            ["locks/", "set-aside/", "purged/", "tokens/", "secrets/"]
+            ["locks/", "set-aside/", "purged/", "tokens/", "secrets/", "locations/"]
                 .iter()
                 .any(|area| path.starts_with(area))
         };

@@ -33,7 +33,6 @@ fn a_wrong_address_gets_a_page_that_names_no_path() {
         (format!("packet?id={id}&page=18446744073709551615"), 200),
         (format!("file?id={id}&path=absent"), 404),
         (format!("download?id={id}&path=../config.json"), 400),
-        (format!("raw/-00/{id}/data.txt"), 401),
         (format!("version?id={id}"), 404),
         ("target?name=absent".to_owned(), 404),
         ("?q=name+%3D%3D".to_owned(), 400),
@@ -44,6 +43,31 @@ fn a_wrong_address_gets_a_page_that_names_no_path() {
         let text = reply.text().unwrap();
         assert!(text.starts_with("<!DOCTYPE html>") && !text.contains(".outpack"), "{page}");
     }
+}
+
+#[test]
+fn a_ticket_opens_one_packet_in_a_frame_for_as_long_as_its_token_lasts() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("report/index.html", "<p>report");
+    let (id, other) = (sandbox.ok("import report report"), sandbox.import("other", "a"));
+    let token = sandbox.token("read");
+    let server = sandbox.serve("lab");
+    let get = |page: &str| Serving::client().get(format!("{}/ui/{page}", server.url));
+    let page = get(&format!("file?id={id}&path=index.html"))
+        .bearer_auth(token)
+        .send()
+        .unwrap()
+        .text()
+        .unwrap();
+    let raw = page.split('"').find(|part| part.starts_with("raw/")).unwrap();
+    let status = |page: &str| get(page).send().unwrap().status();
+    assert_eq!(
+        [raw, &raw.replace(&id, &other), &raw.replacen('-', "-9", 1)].map(status),
+        [200, 401, 401]
+    );
+    assert_eq!(get(raw).header("sec-fetch-dest", "document").send().unwrap().status(), 303);
+    sandbox.ok("token revoke readr");
+    assert_eq!(status(raw), 401);
 }
 
 #[test]

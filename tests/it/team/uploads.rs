@@ -56,7 +56,8 @@ fn a_trickle_is_ended_though_it_is_never_silent() {
 fn an_abandoned_upload_leaves_nothing() {
     let sandbox = Sandbox::with_lab("");
     let server = sandbox.serve("lab");
-    let connection = begin(&server, "content-length: 10\r\n\r\nnever");
+    let connection =
+        begin(&server, &format!("content-length: 2000000\r\n\r\n{}", "x".repeat(1_000_000)));
     wait_until(|| !sandbox.debris("lab").is_empty());
     drop(connection);
     assert_nothing_is_left(&sandbox);
@@ -79,4 +80,13 @@ fn a_file_over_the_limit_is_refused_however_it_comes() {
     sandbox.import("large -r copy", "never sent");
     sandbox.fails("-r copy push origin large", "limited to 9 bytes");
     assert_nothing_is_left(&sandbox);
+}
+
+#[test]
+fn stalled_requests_hold_up_no_others() {
+    let sandbox = Sandbox::with_lab("");
+    let server = sandbox.start("serve --timeout 86400");
+    let _stalled =
+        Vec::from_iter((0..520).map(|_| begin(&server, "content-length: 100000\r\n\r\nx")));
+    assert_eq!(server.post(&format!("/file/{}", sha256("a")), "a").status(), 200);
 }

@@ -1,0 +1,107 @@
+//! The flags that say how to reach a location.
+
+use std::path::PathBuf;
+
+use anyhow::{bail, ensure};
+use packhorse::{Address, Bucket, Credentials};
+
+use crate::cli::Result;
+use crate::cli::failure::Usage;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "How to reach it")]
+pub(in crate::cli) struct AddressArgs {
+    /// The type of location, which only a Packit's address does not show
+    #[arg(long = "type", value_name = "TYPE", value_parser = ["path", "http", "packit", "ssh", "s3"])]
+    kind: Option<String>,
+    #[command(flatten)]
+    credentials: CredentialArgs,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct CredentialArgs {
+    /// A server's token, or '$NAME' to read it from that variable each time
+    #[arg(long, allow_hyphen_values = true)]
+    token: Option<String>,
+    /// Trust this certificate authority, in PEM, for a server
+    #[arg(long, value_name = "FILE")]
+    ca_cert: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct ServiceArgs {
+    /// The URL of an S3 service other than Amazon's
+    #[arg(long, value_name = "URL")]
+    endpoint: Option<String>,
+    /// A bucket's region [default: from the AWS variables or profile]
+    #[arg(long)]
+    region: Option<String>,
+}
+
+#[derive(Debug, clap::Args)]
+pub(in crate::cli) struct BackendArgs {
+    /// Use the packets and tokens in this bucket, and no repository here
+    #[arg(long, value_name = "s3://BUCKET/PREFIX")]
+    backend: Option<String>,
+    #[command(flatten)]
+    service: ServiceArgs,
+}
+
+impl AddressArgs {
+    pub(super) fn read(self, text: &str) -> Result<(Address, Credentials)> {
+        let address = match (text.parse()?, self.kind.as_deref()) {
+            (Address::Http(url), Some("packit")) => Address::Packit(url),
+            (address, Some(kind)) if kind != Address::kind(&address) => {
+                bail!("{address} is not of the type that --type gives")
+            }
+            (address, _) => address,
+        };
+        let is_server = matches!(address, Address::Http(_) | Address::Packit(_));
+        ensure!(
+            is_server || self.credentials.is_empty(),
+            Usage("--token and --ca-cert are for an HTTP server".to_owned())
+        );
+        let bucket = self.service.locate(if let Address::S3(bucket) = &address {
+            Some(bucket.clone())
+        } else {
+            None
+        })?;
+        Ok((bucket.map_or(address, Address::S3), self.credentials.read()?))
+    }
+}
+
+impl CredentialArgs {
+    pub(super) fn is_empty(&self) -> bool {
+        self.token.is_none() && self.ca_cert.is_none()
+    }
+
+    pub(super) fn read(self) -> Result<Credentials> {
+        let authority = self.ca_cert.map(fs_err::read_to_string).transpose()?;
+        Ok(authority.into_iter().fold(
+            self.token.into_iter().fold(Credentials::new(), Credentials::token),
+            Credentials::authority,
+        ))
+    }
+}
+
+impl ServiceArgs {
+    fn locate(&self, bucket: Option<Bucket>) -> Result<Option<Bucket>> {
+        let Some(bucket) = bucket else {
+            ensure!(
+                self.endpoint.is_none() && self.region.is_none(),
+                Usage("--endpoint and --region are for a bucket".to_owned())
+            );
+            return Ok(None);
+        };
+        let bucket = self.region.iter().fold(bucket, Bucket::region);
+        Ok(Some(self.endpoint.as_deref().into_iter().try_fold(bucket, Bucket::endpoint)?))
+    }
+}
+
+impl BackendArgs {
+    pub(super) fn bucket(&self) -> Result<Option<Bucket>> {
+        self.service.locate(self.backend.as_deref().map(str::parse).transpose()?)
+    }
+}

@@ -1,0 +1,61 @@
+//! Finds the packets that pages are about.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::error::Error;
+use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
+use crate::packagemap::PackageMaps;
+use crate::repository::{Catalog, Scope};
+use crate::server::pages::{Context, refusal};
+use crate::server::reply::Refusal;
+
+/// The last few packets that were looked at. A report may ask for dozens of files at once, and
+/// the metadata of a large packet takes a while to read.
+#[derive(Default)]
+pub(in crate::server) struct Recent(Mutex<VecDeque<Arc<Metadata>>>);
+
+impl Context {
+    /// The catalog, and which of its packets are offered.
+    pub(super) fn catalog(&self) -> Result<(Catalog, Scope), Refusal> {
+        let shelf = &self.gate.shelf;
+        let catalog = shelf.learn_lately().and_then(|()| shelf.repository().catalog());
+        Ok((catalog.map_err(refusal)?, Scope::locations([shelf.location()])))
+    }
+
+    /// A known packet, and whether its files are offered.
+    pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Metadata>, bool), Refusal> {
+        let is_offered = self.gate.shelf.learn(id).map_err(refusal)?;
+        let mut recent = self.gate.recent.0.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(packet) = recent.iter().find(|packet| is_offered && packet.id == id) {
+            return Ok((Arc::clone(packet), true));
+        }
+        recent.truncate(2);
+        let packet = Arc::new(self.gate.shelf.repository().trusted_metadata(id).map_err(refusal)?);
+        recent.push_front(Arc::clone(&packet));
+        Ok((packet, is_offered))
+    }
+
+    pub(super) fn offered(&self, id: PacketId) -> Result<Arc<Metadata>, Refusal> {
+        let (packet, is_offered) = self.packet(id)?;
+        is_offered.then_some(packet).ok_or_else(|| refusal(Error::NotPresent(id)))
+    }
+
+    pub(super) fn file(
+        &self,
+        id: PacketId,
+        path: &PacketPath,
+    ) -> Result<(Arc<Metadata>, PacketFile), Refusal> {
+        let packet = self.offered(id)?;
+        let file = packet
+            .file(path)
+            .cloned()
+            .ok_or_else(|| refusal(Error::NoSuchFile(id, path.clone())))?;
+        Ok((packet, file))
+    }
+
+    pub(super) fn maps(&self) -> Result<PackageMaps, Refusal> {
+        self.gate.shelf.learn_maps().map_err(refusal)?;
+        Ok(self.gate.shelf.repository().package_maps())
+    }
+}

@@ -1,0 +1,101 @@
+//! Packets in a repository on this machine.
+
+use std::io::{Read, Seek, SeekFrom};
+
+use bytes::Bytes;
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::format::{Document, Hash, LOCAL, PacketId, Record};
+use crate::report::{Amount, Warning};
+use crate::repository::{Content, Repository, Staging};
+use crate::server::shelf::{Held, Shelf, read_small, up_to};
+
+impl Shelf for Repository {
+    fn repository(&self) -> &Repository {
+        self
+    }
+
+    fn location(&self) -> &str {
+        LOCAL
+    }
+
+    fn learn(&self, id: PacketId) -> Result<bool> {
+        Ok(self.is_present(id))
+    }
+
+    fn records(&self) -> Result<Vec<Record>> {
+        let listing = self.listing()?;
+        for (id, error) in
+            listing.unreadable.into_iter().filter_map(|(id, error)| Some((id?, error)))
+        {
+            self.warn(&Warning::SkippedPacket(id, error));
+        }
+        Ok(listing.records)
+    }
+
+    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+        Ok(ids.iter().copied().filter(|id| !self.is_present(*id)).collect())
+    }
+
+    fn missing_files(&self, hashes: &[Hash]) -> Result<Vec<Hash>> {
+        let content = Content::new(self);
+        hashes
+            .par_iter()
+            .filter_map(|hash| {
+                content.holds(hash, None).map(|held| (!held).then_some(*hash)).transpose()
+            })
+            .collect()
+    }
+
+    fn find(&self, hash: &Hash) -> Result<Option<Held>> {
+        let mut file = match Content::new(self).open(hash, None) {
+            Err(Error::MissingContent(_)) => return Ok(None),
+            file => file?,
+        };
+        let size = file.metadata()?.len();
+        let open =
+            move |offset| Ok(file.seek(SeekFrom::Start(offset)).map(|_| Box::new(file) as _)?);
+        Ok(Some(Held { size, open: Box::new(open) }))
+    }
+
+    fn at_hand(&self, hash: &Hash) -> Option<Vec<u8>> {
+        let file = std::fs::File::open(self.layout.by_hash(hash)).ok()?;
+        read_small(&file, file.metadata().ok()?.len(), 64 << 10)
+    }
+
+    fn read_many(&self, hashes: &[Hash], limit: u64, enough: u64) -> Vec<Option<Vec<u8>>> {
+        let content = Content::new(self);
+        let read = |hash| {
+            let file = content.open(hash, None).ok()?;
+            read_small(&file, file.metadata().ok()?.len(), limit)
+        };
+        up_to(enough, hashes.iter().map(read))
+    }
+
+    fn put_file(&self, hash: &Hash, content: &mut dyn Read) -> Result<()> {
+        let staging = Staging::new(self, "upload")?;
+        staging.receive(hash, None, content)?;
+        staging.keep()
+    }
+
+    fn put_files(&self, files: &[(Hash, Bytes)]) -> Result<()> {
+        let staging = Staging::new(self, "upload")?;
+        files
+            .par_iter()
+            .try_for_each(|(hash, bytes)| staging.receive(hash, None, bytes.as_ref()))?;
+        staging.keep()
+    }
+
+    fn put_packets(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        let mut staging = Staging::new(self, "upload")?;
+        // The protocol asks for dependencies first, whether or not the repository does.
+        staging.needs_dependencies =
+            !documents.iter().all(|document| self.is_present(document.id()));
+        staging.commit(documents)
+    }
+
+    fn measure(&self) -> Result<(usize, Amount)> {
+        Ok((self.present_ids()?.len(), self.measure_files()))
+    }
+}

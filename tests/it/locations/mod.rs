@@ -1,0 +1,8 @@
+//! What is particular to each type of location, and to using several together.
+
+mod backend;
+mod packit;
+mod reader;
+mod s3;
+mod sharing;
+mod ssh;
