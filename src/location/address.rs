@@ -105,14 +105,18 @@ impl fmt::Display for Address {
 }
 
 /// Checks a server's address. It ends up in the configuration and in errors, so it may hold no secret.
-pub(super) fn parse_url(text: &str) -> Result<Url> {
-    let url =
-        Url::parse(text).map_err(|error| FormatError::invalid(WHAT, text, error.to_string()))?;
+pub(crate) fn parse_url(text: &str) -> Result<Url> {
+    let url = Url::parse(text).map_err(|error| {
+        FormatError::invalid(WHAT, text.rsplit('@').next().unwrap_or(text), error.to_string())
+    })?;
     let plain = format!("{}{}", url.origin().ascii_serialization(), url.path());
     if !matches!(url.scheme(), "http" | "https") {
-        return Err(
-            FormatError::invalid(WHAT, text, "it must start with http:// or https://").into()
-        );
+        return Err(FormatError::invalid(
+            WHAT,
+            url.scheme(),
+            "it must start with http:// or https://",
+        )
+        .into());
     }
     if url.as_str() != plain {
         return Err(FormatError::invalid(

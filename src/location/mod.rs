@@ -15,6 +15,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use address::parse_url;
 pub use address::{Address, LocationInfo};
 use bytes::Bytes;
 pub use credentials::Credentials;
@@ -22,6 +23,7 @@ pub(crate) use folder::{FolderLocation, Layout, Tree, each};
 use http::HttpLocation;
 pub use http::LoginPrompt;
 pub(crate) use path::PathLocation;
+pub(crate) use patience::Patience;
 pub use s3::Bucket;
 
 use crate::error::{Error, Result};

@@ -16,14 +16,14 @@ use crate::repository::OpenOptions;
 
 /// How long to wait, and what ends the wait sooner.
 #[derive(Clone)]
-pub(super) struct Patience {
-    pub(super) timeout: Duration,
+pub(crate) struct Patience {
+    pub(crate) timeout: Duration,
     pub(super) interrupt: Interrupt,
     pub(super) runtime: &'static Runtime,
 }
 
 impl Patience {
-    pub(super) fn new(options: &OpenOptions) -> Result<Self> {
+    pub(crate) fn new(options: &OpenOptions) -> Result<Self> {
         // Every connection of the process shares these threads.
         static RUNTIME: OnceLock<Result<Runtime>> = OnceLock::new();
         let threads =
@@ -44,12 +44,12 @@ impl Patience {
     }
 
     /// The same, with this many seconds more.
-    pub(super) fn plus(&self, seconds: u64) -> Self {
+    pub(crate) fn plus(&self, seconds: u64) -> Self {
         Self { timeout: self.timeout.saturating_add(Duration::from_secs(seconds)), ..self.clone() }
     }
 
     /// Waits for something from `url`.
-    pub(super) fn wait<T>(&self, url: &str, future: impl Future<Output = T>) -> Result<T> {
+    pub(crate) fn wait<T>(&self, url: &str, future: impl Future<Output = T>) -> Result<T> {
         self.wait_for_ever(async { tokio::time::timeout(self.timeout, future).await })?.map_err(
             |_| Error::Remote {
                 url: url.to_owned(),
@@ -67,7 +67,7 @@ impl Patience {
         self.runtime.block_on(self.interrupt.unless(future))
     }
 
-    pub(super) fn pause(&self, length: Duration) -> Result<()> {
+    pub(crate) fn pause(&self, length: Duration) -> Result<()> {
         self.wait_for_ever(async { tokio::time::sleep(length).await })
     }
 

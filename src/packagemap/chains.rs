@@ -7,7 +7,9 @@ use crate::packagemap::{Activation, Error, Event, History, MapId, Result, Target
 impl History {
     pub(super) fn events(&self) -> impl Iterator<Item = &Event> {
         let versions = self.versions.values().flatten().map(|version| &version.event);
-        versions.chain(self.activations.values().flatten().map(|activation| &activation.event))
+        versions
+            .chain(self.activations.values().flatten().map(|activation| &activation.event))
+            .chain(self.deployments.iter().map(|deployment| &deployment.event))
     }
 
     pub(super) fn activation(&self, id: PacketId) -> Option<&Activation> {

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use crate::format::PacketId;
 use crate::packagemap::MapId;
+use crate::packagemap::transaction::short_hash;
 use crate::query::{Bindings, Query};
 use crate::repository::Scope;
 use crate::roxie::Report;
@@ -15,6 +16,7 @@ pub struct Change {
     pub(super) author: Option<String>,
     pub(super) message: Option<String>,
     pub(super) process: Option<String>,
+    pub(super) request: Option<String>,
     pub(super) activate: bool,
     pub(super) stage: bool,
     pub(super) overwrite: bool,
@@ -44,6 +46,15 @@ impl Change {
     #[must_use]
     pub fn message(mut self, message: impl Into<String>) -> Self {
         self.message = Some(message.into());
+        self
+    }
+
+    /// Marks the change as one that is about to be deployed, with text that says exactly what was
+    /// asked for. If that deployment fails, [`History::undeployed`](super::History::undeployed)
+    /// recognises the same request, so that it need not be carried out twice.
+    #[must_use]
+    pub fn request(mut self, request: &str) -> Self {
+        self.request = Some(short_hash(request));
         self
     }
 
@@ -86,7 +97,7 @@ impl Change {
         self
     }
 
-    /// Whether the target may be left with no active map.
+    /// Whether the target may be left with no active map. A deployment or a capture gives it its own meaning.
     #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
@@ -141,6 +152,8 @@ pub struct Outcome {
     pub version: PacketId,
     /// Whether that version is new. A change that changes nothing makes none.
     pub created: bool,
+    /// Whether it says that the map is gone.
+    pub deleted: bool,
     /// The activations and deactivations that were made.
     pub activations: Vec<PacketId>,
     /// The process masks on which that version is now active.
@@ -159,6 +172,7 @@ impl Outcome {
             map: map.clone(),
             version,
             created: false,
+            deleted: false,
             activations: Vec::new(),
             processes: Vec::new(),
             staged: false,

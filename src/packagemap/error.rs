@@ -7,7 +7,7 @@ use crate::roxie::{EditError, Finding, Report, Unanswerable};
 /// The result of an operation on package maps.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why an operation on package maps failed. Nothing has been stored.
+/// Why an operation on package maps failed. Nothing has been stored in the repository.
 #[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -68,6 +68,42 @@ pub enum Error {
     /// A collection or a registry is unclear or contradicts itself.
     #[error("cannot load {0}: {1}")]
     Unloadable(String, &'static str),
+    /// A cluster refused a call, or did not answer as it should.
+    #[error("{url} ({method}): {reason}")]
+    #[non_exhaustive]
+    Cluster {
+        /// The cluster.
+        url: String,
+        /// The method that was called.
+        method: String,
+        /// What it said, or what is wrong with its reply.
+        reason: String,
+    },
+    /// The cluster's own validation found these errors.
+    #[error("the cluster rejects {0}: {errors}", errors = some_of(.1))]
+    Rejected(MapId, Vec<String>),
+    /// The map names files that the cluster does not have.
+    #[error("{0} names files that the cluster does not have: {files}", files = some_of(.1))]
+    MissingFiles(MapId, Vec<String>),
+    /// The cluster's map of this id, which would be replaced, is not what packhorse last saw there.
+    #[error(
+        "{0} has been added, changed or activated on the cluster, and this repository has no record of that"
+    )]
+    ChangedOnCluster(String),
+    /// The target belongs with this other cluster, under this name.
+    #[error("target {0} was last seen on {1}, as {2}")]
+    OtherServer(Target, String, String),
+    /// A cluster holds one content for a map, whatever the process.
+    #[error(
+        "different versions of {0} are active on different process masks, which a cluster cannot serve"
+    )]
+    SplitVersions(MapId),
+    /// The change was accepted, but reading it back did not show it in time.
+    #[error("the cluster accepted {0}, but does not show it as its active map")]
+    NotConfirmed(MapId),
+    /// The cluster has nothing to capture.
+    #[error("the cluster has no maps for target {0}")]
+    NothingOnCluster(Target),
     /// A later release of packhorse wrote this packet, in a form that this one does not know.
     #[error("packet {0} needs a newer packhorse")]
     NewerFormat(PacketId),
@@ -90,6 +126,16 @@ impl Error {
             Self::Invalid(..) => "mend them first; an inactive or staged map may be incomplete",
             Self::NoSuchMap(..) | Self::NothingActive(_) => {
                 "`packhorse packagemap list` shows every map"
+            }
+            Self::MissingFiles(..) => {
+                "nothing was changed there; if the cluster is to copy them, or they can be done without, use --allow-missing"
+            }
+            Self::ChangedOnCluster(_) => {
+                "`packagemap drift` shows how; record it with `packagemap capture`, or replace it with --force"
+            }
+            Self::OtherServer(..) => "if it has moved, use --force",
+            Self::NotConfirmed(_) => {
+                "see what it serves with `packagemap drift`, and run this again"
             }
             Self::Deleted(..) => "an earlier version can be read, or activated again, with --at",
             Self::NotInHistory(..) => "`packhorse packagemap log` lists what is",
@@ -124,4 +170,10 @@ impl From<Box<Finding>> for Error {
 
 pub(super) fn join(ids: &[PacketId]) -> String {
     ids.iter().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
+}
+
+fn some_of(all: &[String]) -> String {
+    const SHOWN: usize = 10;
+    let more = (all.len() > SHOWN).then(|| format!("and {} more", all.len() - SHOWN));
+    Vec::from_iter(all.iter().take(SHOWN).cloned().chain(more)).join("; ")
 }

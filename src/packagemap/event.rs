@@ -1,13 +1,13 @@
-//! Versions and activations, as read from their packets.
+//! Versions, activations and deployments, as read from their packets.
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{FormatError, Metadata, PacketId, Timestamp, Value};
+use crate::format::{FormatError, Hash, Metadata, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
-use crate::packagemap::stamp::{ACTIVATION, Stamp};
+use crate::packagemap::stamp::{ACTIVATION, Served, Stamp};
 use crate::packagemap::{MapId, Result};
 
-/// A version or an activation.
+/// A version, an activation or a deployment.
 #[derive(Debug, Clone, Serialize)]
 #[serde(tag = "kind", rename_all = "lowercase")]
 #[non_exhaustive]
@@ -16,6 +16,8 @@ pub enum Entry {
     Version(Version),
     /// A change to what is live.
     Activation(Activation),
+    /// What a cluster was seen to serve.
+    Deployment(Deployment),
 }
 
 /// What every entry in a history has.
@@ -82,6 +84,29 @@ pub struct Activation {
     pub process: String,
     /// The version that became active. A deactivation has none.
     pub version: Option<PacketId>,
+    #[serde(skip)]
+    pub(super) request: Option<String>,
+}
+
+/// A version that a cluster was seen to serve on one process mask.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Deployment {
+    /// Who, when and why.
+    #[serde(flatten)]
+    pub event: Event,
+    /// The cluster's URL.
+    pub server: String,
+    /// The target's name there.
+    pub cluster_target: String,
+    /// The process mask.
+    pub process: String,
+    /// The version.
+    pub version: PacketId,
+    /// Whether a capture found it there, rather than a deployment sending it.
+    pub captured: bool,
+    #[serde(skip)]
+    pub(super) fingerprint: Hash,
 }
 
 impl Entry {
@@ -90,6 +115,7 @@ impl Entry {
         match self {
             Self::Version(version) => &version.event,
             Self::Activation(activation) => &activation.event,
+            Self::Deployment(deployment) => &deployment.event,
         }
     }
 
@@ -105,20 +131,43 @@ impl Entry {
             deleted,
             staged,
             origin,
+            request,
+            served,
             ..
         } = stamp;
-        let (id, map, time) = (packet.id, map_of(packet)?, packet.time.end);
+        let map = served.as_ref().map_or_else(
+            || map_of(packet),
+            |served| MapId::new(parameter(packet, "target")?, &served.map),
+        )?;
+        let (id, time) = (packet.id, packet.time.end);
         let event = Event { id, map, time, author, message, action, parents, restores, vector };
-        Ok(Some(if packet.name == *ACTIVATION {
-            let version = packet.depends.first().map(|dependency| dependency.packet);
-            Self::Activation(Activation {
-                event,
-                process: parameter(packet, "process")?.to_owned(),
-                version,
-            })
-        } else {
-            Self::Version(Version { event, deleted, staged, origin })
-        }))
+        Ok(Some(
+            if let Some(Served {
+                version, process, cluster_target, fingerprint, captured, ..
+            }) = served
+            {
+                let server = parameter(packet, "server")?.to_owned();
+                Self::Deployment(Deployment {
+                    event,
+                    server,
+                    cluster_target,
+                    process,
+                    version,
+                    captured,
+                    fingerprint,
+                })
+            } else if packet.name == *ACTIVATION {
+                let version = packet.depends.first().map(|dependency| dependency.packet);
+                Self::Activation(Activation {
+                    event,
+                    process: parameter(packet, "process")?.to_owned(),
+                    version,
+                    request,
+                })
+            } else {
+                Self::Version(Version { event, deleted, staged, origin })
+            },
+        ))
     }
 }
 

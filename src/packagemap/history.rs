@@ -10,9 +10,10 @@ use crate::format::{ORPHAN, PacketId, Summary, Value};
 use crate::packagemap::error::join;
 use crate::packagemap::moment::Point;
 use crate::packagemap::names::EVERY_PROCESS;
-use crate::packagemap::stamp::{ACTIVATION, VERSION};
+use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, VERSION};
 use crate::packagemap::{
-    Activation, Entry, Error, Event, MapId, Moment, PackageMaps, Result, Target, Version,
+    Activation, Deployment, Entry, Error, Event, MapId, Moment, PackageMaps, Result, Target,
+    Version,
 };
 use crate::repository::{Catalog, Scope};
 use crate::roxie::{self, Registration, names, pattern};
@@ -25,6 +26,7 @@ pub struct History {
     /// Each chain is ascending.
     pub(super) versions: BTreeMap<MapId, Vec<Version>>,
     pub(super) activations: BTreeMap<(Target, String), Vec<Activation>>,
+    pub(super) deployments: Vec<Deployment>,
 }
 
 /// A map as it stands.
@@ -78,13 +80,18 @@ impl History {
             .par_iter()
             .map(|id| Entry::of(&maps.repository.metadata(*id)?))
             .collect::<Result<_>>()?;
-        let mut history =
-            Self { maps: maps.clone(), versions: BTreeMap::new(), activations: BTreeMap::new() };
+        let mut history = Self {
+            maps: maps.clone(),
+            versions: BTreeMap::new(),
+            activations: BTreeMap::new(),
+            deployments: Vec::new(),
+        };
         for entry in entries.into_iter().flatten() {
             match entry {
                 Entry::Version(version) => {
                     history.versions.entry(version.event.map.clone()).or_default().push(version);
                 }
+                Entry::Deployment(deployment) => history.deployments.push(deployment),
                 Entry::Activation(activation) => {
                     let key = (activation.event.map.target().clone(), activation.process.clone());
                     history.activations.entry(key).or_default().push(activation);
@@ -114,6 +121,7 @@ impl History {
         for chain in self.versions.values_mut() {
             chain.retain(|version| had_happened(&version.event));
         }
+        self.deployments.retain(|deployment| had_happened(&deployment.event));
         for chain in self.activations.values_mut() {
             let last = chain.iter().rposition(|activation| {
                 had_happened(&activation.event) || last_ids.contains(&activation.event.id)
@@ -239,8 +247,9 @@ impl History {
     /// Every entry, or those about one map, newest first.
     pub fn log(&self, map: Option<&MapId>) -> Result<Vec<Entry>> {
         let versions = self.versions.values().flatten().cloned().map(Entry::Version);
-        let all =
-            versions.chain(self.activations.values().flatten().cloned().map(Entry::Activation));
+        let all = versions
+            .chain(self.activations.values().flatten().cloned().map(Entry::Activation))
+            .chain(self.deployments.iter().cloned().map(Entry::Deployment));
         let mut entries: Vec<_> =
             all.filter(|entry| map.is_none_or(|map| entry.event().map == *map)).collect();
         entries.sort_by_key(|entry| Reverse(entry.event().id));
@@ -284,7 +293,7 @@ fn ids_in(
 ) -> Result<Vec<PacketId>> {
     let is_wanted = |packet: &&Summary| {
         let target = || packet.parameter("target").and_then(Value::as_str)?.parse().ok();
-        [VERSION, ACTIVATION].contains(&packet.name.as_str())
+        [VERSION, ACTIVATION, DEPLOYMENT].contains(&packet.name.as_str())
             && target().is_some_and(|target| wanted(&target))
     };
     Ok(catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id).collect())

@@ -2,7 +2,7 @@
 //!
 //! Each change to a map makes a [`Version`], and each change to what a target serves makes an
 //! [`Activation`]. Nothing is rewritten, and a version with a validation error never becomes
-//! active. Nothing here touches a cluster.
+//! active. Only what is given a [`Cluster`] touches one.
 //!
 //! ```
 //! use packhorse::packagemap::{Change, MapId, SuperfileEdit};
@@ -28,9 +28,14 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod capture;
 mod chains;
 mod change;
+mod cluster;
 mod data;
+mod deploy;
+mod deployment;
+mod drift;
 mod edit;
 mod error;
 mod event;
@@ -48,8 +53,11 @@ mod transaction;
 mod usage;
 
 pub use change::{Change, Outcome};
+pub use cluster::{Cluster, ClusterOptions, FileCopy};
+pub use deploy::{Deploy, Deployed, Sent};
+pub use drift::Drift;
 pub use error::{Error, Result};
-pub use event::{Activation, Entry, Event, Provenance, Version};
+pub use event::{Activation, Deployment, Entry, Event, Provenance, Version};
 pub use history::{History, Listing};
 pub use moment::Moment;
 pub use names::{MapId, Target};
@@ -77,7 +85,7 @@ impl Repository {
 
 /// Finds every packet that is part of some map's history.
 pub(crate) fn every_packet() -> Query {
-    Query::named_any(&[stamp::VERSION, stamp::ACTIVATION])
+    Query::named_any(&[stamp::VERSION, stamp::ACTIVATION, stamp::DEPLOYMENT])
 }
 
 impl PackageMaps {

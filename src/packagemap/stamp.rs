@@ -6,7 +6,7 @@ use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{Extras, FormatError, Metadata, PacketId, PacketPath};
+use crate::format::{Extras, FormatError, Hash, Metadata, PacketId, PacketPath};
 use crate::packagemap::order::Vector;
 use crate::packagemap::{Error, Provenance, Result};
 use crate::roxie::Kind;
@@ -15,6 +15,8 @@ use crate::roxie::Kind;
 pub(super) const VERSION: &str = "packagemap";
 /// The name of the packets that are activations.
 pub(super) const ACTIVATION: &str = "packagemap-activation";
+/// The name of the packets that say what a cluster was seen to serve.
+pub(super) const DEPLOYMENT: &str = "packagemap-deployment";
 
 pub(super) const FORMAT: u64 = 1;
 
@@ -42,6 +44,21 @@ pub(super) struct Stamp {
     pub(super) feeds: Vec<Feed>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) segments: Vec<StoredSegment>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) request: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) served: Option<Served>,
+}
+
+/// What a cluster was seen to serve on one process mask.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Served {
+    pub(super) map: String,
+    pub(super) version: PacketId,
+    pub(super) process: String,
+    pub(super) cluster_target: String,
+    pub(super) fingerprint: Hash,
+    pub(super) captured: bool,
 }
 
 /// A superfile whose subfiles come from a query.

@@ -1,4 +1,4 @@
-//! The one path by which versions and activations are written.
+//! The one path by which versions, activations and deployments are written.
 //!
 //! A transaction locks its targets, reads their history, gathers packets, and commits them together.
 //! It is here that a version with errors is kept from becoming active.
@@ -13,9 +13,12 @@ use crate::format::{FormatError, Hash, HashAlgorithm, PacketId};
 use crate::packagemap::names::{EVERY_PROCESS, check_mask};
 use crate::packagemap::order::Vector;
 use crate::packagemap::revision::{Links, Revision};
-use crate::packagemap::stamp::{ACTIVATION, FORMAT, Stamp, StoredSegment, VERSION};
+use crate::packagemap::stamp::{
+    ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, StoredSegment, VERSION,
+};
 use crate::packagemap::{
-    Change, Error, Event, History, MapId, Outcome, PackageMaps, Provenance, Result, Target, Version,
+    Change, Deployment, Error, Event, History, MapId, Outcome, PackageMaps, Provenance, Result,
+    Target, Version,
 };
 use crate::query::Query;
 use crate::repository::{Catalog, NewPacket, Scope, Staging};
@@ -158,6 +161,7 @@ impl<'a> Transaction<'a> {
             map: map.clone(),
             version,
             created,
+            deleted: false,
             activations,
             processes: processes.collect(),
             staged: !behind.is_empty(),
@@ -171,7 +175,7 @@ impl<'a> Transaction<'a> {
         let mut packet = self.start(VERSION, map, &stamp)?;
         // R cannot pull a packet that has no files together with others.
         self.add_file(&mut packet, "deleted.txt", format!("{map} is deleted.\n").as_bytes())?;
-        Ok(Outcome { created: true, ..Outcome::plain(map, self.push(packet)) })
+        Ok(Outcome { created: true, deleted: true, ..Outcome::plain(map, self.push(packet)) })
     }
 
     /// Makes `version` the active one on a mask, or with none deactivates it, unless that is so already.
@@ -197,6 +201,7 @@ impl<'a> Transaction<'a> {
         }
         let stamp = Stamp {
             restores,
+            request: self.change.request.clone(),
             ..self.stamp(map, action, self.history.activation_heads(map.target(), mask))
         };
         let mut packet = self.start(ACTIVATION, map, &stamp)?;
@@ -207,6 +212,39 @@ impl<'a> Transaction<'a> {
         let record =
             json!({"target": map.target(), "process": mask, "map": map.name(), "version": version});
         self.add_file(&mut packet, "activation.json", format!("{record:#}\n").as_bytes())?;
+        Ok(Some(self.push(packet)))
+    }
+
+    /// Notes what a cluster serves, unless that is what it was last seen to.
+    pub(super) fn record_deployment(
+        &mut self,
+        map: &MapId,
+        server: &str,
+        served: Served,
+    ) -> Result<Option<PacketId>> {
+        let is_same = |last: &&Deployment| {
+            (last.server.as_str(), &last.cluster_target, last.version, last.fingerprint)
+                == (server, &served.cluster_target, served.version, served.fingerprint)
+                && (served.captured || !last.captured)
+                && self
+                    .history
+                    .activated_since(map.target(), last)
+                    .all(|activation| activation.process != served.process)
+        };
+        if self.history.last_seen(map.target(), &served.process).as_ref().is_some_and(is_same) {
+            return Ok(None);
+        }
+        let record = json!({"target": map.target(), "server": server, "process": served.process, "map": map.name(), "version": served.version});
+        let action = if served.captured { "capture" } else { "deploy" };
+        let stamp = Stamp {
+            served: Some(served),
+            vector: Vector::default(),
+            ..self.stamp(map, action, Vec::<&Version>::new())
+        };
+        let mut packet = self.start(DEPLOYMENT, map, &stamp)?;
+        packet.parameters.remove("map");
+        packet.parameters.insert("server".to_owned(), server.into());
+        self.add_file(&mut packet, "deployment.json", format!("{record:#}\n").as_bytes())?;
         Ok(Some(self.push(packet)))
     }
 
@@ -318,7 +356,7 @@ impl<'a> Transaction<'a> {
     }
 }
 
-fn short_hash(text: &str) -> String {
+pub(super) fn short_hash(text: &str) -> String {
     let mut hex = Hash::of(HashAlgorithm::Sha256, text.as_bytes()).hex();
     hex.truncate(16);
     hex

@@ -53,7 +53,7 @@ impl PackageMaps {
     }
 
     /// The logical files that an earlier version named, and that no target needs: not for its
-    /// active maps, nor their newest or last `keep_last` versions, nor a rollback.
+    /// active or deployed maps, nor their newest or last `keep_last` versions, nor a rollback.
     ///
     /// People delete these files, so this fails rather than guess when a version that matters is
     /// known but not present. A name that any version defines as a superfile is never listed.
@@ -145,7 +145,7 @@ impl PackageMaps {
         Ok([read(Scope::present())?, read(Scope::locations(locations))?])
     }
 
-    /// The versions that are newest or active, or that a rollback could make active. `visit` is
+    /// The versions that are newest, active or deployed, or that a rollback could make active. `visit` is
     /// told of the activations that say so.
     fn needed(
         &self,
@@ -163,6 +163,18 @@ impl PackageMaps {
                     .chain(recent)
                     .map(|version| version.event.id),
             );
+        }
+        // What a cluster serves stays needed until a later deployment is known to have replaced it.
+        let mut seen = HashSet::new();
+        for deployment in history.deployments.iter().rev() {
+            let target = deployment.event.map.target();
+            if seen.insert((target, &deployment.server, Some(&deployment.process))) {
+                visit(deployment.event.id);
+                needed.push(deployment.version);
+            }
+            if !deployment.captured && seen.insert((target, &deployment.server, None)) {
+                visit(deployment.event.id);
+            }
         }
         for head in history.activations.values().flat_map(|chain| heads(chain)) {
             visit(head.event.id);

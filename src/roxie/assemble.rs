@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use crate::roxie::PackageMap;
 use crate::roxie::segment::Kind;
 use crate::roxie::vocabulary::SOURCE_ATTRIBUTES;
 use crate::roxie::xml::{self, Edit, Element, Source, Xml, escape};
+use crate::roxie::{Finding, PackageMap};
 
 impl PackageMap {
     /// The map as one XML file. If it was given as one file, these are the same bytes. If parts
@@ -19,6 +19,37 @@ impl PackageMap {
                 .collect::<Vec<_>>()
                 .concat();
         };
+        self.assemble(outer).into_bytes()
+    }
+
+    /// The map as a cluster will hold it: UTF-8, and made of `Part` elements whatever it was given as.
+    /// With `preload`, every package has that set.
+    pub(crate) fn as_uploaded(&self, preload: bool) -> Result<Self, Box<Finding>> {
+        let mut framed = self.clone();
+        framed.open_frames();
+        let text = framed.outer.as_ref().map(|outer| framed.assemble(outer)).unwrap_or_default();
+        let map = Self::parse(self.name(), text.trim_start_matches('\u{feff}').as_bytes())?;
+        let Some(outer) = map.outer.as_ref().filter(|_| preload) else { return Ok(map) };
+        let packages =
+            map.parts().into_iter().flat_map(|part| part.element.children_named("Package"));
+        let set = |package: Element<'_>| match package.attribute("preload") {
+            Some(attribute) => Edit::replace(attribute.value_span, "1"),
+            None => Edit::insert(package.end_of_attributes(), r#" preload="1""#),
+        };
+        Self::parse(
+            self.name(),
+            xml::apply(&outer.source.text, packages.map(set).collect()).as_bytes(),
+        )
+    }
+
+    /// Whether this is what a cluster gives for a map that it does not have.
+    pub(crate) fn is_placeholder(&self) -> bool {
+        self.documents
+            .first()
+            .is_some_and(|xml| xml.root().attributes().count() + xml.root().children().count() == 0)
+    }
+
+    fn assemble(&self, outer: &Xml) -> String {
         let mut edits: Vec<_> = outer.edits_for_utf8().collect();
         // Without this attribute, the platform's next change to a part would lose every package.
         edits.push(match outer.root().attribute("multipart") {
@@ -38,7 +69,7 @@ impl PackageMap {
                 ));
             }
         }
-        xml::apply(&outer.source.text, edits).into_bytes()
+        xml::apply(&outer.source.text, edits)
     }
 }
 

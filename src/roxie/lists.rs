@@ -66,6 +66,21 @@ impl QueryList {
         Self { source, queries, is_whole: true }
     }
 
+    /// Takes each query's id and its files, with whether it can do without each.
+    pub(crate) fn of(name: &str, queries: Vec<(String, Vec<(String, bool)>)>) -> Self {
+        let mut text = String::new();
+        let list = |(id, files): (String, _)| {
+            let offset = text.len();
+            text.extend([&id, "\n"]);
+            Published { id, offset, files }
+        };
+        Self {
+            queries: queries.into_iter().map(list).collect(),
+            source: Source::plain(name, text.as_bytes()),
+            is_whole: true,
+        }
+    }
+
     /// The ids, as written.
     pub fn ids(&self) -> impl Iterator<Item = &str> {
         self.queries.iter().map(|query| query.id.as_str())

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
 mod bad_locations;
+mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
 mod drafts;

@@ -57,9 +57,25 @@ fn describe(sandbox: &Sandbox, command: &str, reference: &mut String) {
     .exits(0)
     .stdout;
     let paragraphs = || help.trim().split("\n\n");
-    let is_repeated =
-        |paragraph: &&str| !command.is_empty() && paragraph.starts_with("Global options:");
-    let own = Vec::from_iter(paragraphs().filter(|paragraph| !is_repeated(paragraph))).join("\n\n");
+    // Flags that many commands share are shown only with the first.
+    let shared = [
+        "Global options:",
+        "Where to search:",
+        "Recording the change:",
+        "Reaching a cluster:",
+        "Deploying:",
+    ];
+    let shorten =
+        |paragraph: &'_ str| match shared.iter().find(|heading| paragraph.starts_with(**heading)) {
+            Some(&"Global options:") if !command.is_empty() => None,
+            Some(heading) if reference.contains(paragraph) => Some(format!("{heading} as above")),
+            _ => Some(paragraph.to_owned()),
+        };
+    let own = Vec::from_iter(paragraphs().filter_map(shorten)).join("\n\n");
+    assert!(
+        is_updating() || own.contains("Commands:") || own.contains("Example:"),
+        "{command} has no example"
+    );
     write!(
         reference,
         "\n## packhorse{command}\n\n```text\n{}\n```\n",

@@ -101,6 +101,10 @@ fn row(entry: &Entry, newest: &[PacketId]) -> Markup {
                         @if version.deleted { span.badge.bad { "Deleted" } } @else { (id_link("version", event.id)) " " (event.action) }
                         @if version.staged { " " span.badge.warn { "Staged" } }
                     }
+                    Entry::Deployment(deployment) => {
+                        span.badge { @if deployment.captured { "Captured" } @else { "Deployed" } } " " (id_link("version", deployment.version))
+                        div.quiet { (deployment.server) }
+                    }
                     Entry::Activation(activation) => {
                         @match activation.version {
                             Some(version) => { span.badge.good { @if event.restores.is_some() { "Rolled back to" } @else { "Activated" } } " " (id_link("version", version)) }

@@ -66,7 +66,16 @@ impl Sandbox {
     pub(crate) fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.path("")).env("PACKHORSE_AUTHOR", "operator").env("NO_PROXY", "*");
-        for variable in ["PACKHORSE_ROOT", "ORDERLY_ROOT", "PACKHORSE_TIMEOUT", "CLICOLOR_FORCE"] {
+        for variable in [
+            "PACKHORSE_ROOT",
+            "ORDERLY_ROOT",
+            "PACKHORSE_TIMEOUT",
+            "CLICOLOR_FORCE",
+            "ECL_WATCH_IP",
+            "ECL_WATCH_PORT",
+            "ECL_USER_NAME",
+            "ECL_PASSWORD",
+        ] {
             command.env_remove(variable);
         }
         command

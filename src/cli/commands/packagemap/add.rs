@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use packhorse::packagemap::{MapId, Target};
 use packhorse::roxie::Collection;
+use packhorse::{Hash, HashAlgorithm};
 
-use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Record, Revise};
-use crate::cli::commands::packagemap::ecl::{CopyFlags, GlobalScope};
-use crate::cli::commands::packagemap::{input, outcome};
+use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Revise};
+use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::commands::packagemap::input;
+use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::failure::{Refusal, Usage};
 use crate::cli::{Context, Result};
 
@@ -28,15 +30,12 @@ pub(in crate::cli) struct Add {
     #[command(flatten)]
     revise: Revise,
     #[command(flatten)]
-    copy_flags: CopyFlags,
-    #[command(flatten)]
     global_scope: GlobalScope,
 }
 
 impl Add {
     pub(super) fn run(mut self, context: &Context) -> Result {
         self.revise.ignore_idle_process(context);
-        self.copy_flags.warn(context);
         self.global_scope.warn(context);
         let repository = context.repository()?;
         let content = input::map(&self.file)?;
@@ -45,11 +44,9 @@ impl Add {
             &self.pmid.or_else(|| input::file_name(&self.file)).unwrap_or_default(),
         )?;
         let change = self.revise.change(context, &repository)?.overwrite(self.overwrite);
-        outcome::print(
-            context,
-            &self.revise.record,
-            &repository.package_maps().add(&map, content, &change)?,
-        )
+        self.revise
+            .publish
+            .run(context, &change, |maps, change| maps.add(&map, content.clone(), change))
     }
 }
 
@@ -71,13 +68,10 @@ pub(in crate::cli) struct AddPart {
     delete_prev: bool,
     #[command(flatten)]
     revise: Revise,
-    #[command(flatten)]
-    copy_flags: CopyFlags,
 }
 
 impl AddPart {
     pub(super) fn run(self, context: &Context) -> Result {
-        self.copy_flags.warn(context);
         if self.part_name.is_some() && self.files.len() > 1 {
             return Err(Usage("--part-name can name only one file".to_owned()).into());
         }
@@ -91,8 +85,16 @@ impl AddPart {
             parts.push((name, input::map(file)?));
         }
         let change = self.revise.change(context, &repository)?.overwrite(self.delete_prev);
-        let added = repository.package_maps().add_parts(&self.map.id(context)?, parts, &change)?;
-        outcome::print(context, &self.revise.record, &added)
+        let map = self.map.id(context)?;
+        let digests = Vec::from_iter(
+            parts
+                .iter()
+                .map(|(name, part)| (name, Hash::of(HashAlgorithm::Sha256, &part.to_bytes()))),
+        );
+        let request = ("add-part", &map, digests);
+        self.revise.publish.run_once(context, (map.target(), &request), &change, |maps, change| {
+            maps.add_parts(&map, parts.clone(), change)
+        })
     }
 }
 
@@ -113,9 +115,11 @@ impl RemovePart {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         let change = self.revise.change(context, &repository)?;
-        let removed =
-            repository.package_maps().remove_part(&self.map.id(context)?, &self.part, &change)?;
-        outcome::print(context, &self.revise.record, &removed)
+        let map = self.map.id(context)?;
+        let request = ("remove-part", &map, &self.part);
+        self.revise.publish.run_once(context, (map.target(), &request), &change, |maps, change| {
+            maps.remove_part(&map, &self.part, change)
+        })
     }
 }
 
@@ -150,33 +154,29 @@ pub(in crate::cli) struct CopyArgs {
     #[command(flatten)]
     at: At,
     #[command(flatten)]
-    record: Record,
-    #[command(flatten)]
-    copy_flags: CopyFlags,
+    publish: Publish,
 }
 
 impl CopyArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        self.copy_flags.warn(context);
         let to =
             MapId::new(self.target.as_str(), self.pmid.as_deref().unwrap_or(self.source.name()))?;
-        let change =
-            self.process.apply(self.record.change()).activate(self.activate).stage(self.stage);
+        let change = self
+            .process
+            .apply(self.publish.record.change())
+            .activate(self.activate)
+            .stage(self.stage);
         let change = change.overwrite(self.replace).data_depends(!self.no_data_depends);
-        let copied = context.repository()?.package_maps().copy(
-            &self.source,
-            self.at.moment,
-            &to,
-            &change,
-        )?;
-        outcome::print(context, &self.record, &copied)
+        self.publish.run(context, &change, |maps, change| {
+            maps.copy(&self.source, self.at.moment, &to, change)
+        })
     }
 }
 
 fn source(text: &str) -> Result<MapId> {
     ensure!(
         !text.starts_with("//"),
-        "copy works within this repository, and cannot read from a cluster"
+        "copy works within this repository, and cannot read from a cluster; use `capture` first"
     );
     let (target, map) = text.split_once('/').or_else(|| text.split_once("::")).unwrap_or_default();
     ensure!(!target.is_empty(), "expected a target, a slash and a map's name");
@@ -196,21 +196,18 @@ pub(in crate::cli) struct Load {
     #[arg(long)]
     no_data_depends: bool,
     #[command(flatten)]
-    record: Record,
+    publish: Publish,
 }
 
 impl Load {
     pub(super) fn run(self, context: &Context) -> Result {
-        let maps = context.repository()?.package_maps();
         let mut collection = Collection::new();
         for file in &self.files {
             collection.read(&input::label(file), &input::bytes(file)?)?;
         }
-        let change = self.record.change().data_depends(!self.no_data_depends);
-        outcome::print_all(
-            context,
-            &self.record,
-            &maps.load(&collection, self.target.as_ref(), &change)?,
-        )
+        let change = self.publish.record.change().data_depends(!self.no_data_depends);
+        self.publish.run_many(context, &change, |maps, change| {
+            maps.load(&collection, self.target.as_ref(), change)
+        })
     }
 }

@@ -4,6 +4,7 @@ use packhorse::packagemap::{Change, History, MapId, Moment, PackageMaps, Target}
 use packhorse::{PacketId, Repository};
 
 use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Result};
@@ -68,7 +69,7 @@ impl At {
     }
 }
 
-/// What every change takes.
+/// What everything that adds to a history takes.
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Recording the change")]
 pub(super) struct Record {
@@ -78,14 +79,18 @@ pub(super) struct Record {
     /// Who makes the change [default: you]
     #[arg(long, env = "PACKHORSE_AUTHOR", hide_env_values = true)]
     author: Option<String>,
-    /// Make every check, and store nothing
+    /// Make every check, and change nothing
     #[arg(long)]
     pub(super) dry_run: bool,
+    /// Allow leaving no active map here, replacing what someone changed on the cluster, or using another cluster
+    #[arg(long)]
+    force: bool,
 }
 
 impl Record {
     pub(super) fn change(&self) -> Change {
-        let change = Change::new().dry_run(self.dry_run).bindings(select::environment());
+        let change =
+            Change::new().dry_run(self.dry_run).force(self.force).bindings(select::environment());
         let change = self.message.iter().fold(change, Change::message);
         self.author.iter().filter(|author| !author.is_empty()).fold(change, Change::author)
     }
@@ -123,7 +128,7 @@ pub(super) struct Revise {
     #[arg(long)]
     no_data_depends: bool,
     #[command(flatten)]
-    pub(super) record: Record,
+    pub(super) publish: Publish,
     #[command(flatten)]
     scope: ScopeArgs,
 }
@@ -138,6 +143,7 @@ impl Revise {
 
     pub(super) fn change(&self, context: &Context, repository: &Repository) -> Result<Change> {
         let mut change = self
+            .publish
             .record
             .change()
             .activate(self.activate)

@@ -4,11 +4,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
+use packhorse::packagemap::{Cluster, Target};
 use packhorse::roxie::{Checks, Code, PackageMap, QueryList, Report};
 use serde_json::json;
 
 use crate::cli::commands::packagemap::args::At;
-use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
 use crate::cli::commands::packagemap::input;
 use crate::cli::failure::Usage;
 use crate::cli::{Context, Exit, Result, text};
@@ -51,8 +52,8 @@ pub(in crate::cli) struct Validate {
     /// The logical files that exist, one a line
     #[arg(long, value_name = "LIST")]
     files: Option<PathBuf>,
-    /// Implied by --files
-    #[arg(long, hide = true, requires = "files")]
+    /// Implied by --files or --server
+    #[arg(long, hide = true)]
     check_dfs: bool,
     /// Warn of a superfile with more subfiles than this
     #[arg(long, value_name = "N", default_value_t = 100)]
@@ -65,12 +66,14 @@ pub(in crate::cli) struct Validate {
     ignore_warnings: bool,
     #[command(flatten)]
     global_scope: GlobalScope,
+    #[command(flatten)]
+    connection: Connection,
 }
 
 impl Validate {
     pub(super) fn run(self, context: &Context) -> Result {
         self.global_scope.warn(context);
-        let checks = self.checks()?;
+        let checks = self.checks(context)?;
         let mut report = if self.active || self.pmid.is_some() {
             let [target] = self.subjects.as_slice() else {
                 bail!(Usage("--pmid and --active take a target, and no file".to_owned()))
@@ -105,18 +108,44 @@ impl Validate {
         Ok(if errors > 0 || (self.strict && warnings > 0) { Exit::Problems } else { Exit::Done })
     }
 
-    fn checks(&self) -> Result<Checks> {
+    /// The queries of the cluster, if a target is named.
+    fn published(&self, context: &Context, cluster: &Cluster) -> Result<Option<QueryList>> {
+        let has_target = self.active
+            || self.pmid.is_some()
+            || without_target(&self.subjects).len() < self.subjects.len();
+        let target: Target = match (&self.connection.name, &self.subjects[0]) {
+            (Some(name), _) => name.clone(),
+            (None, first) if has_target => first.to_string_lossy().parse()?,
+            _ => {
+                context.console.warning(
+                    "with no target before the file, the cluster's queries are not checked",
+                );
+                return Ok(None);
+            }
+        };
+        let remembered = context.repository().and_then(|repository| {
+            self.connection.name_of(&repository.package_maps(), &target, cluster)
+        });
+        Ok(Some(cluster.queries(&remembered.unwrap_or(target))?))
+    }
+
+    fn checks(&self, context: &Context) -> Result<Checks> {
+        let cluster = self.connection.cluster(context)?;
+        let files = input::files(self.files.as_deref(), cluster.as_ref())?;
+        ensure!(
+            !self.check_dfs || files.is_some(),
+            Usage("--check-dfs needs --files or --server".to_owned())
+        );
         let checks =
             Checks::new().max_subfiles(self.max_subfiles).ignore_optional(self.ignore_optional);
-        let checks = self
-            .files
-            .as_deref()
-            .map(input::files)
-            .transpose()?
-            .into_iter()
-            .fold(checks, Checks::files);
-        let mut queries = match (&self.queries, self.queryid.as_slice()) {
-            (Some(path), _) => input::queries(path)?,
+        let checks = files.into_iter().fold(checks, Checks::files);
+        let listed = match (&self.queries, &cluster) {
+            (Some(path), _) => Some(input::queries(path)?),
+            (None, Some(cluster)) => self.published(context, cluster)?,
+            (None, None) => None,
+        };
+        let mut queries = match (listed, self.queryid.as_slice()) {
+            (Some(queries), _) => queries,
             (None, []) => return Ok(checks),
             (None, ids) => QueryList::parse("--queryid", ids.join("\n").as_bytes()),
         };

@@ -4,7 +4,6 @@ use packhorse::packagemap::{Moment, SuperfileEdit};
 use packhorse::roxie::{Binding, Lookup};
 
 use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
-use crate::cli::commands::packagemap::outcome;
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result, select};
 
@@ -60,10 +59,11 @@ impl Superfile {
         let (maps, map) = (repository.package_maps(), self.map.id(context)?);
         if let Some(edit) = self.edit()? {
             let change = self.revise.change(context, &repository)?.allow_empty(self.allow_empty);
-            return outcome::print(
+            return self.revise.publish.run_once(
                 context,
-                &self.revise.record,
-                &maps.edit_superfile(&map, &edit, &change)?,
+                (map.target(), &(&map, &edit)),
+                &change,
+                |maps, change| maps.edit_superfile(&map, &edit, change),
             );
         }
         let in_force = maps.history(Some(map.target()))?.in_force(&map);
@@ -141,9 +141,13 @@ impl Bind {
         let change = self.revise.change(context, &repository)?;
         let binding = self.add.iter().fold(Binding::new(self.query_name), Binding::add);
         let binding = self.remove.iter().fold(binding, Binding::remove);
-        let bound =
-            maps.bind(&map, &self.package.iter().fold(binding, Binding::package), &change)?;
-        outcome::print(context, &self.revise.record, &bound)
+        let binding = self.package.iter().fold(binding, Binding::package);
+        self.revise.publish.run_once(
+            context,
+            (map.target(), &(&map, &binding)),
+            &change,
+            |maps, change| maps.bind(&map, &binding, change),
+        )
     }
 }
 
@@ -187,9 +191,9 @@ impl Refresh {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         let change = self.revise.change(context, &repository)?;
-        let refreshed = repository
-            .package_maps()
-            .refresh(&self.map.id(context)?, &change.allow_empty(self.allow_empty))?;
-        outcome::print(context, &self.revise.record, &refreshed)
+        let map = self.map.id(context)?;
+        self.revise.publish.run(context, &change.allow_empty(self.allow_empty), |maps, change| {
+            maps.refresh(&map, change)
+        })
     }
 }

@@ -97,7 +97,7 @@ impl DiffArgs {
     }
 }
 
-fn print(out: &Output, diff: &Diff) {
+pub(super) fn print(out: &Output, diff: &Diff) {
     for changes in diff.changes.chunk_by(|a, b| a.package == b.package) {
         let existence = changes.iter().find(|change| change.aspect == Aspect::Package);
         let heading = changes[0]

@@ -1,71 +1,217 @@
-//! Flags of `ecl packagemap` that only a cluster can act on. They are accepted, so that scripts
-//! keep working, and each one that is given gets a warning.
+//! The flags of `ecl packagemap`, so that its scripts carry over.
 
 use std::ffi::OsString;
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
 
-use clap::{Arg, ArgAction, ArgMatches, Command, FromArgMatches};
+use anyhow::ensure;
+use packhorse::packagemap::{Cluster, ClusterOptions, FileCopy, PackageMaps, Target};
 
-use crate::cli::Context;
+use crate::cli::failure::Usage;
+use crate::cli::{Context, Result};
 
-const SWITCHES: [&str; 10] = [
-    "allow-foreign",
-    "preload-all",
-    "update-super-files",
-    "update-clone-from",
-    "dont-append-cluster",
-    "dfu-copy",
-    "dfu-overwrite",
-    "only-copy-files",
-    "stop-if-files-copied",
-    "init-publisher-wuid",
-];
-const OPTIONS: [&str; 7] = [
-    "daliip",
-    "source-process",
-    "remote-storage",
-    "dfu-queue",
-    "dfu-wait",
-    "key-compression",
-    "target-plane",
-];
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reaching a cluster")]
+pub(super) struct Connection {
+    /// The cluster's ECL Watch: a URL, or a host. Without this, no cluster is contacted
+    #[arg(short, long, value_name = "URL")]
+    server: Option<String>,
+    /// Its port [default for a host: `$ECL_WATCH_PORT`, or 8010]
+    #[arg(long, requires = "server")]
+    port: Option<u16>,
+    /// The target's name on the cluster [default: as last time, or else its own]
+    #[arg(id = "as", long = "as", value_name = "TARGET", requires = "server")]
+    pub(super) name: Option<Target>,
+    /// Who to act as there
+    #[arg(short, long, env = "ECL_USER_NAME", hide_env_values = true)]
+    username: Option<String>,
+    /// Their password; the variable keeps it out of the list of processes
+    #[arg(long, env = "ECL_PASSWORD", hide_env_values = true, allow_hyphen_values = true)]
+    password: Option<String>,
+    /// Speak HTTPS to a host
+    #[arg(long)]
+    ssl: bool,
+    /// Show this client certificate, in PEM
+    #[arg(long, value_name = "FILE")]
+    cert: Option<PathBuf>,
+    /// Its private key, in PEM
+    #[arg(long, value_name = "FILE", requires = "cert")]
+    key: Option<PathBuf>,
+    /// Trust this certificate authority, in PEM
+    #[arg(long, value_name = "FILE")]
+    cacert: Option<PathBuf>,
+    /// Take any certificate from the cluster
+    #[arg(long)]
+    accept_self_signed: bool,
+    /// Give up on connecting after this long
+    #[arg(long, value_name = "MS")]
+    wait_connect: Option<u64>,
+    /// Give up on a silent cluster after this long [default: --timeout]
+    #[arg(long, value_name = "SECONDS")]
+    wait_read: Option<u32>,
+}
 
-/// Those of the flags for copying files that were given.
-#[derive(Debug)]
-pub(super) struct CopyFlags(Vec<&'static str>);
+impl Connection {
+    pub(super) fn is_given(&self) -> bool {
+        self.server.is_some()
+    }
+
+    pub(super) fn cluster(&self, context: &Context) -> Result<Option<Cluster>> {
+        let Some(server) = &self.server else { return Ok(None) };
+        let mut options =
+            ClusterOptions::new(self.url(server)?).accept_self_signed(self.accept_self_signed);
+        if let Some(user) = self.username.as_ref().filter(|user| !user.is_empty()) {
+            options = options.login(user, self.password.as_deref().unwrap_or_default());
+        }
+        if let Some(certificate) = &self.cert {
+            let key = self.key.as_ref().map(fs_err::read).transpose()?.unwrap_or_default();
+            options = options.identity([fs_err::read(certificate)?, key].join(&b'\n'));
+        }
+        let options = self
+            .cacert
+            .as_ref()
+            .map(fs_err::read)
+            .transpose()?
+            .into_iter()
+            .fold(options, ClusterOptions::authority);
+        // To `ecl`, 0 means the default.
+        let options = self
+            .wait_connect
+            .filter(|wait| *wait > 0)
+            .map(Duration::from_millis)
+            .into_iter()
+            .fold(options, ClusterOptions::connect_timeout);
+        let wait =
+            self.wait_read.filter(|wait| *wait > 0).map(|wait| Duration::from_secs(wait.into()));
+        Ok(Some(Cluster::new(
+            &options,
+            &wait.into_iter().fold(context.open_options(), packhorse::OpenOptions::timeout),
+        )?))
+    }
+
+    pub(super) fn required(&self, context: &Context) -> Result<Cluster> {
+        self.cluster(context)?.ok_or_else(|| {
+            Usage("name the cluster with --server; without that, none is contacted".to_owned())
+                .into()
+        })
+    }
+
+    /// A target's name on the cluster.
+    pub(super) fn name_of(
+        &self,
+        maps: &PackageMaps,
+        target: &Target,
+        cluster: &Cluster,
+    ) -> Result<Target> {
+        Ok(self.name.clone().map_or_else(
+            || maps.history(Some(target)).map(|history| history.name_on(target, cluster)),
+            Ok,
+        )?)
+    }
+
+    fn url(&self, server: &str) -> Result<String> {
+        ensure!(
+            !server.contains('@'),
+            Usage(
+                "--server may not hold a user or a password; use --username and ECL_PASSWORD"
+                    .to_owned()
+            )
+        );
+        let is_host = !server.contains("://");
+        let scheme = if self.ssl { "https" } else { "http" };
+        let text = if is_host {
+            format!("{scheme}://{}", if server == "." { "localhost" } else { server })
+        } else {
+            server.to_owned()
+        };
+        let mut url =
+            url::Url::parse(&text).map_err(|error| Usage(format!("--server {server}: {error}")))?;
+        ensure!(
+            !self.ssl || url.scheme() == "https",
+            Usage("--ssl needs a host, or an https:// URL".to_owned())
+        );
+        let has_port = server.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
+        let usual = || {
+            std::env::var("ECL_WATCH_PORT").ok().and_then(|port| port.parse().ok()).unwrap_or(8010)
+        };
+        if let Some(port) = self.port.or((is_host && !has_port).then(usual)) {
+            let _ = url.set_port(Some(port));
+        }
+        Ok(url.into())
+    }
+}
+
+impl fmt::Debug for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Connection").finish_non_exhaustive()
+    }
+}
+
+/// These are hidden, since the platform documents them.
+#[derive(Debug, clap::Args)]
+#[command(about = None, long_about = None)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
+pub(super) struct CopyFlags {
+    #[arg(long, hide = true)]
+    daliip: Option<String>,
+    #[arg(long, hide = true)]
+    source_process: Option<String>,
+    #[arg(long, hide = true)]
+    remote_storage: Option<String>,
+    #[arg(long, hide = true)]
+    dfu_queue: Option<String>,
+    #[arg(long, hide = true)]
+    dfu_wait: Option<u32>,
+    #[arg(long, hide = true)]
+    key_compression: Option<String>,
+    #[arg(long, hide = true)]
+    target_plane: Option<String>,
+    #[arg(long, hide = true)]
+    allow_foreign: bool,
+    #[arg(long, hide = true)]
+    preload_all: bool,
+    #[arg(long, hide = true)]
+    update_super_files: bool,
+    #[arg(long, hide = true)]
+    update_clone_from: bool,
+    #[arg(long, hide = true)]
+    dont_append_cluster: bool,
+    #[arg(long, hide = true)]
+    dfu_copy: bool,
+    #[arg(long, hide = true)]
+    dfu_overwrite: bool,
+    #[arg(long, hide = true)]
+    only_copy_files: bool,
+    #[arg(long, hide = true)]
+    stop_if_files_copied: bool,
+    #[arg(long, hide = true)]
+    init_publisher_wuid: bool,
+}
 
 impl CopyFlags {
-    pub(super) fn warn(&self, context: &Context) {
-        for flag in &self.0 {
-            context.console.warning(format_args!(
-                "--{flag} is ignored: this command copies no files to a cluster"
-            ));
+    pub(super) fn read(&self, context: &Context) -> FileCopy {
+        if self.init_publisher_wuid {
+            context.console.warning("--init-publisher-wuid is ignored: the cluster makes a workunit for the copy itself");
         }
-    }
-}
-
-impl clap::Args for CopyFlags {
-    fn augment_args(command: Command) -> Command {
-        let hidden = |name: &'static str| Arg::new(name).long(name).hide(true);
-        command
-            .args(SWITCHES.map(|name| hidden(name).action(ArgAction::SetTrue)))
-            .args(OPTIONS.map(hidden))
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
-    }
-}
-
-impl FromArgMatches for CopyFlags {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let switches = SWITCHES.into_iter().filter(|name| matches.get_flag(name));
-        Ok(Self(
-            switches.chain(OPTIONS.into_iter().filter(|name| matches.contains_id(name))).collect(),
-        ))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|flags| *self = flags)
+        let mut copy = FileCopy::default();
+        copy.daliip.clone_from(&self.daliip);
+        copy.source_process.clone_from(&self.source_process);
+        copy.remote_storage.clone_from(&self.remote_storage);
+        copy.dfu_queue.clone_from(&self.dfu_queue);
+        copy.key_compression.clone_from(&self.key_compression);
+        copy.target_plane.clone_from(&self.target_plane);
+        copy.allow_foreign = self.allow_foreign;
+        copy.preload_all = self.preload_all;
+        copy.update_super_files = self.update_super_files;
+        copy.update_clone_from = self.update_clone_from;
+        copy.dont_append_cluster = self.dont_append_cluster;
+        copy.dfu_copy = self.dfu_copy;
+        copy.dfu_overwrite = self.dfu_overwrite;
+        copy.only_copy_files = self.only_copy_files;
+        copy.stop_if_files_copied = self.stop_if_files_copied;
+        copy.dfu_wait = self.dfu_wait.map(|seconds| Duration::from_secs(seconds.into()));
+        copy
     }
 }
 
@@ -85,18 +231,22 @@ impl GlobalScope {
     }
 }
 
-/// `ecl` spells `--pmid` as `-pm` too, which clap would read as two short flags.
+/// `ecl` has some long flags with one dash, which clap would read as several short ones.
 pub(in crate::cli) fn respell(
     arguments: impl Iterator<Item = OsString>,
 ) -> impl Iterator<Item = OsString> {
     let mut in_packagemap = false;
     arguments.map(move |argument| {
         in_packagemap = (in_packagemap || argument == "packagemap") && argument != "--";
-        match argument.to_str().and_then(|text| text.strip_prefix("-pm")) {
-            Some(rest) if in_packagemap && (rest.is_empty() || rest.starts_with('=')) => {
-                format!("--pmid{rest}").into()
-            }
-            _ => argument,
-        }
+        let respelled = [("-pm", "--pmid"), ("-pw", "--password"), ("-ssl", "--ssl")]
+            .into_iter()
+            .find_map(|(theirs, ours)| {
+                let rest = argument
+                    .to_str()?
+                    .strip_prefix(theirs)
+                    .filter(|rest| rest.is_empty() || rest.starts_with('='))?;
+                in_packagemap.then(|| format!("{ours}{rest}").into())
+            });
+        respelled.unwrap_or(argument)
     })
 }

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::ensure;
+use packhorse::packagemap::Cluster;
 use packhorse::roxie::{FileList, PackageMap, QueryList};
 use walkdir::WalkDir;
 
@@ -47,8 +48,12 @@ pub(super) fn map(path: &Path) -> Result<PackageMap> {
     Ok(PackageMap::parse(&label(path), &bytes(path)?)?)
 }
 
-pub(super) fn files(path: &Path) -> Result<FileList> {
-    Ok(FileList::parse(&bytes(path)?))
+/// The files that exist: from a list, or else from a cluster.
+pub(super) fn files(list: Option<&Path>, cluster: Option<&Cluster>) -> Result<Option<FileList>> {
+    match list {
+        Some(path) => Ok(Some(FileList::parse(&bytes(path)?))),
+        None => Ok(cluster.map(Cluster::files).transpose()?),
+    }
 }
 
 pub(super) fn queries(path: &Path) -> Result<QueryList> {

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use packhorse::packagemap::Target;
+use packhorse::packagemap::{Cluster, Target};
 use packhorse::roxie::{Decision, FileLookup, FileSource, Lookup, Resolution, Rule};
 
 use crate::cli::commands::packagemap::args::At;
-use crate::cli::commands::packagemap::ecl::GlobalScope;
+use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
 use crate::cli::commands::packagemap::input;
 use crate::cli::output::Output;
 use crate::cli::{Context, Result, text};
@@ -36,6 +36,8 @@ pub(in crate::cli) struct Resolve {
     at: At,
     #[command(flatten)]
     global_scope: GlobalScope,
+    #[command(flatten)]
+    connection: Connection,
 }
 
 impl Resolve {
@@ -49,13 +51,10 @@ impl Resolve {
             self.process.as_deref(),
         )?;
         let lookup = self.file.iter().fold(Lookup::query(&self.query_id), Lookup::file);
-        let lookup = self
-            .files
-            .as_deref()
-            .map(input::files)
-            .transpose()?
-            .into_iter()
-            .fold(lookup, Lookup::files);
+        let lookup =
+            input::files(self.files.as_deref(), self.connection.cluster(context)?.as_ref())?
+                .into_iter()
+                .fold(lookup, Lookup::files);
         let lookup = self
             .local_dir
             .as_deref()
@@ -120,7 +119,9 @@ impl Resolve {
             FileSource::BrokenDescriptor => {
                 format!("{name} fails to resolve: the File in {place} describes no physical file")
             }
-            FileSource::Dali if self.files.is_some() => format!("{name} comes from Dali"),
+            FileSource::Dali if self.files.is_some() || self.connection.is_given() => {
+                format!("{name} comes from Dali")
+            }
             FileSource::Dali => {
                 format!("{name} comes from Dali, if it has that file; --files would tell")
             }
@@ -183,8 +184,9 @@ impl Uses {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "These are files that an earlier version named, and that no active, newest or rollback version of \
-    any target needs. Packhorse knows nothing of readers outside its maps.\n\n\
+    after_help = "These are files that an earlier version named, and that no active, deployed, newest or rollback \
+    version of any target needs. With --server, they must also exist there, and be in none of its active maps. \
+    Packhorse knows nothing of other readers.\n\n\
     Example:\n  packhorse packagemap unused --files files.txt"
 )]
 pub(in crate::cli) struct Unused {
@@ -194,13 +196,20 @@ pub(in crate::cli) struct Unused {
     /// Also keep what the last N versions of each map need
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_last: usize,
+    #[command(flatten)]
+    connection: Connection,
 }
 
 impl Unused {
     pub(super) fn run(self, context: &Context) -> Result {
-        let existing = self.files.as_deref().map(input::files).transpose()?;
+        let cluster = self.connection.cluster(context)?;
+        let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
+        let in_use = cluster.as_ref().map(Cluster::files_in_use).transpose()?.unwrap_or_default();
         let mut unused = context.repository()?.package_maps().unused(self.keep_last)?;
-        unused.retain(|file| existing.as_ref().is_none_or(|existing| existing.contains(file)));
+        unused.retain(|file| {
+            !in_use.contains(file)
+                && existing.as_ref().is_none_or(|existing| existing.contains(file))
+        });
         context.report(&unused, |out| out.lines(&unused))
     }
 }

@@ -4,8 +4,8 @@ use anyhow::ensure;
 use packhorse::PacketId;
 use packhorse::packagemap::{Change, Moment, Target};
 
-use crate::cli::commands::packagemap::args::{MapArgs, Process, Record, Revise};
-use crate::cli::commands::packagemap::outcome;
+use crate::cli::commands::packagemap::args::{MapArgs, Process, Revise};
+use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::{Context, Result};
 
 #[derive(Debug, clap::Args)]
@@ -19,43 +19,35 @@ pub(in crate::cli) struct Activate {
     #[command(flatten)]
     process: Process,
     #[command(flatten)]
-    record: Record,
+    publish: Publish,
 }
 
 impl Activate {
     pub(super) fn run(self, context: &Context) -> Result {
-        let change = self.process.apply(self.record.change());
-        let activated = context.repository()?.package_maps().activate(
-            &self.map.id(context)?,
-            self.at,
-            &change,
-        )?;
-        outcome::print(context, &self.record, &activated)
+        let change = self.process.apply(self.publish.record.change());
+        let map = self.map.id(context)?;
+        self.publish.run(context, &change, |maps, change| maps.activate(&map, self.at, change))
     }
 }
 
 #[derive(Debug, clap::Args)]
+#[command(
+    after_help = "No map is ever deactivated or deleted on a cluster.\n\nExample:\n  packhorse packagemap deactivate roxie old.pkg\n  packhorse packagemap delete roxie old.pkg"
+)]
 pub(in crate::cli) struct Withdraw {
     #[command(flatten)]
     map: MapArgs,
     /// Only on this process mask [default: all]
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
-    /// Go on even if the target is left with no active map
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
-    record: Record,
+    publish: Publish,
 }
 
 impl Withdraw {
     pub(super) fn deactivate(self, context: &Context) -> Result {
-        let maps = context.repository()?.package_maps();
-        outcome::print(
-            context,
-            &self.record,
-            &maps.deactivate(&self.map.id(context)?, &self.change())?,
-        )
+        let map = self.map.id(context)?;
+        self.publish.run(context, &self.change(), |maps, change| maps.deactivate(&map, change))
     }
 
     pub(super) fn delete(self, context: &Context) -> Result {
@@ -72,14 +64,11 @@ impl Withdraw {
                 "{map} is active on other process masks too, so it can only be deactivated on {chosen:?}"
             );
         }
-        let deleted = maps.delete(&map, &self.change())?;
-        let verb = if self.record.dry_run { "would be" } else { "is" };
-        context.console.note(format_args!("{map} {verb} deleted; its history stays"));
-        context.report(&deleted, |out| out.lines((!self.record.dry_run).then_some(deleted.version)))
+        self.publish.run(context, &self.change(), |maps, change| maps.delete(&map, change))
     }
 
     fn change(&self) -> Change {
-        self.process.iter().fold(self.record.change().force(self.force), Change::process)
+        self.process.iter().fold(self.publish.record.change(), Change::process)
     }
 }
 
@@ -97,15 +86,16 @@ pub(in crate::cli) struct Rollback {
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
     #[command(flatten)]
-    record: Record,
+    publish: Publish,
 }
 
 impl Rollback {
     pub(super) fn run(self, context: &Context) -> Result {
-        let change = self.process.iter().fold(self.record.change(), Change::process);
-        let restored =
-            context.repository()?.package_maps().rollback(&self.target, self.to, &change)?;
-        outcome::print(context, &self.record, &restored)
+        let change = self.process.iter().fold(self.publish.record.change(), Change::process);
+        let request = ("rollback", self.to, &self.process);
+        self.publish.run_once(context, (&self.target, &request), &change, |maps, change| {
+            maps.rollback(&self.target, self.to, change)
+        })
     }
 }
 
@@ -117,9 +107,6 @@ pub(in crate::cli) struct Merge {
     /// The head that wins where the sides conflict
     #[arg(long, value_name = "ID")]
     take: Option<PacketId>,
-    /// Go on even if the target is left with no active map
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
     revise: Revise,
 }
@@ -127,8 +114,11 @@ pub(in crate::cli) struct Merge {
 impl Merge {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
-        let change = self.revise.change(context, &repository)?.force(self.force);
-        let merged = repository.package_maps().merge(&self.map.id(context)?, self.take, &change)?;
-        outcome::print(context, &self.revise.record, &merged)
+        let change = self.revise.change(context, &repository)?;
+        let map = self.map.id(context)?;
+        let request = ("merge", &map, self.take);
+        self.revise.publish.run_once(context, (map.target(), &request), &change, |maps, change| {
+            maps.merge(&map, self.take, change)
+        })
     }
 }

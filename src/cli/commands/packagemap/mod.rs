@@ -3,13 +3,14 @@
 mod add;
 mod args;
 mod check;
+mod cluster;
 mod data;
 mod diff;
 mod ecl;
 mod input;
 mod inspect;
 mod live;
-mod outcome;
+mod publish;
 mod read;
 
 pub(in crate::cli) use ecl::respell;
@@ -39,6 +40,12 @@ pub(in crate::cli) enum Command {
     Rollback(live::Rollback),
     /// Join a history that has forked
     Merge(live::Merge),
+    /// Make a cluster serve the active version, and print the id of the record of that
+    Deploy(cluster::DeployArgs),
+    /// Record the maps that a cluster has, and which are active
+    Capture(cluster::Capture),
+    /// Compare what a cluster serves with the active version; exit 3 if they differ
+    Drift(cluster::DriftArgs),
     /// Print or change the subfiles of a superfile
     Superfile(data::Superfile),
     /// Point a query at the packages of some superfiles
@@ -55,7 +62,7 @@ pub(in crate::cli) enum Command {
     Info(read::Info),
     /// List the maps, and which are active
     List(read::List),
-    /// List versions and activations, newest first
+    /// List versions, activations and deployments, newest first
     Log(read::Log),
     /// Compare two versions by meaning, down to the queries that notice
     Diff(diff::DiffArgs),
@@ -66,7 +73,7 @@ pub(in crate::cli) enum Command {
     Uses(inspect::Uses),
     /// Print the files that no map needs any longer
     Unused(inspect::Unused),
-    /// Check a map without a cluster; exit 3 on an error
+    /// Check a map, with or without a cluster; exit 3 on an error
     Validate(check::Validate),
     /// Print a map in one layout, and mend the forms that Roxie ignores
     Fmt(check::Fmt),
@@ -87,6 +94,9 @@ impl Command {
             Self::Delete(command) => command.delete(context),
             Self::Rollback(command) => command.run(context),
             Self::Merge(command) => command.run(context),
+            Self::Deploy(command) => command.run(context),
+            Self::Capture(command) => command.run(context),
+            Self::Drift(command) => command.run(context),
             Self::Superfile(command) => command.run(context),
             Self::Bind(command) => command.run(context),
             Self::Register(command) => command.run(context),

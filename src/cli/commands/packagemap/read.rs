@@ -1,7 +1,7 @@
 //! `get`, `get-part`, `info`, `list` and `log`
 
 use packhorse::PacketId;
-use packhorse::packagemap::{Entry, Listing, MapId, PackageMaps, Target};
+use packhorse::packagemap::{Deployment, Entry, Listing, MapId, PackageMaps, Target};
 use packhorse::roxie::PackageMap;
 use serde_json::json;
 
@@ -181,6 +181,24 @@ fn describe(entry: &Entry) -> String {
         );
         words.extend((activation.process != "*").then(|| format!("on {}", activation.process)));
         words.extend(event.restores.map(|_| "(rollback)".to_owned()));
+    } else if let Entry::Deployment(Deployment {
+        version,
+        server,
+        cluster_target,
+        process,
+        captured,
+        ..
+    }) = entry
+    {
+        words.push(if *captured {
+            format!("found {version} on {server}")
+        } else {
+            format!("deployed {version} to {server}")
+        });
+        words.extend(
+            (cluster_target != event.map.target().as_str()).then(|| format!("as {cluster_target}")),
+        );
+        words.extend((process != "*").then(|| format!("on {process}")));
     } else {
         words.push(event.action.clone());
     }

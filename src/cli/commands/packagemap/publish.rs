@@ -1,0 +1,191 @@
+//! Makes a change, deploys it if a cluster is named, and says which of the two has happened.
+
+use std::fmt::Debug;
+
+use packhorse::packagemap::{self, Change, Deployed, Outcome, PackageMaps, Target};
+use serde::Serialize;
+
+use crate::cli::commands::packagemap::args::Record;
+use crate::cli::commands::packagemap::cluster::DeployFlags;
+use crate::cli::failure::Refusal;
+use crate::cli::{Context, Exit, Result, text};
+
+/// What every command that can change the active version takes.
+#[derive(Debug, clap::Args)]
+pub(super) struct Publish {
+    #[command(flatten)]
+    pub(super) record: Record,
+    /// Change what is active in this repository only, although the target has a cluster
+    #[arg(long, conflicts_with = "server")]
+    local: bool,
+    #[command(flatten)]
+    deploy: DeployFlags,
+}
+
+#[derive(Serialize)]
+struct Published {
+    #[serde(flatten)]
+    outcome: Outcome,
+    deployed: Vec<Deployed>,
+}
+
+impl Publish {
+    /// For a command that does nothing more if it is repeated.
+    pub(super) fn run(
+        &self,
+        context: &Context,
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
+    ) -> Result {
+        let mut all =
+            self.run_all(context, change, |maps, change| Ok(vec![make(maps, change)?]))?;
+        all.pop().map_or(Ok(Exit::Done), |one| {
+            context.report(&one, |out| {
+                out.lines((!self.record.dry_run).then_some(one.outcome.version));
+            })
+        })
+    }
+
+    /// For one that would do more, or fail. If its deployment failed, repeating it only retries that.
+    /// `request` is all that says what is to be done.
+    pub(super) fn run_once(
+        &self,
+        context: &Context,
+        (target, request): (&Target, &dyn Debug),
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
+    ) -> Result {
+        if !self.deploy.connection.is_given() {
+            return self.run(context, change, make);
+        }
+        let request = format!("{request:?}");
+        self.run(context, &change.clone().request(&request), |maps, change| {
+            let Some(earlier) = maps.history(Some(target))?.undeployed(target, &request) else {
+                return make(maps, change);
+            };
+            context
+                .console
+                .note("this change is recorded already, so only its deployment is tried again");
+            Ok(earlier)
+        })
+    }
+
+    pub(super) fn run_many(
+        &self,
+        context: &Context,
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
+    ) -> Result {
+        let all = self.run_all(context, change, make)?;
+        context.report(&all, |out| {
+            out.lines(all.iter().filter(|_| !self.record.dry_run).map(|one| one.outcome.version));
+        })
+    }
+
+    fn run_all(
+        &self,
+        context: &Context,
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
+    ) -> Result<Vec<Published>> {
+        let (maps, cluster) =
+            (context.repository()?.package_maps(), self.deploy.connection.cluster(context)?);
+        if cluster.is_none() {
+            self.deploy.warn_if_idle(context);
+        }
+        if cluster.is_none() && !self.local {
+            refuse_if_a_cluster_is_expected(&maps, || make(&maps, &change.clone().dry_run(true)))?;
+        }
+        let mut all = Vec::<Published>::new();
+        for outcome in make(&maps, change)? {
+            let is_live = !outcome.activations.is_empty() || !outcome.processes.is_empty();
+            let caveat = match (self.record.dry_run, &cluster) {
+                (true, _) => " (dry run: nothing is recorded or deployed)",
+                (false, None) if !outcome.activations.is_empty() => " (recorded, not deployed)",
+                (false, Some(_)) if !is_live => {
+                    " (recorded, not deployed: only an active map is sent)"
+                }
+                _ => "",
+            };
+            describe(context, &outcome, caveat);
+            let target = outcome.map.target();
+            let is_done = all.iter().any(|earlier| {
+                earlier.outcome.map.target() == target && !earlier.deployed.is_empty()
+            });
+            let deployed =
+                match cluster.as_ref().filter(|_| is_live && !is_done && !self.record.dry_run) {
+                    Some(cluster) => self
+                        .deploy
+                        .send(context, &maps, target, cluster, &self.record.change())
+                        .inspect_err(|_| {
+                            context.console.announce(format_args!(
+                            "{} is recorded, not deployed; repeating the command only deploys it",
+                            outcome.map
+                        ));
+                        })?,
+                    None => Vec::new(),
+                };
+            all.push(Published { outcome, deployed });
+        }
+        Ok(all)
+    }
+}
+
+/// Someone who is used to `ecl`, or whose target has a cluster, would take success to mean that it is live.
+fn refuse_if_a_cluster_is_expected(
+    maps: &PackageMaps,
+    foresee: impl FnOnce() -> packagemap::Result<Vec<Outcome>>,
+) -> Result<()> {
+    let is_ecl_user = std::env::var_os("ECL_WATCH_IP").is_some_and(|host| !host.is_empty());
+    if !is_ecl_user && !maps.has_deployments()? {
+        return Ok(());
+    }
+    for Outcome { map, .. } in
+        foresee()?.into_iter().filter(|outcome| !outcome.activations.is_empty())
+    {
+        let history = maps.history(Some(map.target()))?;
+        let deployed = history.deployments(map.target()).rfind(|deployment| !deployment.captured);
+        let reason = deployed.map(|last| format!("it has been deployed to {}", last.server));
+        if let Some(reason) = reason.or(is_ecl_user.then(|| "ECL_WATCH_IP is set".to_owned())) {
+            let message = format!(
+                "this would change what is active for {} without telling a cluster, though {reason}; nothing was recorded",
+                map.target()
+            );
+            return Err(Refusal::new(
+                message,
+                "deploy it with --server, or record it only with --local or --stage",
+            )
+            .into());
+        }
+    }
+    Ok(())
+}
+
+/// Says where a map now stands.
+pub(super) fn describe(context: &Context, outcome: &Outcome, caveat: &str) {
+    let Outcome { map, created, activations, processes, staged, report, .. } = outcome;
+    let console = &context.console;
+    if !console.is_quiet() {
+        console.findings(&report.warnings);
+        console.findings(&report.errors);
+    }
+    if !report.errors.is_empty() {
+        let errors = text::count(report.errors.len(), "error");
+        console.warning(format_args!(
+            "{map} has {errors}, and cannot become active until it has none"
+        ));
+    }
+    let what = match (created, activations.is_empty()) {
+        (true, _) if outcome.deleted => "deleted, though its history stays",
+        (true, _) => "new version",
+        (false, false) => "same version",
+        (false, true) => "no change",
+    };
+    let state = match processes.as_slice() {
+        [] if *staged => "staged until `packagemap activate`".to_owned(),
+        [] => "not active".to_owned(),
+        [every] if every == "*" && !staged => "active".to_owned(),
+        masks => format!("active on process mask {}", masks.join(" and ")),
+    };
+    console.note(format_args!("{map}: {what}, {state}{caveat}"));
+}

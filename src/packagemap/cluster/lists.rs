@@ -1,0 +1,125 @@
+//! A cluster's files and published queries, whole or not at all.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use serde_json::Value;
+
+use crate::packagemap::cluster::{Cluster, Method, is_true, items, text};
+use crate::packagemap::{Result, Target};
+use crate::roxie::{FileList, QueryList, names};
+
+const PAGE_SIZE: &str = "5000";
+
+/// A list that comes in pages.
+struct Paged<'a> {
+    method: Method<'a>,
+    fields: &'a [(&'a str, &'a str)],
+    /// The number of its first row.
+    first: usize,
+    /// Where a reply has the rows, and how many there are in all.
+    rows: &'a str,
+    total: &'a str,
+}
+
+impl Cluster {
+    /// The logical files and superfiles that exist.
+    pub fn files(&self) -> Result<FileList> {
+        let method = Method {
+            service: "WsDfu",
+            name: "DFUQuery",
+            version: "1.69",
+            slack: self.patience.timeout.as_secs(),
+        };
+        let fields = &[("MaxNumberOfFiles", "10000000")];
+        let rows = self.all_rows(&Paged {
+            method,
+            fields,
+            first: 1,
+            rows: "/DFULogicalFiles/DFULogicalFile",
+            total: "NumFiles",
+        })?;
+        Ok(rows.iter().map(|row| text(&row["Name"])).collect())
+    }
+
+    /// The queries that are published on a target, and the files that each asks for.
+    pub fn queries(&self, target: &Target) -> Result<QueryList> {
+        let method =
+            Method { service: "WsWorkunits", name: "WUListQueries", version: "2.09", slack: 0 };
+        let fields = &[("QuerySetName", target.as_str()), ("CheckAllNodes", "false")];
+        let rows = self.all_rows(&Paged {
+            method,
+            fields,
+            first: 0,
+            rows: "/QuerysetQueries/QuerySetQuery",
+            total: "NumberOfQueries",
+        })?;
+        // With no map, every file of every query is unmatched. No other method says which are optional.
+        let mut files = HashMap::<_, Vec<_>>::new();
+        for line in self.validate(target, "<RoxiePackages/>", false)?.unmatched {
+            if let Some((query, file)) = line.split_once('/') {
+                let name = file.trim_end_matches("/Optional").trim_end_matches("/Compulsory");
+                files
+                    .entry(query.to_lowercase())
+                    .or_default()
+                    .push((name.to_owned(), file.ends_with("/Optional")));
+            }
+        }
+        let ids = BTreeSet::from_iter(rows.iter().map(|row| text(&row["Id"])));
+        let queries = ids
+            .into_iter()
+            .map(|id| (id.to_owned(), files.remove(&id.to_lowercase()).unwrap_or_default()));
+        Ok(QueryList::of(&format!("the queries of {target}"), queries.collect()))
+    }
+
+    /// The files that the active map of any target names, whoever put it there.
+    pub fn files_in_use(&self) -> Result<FileList> {
+        let active: BTreeSet<_> = self
+            .registry()?
+            .into_iter()
+            .filter(|entry| entry.active)
+            .map(|entry| entry.id)
+            .collect();
+        let mut files = Vec::new();
+        for id in active {
+            files.extend(self.map(&id)?.named_files().iter().map(|file| names::identity(file)));
+        }
+        Ok(files.into_iter().collect())
+    }
+
+    fn all_rows(&self, list: &Paged<'_>) -> Result<Vec<Value>> {
+        let cut_short = |why: &str| {
+            self.failure(list.method.name, format_args!("the list is not whole: {why}"))
+        };
+        let (mut rows, mut pages, mut hint, mut total) =
+            (Vec::new(), HashSet::new(), None::<String>, None);
+        loop {
+            let start = (list.first + rows.len()).to_string();
+            let mut fields =
+                [list.fields, &[("PageSize", PAGE_SIZE), ("PageStartFrom", &start)]].concat();
+            fields.extend(hint.as_deref().map(|hint| ("CacheHint", hint)));
+            let reply = self.call(list.method, &fields)?;
+            let page = reply.pointer(list.rows).map_or(&[][..], items);
+            let stated = reply[list.total]
+                .as_u64()
+                .ok_or_else(|| cut_short("the cluster does not say how long it is"))?;
+            if is_true(&reply["IsSubsetOfFiles"]) {
+                return Err(cut_short("the cluster has more files than it will list"));
+            }
+            if *total.get_or_insert(stated) != stated {
+                return Err(cut_short("it changed while it was being read"));
+            }
+            rows.extend_from_slice(page);
+            if page.first().is_none_or(|first| !pages.insert(first.to_string())) && stated > 0 {
+                return Err(cut_short(&format!(
+                    "the cluster counts {stated} rows, but stops giving new ones"
+                )));
+            }
+            if rows.len() as u64 >= stated {
+                return Ok(rows);
+            }
+            hint = Some(&reply["CacheHint"])
+                .filter(|hint| !hint.is_null())
+                .map(|hint| hint.to_string().replace('"', ""));
+        }
+    }
+}

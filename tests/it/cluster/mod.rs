@@ -1,0 +1,69 @@
+//! Package maps on a cluster, against a stand-in. No real one can run here.
+
+mod capture;
+mod deploy;
+mod failures;
+mod lists;
+mod peer;
+mod stand_in;
+
+use stand_in::StandIn;
+
+use crate::support::{Ran, Sandbox, project};
+
+const MONDAY: &str = "key::people::monday";
+const TUESDAY: &str = "key::people::tuesday";
+const ADD_TUESDAY: &str = "superfile roxie people.pkg key::people --add key::people::tuesday";
+
+/// A repository in which `people.pkg` is active, and a cluster that has its files.
+struct Site {
+    sandbox: Sandbox,
+    cluster: StandIn,
+}
+
+impl Site {
+    fn new() -> Self {
+        let (sandbox, cluster) = (Sandbox::with_lab(""), StandIn::start());
+        sandbox.write("people.pkg", std::fs::read(project("examples/data/people.pkg")).unwrap());
+        sandbox.ok("packagemap add roxie people.pkg --activate");
+        cluster
+            .state()
+            .files
+            .extend([MONDAY, TUESDAY, "key::addresses::january"].map(str::to_owned));
+        Self { sandbox, cluster }
+    }
+
+    /// The same, once deployed.
+    fn live() -> Self {
+        let site = Self::new();
+        site.deploy("deploy roxie").exits(0);
+        site.cluster.take_changes();
+        site
+    }
+
+    /// Runs a subcommand with `--server`.
+    fn run(&self, arguments: &str) -> Ran {
+        self.sandbox.run(&format!("packagemap {arguments} --server {}", self.cluster.url))
+    }
+
+    /// The same for one that deploys, with no time to settle.
+    fn deploy(&self, arguments: &str) -> Ran {
+        self.run(&format!("{arguments} --settle 0"))
+    }
+
+    fn local(&self, arguments: &str) -> String {
+        self.sandbox.ok(&format!("packagemap {arguments}"))
+    }
+
+    /// The XML that the cluster serves for `roxie`.
+    fn served(&self) -> String {
+        self.cluster.state().serving("roxie").unwrap()
+    }
+}
+
+/// A part with one package, which gives `query` one file.
+fn part(package: &str, queries: &str, file: &str) -> String {
+    format!(
+        r#"<RoxiePackages><Package id="{package}" queries="{queries}"><SuperFile id="~Key::Data"><SubFile value="~{file}"/></SuperFile></Package></RoxiePackages>"#
+    )
+}
