@@ -5,9 +5,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::format::{FormatError, Hash, PacketId, PacketPath, Settings};
+use crate::format::{DraftStatus, FormatError, Hash, PacketId, PacketPath, Settings};
 use crate::query::QueryError;
-use crate::repository::DraftStatus;
+use crate::suggest::nearest;
 
 /// The result of most operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -45,8 +45,14 @@ pub enum Error {
         existing: Settings,
     },
     /// A query that should name packets matches none.
-    #[error("no packet matches {0}")]
-    NoMatch(String),
+    #[error("no packet matches {query}")]
+    #[non_exhaustive]
+    NoMatch {
+        /// The query, in canonical form.
+        query: String,
+        /// A likely reason, such as a mistyped name.
+        reason: Option<String>,
+    },
     /// No location lists this packet.
     #[error("packet {0} is not known here")]
     UnknownPacket(PacketId),
@@ -84,12 +90,38 @@ pub enum Error {
         /// Why not.
         reason: String,
     },
-    /// A checkout would replace this file.
+    /// A checkout or a bundle would replace this file.
     #[error("{} already exists", .0.display())]
     WouldOverwrite(PathBuf),
     /// A checkout needs a file where there is a folder, or a folder where there is a file.
     #[error("{} is in the way: a file and a folder cannot share a name", .0.display())]
     InTheWay(PathBuf),
+    /// The file system takes these two paths of a packet for one.
+    #[error(
+        "{0:?} and {1:?} differ only by case or Unicode form, and this file system takes them for one"
+    )]
+    NameClash(PacketPath, PacketPath),
+    /// Two files that a command is to be given have this path.
+    #[error("two different files would be at {0:?}")]
+    TakenTwice(PacketPath),
+    /// A command did not become a packet.
+    #[error("{reason}; there is no packet, and the folder is kept at {}", folder.display())]
+    #[non_exhaustive]
+    RunFailed {
+        /// Where it ran.
+        folder: PathBuf,
+        /// What went wrong.
+        reason: String,
+    },
+    /// This file cannot be read as a bundle, for the reason given.
+    #[error("cannot use the bundle {}: {}", .0.display(), .1)]
+    BadBundle(PathBuf, String),
+    /// The repository has been converted since it was opened.
+    #[error("the repository has been converted since it was opened, so nothing was written")]
+    SettingsChanged,
+    /// The repository cannot be converted yet, for the reason given.
+    #[error("cannot convert the repository: {0}")]
+    CannotConvert(String),
     /// There is no open draft with this id.
     #[error("there is no open draft {0}")]
     UnknownDraft(PacketId),
@@ -124,8 +156,14 @@ pub enum Error {
     #[error("interrupted")]
     Interrupted,
     /// No location has this name.
-    #[error("there is no location called {0:?}")]
-    UnknownLocation(String),
+    #[error("there is no location called {name:?}")]
+    #[non_exhaustive]
+    UnknownLocation {
+        /// The name that was given.
+        name: String,
+        /// One that is spelt much like it.
+        similar: Option<String>,
+    },
     /// A location has this name already.
     #[error("there is already a location called {0:?}")]
     LocationExists(String),
@@ -180,8 +218,10 @@ impl Error {
                 format!("bring it first with `packhorse pull --recursive {id}`")
             }
             Self::WouldOverwrite(_) => {
-                "choose another folder, or replace it with --force".to_owned()
+                "choose another place, or replace it with --force".to_owned()
             }
+            Self::NameClash(..) => "check them out one at a time, into different folders".to_owned(),
+            Self::TakenTwice(_) => "give one another name, with --use PACKET THERE=HERE".to_owned(),
             Self::Unreadable { path, .. } if path.ends_with("config.json") => return None,
             Self::Unreadable { .. } | Self::MissingContent(_) | Self::CannotCollect(_) => {
                 "`packhorse verify --repair` mends what it can".to_owned()
@@ -195,7 +235,10 @@ impl Error {
             Self::BreaksTree(id, _) => {
                 format!("remove them together, with 'id == \"{id}\" || uses(\"{id}\")'")
             }
-            Self::UnknownLocation(_) => "`packhorse location list` shows them all".to_owned(),
+            Self::NoMatch { reason, .. } => return reason.clone(),
+            Self::SettingsChanged => "run the command again, or restart the server".to_owned(),
+            Self::UnknownLocation { similar: Some(name), .. } => format!("did you mean {name:?}?"),
+            Self::UnknownLocation { .. } => "`packhorse location list` shows them all".to_owned(),
             Self::NoLocations => {
                 "add one with `packhorse location add NAME URL_OR_PATH`".to_owned()
             }
@@ -207,6 +250,14 @@ impl Error {
             }
             _ => return None,
         })
+    }
+
+    pub(crate) fn unknown_location<'a>(
+        name: &str,
+        known: impl IntoIterator<Item = &'a String>,
+    ) -> Self {
+        let similar = nearest(name, known.into_iter().map(String::as_str)).map(str::to_owned);
+        Self::UnknownLocation { name: name.to_owned(), similar }
     }
 
     /// A failure that has no status, and is not worth another attempt.

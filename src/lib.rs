@@ -23,10 +23,12 @@
 //! |---|---|
 //! | Make or open a repository | [`Repository`], [`OpenOptions`] |
 //! | Put files in, and take them out | [`Import`], [`Checkout`], [`Repository::open_file`] |
+//! | Make a packet by running a command, and find what to run again | [`Run`], [`Repository::outdated`] |
 //! | Write one packet from many processes | [`Draft`] |
 //! | Find packets | [`query`], [`Catalog`] |
-//! | Share packets | [`Pull`], [`Push`], [`Server`] |
+//! | Share packets | [`Pull`], [`Push`], [`Bundle`], [`Server`] |
 //! | Find and mend damage, and free space | [`Verify`], [`Remove`], [`Collect`] |
+//! | Change how packets are stored | [`Repository::convert`], [`Repository::migrate`] |
 //! | Read, check and compare Roxie package maps | [`roxie`] |
 //! | Keep their history, and say which is live | [`packagemap`] |
 //!
@@ -41,27 +43,34 @@ mod format;
 mod interrupt;
 mod location;
 pub mod packagemap;
+mod provenance;
 pub mod query;
 mod report;
 mod repository;
 pub mod roxie;
 mod server;
+mod suggest;
 mod transfer;
 mod upkeep;
 
 pub use error::{Error, Result};
 pub use format::{
-    Dependency, DependencyFile, FormatError, Git, Hash, HashAlgorithm, Metadata, PacketFile,
-    PacketId, PacketName, PacketPath, Parameters, Settings, Summary, Times, Timestamp, Value,
-    parse_json,
+    Amount, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash, HashAlgorithm,
+    Metadata, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState, RankStatus,
+    Settings, Summary, Times, Timestamp, Value, parse_json,
 };
 pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
-pub use report::{Amount, Reporter, Warning};
+pub use provenance::{Outdated, Run, Stale};
+pub use report::{Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, Contribution, Draft, DraftStatus, Import, ImportPlan, Liveness, NewDraft,
-    OpenOptions, RankState, RankStatus, Repository, Scope, Status, Unfinished,
+    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, OpenOptions,
+    Repository, Scope, Status, Unfinished,
 };
 pub use server::{Server, ServerOptions, Token, TokenScope, Tokens};
-pub use transfer::{Failure, Fetch, FetchReport, Fetched, FileReader, Pull, Push, TransferReport};
-pub use upkeep::{Collect, Collected, Fault, Problem, Remove, Subject, Verified, Verify};
+pub use transfer::{
+    Bundle, Bundled, Failure, Fetch, FetchReport, Fetched, FileReader, Pull, Push, TransferReport,
+};
+pub use upkeep::{
+    Collect, Collected, Converted, Fault, Problem, Remove, Subject, Verified, Verify,
+};

@@ -1,14 +1,10 @@
 //! How the library tells its caller about progress and warnings, since it never prints.
 
 use std::io::{self, Read};
-use std::iter::Sum;
-use std::ops::Add;
 use std::path::PathBuf;
 
-use serde::Serialize;
-
 use crate::error::Error;
-use crate::format::{PacketId, PacketPath};
+use crate::format::{Amount, PacketId, PacketPath};
 use crate::interrupt::Interrupt;
 
 /// Receives progress and warnings, from any thread. Every method does nothing by default.
@@ -59,6 +55,21 @@ pub enum Warning {
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
+    /// A new packet has a name or a path that other systems cannot hold, as described.
+    #[error("{0}")]
+    NotPortable(String),
+    /// A command changed or removed a file that it was given, so its packet does not show what it read.
+    #[error("the command changed or removed {0:?}, so the packet does not hold it as it was given")]
+    InputChanged(PacketPath),
+    /// A parameter has taken the place of this environment variable, for a command.
+    #[error("the parameter {0} replaces the environment variable of that name")]
+    VariableReplaced(String),
+    /// A command was interrupted, and what it had done is in this folder.
+    #[error("there is no packet, and the folder is kept at {}", .0.display())]
+    RunKept(PathBuf),
+    /// A query that this packet recorded has no answer now.
+    #[error("passing over a query of {0}: {1}")]
+    SkippedQuery(PacketId, Error),
     /// An earlier repair could not mend these packets, so they are not present and not checked.
     #[error("still withdrawn, since an earlier repair could not mend them: {0:?}")]
     Withdrawn(Vec<PacketId>),
@@ -76,38 +87,6 @@ pub enum Warning {
     /// Something about a package map's history or data is not as one would expect.
     #[error("{0}")]
     PackageMap(String),
-}
-
-/// A number of files and their size together.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
-pub struct Amount {
-    /// How many files.
-    pub files: u64,
-    /// How many bytes.
-    pub bytes: u64,
-}
-
-impl Amount {
-    pub(crate) fn file(bytes: u64) -> Self {
-        Self { files: 1, bytes }
-    }
-}
-
-impl Add for Amount {
-    type Output = Self;
-
-    fn add(self, other: Self) -> Self {
-        Self {
-            files: self.files.saturating_add(other.files),
-            bytes: self.bytes.saturating_add(other.bytes),
-        }
-    }
-}
-
-impl Sum for Amount {
-    fn sum<I: Iterator<Item = Self>>(amounts: I) -> Self {
-        amounts.fold(Self::default(), Add::add)
-    }
 }
 
 /// A task that has begun, and ends when this is dropped.

@@ -3,7 +3,7 @@
 use std::fmt::{Display, Write};
 
 use indicatif::HumanBytes;
-use packhorse::{Amount, Parameters};
+use packhorse::{Amount, Catalog, PacketId, Parameters};
 
 /// Spells out the characters that a terminal would obey, or that reorder text. The escapes are
 /// JSON's, so JSON stays valid.
@@ -43,6 +43,16 @@ pub(super) fn amount(amount: Amount) -> String {
 /// `region="north" year=2024`.
 pub(super) fn parameters(parameters: &Parameters) -> String {
     join(parameters.iter().map(|(key, value)| format!("{key}={value}")), " ")
+}
+
+/// A packet's id, name and parameters.
+pub(super) fn packet(catalog: &Catalog, id: PacketId) -> String {
+    match catalog.get(id) {
+        Some(known) => {
+            format!("{id} {} {}", known.name, parameters(&known.parameters())).trim_end().to_owned()
+        }
+        None => format!("{id} (not known here)"),
+    }
 }
 
 pub(super) fn join(items: impl IntoIterator<Item: Display>, separator: &str) -> String {

@@ -106,6 +106,14 @@ impl Batch {
         })
     }
 
+    /// Gives a file a second name in the scratch folder, if the system can.
+    pub(crate) fn link(&self, from: &Path) -> Option<PathBuf> {
+        let path = self.temp_path();
+        self.with_parents(&path, || fs_err::hard_link(from, &path)).ok()?;
+        self.rely_on(&path);
+        Some(path)
+    }
+
     /// Gives a file or folder its final name, replacing a file of that name. A file may go to
     /// another disk, but a folder may not.
     pub(crate) fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
@@ -172,6 +180,7 @@ impl Batch {
 
     /// Tries `action`, and again after creating the folders above `path` if they are missing.
     fn with_parents<T>(&self, path: &Path, action: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        platform::check_name(path)?;
         match (action(), path.parent()) {
             (Err(error), Some(parent)) if error.kind() == ErrorKind::NotFound => {
                 self.create_folder(parent)?;

@@ -2,10 +2,12 @@
 
 use std::fs::Metadata;
 use std::io;
-use std::path::Path;
+use std::path::{Component, Path};
 use std::time::SystemTime;
 
 use fs_err::{File, OpenOptions};
+
+use crate::format::portable::is_reserved_on_windows;
 
 /// What a new file may be used for. The umask and default ACLs still apply.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -15,6 +17,13 @@ pub(crate) enum Access {
     Executable,
     /// For its owner alone.
     Secret,
+}
+
+impl Access {
+    /// For a copy that is the user's to change.
+    pub(crate) fn for_user(executable: bool) -> Self {
+        if executable { Self::Executable } else { Self::Writable }
+    }
 }
 
 /// Creates a file that must not exist. Its mode is set as it is made, so no `chmod` is needed.
@@ -51,6 +60,19 @@ pub(crate) fn is_executable(metadata: &Metadata) -> bool {
 #[cfg(not(unix))]
 pub(crate) fn is_executable(_: &Metadata) -> bool {
     false
+}
+
+/// Fails if this system would take the path for a device, or for another path.
+pub(super) fn check_name(path: &Path) -> io::Result<()> {
+    let is_reserved = |part| match part {
+        Component::Normal(name) => name.to_str().is_some_and(is_reserved_on_windows),
+        _ => false,
+    };
+    if cfg!(windows) && path.components().any(is_reserved) {
+        let reason = format!("Windows does not allow the name `{}`", path.display());
+        return Err(io::Error::new(io::ErrorKind::InvalidFilename, reason));
+    }
+    Ok(())
 }
 
 /// Differs between two readings if a file was written to in between.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use walkdir::WalkDir;
 
 use crate::disk::if_exists;
-use crate::report::Amount;
+use crate::format::Amount;
 
 /// The names in `folder` that parse, ascending. Anything else, such as `.DS_Store`, is not ours.
 pub(crate) fn names_in<T: FromStr + Ord>(folder: &Path) -> io::Result<Vec<T>> {

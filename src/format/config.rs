@@ -86,6 +86,26 @@ impl Config {
         &self.core.settings
     }
 
+    pub(crate) fn set_settings(&mut self, settings: Settings) {
+        self.core.settings = settings;
+    }
+
+    /// Whether locations' folders are named by ids.
+    pub(crate) fn has_older_layout(&self) -> bool {
+        self.locations.iter().any(LocationEntry::has_id)
+    }
+
+    /// Makes this a configuration of the current layout.
+    pub(crate) fn drop_ids(&mut self) {
+        self.schema_version = current_version();
+        for location in &mut self.locations {
+            location.id = None;
+            if !location.args.is_object() {
+                location.args = no_args();
+            }
+        }
+    }
+
     pub(crate) fn location(&self, name: &str) -> Option<&LocationEntry> {
         self.locations.iter().find(|location| location.name == name)
     }
@@ -97,8 +117,7 @@ impl Config {
         kind: &str,
         args: Map<String, Value>,
     ) -> LocationEntry {
-        let older_layout = self.locations.iter().any(|location| location.id.is_some());
-        let id = older_layout.then(|| format!("{:08x}", fastrand::u32(..)));
+        let id = self.has_older_layout().then(|| format!("{:08x}", fastrand::u32(..)));
         let entry = LocationEntry::new(name, id, kind, args);
         self.locations.push(entry.clone());
         entry
@@ -191,6 +210,10 @@ impl LocationEntry {
     /// The name of the folder that holds this location's records.
     pub(crate) fn folder(&self) -> &str {
         self.id.as_deref().unwrap_or(&self.name)
+    }
+
+    pub(crate) fn has_id(&self) -> bool {
+        self.id.is_some()
     }
 
     pub(crate) fn arg(&self, key: &str) -> Option<&str> {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{FormatError, Metadata, PacketPath};
+use crate::format::{FormatError, Metadata, PacketPath, Times};
 
 /// The content of `custom.packhorse`, as `schema/custom.json` describes it.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -21,6 +21,8 @@ pub(crate) struct Extras {
     pub(crate) tags: BTreeMap<String, String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) ranks: Vec<Rank>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) run: Option<Execution>,
     /// Left as JSON here, since it has a format number of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) packagemap: Option<serde_json::Value>,
@@ -49,4 +51,12 @@ pub(crate) struct Rank {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) tags: BTreeMap<String, String>,
     pub(crate) files: Vec<PacketPath>,
+}
+
+/// The command that made a packet.
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Execution {
+    pub(crate) command: Vec<String>,
+    pub(crate) time: Times,
+    pub(crate) inputs: Vec<PacketPath>,
 }

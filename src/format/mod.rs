@@ -18,9 +18,11 @@ macro_rules! serde_as_text {
     };
 }
 
+mod amount;
 pub(crate) mod bulk;
 mod config;
 mod document;
+mod draft;
 mod error;
 mod extras;
 mod hash;
@@ -29,17 +31,20 @@ mod json;
 mod metadata;
 mod name;
 mod path;
+pub(crate) mod portable;
 mod record;
 mod schema;
 mod summary;
 mod time;
 mod value;
 
+pub use amount::Amount;
 pub use config::Settings;
 pub(crate) use config::{Config, LOCAL, LocationEntry, ORPHAN};
 pub(crate) use document::{Document, MAX_FILES, MAX_METADATA_BYTES, covered_bytes};
+pub use draft::{DraftStatus, RankState, RankStatus};
 pub use error::FormatError;
-pub(crate) use extras::{Extras, Rank};
+pub(crate) use extras::{Execution, Extras, Rank};
 pub(crate) use hash::{FileName, Hasher};
 pub use hash::{Hash, HashAlgorithm};
 pub use id::PacketId;

@@ -46,6 +46,13 @@ impl PacketPath {
         self.0.match_indices('/').map(|(index, _)| &self.0[..index])
     }
 
+    /// Whether it leads through `.git` or `.outpack`.
+    pub(crate) fn is_in_tool_folder(&self) -> bool {
+        self.0
+            .split('/')
+            .any(|name| [".git", ".outpack"].iter().any(|own| name.eq_ignore_ascii_case(own)))
+    }
+
     /// Whether this is `other`, or lies in the folder `other`.
     pub(crate) fn is_within(&self, other: &Self) -> bool {
         self.0.strip_prefix(&other.0).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))

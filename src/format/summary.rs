@@ -25,6 +25,11 @@ impl Summary {
         self.parameters.iter().find(|(own, _)| **own == *key).map(|(_, value)| value)
     }
 
+    /// What it shares with its other versions: its name and its parameters.
+    pub(crate) fn kind(&self) -> (&PacketName, String) {
+        (&self.name, serde_json::json!(self.parameters()).to_string())
+    }
+
     /// A copy of all its parameters.
     pub fn parameters(&self) -> Parameters {
         self.parameters.iter().map(|(key, value)| (key.to_string(), value.clone())).collect()

@@ -1,6 +1,7 @@
 //! Places that hold packets, behind one trait.
 
 mod address;
+pub(crate) mod bundle;
 mod credentials;
 mod folder;
 mod http;

@@ -16,7 +16,8 @@ use crate::packagemap::{
     Version,
 };
 use crate::repository::{Catalog, Scope};
-use crate::roxie::{self, Registration, names, pattern};
+use crate::roxie::{self, Registration, pattern};
+use crate::suggest::nearest;
 
 /// Versions and activations as they were when read. Where a history has forked, its questions
 /// answer from the side with the greatest id, and warn.
@@ -270,7 +271,7 @@ impl History {
             .find(|name| name.rsplit_once('.').is_some_and(|(stem, _)| stem == map.name()));
         Error::NoSuchMap(
             map.clone(),
-            lacks_extension.or_else(|| names::nearest(map.name(), others)).map(str::to_owned),
+            lacks_extension.or_else(|| nearest(map.name(), others)).map(str::to_owned),
         )
     }
 

@@ -10,6 +10,7 @@ use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Result};
 use crate::query::Query;
 use crate::roxie::{EditError, names};
+use crate::suggest::nearest;
 
 /// A change to one superfile. It starts from the current list, or from one that replaces it; then
 /// files are removed, then added, and then all but the last few may be dropped.
@@ -139,7 +140,7 @@ impl SuperfileEdit {
     fn adjust(&self, change: &Change, mut files: Vec<String>) -> Result<Vec<String>> {
         let listed: HashSet<_> = files.iter().map(|file| names::key(file)).collect();
         if let Some(absent) = self.remove.iter().find(|file| !listed.contains(&names::key(file))) {
-            let near = names::nearest(absent, files.iter().map(String::as_str));
+            let near = nearest(absent, files.iter().map(String::as_str));
             return Err(EditError::not_found("subfile", absent, near).into());
         }
         // A file that is added again moves to the end, or keeping the last few could drop it.

@@ -20,8 +20,14 @@ pub enum QueryError {
         hint: Option<String>,
     },
     /// The query uses `this:`, `environment:` or `{name}`, and the caller gave no such value.
-    #[error("the query uses {0}, which was not given")]
-    Unbound(String),
+    #[error("the query uses {name}, which was not given")]
+    #[non_exhaustive]
+    Unbound {
+        /// What it uses.
+        name: String,
+        /// Something that was given, and is spelt much like it.
+        similar: Option<String>,
+    },
     /// The first argument of `usedby` or `uses` is a subquery that could match many packets.
     #[error(
         "{0} cannot start a dependency walk: it must be latest(...), single(...) or a test of id"
@@ -51,6 +57,9 @@ impl QueryError {
     pub fn hint(&self) -> Option<String> {
         match self {
             Self::Syntax { hint, .. } => hint.clone(),
+            Self::Unbound { similar, .. } => {
+                similar.as_ref().map(|name| format!("did you mean {name}?"))
+            }
             Self::NotSingle { found: 2.., .. } => {
                 Some("narrow the query, or take the newest with latest(...)".to_owned())
             }

@@ -40,7 +40,9 @@ impl<'a> Evaluator<'a> {
             Expr::And(clauses) => self.combine(clauses, true, |a, b| a && b)?,
             Expr::Or(clauses) => self.combine(clauses, false, |a, b| a || b)?,
             Expr::Group(inner) | Expr::Subquery(inner) => self.matches(inner)?,
-            Expr::NamedSubquery(_) => return Err(QueryError::Unbound(expr.to_string())),
+            Expr::NamedSubquery(_) => {
+                return Err(QueryError::Unbound { name: expr.to_string(), similar: None });
+            }
             Expr::Latest(None) => self.only(self.packets.len().checked_sub(1)),
             Expr::Latest(Some(inner)) => self.only(members(&self.matches(inner)?).next_back()),
             Expr::Single(inner) => match self.at_most_one(inner)? {

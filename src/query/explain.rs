@@ -1,11 +1,14 @@
 //! Says why a query matches what it does, clause by clause.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
 
 use crate::format::Summary;
 use crate::query::Resolved;
 use crate::query::evaluate::{Evaluator, Scalar, members};
-use crate::query::syntax::{Expr, Operand, Start};
+use crate::query::syntax::{Expr, Literal, Operand, Start};
+use crate::suggest::nearest;
 
 /// How many packets each part of a query matches on its own.
 #[derive(Debug, Clone, Serialize)]
@@ -15,7 +18,7 @@ pub struct Explanation {
     pub searched: usize,
     /// The whole query first, and each clause before its own parts.
     pub clauses: Vec<Clause>,
-    /// Likely reasons for a comparison that matches nothing, such as a parameter of another type.
+    /// Likely reasons for a comparison that matches nothing, such as a mistyped name.
     pub notes: Vec<String>,
 }
 
@@ -45,9 +48,11 @@ pub(crate) fn explain(query: &Resolved, packets: &[&Summary]) -> Explanation {
         }
         let outcome = evaluator.matches(expr).map(|set| members(&set).count());
         if let (Expr::Compare(left, _, right), Ok(0)) = (expr, &outcome) {
-            explanation.notes.extend(
-                other_type(left, right, packets).or_else(|| other_type(right, left, packets)),
-            );
+            explanation.notes.extend([(left, right), (right, left)].into_iter().find_map(
+                |(field, value)| {
+                    other_type(field, value, packets).or_else(|| misspelt(field, value, packets))
+                },
+            ));
         }
         let error = outcome.as_ref().err().map(ToString::to_string);
         explanation.clauses.push(Clause {
@@ -87,4 +92,31 @@ fn other_type(parameter: &Operand, value: &Operand, packets: &[&Summary]) -> Opt
             )
         })
     })
+}
+
+/// A note, if no packet has the name, parameter or text that is asked for, but one has nearly that.
+fn misspelt(field: &Operand, value: &Operand, packets: &[&Summary]) -> Option<String> {
+    let suggest = |typed: &str, known: BTreeSet<&str>| {
+        let near = nearest(typed, known.iter().copied()).filter(|_| !known.contains(typed))?;
+        Some(format!("{typed:?}; did you mean {near:?}?"))
+    };
+    if let Operand::Parameter(key) = field {
+        let keys = packets.iter().flat_map(|packet| &packet.parameters).map(|(key, _)| &**key);
+        if let Some(advice) = suggest(key, keys.collect()) {
+            return Some(format!("no packet has a parameter {advice}"));
+        }
+    }
+    let Operand::Literal(Literal::Text(typed)) = value else { return None };
+    match field {
+        Operand::Name => {
+            suggest(typed, packets.iter().map(|packet| packet.name.as_str()).collect())
+                .map(|advice| format!("no packet is called {advice}"))
+        }
+        Operand::Parameter(key) => suggest(
+            typed,
+            packets.iter().filter_map(|packet| packet.parameter(key)?.as_str()).collect(),
+        )
+        .map(|advice| format!("{field} is never {advice}")),
+        _ => None,
+    }
 }

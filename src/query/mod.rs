@@ -80,6 +80,21 @@ impl Query {
         Self(Expr::Or(names.iter().map(|name| Self::named(name).0).collect()))
     }
 
+    /// Matches the packets with any of these ids.
+    pub(crate) fn any_id(ids: &[PacketId]) -> Self {
+        Self(Expr::Or(
+            ids.iter().map(|id| equals(Operand::Id, Literal::Text(id.to_string()))).collect(),
+        ))
+    }
+
+    /// The same, but with any number of matches allowed.
+    pub(crate) fn without_single(self) -> Self {
+        match self.0 {
+            Expr::Single(inner) => Self(*inner),
+            _ => self,
+        }
+    }
+
     /// Limits the query to packets called `name`. If the whole query is `latest(...)` or
     /// `single(...)`, the limit goes inside the call.
     #[must_use]

@@ -5,6 +5,7 @@ use std::fmt;
 use crate::format::{Parameters, Value};
 use crate::query::syntax::{Expr, Literal, Operand, Start};
 use crate::query::{MAX_DEPTH, Query, QueryError};
+use crate::suggest::nearest;
 
 /// How many clauses a query may have once its subqueries are written out, which can double its
 /// size at each level.
@@ -28,6 +29,12 @@ impl Bindings {
     #[must_use]
     pub fn this(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
         self.this.insert(key.into(), value.into());
+        self
+    }
+
+    /// Has `this:` read a packet's parameters.
+    pub(crate) fn with_this(mut self, parameters: &Parameters) -> Self {
+        self.this.extend(parameters.clone());
         self
     }
 
@@ -107,7 +114,7 @@ impl Resolver<'_> {
             Expr::NamedSubquery(name) => {
                 let Some(index) = subqueries.iter().rposition(|(defined, _)| defined == name)
                 else {
-                    return Err(QueryError::Unbound(expr.to_string()));
+                    return Err(QueryError::Unbound { name: expr.to_string(), similar: None });
                 };
                 *expr = Expr::Subquery(Box::new(subqueries[index].1.0.clone()));
                 self.expr(expr, &subqueries[..index], depth)
@@ -122,7 +129,13 @@ impl Resolver<'_> {
             Operand::Environment(key) => self.bindings.environment.get(key),
             _ => return Ok(()),
         };
-        let value = value.ok_or_else(|| QueryError::Unbound(operand.to_string()))?;
+        let similar = || {
+            let Operand::This(key) = &*operand else { return None };
+            let near = nearest(key, self.bindings.this.keys().map(String::as_str))?;
+            Some(Operand::This(near.to_owned()).to_string())
+        };
+        let value = value
+            .ok_or_else(|| QueryError::Unbound { name: operand.to_string(), similar: similar() })?;
         *operand = Operand::Literal(Literal::from(value));
         Ok(())
     }
@@ -149,7 +162,7 @@ mod tests {
             .subquery("b", query("latest"))
             .subquery("c", query("{b}"));
         assert_eq!(query("{c}").resolve(&bindings).unwrap().to_string(), "{{latest()}}");
-        assert!(matches!(query("{a}").resolve(&bindings), Err(QueryError::Unbound(_))));
+        assert!(matches!(query("{a}").resolve(&bindings), Err(QueryError::Unbound { .. })));
     }
 
     #[test]

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary};
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
-use crate::report::Warning;
+use crate::report::{Progress, Warning};
 use crate::repository::Repository;
 use crate::repository::index::Entry;
 
@@ -73,7 +73,9 @@ impl Repository {
         let has_lost_some = entries.len() < indexed;
 
         let bytes_read = AtomicUsize::new(0);
+        let progress = self.progress_if_many("indexing", unread.len());
         let read = |id| {
+            progress.iter().for_each(Progress::file_done);
             let (packet, length) = self.or_skip(id, self.metadata_and_length(id))?;
             bytes_read.fetch_add(length.max(4096), Ordering::Relaxed);
             let inode =
@@ -118,7 +120,7 @@ impl Catalog {
         let absent = anywhere.last().copied().filter(|id| !self.is_present(*id));
         match (found.as_slice(), absent) {
             ([], Some(id)) => Err(Error::NotPresent(id)),
-            ([], None) => Err(Error::NoMatch(query.to_string())),
+            ([], None) => Err(self.no_match(query, bindings)),
             (&[id], _) => {
                 if let Some(newer) = absent.filter(|other| *other > id) {
                     self.repository.warn(&Warning::NewerElsewhere(id, newer));
@@ -127,6 +129,23 @@ impl Catalog {
             }
             _ => Err(QueryError::NotSingle { query: query.to_string(), found: found.len() }.into()),
         }
+    }
+
+    /// The packets in `scope` that match. If none does, that is most likely a slip, and so an error.
+    pub fn require(
+        &self,
+        query: &Query,
+        scope: &Scope,
+        bindings: &Bindings,
+    ) -> Result<Vec<PacketId>> {
+        let ids = self.search(query, scope, bindings)?;
+        if ids.is_empty() { Err(self.no_match(query, bindings)) } else { Ok(ids) }
+    }
+
+    pub(crate) fn no_match(&self, query: &Query, bindings: &Bindings) -> Error {
+        let explanation = self.explain(query, &Scope::known(), bindings).ok();
+        let reason = explanation.and_then(|explanation| explanation.notes.into_iter().next());
+        Error::NoMatch { query: query.to_string(), reason }
     }
 
     /// How many packets in `scope` each clause of the query matches.
@@ -142,8 +161,9 @@ impl Catalog {
     /// The packets in `scope`, ascending.
     pub fn packets(&self, scope: &Scope) -> Result<Vec<&Summary>> {
         let named = scope.locations.iter().filter(|name| *name != ORPHAN);
+        let known = || self.locations.iter().map(|(name, _)| name);
         let listings: Vec<_> = named
-            .map(|name| self.listing(name).ok_or_else(|| Error::UnknownLocation(name.clone())))
+            .map(|name| self.listing(name).ok_or_else(|| Error::unknown_location(name, known())))
             .collect::<Result<_>>()?;
         if listings.is_empty() && !scope.locations.is_empty() {
             return Err(Error::ReservedLocation(ORPHAN.to_owned()));
@@ -239,6 +259,15 @@ impl Scope {
     pub fn allow_remote(mut self, allow: bool) -> Self {
         self.allow_remote = Some(allow);
         self
+    }
+
+    /// The locations to ask for what is not present, which are all if none is named. `None` if the
+    /// scope rules that out.
+    pub(crate) fn elsewhere(&self) -> Option<Vec<&String>> {
+        let named =
+            Vec::from_iter(self.locations.iter().filter(|name| *name != LOCAL && *name != ORPHAN));
+        (self.allow_remote != Some(false) && (self.locations.is_empty() || !named.is_empty()))
+            .then_some(named)
     }
 
     fn allows_remote(&self) -> bool {

@@ -1,14 +1,16 @@
 //! Copies a packet's files into a folder of the user's.
 
 use std::collections::HashSet;
+use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath};
-use crate::report::Amount;
+use crate::format::{
+    Amount, Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath, portable,
+};
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository, Staging};
 
@@ -104,12 +106,7 @@ impl Checkout {
     /// Fails if a file could not be put at `path`.
     fn check_room_for(&self, path: &PacketPath) -> Result<()> {
         // Git runs what its configuration says, and import never takes either folder.
-        if !self.force
-            && path
-                .as_str()
-                .split('/')
-                .any(|name| [".git", ".outpack"].iter().any(|own| name.eq_ignore_ascii_case(own)))
-        {
+        if !self.force && path.is_in_tool_folder() {
             return Err(FormatError::invalid(
                 "path to check out",
                 path.as_str(),
@@ -168,23 +165,47 @@ impl Repository {
         let content = Content::new(self);
         let batch = Batch::new(destination, false)?;
         let tree = batch.temp_path();
-        files.par_iter().try_for_each(|file| {
-            let access =
-                if executable.contains(&file.path) { Access::Executable } else { Access::Writable };
-            let write = |copy| {
-                batch.write(&file.path.under(&tree), access, |to| {
-                    copy_checked(progress.watch(copy), to, &file.hash, Some(file.size))
-                })
-            };
+        let copy = |file: &&PacketFile| {
+            let (to, access) =
+                (file.path.under(&tree), Access::for_user(executable.contains(&file.path)));
+            let write = |copy| copy_to(&batch, progress.watch(copy), file, &to, access);
             let copied = match brought.and_then(|staging| staging.copy_of(&file.hash)) {
                 Some(path) => write(fs_err::File::open(path)?),
                 None => content.with_file(packet, file, write),
             };
-            copied.map(|_| progress.file_done())
-        })?;
+            copied.map(|()| progress.file_done())
+        };
+        files
+            .par_iter()
+            .try_for_each(copy)
+            .map_err(|error| blame_clash(error, files.iter().map(|file| &file.path)))?;
         files.iter().try_for_each(|file| {
             batch.rename(&file.path.under(&tree), &file.path.under(destination))
         })?;
         Ok(amount)
+    }
+}
+
+/// Writes a checked copy of a packet's file, which must be new.
+pub(super) fn copy_to(
+    batch: &Batch,
+    from: impl Read,
+    file: &PacketFile,
+    to: &Path,
+    access: Access,
+) -> Result<()> {
+    batch.write(to, access, |to| copy_checked(from, to, &file.hash, Some(file.size)).map(drop))
+}
+
+/// Explains why a path was taken in a folder that started empty.
+pub(super) fn blame_clash<'p>(
+    error: Error,
+    paths: impl IntoIterator<Item = &'p PacketPath>,
+) -> Error {
+    let cause = if let Error::File { cause, .. } = &error { cause } else { &error };
+    let is_taken = matches!(cause, Error::Io(error) if error.kind() == ErrorKind::AlreadyExists);
+    match portable::clash(paths).filter(|_| is_taken) {
+        Some((one, other)) => Error::NameClash(one.clone(), other.clone()),
+        None => error,
     }
 }

@@ -15,7 +15,8 @@ use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Document, Metadata, PacketId};
+use crate::format::{Amount, Document, Metadata, PacketId};
+use crate::report::Progress;
 use crate::repository::Staging;
 
 /// A packet whose every part is written, and waits for its name.
@@ -67,6 +68,7 @@ impl Staging {
         self.work.flush()?;
         self.repository.options.interrupt.check()?;
 
+        let _layout = self.repository.hold_layout()?;
         self.fill_store(&prepared)?;
         let placed = self.sift(
             prepared,
@@ -196,7 +198,10 @@ impl Staging {
                 ));
             }
         }
+        let total = Amount { files: copies.len() as u64, bytes: 0 };
+        let progress = (!copies.is_empty()).then(|| self.repository.progress("archiving", total));
         let copy = |(id, path, from, to): &(_, _, PathBuf, PathBuf)| {
+            progress.iter().for_each(Progress::file_done);
             Some((*id, *path, self.work.copy(from, to).err()?))
         };
         let mut failures: Vec<_> = copies.par_iter().filter_map(copy).collect();

@@ -132,7 +132,8 @@ fn remote_entry(config: &Config, name: &str) -> Result<LocationEntry> {
     if [LOCAL, ORPHAN].contains(&name) {
         return Err(Error::ReservedLocation(name.to_owned()));
     }
-    config.location(name).cloned().ok_or_else(|| Error::UnknownLocation(name.to_owned()))
+    let known = config.locations.iter().map(|location| &location.name);
+    config.location(name).cloned().ok_or_else(|| Error::unknown_location(name, known))
 }
 
 /// A name becomes a folder, and on Windows and macOS folders that differ only by case are one.

@@ -52,6 +52,15 @@ impl Content {
         })
     }
 
+    /// Opens content for someone who will check it, but could not then turn to another copy. If there
+    /// may be one, this one is checked first.
+    pub(crate) fn open_intact(&self, hash: &Hash, size: u64) -> Result<File> {
+        let is_alone = self.repository.settings().path_archive.is_none();
+        self.open_copy(hash, Some(size), is_alone, || {
+            self.repository.in_trash(Item::Content(*hash)).collect()
+        })
+    }
+
     /// Gives `attempt` each copy of one of a packet's files, until it finds one intact.
     pub(crate) fn with_file<T>(
         &self,

@@ -16,9 +16,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::disk::{self, Batch, Lock, Probe, if_exists};
 use crate::error::Result;
-use crate::format::{Hash, HashAlgorithm, PacketId, Timestamp};
+use crate::format::{Amount, Hash, HashAlgorithm, PacketId, Timestamp};
 use crate::interrupt::Busy;
-use crate::report::Amount;
 use crate::repository::Repository;
 use crate::repository::layout::Area;
 

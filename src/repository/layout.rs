@@ -2,12 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::format::{Config, FileName, Hash, LOCAL, LocationEntry, Metadata, PacketId, Settings};
+use crate::format::{
+    Config, FileName, Hash, LOCAL, LocationEntry, Metadata, PacketId, Settings, check_portable_name,
+};
 
 /// The folder that makes its parent a repository.
 pub(super) const OUTPACK: &str = ".outpack";
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Layout {
     pub(super) root: PathBuf,
     pub(super) settings: Settings,
@@ -18,10 +20,16 @@ pub(crate) struct Layout {
 impl Layout {
     pub(crate) fn new(root: PathBuf, config: &Config) -> Self {
         let outpack = root.join(OUTPACK);
-        let local = outpack
-            .join("location")
-            .join(config.location(LOCAL).map_or(LOCAL, LocationEntry::folder));
+        let parent = outpack.join("location");
+        let local = config
+            .location(LOCAL)
+            .map_or_else(|| parent.join(LOCAL), |local| folder_of(local, &parent));
         Self { root, settings: config.settings().clone(), outpack, local }
+    }
+
+    /// The same repository, as it would be with other settings.
+    pub(super) fn with_settings(&self, settings: Settings) -> Self {
+        Self { settings, ..self.clone() }
     }
 
     pub(crate) fn config_of(root: &Path) -> PathBuf {
@@ -47,7 +55,7 @@ impl Layout {
         } else {
             self.outpack.join("location")
         };
-        parent.join(location.folder())
+        folder_of(location, &parent)
     }
 
     pub(crate) fn record(&self, location: &LocationEntry, id: PacketId) -> PathBuf {
@@ -98,6 +106,10 @@ impl Layout {
         self.area(Area::Locks).join(name)
     }
 
+    pub(crate) fn conversion_note(&self) -> PathBuf {
+        self.area(Area::Conversion).join("archives.json")
+    }
+
     /// What an area holds about one packet.
     pub(crate) fn marker(&self, area: Area, id: PacketId) -> PathBuf {
         self.area(area).join(id.to_string())
@@ -110,6 +122,8 @@ impl Layout {
             Area::Partial => "partial",
             Area::Uploads => "uploads",
             Area::Drafts => "drafts",
+            Area::Runs => "runs",
+            Area::Conversion => "conversion",
             Area::Trash => "trash",
             Area::SetAside => "set-aside",
             Area::Withdrawn => "withdrawn",
@@ -120,6 +134,15 @@ impl Layout {
             Area::Locks => "locks",
         })
     }
+}
+
+/// A migration that was interrupted has renamed some folders, while the configuration still has ids.
+fn folder_of(location: &LocationEntry, parent: &Path) -> PathBuf {
+    let folder = parent.join(location.folder());
+    if !location.has_id() || folder.exists() || check_portable_name(&location.name).is_err() {
+        return folder;
+    }
+    Some(parent.join(&location.name)).filter(|renamed| renamed.exists()).unwrap_or(folder)
 }
 
 /// The folders of `.outpack/packhorse`, where other tools never look.
@@ -134,6 +157,10 @@ pub(crate) enum Area {
     /// Without a store, content that waits for its packet.
     Uploads,
     Drafts,
+    /// A folder for each command that is running or has failed. Nothing deletes the latter.
+    Runs,
+    /// While packets are being moved, a note of the archives that they may be in.
+    Conversion,
     Trash,
     /// Bytes that were in the way, and may be someone's edit. Nothing deletes them.
     SetAside,

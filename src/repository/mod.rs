@@ -12,14 +12,17 @@ mod import;
 mod index;
 mod journal;
 mod layout;
+mod migrate;
 mod new_packet;
 mod open;
 mod presence;
 mod records;
+mod settings;
 mod staging;
 mod status;
 mod stream;
 mod trash;
+mod workspace;
 
 use std::fmt;
 use std::io::Read;
@@ -31,7 +34,7 @@ pub use catalog::{Catalog, Scope};
 pub use checkout::Checkout;
 pub(crate) use content::{Content, is_intact};
 pub(crate) use download::Opener;
-pub use draft::{Contribution, Draft, DraftStatus, NewDraft, RankState, RankStatus};
+pub use draft::{Contribution, Draft, NewDraft};
 pub use import::{Import, ImportPlan};
 pub(crate) use journal::Work;
 pub use journal::{Liveness, Unfinished};
@@ -40,18 +43,20 @@ use layout::Layout;
 pub(crate) use new_packet::NewPacket;
 pub use open::OpenOptions;
 pub(crate) use records::{Listing, read_record};
+pub(crate) use settings::checked_settings;
 pub(crate) use staging::Staging;
 pub use status::Status;
 pub(crate) use stream::{Checker, copy_checked};
 pub(crate) use trash::{Bin, Item};
+pub(crate) use workspace::{Supplies, Workspace};
 
 use crate::disk::{Lock, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Record, Settings,
+    Amount, Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Record, Settings,
     covered_bytes,
 };
-use crate::report::{Amount, Progress, Reporter, Warning};
+use crate::report::{Progress, Reporter, Warning};
 
 /// An open outpack repository.
 ///
@@ -176,6 +181,11 @@ impl Repository {
 
     pub(crate) fn progress(&self, task: &str, total: Amount) -> Progress<'_> {
         Progress::begin(self.reporter(), &self.options.interrupt, task, total)
+    }
+
+    /// For quick steps, which take long only in their thousands.
+    pub(crate) fn progress_if_many(&self, task: &str, steps: usize) -> Option<Progress<'_>> {
+        (steps >= 2000).then(|| self.progress(task, Amount { files: steps as u64, bytes: 0 }))
     }
 
     /// Waits for the lock called `name`. Other tools take no locks.

@@ -5,8 +5,9 @@ use serde_json::{Map, Value};
 use crate::error::Result;
 use crate::format::{
     Dependency, Document, Extras, FormatError, Git, HashAlgorithm, Metadata, PacketFile, PacketId,
-    PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp,
+    PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
 };
+use crate::report::Warning;
 use crate::repository::Staging;
 
 /// A packet that has been started. Its id and start time are taken when it is.
@@ -74,10 +75,26 @@ impl NewPacket {
     /// Finishes several packets, given dependencies first, with one set of flushes.
     pub(crate) fn commit_all(packets: Vec<Self>, staging: Staging) -> Result<()> {
         let algorithm = staging.repository.settings().hash_algorithm;
+        for trouble in packets.iter().flat_map(Self::troubles_elsewhere) {
+            staging.repository.warn(&Warning::NotPortable(trouble));
+        }
         let documents: Vec<_> =
             packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
         let refused = staging.commit(&Vec::from_iter(&documents))?;
         refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+    }
+
+    fn troubles_elsewhere(&self) -> impl Iterator<Item = String> {
+        let paths = || self.files.iter().map(|file| &file.path);
+        let reserved = paths()
+            .map(PacketPath::as_str)
+            .chain([self.name.as_str()])
+            .find(|path| path.split('/').any(portable::is_reserved_on_windows))
+            .map(|path| format!("Windows cannot hold a file or folder called {path:?}"));
+        let clash = portable::clash(paths()).map(|(one, other)| {
+            format!("{one:?} and {other:?} differ only by case or Unicode form, so Windows and macOS may not hold both")
+        });
+        reserved.into_iter().chain(clash)
     }
 
     fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {

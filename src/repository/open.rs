@@ -7,11 +7,11 @@ use std::time::Duration;
 
 use crate::disk::{Access, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{Config, FormatError, PacketPath, Settings};
+use crate::format::{Config, Settings};
 use crate::interrupt::Interrupt;
 use crate::report::{Reporter, Silent};
-use crate::repository::Repository;
 use crate::repository::layout::{Area, Layout, OUTPACK};
+use crate::repository::{Repository, checked_settings};
 
 impl Repository {
     /// Opens the repository whose `.outpack` folder is in `root`.
@@ -28,7 +28,7 @@ impl Repository {
 /// Choices that last as long as a repository is open, and are not stored in it.
 #[derive(Clone)]
 pub struct OpenOptions {
-    pub(super) sync: bool,
+    pub(crate) sync: bool,
     pub(super) reporter: Arc<dyn Reporter>,
     pub(crate) timeout: Duration,
     pub(crate) interrupt: Interrupt,
@@ -90,7 +90,7 @@ impl OpenOptions {
     /// Makes `root` a repository, or opens it if it is one with these settings already.
     pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
         let root = std::path::absolute(root)?;
-        let settings = checked(settings)?;
+        let settings = checked_settings(settings)?;
         if !Layout::config_of(&root).exists() {
             self.create(&root, &Config::new(settings.clone()))?;
         }
@@ -126,7 +126,7 @@ impl OpenOptions {
         Ok(batch.flush()?)
     }
 
-    fn with_layout(&self, layout: Layout) -> Repository {
+    pub(super) fn with_layout(&self, layout: Layout) -> Repository {
         Repository {
             layout: Arc::new(layout),
             options: self.clone(),
@@ -160,19 +160,4 @@ pub(super) fn read_config(root: &Path) -> Result<Config> {
         config.parse_own(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
     }
     Ok(config)
-}
-
-/// The settings of a new repository, whose archive must be a folder of its own inside the root.
-fn checked(mut settings: Settings) -> Result<Settings> {
-    settings.check()?;
-    if let Some(archive) = &mut settings.path_archive {
-        let path = archive.trim_end_matches('/').parse::<PacketPath>().ok();
-        let Some(path) = path.filter(|path| path.as_str().split('/').all(|name| name != OUTPACK))
-        else {
-            let reason = "it must be a relative path inside the repository, outside .outpack";
-            return Err(FormatError::invalid("archive folder", archive, reason).into());
-        };
-        *archive = path.to_string();
-    }
-    Ok(settings)
 }

@@ -114,6 +114,7 @@ impl Staging {
     /// Keeps everything taken so far, for a packet that another operation will commit.
     pub(crate) fn keep(&self) -> Result<()> {
         self.work.flush()?;
+        let _layout = self.repository.hold_layout()?;
         let staged = std::mem::take(&mut *self.staged());
         staged.par_iter().try_for_each(|(hash, staged)| {
             self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)

@@ -7,8 +7,8 @@ use serde::Serialize;
 
 use crate::disk;
 use crate::error::Result;
-use crate::format::{FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
-use crate::report::Amount;
+use crate::format::{Amount, FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
+use crate::report::Progress;
 use crate::repository::{Area, Bin, Draft, Repository, Unfinished};
 
 /// How much a repository holds.
@@ -31,6 +31,10 @@ pub struct Status {
     pub unfinished: Vec<Unfinished>,
     /// The open drafts.
     pub drafts: Vec<PacketId>,
+    /// The ids of the commands that are running or have failed, whose folders are in `.outpack/packhorse/runs`.
+    pub runs: Vec<PacketId>,
+    /// Whether a conversion has begun and not ended.
+    pub converting: bool,
     /// Damaged packets that a repair stopped offering.
     pub withdrawn: Vec<PacketId>,
     /// What interrupted transfers left for the next.
@@ -45,7 +49,9 @@ impl Repository {
     /// Counts packets and their files, from their metadata.
     pub fn status(&self) -> Result<Status> {
         let present = self.present_ids()?;
+        let progress = self.progress_if_many("counting", present.len());
         let sizes = |&id| {
+            progress.iter().for_each(Progress::file_done);
             let files =
                 self.or_skip(id, self.metadata(id)).map(|packet| packet.files).unwrap_or_default();
             files.into_iter().map(|file| (file.hash, Amount::file(file.size)))
@@ -64,6 +70,8 @@ impl Repository {
                 .map_or(0, |ids| ids.len()),
             unfinished: self.unfinished()?,
             drafts: self.drafts()?.iter().map(Draft::id).collect(),
+            runs: disk::names_in(&self.layout.area(Area::Runs))?,
+            converting: self.layout.conversion_note().exists(),
             withdrawn: self.withdrawn()?,
             partial: disk::measure(&self.layout.area(Area::Partial)),
             trash: self

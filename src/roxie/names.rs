@@ -79,21 +79,6 @@ fn without_origin(name: String, is_keyword: impl Fn(&str) -> bool) -> String {
     }
 }
 
-/// The candidate that `typo` most likely stands for.
-pub(crate) fn nearest<'a>(
-    typo: &str,
-    candidates: impl IntoIterator<Item = &'a str>,
-) -> Option<&'a str> {
-    let typo = typo.to_lowercase();
-    let limit = (typo.len() / 4).clamp(1, 3);
-    let similar = candidates
-        .into_iter()
-        .filter(|candidate| typo.len() < 200 && candidate.len().abs_diff(typo.len()) <= limit);
-    let scored = similar
-        .map(|candidate| (strsim::osa_distance(&typo, &candidate.to_lowercase()), candidate));
-    scored.filter(|(distance, _)| *distance <= limit).min().map(|(_, candidate)| candidate)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,7 +1,8 @@
 //! Adds, takes out and reads whole parts.
 
 use crate::roxie::segment::{Kind, Segment};
-use crate::roxie::{EditError, PackageMap, names};
+use crate::roxie::{EditError, PackageMap};
+use crate::suggest::nearest;
 
 /// What goes around the parts of a map that came without a file of its own.
 const FRAMES: [&str; 2] = [r#"<PackageMaps multipart="1">"#, "\n</PackageMaps>\n"];
@@ -81,9 +82,7 @@ impl PackageMap {
     fn position_of(&self, name: &str) -> Result<usize, EditError> {
         let position =
             self.segments.iter().position(|segment| segment.part.as_deref() == Some(name));
-        position.ok_or_else(|| {
-            EditError::not_found("part", name, names::nearest(name, self.part_names()))
-        })
+        position.ok_or_else(|| EditError::not_found("part", name, nearest(name, self.part_names())))
     }
 }
 

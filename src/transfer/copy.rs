@@ -9,9 +9,9 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::format::bulk::{self, MAX_PACK_BYTES, SMALL_FILE, batches};
-use crate::format::{Hash, Metadata, PacketFile};
+use crate::format::{Amount, Hash, Metadata, PacketFile};
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
-use crate::report::{Amount, Progress, Warning};
+use crate::report::{Progress, Warning};
 use crate::repository::Repository;
 use crate::transfer::relay::{self, Cargo, Control, Route};
 use crate::transfer::share::{self, Job};

@@ -8,9 +8,8 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::Result;
-use crate::format::{Document, PacketId, Record, Summary};
+use crate::format::{Amount, Document, PacketId, Record, Summary};
 use crate::location::with_threads;
-use crate::report::Amount;
 use crate::repository::{Area, Catalog, Listing, Repository};
 use crate::transfer::{Failure, FetchReport, Fetched, Remote};
 

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
 
 use crate::error::{Error, Result};
-use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Amount, Metadata, PacketFile, PacketId, PacketPath};
 use crate::location::{Location, PathLocation};
-use crate::report::{Amount, Warning};
+use crate::report::Warning;
 use crate::repository::{Checkout, Repository, Staging};
 use crate::transfer::copy::{Copier, Offers};
 use crate::transfer::source::Source;

@@ -1,8 +1,9 @@
-//! Plans and runs fetch, pull and push, and reads files that are still elsewhere.
+//! Plans and runs fetch, pull and push, writes and reads bundles, and reads files that are still elsewhere.
 //!
 //! A bad packet or a dead location never holds back the rest. Each operation returns a report, and
 //! what could not be done is among its [`Failure`]s.
 
+mod bundle;
 mod clone;
 mod copy;
 mod fetch;
@@ -20,6 +21,7 @@ mod source;
 
 use std::sync::Arc;
 
+pub use bundle::{Bundle, Bundled};
 pub use fetch::Fetch;
 pub(crate) use order::with_dependencies;
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
@@ -82,12 +84,10 @@ struct Selection {
 }
 
 impl Selection {
-    /// A query that matches nothing is an error, since it is most likely a slip.
     fn find(&self, catalog: &Catalog, scope: &Scope) -> Result<Vec<PacketId>> {
         let Some(query) = &self.query else {
             return Ok(catalog.packets(scope)?.iter().map(|packet| packet.id).collect());
         };
-        let ids = catalog.search(query, scope, &self.bindings)?;
-        if ids.is_empty() { Err(Error::NoMatch(query.to_string())) } else { Ok(ids) }
+        catalog.require(query, scope, &self.bindings)
     }
 }

@@ -6,8 +6,7 @@ use std::fmt;
 use serde::{Serialize, Serializer};
 
 use crate::error::Error;
-use crate::format::PacketId;
-use crate::report::Amount;
+use crate::format::{Amount, PacketId};
 
 /// What a pull or a push moved, or in a dry run would move.
 #[derive(Debug, Clone, Default, Serialize)]

@@ -4,9 +4,8 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, Hash, PacketFile, PacketId};
+use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
 use crate::location::Location;
-use crate::report::Amount;
 use crate::repository::Repository;
 use crate::transfer::copy::{Copied, Copier, Offers};
 use crate::transfer::source::Source;

@@ -7,9 +7,8 @@ use serde::Serialize;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, PacketId};
+use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
-use crate::report::Amount;
 use crate::repository::{Area, Item, Liveness, Repository, Scope, Work};
 use crate::upkeep::needs::{Needs, mentioned_hashes, remains_of};
 use crate::upkeep::release::Guards;
@@ -215,9 +214,7 @@ impl Repository {
         let mut later = HashMap::<_, usize>::new();
         let mut going = BTreeSet::new();
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
-            let later = later
-                .entry((&packet.name, serde_json::json!(packet.parameters()).to_string()))
-                .or_default();
+            let later = later.entry(packet.kind()).or_default();
             *later += 1;
             let is_old =
                 |age| self.metadata(packet.id).is_ok_and(|packet| packet.time.end.age() >= age);
@@ -227,10 +224,7 @@ impl Repository {
             );
         }
         for query in keep {
-            let kept = catalog.search(query, &Scope::present(), bindings)?;
-            if kept.is_empty() {
-                return Err(Error::NoMatch(query.to_string()));
-            }
+            let kept = catalog.require(query, &Scope::present(), bindings)?;
             going.retain(|id| kept.binary_search(id).is_err());
         }
         Ok(going)

@@ -1,6 +1,7 @@
-//! Finding and mending damage, and freeing space.
+//! Finding and mending damage, freeing space, and changing how packets are stored.
 
 mod collect;
+mod convert;
 mod copies;
 mod needs;
 mod release;
@@ -9,6 +10,7 @@ mod sweep;
 mod verify;
 
 pub use collect::{Collect, Collected};
+pub use convert::Converted;
 pub use remove::Remove;
 pub use verify::{Fault, Problem, Subject, Verified, Verify};
 
@@ -19,7 +21,9 @@ use crate::repository::{Repository, Work};
 impl Repository {
     /// Begins an operation that takes things away. These wait for each other, and for nothing else.
     fn begin_upkeep(&self, operation: &str) -> Result<(Work, Lock)> {
-        let lock = self.lock("sweep")?;
+        let lock = self.lock_upkeep()?;
+        // A conversion holds that lock too, so the layout stays as it is found here.
+        self.hold_layout()?;
         Ok((self.work(operation)?, lock))
     }
 }

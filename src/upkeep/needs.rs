@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Metadata, PacketId, Summary, covered_bytes};
+use crate::report::Progress;
 use crate::repository::{Area, Item, Repository};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
@@ -57,7 +58,9 @@ impl Needs {
         let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
         let withdrawn: Vec<_> = repository.withdrawn()?.into_iter().filter(is_new).collect();
 
+        let progress = repository.progress_if_many("finding what is in use", present.len());
         let of_present = |id: &PacketId| {
+            progress.iter().for_each(Progress::file_done);
             hashes_of(repository, *id)
                 .map_err(|error| Error::CannotCollect(format!("packet {id}: {error}")))
         };

@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use crate::disk::{self, Access};
 use crate::error::{Error, Result};
-use crate::format::{FileName, LOCAL, PacketId};
+use crate::format::{Amount, FileName, LOCAL, PacketId};
 use crate::query::{Bindings, Query, QueryError};
-use crate::report::{Amount, Warning};
+use crate::report::Warning;
 use crate::repository::{Area, Item, Repository, Scope, Work};
 use crate::upkeep::Collected;
 use crate::upkeep::needs::{Needs, mentioned_hashes};
@@ -210,6 +210,6 @@ impl Repository {
                 ids => return Ok(ids?.into_iter().collect()),
             }
         }
-        Err(Error::NoMatch(query.to_string()))
+        Err(catalog.no_match(query, bindings))
     }
 }

@@ -13,8 +13,7 @@ use walkdir::WalkDir;
 
 use crate::disk::{self, Access, if_exists};
 use crate::error::Result;
-use crate::format::PacketId;
-use crate::report::Amount;
+use crate::format::{Amount, PacketId};
 use crate::repository::{Bin, Item, Repository, Work, is_intact};
 use crate::upkeep::needs::Needs;
 
@@ -43,6 +42,8 @@ impl Sweep<'_> {
         let bin = self.repository.new_bin();
         bin.folders().iter().try_for_each(|folder| self.work.create_folder(folder))?;
         self.work.flush()?;
+        let progress =
+            self.repository.progress("sweeping", Amount { files: garbage.len() as u64, bytes: 0 });
         // Metadata says whose an archive folder is, so it goes last.
         for is_metadata in [false, true] {
             let turn = garbage
@@ -50,6 +51,7 @@ impl Sweep<'_> {
                 .filter(|(item, _)| matches!(item, Item::Metadata(_)) == is_metadata);
             turn.try_for_each(|(item, path)| {
                 self.repository.options().interrupt.check()?;
+                progress.file_done();
                 match item {
                     Item::Archived(id) => self.move_folder(*id, path, &bin.place_of(*item), purged),
                     _ => Ok(if_exists(self.work.rename(path, &bin.place_of(*item))).map(drop)?),

@@ -131,3 +131,23 @@ fn a_share_without_modes_links_locks_or_clones_still_works() {
     }
     assert_eq!((sandbox.present("lab").len(), sandbox.debris("lab")), (2, Vec::new()));
 }
+
+#[test]
+#[ignore = "needs root and exfat-fuse, for a file system that ignores case"]
+fn paths_that_differ_only_by_case_never_overwrite_each_other() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("in/Data.csv", "upper");
+    sandbox.write("in/data.csv", "lower");
+    sandbox.run("import twins in").exits(0).says("differ only by case");
+    sandbox.import("plain", "x");
+    let script = r#"truncate -s 32M image; mkfs.exfat image; mkdir stick; mount -t exfat-fuse -o loop image stick
+        trap 'umount stick' EXIT; export PACKHORSE_ROOT=lab; $P clone lab stick/store
+        if $P checkout twins stick/out || $P checkout twins stick/out --force; then exit 9; fi
+        if $P clone lab stick/archive --path-archive archive; then exit 9; fi
+        export PACKHORSE_ROOT=stick/store
+        if $P run copy --use twins . -- true || $P config set core.path_archive archive; then exit 9; fi
+        test ! -e stick/out/data.csv; $P verify; $P -r stick/archive verify; $P -r stick/archive cat plain data.txt
+        test "$($P cat twins Data.csv) $($P cat twins data.csv)" = 'upper lower'"#;
+    let ran = with_mounts(&sandbox, script).exits(0).says("the archive cannot hold it");
+    assert_eq!(ran.stderr.matches("takes them for one").count(), 4, "{}", ran.stderr);
+}

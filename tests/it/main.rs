@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, clippy::panic, reason = "a test fails by panicking")]
 
 mod bad_locations;
+mod bundle;
 mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
@@ -11,12 +12,14 @@ mod fixture;
 #[cfg(target_os = "linux")]
 mod hardship;
 mod import;
+mod layers;
 mod layouts;
 mod limits;
 mod locations;
 mod manual;
 mod packagemap;
 mod peers;
+mod provenance;
 mod queries;
 mod resume;
 mod roxie;

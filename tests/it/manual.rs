@@ -72,10 +72,7 @@ fn describe(sandbox: &Sandbox, command: &str, reference: &mut String) {
             _ => Some(paragraph.to_owned()),
         };
     let own = Vec::from_iter(paragraphs().filter_map(shorten)).join("\n\n");
-    assert!(
-        is_updating() || own.contains("Commands:") || own.contains("Example:"),
-        "{command} has no example"
-    );
+    assert!(own.contains("Commands:") || own.contains("Example:"), "{command} has no example");
     write!(
         reference,
         "\n## packhorse{command}\n\n```text\n{}\n```\n",

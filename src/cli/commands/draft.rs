@@ -25,18 +25,22 @@ pub(in crate::cli) enum Command {
     /// Take back files, or a whole rank
     Remove(Remove),
     /// List the open drafts, oldest first
+    #[command(after_help = "Example:\n  packhorse draft list")]
     List,
     /// Set what each rank should have against what it has; exit 3 until the draft is ready
+    #[command(after_help = "Example:\n  packhorse draft status \"$draft\"")]
     Status {
         /// The draft
         id: PacketId,
     },
     /// Make the packet, and print its id; exit 3 if the draft is not ready
+    #[command(after_help = "Example:\n  packhorse draft commit \"$draft\"")]
     Commit {
         /// The draft
         id: PacketId,
     },
     /// Give a draft up
+    #[command(after_help = "Example:\n  packhorse draft abort \"$draft\"")]
     Abort {
         /// The draft
         id: PacketId,

@@ -29,8 +29,10 @@ pub(in crate::cli) enum Location {
         credentials: CredentialArgs,
     },
     /// List the locations
+    #[command(after_help = "Example:\n  packhorse location list")]
     List,
     /// Give a location another name
+    #[command(after_help = "Example:\n  packhorse location rename origin team")]
     Rename {
         /// Its name now
         old: String,
@@ -38,6 +40,7 @@ pub(in crate::cli) enum Location {
         new: String,
     },
     /// Forget a location, and print the packets that only it listed, which become orphans
+    #[command(after_help = "Example:\n  packhorse location remove team --dry-run")]
     Remove {
         /// Its name
         name: String,

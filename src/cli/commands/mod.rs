@@ -1,14 +1,21 @@
 //! The commands, a file for each or for a small group.
 
 mod address;
+mod bundle;
+mod completions;
+mod config;
+mod diff;
 mod draft;
 mod files;
 mod free;
+mod graph;
 mod import;
 mod init;
 mod list;
 mod location;
+mod outdated;
 pub(super) mod packagemap;
+mod run;
 mod search;
 mod serve;
 mod show;
@@ -25,6 +32,8 @@ pub(super) enum Command {
     Init(init::Init),
     /// Make a packet of a folder or a file, and print its id
     Import(import::ImportArgs),
+    /// Run a command in a fresh folder, make a packet of that, and print its id
+    Run(run::RunArgs),
     /// Write one packet from many processes
     #[command(subcommand)]
     Draft(draft::Command),
@@ -36,6 +45,12 @@ pub(super) enum Command {
     Cat(files::Cat),
     /// Copy a packet's files into a folder
     Checkout(files::CheckoutArgs),
+    /// Compare two packets' parameters, dependencies, files and text
+    Diff(diff::DiffArgs),
+    /// Draw what packets depend on
+    Graph(graph::GraphArgs),
+    /// List the latest packets whose queries would now find something newer; exit 3 if any
+    Outdated(outdated::OutdatedArgs),
     /// Print the ids of the packets that match a query
     Search(search::Search),
     /// Print a query in canonical form
@@ -43,6 +58,7 @@ pub(super) enum Command {
     /// Show how many packets each clause of a query matches
     Explain(search::Search),
     /// Show packets, sizes, locations and unfinished work
+    #[command(after_help = "Example:\n  packhorse status --json")]
     Status,
     /// Check every hash and record; exit 3 while anything is wrong
     Verify(verify::VerifyArgs),
@@ -50,6 +66,12 @@ pub(super) enum Command {
     Remove(free::RemoveArgs),
     /// Free what no packet uses, and the packets that no rule keeps
     Gc(free::Gc),
+    /// Show or change how packets are stored
+    #[command(subcommand)]
+    Config(config::Command),
+    /// Convert the older layout, which R orderly 2 shows as empty
+    #[command(after_help = "Example:\n  packhorse migrate --root old-project")]
+    Migrate,
     /// Manage the places that packets are shared with
     #[command(subcommand)]
     Location(location::Location),
@@ -61,6 +83,9 @@ pub(super) enum Command {
     Push(transfer::PushArgs),
     /// Make a repository with a location `origin`, and pull everything from it
     Clone(transfer::CloneArgs),
+    /// Carry packets in a zip file
+    #[command(subcommand)]
+    Bundle(bundle::Command),
     /// Serve the repository over HTTP, with pages for browsing it
     Serve(serve::Serve),
     /// The same as `serve --allow-anonymous`, under outpack_server's name
@@ -71,6 +96,8 @@ pub(super) enum Command {
     /// Keep, check and change Roxie package maps
     #[command(subcommand)]
     Packagemap(Box<packagemap::Command>),
+    /// Print a script that completes commands and flags in a shell
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -83,6 +110,14 @@ impl Command {
         match self {
             Self::Init(command) => command.run(context),
             Self::Import(command) => command.run(context),
+            Self::Run(command) => command.run(context),
+            Self::Diff(command) => command.run(context),
+            Self::Graph(command) => command.run(context),
+            Self::Outdated(command) => command.run(context),
+            Self::Config(command) => command.run(context),
+            Self::Bundle(command) => command.run(context),
+            Self::Completions(command) => command.run(context),
+            Self::Migrate => config::migrate(context),
             Self::Draft(command) => command.run(context),
             Self::Verify(command) => command.run(context),
             Self::Remove(command) => command.run(context),

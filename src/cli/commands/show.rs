@@ -45,11 +45,17 @@ fn print_facts(out: &Output, packet: &Metadata, catalog: &Catalog) {
         ("name", packet.name.to_string()),
         ("parameters", text::parameters(&packet.parameters)),
         ("made", packet.time.end.to_string()),
+        ("command", command_of(packet).unwrap_or_default()),
         ("git", packet.git.as_ref().map(describe_git).unwrap_or_default()),
         ("held by", text::join(catalog.locations_of(packet.id), ", ") + absence),
     ];
     let given = facts.into_iter().filter(|(_, value)| !value.is_empty());
     out.table(given.map(|(label, value)| [label.to_owned(), value]));
+}
+
+fn command_of(packet: &Metadata) -> Option<String> {
+    let words = packet.custom.get("packhorse")?["run"]["command"].as_array()?;
+    shlex::try_join(words.iter().filter_map(|word| word.as_str())).ok()
 }
 
 fn describe_git(git: &Git) -> String {

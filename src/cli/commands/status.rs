@@ -50,6 +50,14 @@ fn loose_ends(status: &Status) -> Vec<(&'static str, String)> {
     lines.extend(status.drafts.iter().map(|id| ("draft", id.to_string())));
     lines
         .extend(status.withdrawn.iter().map(|id| ("withdrawn", format!("{id}, which is damaged"))));
+    lines.extend(status.runs.iter().map(|id| {
+        ("run", format!(".outpack/packhorse/runs/{id}, which is yours to delete if it failed"))
+    }));
+    lines.extend(
+        status
+            .converting
+            .then(|| ("converting", "unless `config set` is still running, repeat it".to_owned())),
+    );
     let kept = [
         ("partial", status.partial, "for an interrupted transfer to go on from"),
         ("trash", status.trash, "for gc to delete after the grace period"),

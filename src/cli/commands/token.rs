@@ -20,11 +20,13 @@ pub(in crate::cli) enum Command {
         backend: BackendArgs,
     },
     /// List the tokens
+    #[command(after_help = "Example:\n  packhorse token list")]
     List {
         #[command(flatten)]
         backend: BackendArgs,
     },
     /// End a token at once, on running servers too
+    #[command(after_help = "Example:\n  packhorse token revoke nightly")]
     Revoke {
         /// Its name
         name: String,

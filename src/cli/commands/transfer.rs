@@ -164,7 +164,12 @@ fn print_fetch(context: &Context, report: &FetchReport) -> Result {
     Ok(print_failures(context, &report.failures))
 }
 
-fn print_transfer(context: &Context, verb: &str, dry_run: bool, report: &TransferReport) -> Result {
+pub(super) fn print_transfer(
+    context: &Context,
+    verb: &str,
+    dry_run: bool,
+    report: &TransferReport,
+) -> Result {
     context.report(report, |out| out.lines(&report.packets))?;
     if report.failures.is_empty() || !report.packets.is_empty() {
         let direction = if verb == "push" { "to" } else { "from" };

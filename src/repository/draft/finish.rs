@@ -6,9 +6,9 @@ use rayon::prelude::*;
 
 use crate::disk::{Batch, Lock};
 use crate::error::{Error, Result};
-use crate::format::{PacketId, PacketPath, Rank};
+use crate::format::{DraftStatus, PacketId, PacketPath, Rank};
 use crate::repository::draft::ledger::{Header, Ledger};
-use crate::repository::{Content, Draft, DraftStatus, NewPacket, Staging};
+use crate::repository::{Content, Draft, NewPacket, Staging};
 
 impl Draft {
     /// Merges the ranks' files into a packet, if the draft is ready. Repeating it is harmless.

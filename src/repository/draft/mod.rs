@@ -11,13 +11,13 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use ledger::{Header, Note, NotedFile};
-pub use status::{DraftStatus, RankState, RankStatus};
 
 use crate::disk::{self, Lock};
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, PacketId, PacketPath, Parameters, Timestamp, Value};
+use crate::format::{
+    Amount, FormatError, Hash, PacketId, PacketPath, Parameters, Timestamp, Value,
+};
 use crate::query::{Bindings, Query};
-use crate::report::Amount;
 use crate::repository::import::{stage_tree, walk};
 use crate::repository::layout::Area;
 use crate::repository::{NewPacket, Repository, Scope, Staging};

@@ -1,75 +1,11 @@
 //! Sets what each rank should have against what it has.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::fmt;
-
-use serde::Serialize;
 
 use crate::error::Result;
-use crate::format::{PacketId, PacketName, PacketPath, Parameters, Timestamp};
+use crate::format::{DraftStatus, PacketId, PacketPath, RankState, RankStatus};
 use crate::repository::Draft;
 use crate::repository::draft::ledger::{Header, Ledger};
-
-/// How far a draft has come.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct DraftStatus {
-    /// Its id.
-    pub id: PacketId,
-    /// Its packet's name.
-    pub name: PacketName,
-    /// Its packet's parameters.
-    pub parameters: Parameters,
-    /// When it was started.
-    pub started: Timestamp,
-    /// Its free tags.
-    pub tags: BTreeMap<String, String>,
-    /// Whether every rank is complete, and no path is in conflict.
-    pub ready: bool,
-    /// Every rank, from 0.
-    pub ranks: Vec<RankStatus>,
-    /// The paths that ranks give different content, or that are both file and folder, with those ranks.
-    pub conflicts: BTreeMap<PacketPath, BTreeSet<u32>>,
-}
-
-/// How far one rank has come.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct RankStatus {
-    /// Its number.
-    pub rank: u32,
-    /// The verdict.
-    pub state: RankState,
-    /// How many files it said it would have.
-    pub expected: Option<u64>,
-    /// How many it has.
-    pub files: u64,
-    /// Their size together.
-    pub bytes: u64,
-    /// Its free tags.
-    pub tags: BTreeMap<String, String>,
-}
-
-/// Whether a rank has what it should.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum RankState {
-    /// It has said nothing.
-    Absent,
-    /// It has fewer files than it expects.
-    Short,
-    /// It has more, perhaps from an earlier run.
-    Over,
-    /// It has as many as it expects, or has not said how many.
-    Complete,
-}
-
-impl fmt::Display for RankState {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
 
 impl Draft {
     /// Reads what every rank has said so far.
@@ -99,29 +35,6 @@ impl DraftStatus {
             ranks,
             conflicts,
         }
-    }
-
-    /// What keeps the draft from being committed, in a few words.
-    pub(crate) fn obstacles(&self) -> String {
-        const SHOWN: usize = 5;
-        let ranks = self.ranks.iter().filter(|rank| rank.state != RankState::Complete).map(
-            |rank| match rank.expected {
-                Some(expected) => format!(
-                    "rank {} is {}, with {} of {expected} files",
-                    rank.rank, rank.state, rank.files
-                ),
-                None => format!("rank {} is {}", rank.rank, rank.state),
-            },
-        );
-        let conflicts = self.conflicts.iter().map(|(path, ranks)| {
-            format!("{path:?} differs between ranks {:?}", Vec::from_iter(ranks))
-        });
-        let mut all = ranks.chain(conflicts);
-        let mut shown: Vec<_> = all.by_ref().take(SHOWN).collect();
-        shown.extend(
-            Some(all.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")),
-        );
-        shown.join("; ")
     }
 }
 

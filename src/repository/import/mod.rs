@@ -4,7 +4,7 @@ mod git;
 mod stage;
 pub(super) mod walk;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use serde_json::Map;
@@ -12,7 +12,9 @@ pub(super) use stage::stage_tree;
 use walk::Tree;
 
 use crate::error::{Error, Result};
-use crate::format::{Extras, FormatError, PacketId, PacketPath, Parameters, Value};
+use crate::format::{
+    Extras, FormatError, Git, PacketFile, PacketId, PacketPath, Parameters, Value,
+};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{NewPacket, Repository, Scope, Staging};
@@ -116,17 +118,31 @@ impl Repository {
     /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
     pub fn import(&self, import: &Import) -> Result<PacketId> {
         let (mut packet, tree) = self.start_import(import)?;
-        packet.git = git::state(&import.path).unwrap_or_else(|reason| {
+        packet.git = self.git_state(&import.path);
+        self.commit_tree(packet, tree, |_| {})
+    }
+
+    pub(crate) fn git_state(&self, path: &Path) -> Option<Git> {
+        git::state(path).unwrap_or_else(|reason| {
             self.warn(&Warning::NoGitState(reason));
             None
-        });
+        })
+    }
 
+    /// `review` sees the packet's files once they have been read.
+    pub(super) fn commit_tree(
+        &self,
+        mut packet: NewPacket,
+        tree: Tree,
+        review: impl FnOnce(&[PacketFile]),
+    ) -> Result<PacketId> {
         let staging = Staging::new(self, "import")?;
         staging.work.pin(packet.dependencies())?;
-        for (file, executable) in stage_tree(&tree, &import.name, &staging)? {
+        for (file, executable) in stage_tree(&tree, packet.name.as_str(), &staging)? {
             packet.extras.executable.extend(executable.then(|| file.path.clone()));
             packet.files.push(file);
         }
+        review(&packet.files);
         packet.extras.empty_folders = tree.empty_folders;
         packet.commit(staging)
     }
@@ -171,10 +187,7 @@ impl Repository {
             return Ok(());
         }
         let catalog = self.catalog()?;
-        let bindings = packet
-            .parameters
-            .iter()
-            .fold(bindings.clone(), |bindings, (key, value)| bindings.this(key, value.clone()));
+        let bindings = bindings.clone().with_this(&packet.parameters);
         for query in queries {
             let id = catalog.find(query, scope, &bindings)?;
             if self.settings().require_complete_tree && !catalog.is_present(id) {

@@ -7,8 +7,7 @@ use globset::{GlobBuilder, GlobMatcher};
 use walkdir::WalkDir;
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, MAX_FILES, PacketPath};
-use crate::report::Amount;
+use crate::format::{Amount, FormatError, MAX_FILES, PacketPath};
 use crate::repository::layout::OUTPACK;
 
 /// The contents of a folder, in order of path.
@@ -22,7 +21,7 @@ pub(in crate::repository) struct Tree {
 pub(in crate::repository) struct SourceFile {
     pub(in crate::repository) origin: PathBuf,
     pub(in crate::repository) path: PacketPath,
-    pub(super) size: u64,
+    pub(in crate::repository) size: u64,
 }
 
 impl Tree {
@@ -38,13 +37,23 @@ pub(in crate::repository) fn read(
     archive: Option<PathBuf>,
 ) -> Result<Tree> {
     let base = if top.is_dir() { top } else { top.parent().unwrap_or(top) };
-    let patterns = exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?;
-    let tree = gather([top.to_owned()], &Skips::new(base, patterns, archive))?;
+    let tree = read_from(base, top, exclude, archive)?;
     if tree.files.is_empty() {
         // R cannot pull an empty packet together with others.
         return Err(unimportable(top, "it has no files, and a packet needs at least one"));
     }
     Ok(tree)
+}
+
+/// A file or folder, under its path from `base`.
+pub(in crate::repository) fn read_from(
+    base: &Path,
+    top: &Path,
+    exclude: &[String],
+    archive: Option<PathBuf>,
+) -> Result<Tree> {
+    let patterns = exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?;
+    gather([top.to_owned()], &Skips::new(base, patterns, archive))
 }
 
 /// Some files and folders of `base`, each under its path from there.

@@ -7,6 +7,7 @@ use crate::roxie::model::{Model, SuperFile};
 use crate::roxie::parts::check_name;
 use crate::roxie::xml::escape;
 use crate::roxie::{EditError, PackageMap, names};
+use crate::suggest::nearest;
 
 impl PackageMap {
     /// The subfiles that a superfile lists, as they are written. `package` is needed only if
@@ -121,8 +122,7 @@ impl<'a> Model<'a> {
         match found.as_slice() {
             [only] => Ok(only),
             [] => {
-                let near =
-                    names::nearest(&name, in_scope().map(|superfile| superfile.name.as_str()));
+                let near = nearest(&name, in_scope().map(|superfile| superfile.name.as_str()));
                 Err(EditError::not_found("superfile", &name, near))
             }
             _ => Err(EditError::Ambiguous(

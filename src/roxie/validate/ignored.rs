@@ -9,7 +9,8 @@ use crate::roxie::vocabulary::{
     SOURCE_ATTRIBUTES,
 };
 use crate::roxie::xml::Element;
-use crate::roxie::{Code, graph, names};
+use crate::roxie::{Code, graph};
+use crate::suggest::nearest;
 
 const FIX: &str = "`packagemap fmt --fix` mends this";
 
@@ -172,7 +173,7 @@ impl Checker<'_, '_> {
     /// is somebody's annotation, unless it has some of them inside.
     fn stray(&mut self, parent: Element<'_>, child: Element<'_>) {
         let name = child.name();
-        match (vocabulary::in_right_case(name, &ELEMENTS), names::nearest(name, ELEMENTS)) {
+        match (vocabulary::in_right_case(name, &ELEMENTS), nearest(name, ELEMENTS)) {
             (Some(known), _) if known != name => {
                 self.element(child, &format!("case matters, and it is spelt {known}"), FIX);
             }
@@ -205,7 +206,7 @@ impl Checker<'_, '_> {
             let absent = known.iter().copied().filter(|word| element.attribute(word).is_none());
             if let Some(right) = vocabulary::in_right_case(name, known) {
                 self.attribute(element, name, &format!("only when it is spelt {right}"), FIX);
-            } else if let Some(near) = names::nearest(name, absent).filter(|_| name.len() > 3) {
+            } else if let Some(near) = nearest(name, absent).filter(|_| name.len() > 3) {
                 let message = format!("Roxie gives the attribute {name} no meaning");
                 self.findings.add(
                     Code::Ignored,

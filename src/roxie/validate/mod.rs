@@ -15,7 +15,8 @@ use serde::Serialize;
 use crate::roxie::map::Part;
 use crate::roxie::model::Model;
 use crate::roxie::xml::Element;
-use crate::roxie::{Code, FileList, Finding, PackageMap, QueryList, Unanswerable, names};
+use crate::roxie::{Code, FileList, Finding, PackageMap, QueryList, Unanswerable};
+use crate::suggest::nearest;
 
 /// The findings about a map, each list in the order of the text.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -182,7 +183,7 @@ impl Suggestions {
         otherwise: &str,
     ) -> String {
         if self.0.len() < Self::LIMIT && !self.0.contains_key(typo) {
-            self.0.insert(typo.to_owned(), names::nearest(typo, candidates).map(str::to_owned));
+            self.0.insert(typo.to_owned(), nearest(typo, candidates).map(str::to_owned));
         }
         match self.0.get(typo) {
             Some(Some(near)) => format!("did you mean {near:?}?"),

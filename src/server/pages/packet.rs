@@ -6,8 +6,7 @@ use axum::http::header::HOST;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::format::{Metadata, PacketId};
-use crate::report::Amount;
+use crate::format::{Amount, Metadata, PacketId};
 use crate::repository::{Catalog, Scope};
 use crate::server::access::header;
 use crate::server::pages::diagram::{Diagram, Node};

@@ -12,12 +12,13 @@ use bytes::Bytes;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, Metadata, PacketFile, PacketId, Record, Settings,
+    Amount, Document, FormatError, Hash, HashAlgorithm, Metadata, PacketFile, PacketId, Record,
+    Settings,
 };
 use crate::location::s3::Objects;
 use crate::location::{Address, Bucket, FolderLocation, Layout, Location, Tree, each};
 use crate::packagemap;
-use crate::report::{Amount, Warning};
+use crate::report::Warning;
 use crate::repository::{OpenOptions, Repository, Scope, Staging};
 use crate::server::shelf::{Held, Shelf, read_small, up_to};
 use crate::transfer::{Pull, Remote};
@@ -45,8 +46,8 @@ impl BucketShelf {
                 "a bucket that is served must have a file store, and no archive",
             ));
         }
-        let root = cache
-            .join(&Hash::of(crate::HashAlgorithm::Sha256, bucket.address().as_bytes()).hex()[..16]);
+        let root =
+            cache.join(&Hash::of(HashAlgorithm::Sha256, bucket.address().as_bytes()).hex()[..16]);
         let cache = options.init(root, Settings::default())?;
         match cache.add_location(LOCATION, &Address::S3(address.clone())) {
             Err(Error::LocationExists(_)) => {}

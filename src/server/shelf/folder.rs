@@ -6,8 +6,8 @@ use bytes::Bytes;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, Hash, LOCAL, PacketId, Record};
-use crate::report::{Amount, Warning};
+use crate::format::{Amount, Document, Hash, LOCAL, PacketId, Record};
+use crate::report::Warning;
 use crate::repository::{Content, Repository, Staging};
 use crate::server::shelf::{Held, Shelf, read_small, up_to};
 

@@ -9,9 +9,8 @@ pub(super) use bucket::BucketShelf;
 use bytes::Bytes;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, Hash, PacketId, Record};
+use crate::format::{Amount, Document, Hash, PacketId, Record};
 use crate::location::Stream;
-use crate::report::Amount;
 use crate::repository::Repository;
 
 /// Content that has been found, and not yet read.

@@ -10,8 +10,10 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, LOCAL, LocationEntry, Metadata, PacketFile, PacketId, covered_bytes};
-use crate::report::{Amount, Progress};
+use crate::format::{
+    Amount, Hash, LOCAL, LocationEntry, Metadata, PacketFile, PacketId, covered_bytes,
+};
+use crate::report::Progress;
 use crate::repository::{Item, Repository, copy_checked};
 use crate::upkeep::{Fault, Problem, Subject};
 

@@ -9,10 +9,10 @@ use std::fmt;
 use inspect::Finding;
 use serde::Serialize;
 
-use crate::error::{Error, Result};
-use crate::format::PacketId;
+use crate::error::Result;
+use crate::format::{Amount, PacketId};
 use crate::query::{Bindings, Query};
-use crate::report::{Amount, Warning};
+use crate::report::Warning;
 use crate::repository::{Repository, Scope};
 
 /// What to check, and whether to mend it.
@@ -196,8 +196,7 @@ impl Repository {
         {
             return Ok(vec![id]);
         }
-        let ids = self.catalog()?.search(query, scope, bindings)?;
-        if ids.is_empty() { Err(Error::NoMatch(query.to_string())) } else { Ok(ids) }
+        self.catalog()?.require(query, scope, bindings)
     }
 
     fn count_copies(

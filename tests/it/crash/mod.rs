@@ -161,7 +161,11 @@ for_each_scenario!(
     package_map_edit,
     repair,
     gc,
-    purge
+    purge,
+    store_to_archive,
+    archive_to_store,
+    archive_move,
+    migration
 );
 
 #[test]

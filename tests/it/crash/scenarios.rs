@@ -4,7 +4,7 @@ use std::fs;
 
 use packhorse::{Hash, HashAlgorithm};
 
-use crate::support::{LAYOUTS, Sandbox, Serving};
+use crate::support::{LAYOUTS, Sandbox, Serving, project};
 
 pub(super) struct Scenario {
     pub(super) layout: &'static str,
@@ -148,4 +148,51 @@ pub(super) fn purge() -> Scenario {
         format!("remove {} --force --purge", sandbox.import("new", "new"))
     };
     Scenario { prepare, is_done: has_only_old, ..PLAIN }
+}
+
+pub(super) fn store_to_archive() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        let id = sandbox.import("new", "new");
+        fs::remove_file(sandbox.path(&format!("lab/archive/new/{id}/data.txt"))).unwrap();
+        "config set core.use_file_store false".to_owned()
+    };
+    Scenario { prepare, is_done: has_one_copy, starts_damaged: true, ..PLAIN }
+}
+
+pub(super) fn archive_to_store() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.import("new", "new");
+        "config set core.use_file_store true".to_owned()
+    };
+    let is_done = |sandbox: &Sandbox| sandbox.stored("lab", "new").exists();
+    Scenario { layout: LAYOUTS[1], prepare, is_done, ..PLAIN }
+}
+
+pub(super) fn archive_move() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.import("new", "new");
+        "config set core.path_archive moved".to_owned()
+    };
+    Scenario { layout: LAYOUTS[1], prepare, is_done: has_one_copy, ..PLAIN }
+}
+
+fn has_one_copy(sandbox: &Sandbox) -> bool {
+    let is_in_use = |path: &String| !path.starts_with(".outpack/packhorse");
+    let copies =
+        sandbox.files("lab").into_iter().filter(|(path, bytes)| is_in_use(path) && bytes == b"new");
+    (PLAIN.is_done)(sandbox) && copies.count() == 1
+}
+
+pub(super) fn migration() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        sandbox.unpack(&project("tests/samples/r-legacy.tar.gz"));
+        fs::remove_dir_all(sandbox.path("lab")).unwrap();
+        fs::rename(sandbox.path("r-legacy"), sandbox.path("lab")).unwrap();
+        "migrate".to_owned()
+    };
+    let is_done = |sandbox: &Sandbox| {
+        sandbox.path("lab/.outpack/location/local").exists()
+            && sandbox.lines("search '1 == 1' --allow-remote").len() == 4
+    };
+    Scenario { prepare, is_done, ..PLAIN }
 }

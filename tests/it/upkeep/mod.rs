@@ -1,6 +1,7 @@
 //! Finding damage, mending it, and freeing space.
 
 mod collect;
+mod convert;
 mod crowd;
 #[cfg(unix)]
 mod journal;

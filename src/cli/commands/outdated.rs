@@ -1,0 +1,53 @@
+//! `outdated`
+
+use packhorse::{Outdated, Stale};
+
+use crate::cli::select::{self, ScopeArgs};
+use crate::cli::{Context, Exit, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Packets are listed in an order to make them again in.\n\nExample:\n  packhorse outdated --fetch"
+)]
+pub(in crate::cli) struct OutdatedArgs {
+    /// Only the latest matches, for each name and set of parameters; a name means its latest [default: all packets]
+    query: Option<String>,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl OutdatedArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let query = self.query.as_deref().map(select::latest_of).transpose()?;
+        let repository = context.repository()?;
+        let scope = self.scope.prepare(context, &repository)?;
+        let outdated = repository.outdated(query.as_ref(), &scope, &select::environment())?;
+        let catalog = repository.catalog()?;
+        context.report(&outdated, |out| {
+            for Outdated { id, reasons, .. } in &outdated {
+                out.line(text::packet(&catalog, *id));
+                for Stale { packet, query, used, newer, .. } in reasons {
+                    let who = if packet == id {
+                        "it".to_owned()
+                    } else {
+                        format!("upstream, {}", text::packet(&catalog, *packet))
+                    };
+                    out.line(format_args!("  {who} used {used}, but {query} now finds {newer}"));
+                }
+            }
+        })?;
+        if !outdated.is_empty() {
+            return Ok(Exit::Problems);
+        }
+        let unseen = catalog.packets(&scope.clone().allow_remote(true))?.len()
+            - catalog.packets(&scope)?.len();
+        context.console.note(match unseen {
+            0 => "nothing is outdated".to_owned(),
+            _ => format!(
+                "nothing is outdated by what is present; --allow-remote also looks at {}",
+                text::count(unseen, "known packet")
+            ),
+        });
+        Ok(Exit::Done)
+    }
+}

@@ -1,0 +1,67 @@
+//! `run`
+
+use std::path::PathBuf;
+
+use packhorse::{PacketPath, Run};
+use serde_json::json;
+
+use crate::cli::commands::files::packet_path;
+use crate::cli::select::{self, ScopeArgs};
+use crate::cli::values::{self, Assignment};
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "The command's output goes to stderr. If it fails, its folder is kept and named.\n\n\
+    Example:\n  packhorse run model -p year=2024 --input fit.R --use survey counts.csv -- Rscript fit.R"
+)]
+pub(in crate::cli) struct RunArgs {
+    /// The packet's name, which its other versions share
+    name: String,
+    /// Set a parameter, which is also an environment variable for the command
+    #[arg(short, long = "parameter", value_name = "KEY=VALUE")]
+    parameters: Vec<Assignment>,
+    /// Copy in this file or folder; . is all of the current one
+    #[arg(long = "input", value_name = "PATH")]
+    inputs: Vec<PathBuf>,
+    /// Copy in a packet's file or folder, pulled if need be; . is all of it
+    #[arg(long = "use", num_args = 2, value_names = ["PACKET", "THERE[=HERE]"])]
+    uses: Vec<String>,
+    /// Leave what matches out of the inputs and the packet, as in .gitignore
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// The program and its arguments, which no shell reads
+    #[arg(last = true, required = true)]
+    command: Vec<String>,
+    #[command(flatten)]
+    scope: ScopeArgs,
+}
+
+impl RunArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let mut run = Run::new(self.name, self.command).bindings(select::environment());
+        for (key, value) in values::parameters(context, &self.parameters)? {
+            run = run.parameter(key, value);
+        }
+        for [packet, files] in self.uses.as_chunks().0 {
+            let (there, here) = there_and_here(files)?;
+            run = run.uses(select::latest_of(packet)?, there, here);
+        }
+        let run = self.exclude.iter().fold(self.inputs.iter().fold(run, Run::input), Run::exclude);
+        let repository = context.repository()?;
+        let id = repository.run(&run.scope(self.scope.prepare(context, &repository)?))?;
+        context.report(&json!({"id": id}), |out| out.line(id))
+    }
+}
+
+/// As with `cp`, a HERE that ends with a slash is the folder that THERE goes into.
+fn there_and_here(text: &str) -> Result<(Option<PacketPath>, Option<PacketPath>)> {
+    let read =
+        |typed: &str| (![".", "./"].contains(&typed)).then(|| packet_path(typed)).transpose();
+    let (there, here) = text.rsplit_once('=').unwrap_or((text, text));
+    let name = there
+        .rsplit('/')
+        .next()
+        .filter(|name| text.contains('=') && here.ends_with('/') && *name != ".");
+    Ok((read(there)?, read(&format!("{here}{}", name.unwrap_or_default()))?))
+}

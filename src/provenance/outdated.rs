@@ -1,0 +1,199 @@
+//! Asks each recorded query again, to find the packets that would now come out differently.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::Serialize;
+
+use crate::error::Result;
+use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
+use crate::query::{self, Bindings, Query};
+use crate::report::{Progress, Warning};
+use crate::repository::{Catalog, Repository, Scope};
+use crate::transfer::with_dependencies;
+
+/// A packet that is due to be made again.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Outdated {
+    /// The packet.
+    pub id: PacketId,
+    /// Its name.
+    pub name: PacketName,
+    /// Its parameters.
+    pub parameters: Parameters,
+    /// Its own stale queries, and then those further upstream.
+    pub reasons: Vec<Stale>,
+}
+
+/// A recorded query that now finds something newer.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stale {
+    /// The packet that recorded it.
+    pub packet: PacketId,
+    /// The query.
+    pub query: String,
+    /// What it found then.
+    pub used: PacketId,
+    /// What it finds now.
+    pub newer: PacketId,
+}
+
+impl Repository {
+    /// Of the latest packets of each name and set of parameters, among those in `scope` that match,
+    /// the ones whose recorded queries now find something newer in `scope`, directly or further
+    /// upstream. They come with their dependencies first, which is an order to make them again in.
+    pub fn outdated(
+        &self,
+        query: Option<&Query>,
+        scope: &Scope,
+        bindings: &Bindings,
+    ) -> Result<Vec<Outdated>> {
+        let catalog = self.catalog()?;
+        let packets = catalog.packets(scope)?;
+        let matches = query.map(|query| catalog.require(query, scope, bindings)).transpose()?;
+        let mut kinds = HashSet::new();
+        let mut latest: Vec<_> = packets
+            .iter()
+            .rev()
+            .filter(|packet| {
+                matches.as_ref().is_none_or(|ids| ids.binary_search(&packet.id).is_ok())
+            })
+            .filter(|packet| kinds.insert(packet.kind()))
+            .map(|packet| packet.id)
+            .collect();
+        latest.reverse();
+
+        let mut inquiry =
+            Inquiry { repository: self, catalog: &catalog, packets, answers: HashMap::new() };
+        let mut ids = with_dependencies(&catalog, &latest);
+        let mut matters: HashSet<_> = latest.iter().copied().collect();
+        for packet in ids.iter().rev().filter_map(|id| catalog.get(*id)) {
+            if matters.contains(&packet.id) {
+                matters.extend(inquiry.upstream_of(packet).map(|other| other.id));
+            }
+        }
+        ids.retain(|id| matters.contains(id));
+        let progress = self.progress_if_many("asking again", ids.len());
+        // Each packet that is outdated, with its own stale queries.
+        let mut stale = HashMap::new();
+        let mut outdated = Vec::new();
+        for packet in ids.iter().filter_map(|id| catalog.get(*id)) {
+            progress.iter().for_each(Progress::file_done);
+            let own = inquiry.stale_queries(packet);
+            if own.is_empty()
+                && !inquiry.upstream_of(packet).any(|other| stale.contains_key(&other.id))
+            {
+                continue;
+            }
+            stale.insert(packet.id, own);
+            if latest.binary_search(&packet.id).is_ok() {
+                let reasons = inquiry.reasons(packet, &stale);
+                outdated.push(Outdated {
+                    id: packet.id,
+                    name: packet.name.clone(),
+                    parameters: packet.parameters(),
+                    reasons,
+                });
+            }
+        }
+        Ok(outdated)
+    }
+}
+
+struct Inquiry<'a> {
+    repository: &'a Repository,
+    catalog: &'a Catalog,
+    packets: Vec<&'a Summary>,
+    /// The newest match of each query so far. Many packets record the same one.
+    answers: HashMap<String, Option<PacketId>>,
+}
+
+impl<'a> Inquiry<'a> {
+    fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
+        let repository = self.repository;
+        let metadata = (!packet.depends.is_empty())
+            .then(|| repository.or_skip(packet.id, repository.metadata(packet.id)));
+        let Some(metadata) = metadata.flatten() else { return Vec::new() };
+        let bindings = Bindings::new().with_this(&metadata.parameters);
+        let ask_again = |Dependency { packet: used, query, .. }| {
+            let query: String = query?;
+            let newer =
+                self.newer_than(used, &query, &bindings, packet.id).unwrap_or_else(|error| {
+                    repository.warn(&Warning::SkippedQuery(packet.id, error));
+                    None
+                });
+            Some(Stale { packet: packet.id, query, used, newer: newer? })
+        };
+        metadata.depends.into_iter().filter_map(ask_again).collect()
+    }
+
+    fn newer_than(
+        &mut self,
+        used: PacketId,
+        text: &str,
+        bindings: &Bindings,
+        asker: PacketId,
+    ) -> Result<Option<PacketId>> {
+        let query: Query = text.parse()?;
+        if query.as_id().is_some() {
+            return Ok(None);
+        }
+        let query = query.without_single().resolve(bindings)?;
+        let key = query.to_string();
+        let mut newest = match self.answers.get(&key) {
+            Some(answer) => *answer,
+            None => query::evaluate(&query, &self.packets)?.pop(),
+        };
+        self.answers.insert(key, newest);
+        // A packet could never have been made from itself, or from what was made from it.
+        if newest
+            .is_some_and(|id| id > used && with_dependencies(self.catalog, &[id]).contains(&asker))
+        {
+            let later = self.downstream_of(asker);
+            let others = Vec::from_iter(
+                self.packets.iter().copied().filter(|packet| !later.contains(&packet.id)),
+            );
+            newest = query::evaluate(&query, &others)?.pop();
+        }
+        Ok(newest.filter(|id| *id > used))
+    }
+
+    /// The packet, and all that were made from it.
+    fn downstream_of(&self, id: PacketId) -> HashSet<PacketId> {
+        let mut found = HashSet::from([id]);
+        let later =
+            self.packets.iter().filter(|packet| !packet.depends.is_empty()).map(|packet| packet.id);
+        for packet in with_dependencies(self.catalog, &Vec::from_iter(later))
+            .iter()
+            .filter_map(|id| self.catalog.get(*id))
+        {
+            if packet.depends.iter().any(|id| found.contains(id)) {
+                found.insert(packet.id);
+            }
+        }
+        found
+    }
+
+    /// An earlier version of the packet itself is left out, since it will never be made again.
+    fn upstream_of(&self, packet: &'a Summary) -> impl Iterator<Item = &'a Summary> + use<'a> {
+        let catalog = self.catalog;
+        let direct = packet.depends.iter().filter_map(|id| catalog.get(*id));
+        direct.filter(|other| other.name != packet.name || other.kind() != packet.kind())
+    }
+
+    fn reasons(&self, packet: &'a Summary, stale: &HashMap<PacketId, Vec<Stale>>) -> Vec<Stale> {
+        let (mut reasons, mut seen) = (Vec::new(), HashSet::from([packet.id]));
+        let mut generation = vec![packet];
+        while !generation.is_empty() {
+            reasons.extend(
+                generation.iter().filter_map(|packet| stale.get(&packet.id)).flatten().cloned(),
+            );
+            let upstream = generation.iter().flat_map(|packet| self.upstream_of(packet));
+            generation = upstream
+                .filter(|other| stale.contains_key(&other.id) && seen.insert(other.id))
+                .collect();
+        }
+        reasons
+    }
+}

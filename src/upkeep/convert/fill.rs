@@ -1,0 +1,198 @@
+//! Puts a checked copy of every present file in the places that new settings need.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+
+use crate::disk::Access;
+use crate::error::{Error, Result};
+use crate::format::{Amount, Metadata, PacketFile, PacketId, portable};
+use crate::report::Progress;
+use crate::repository::{Content, Repository, Staging, copy_checked, is_intact};
+
+/// Copies are flushed and named together until they reach either number, which bounds what an
+/// interruption costs.
+const BATCH: Amount = Amount { files: 20_000, bytes: 1 << 30 };
+
+pub(super) struct Filler<'a> {
+    source: &'a Repository,
+    target: &'a Repository,
+    content: Content,
+    staging: Staging,
+    fills_store: bool,
+    fills_archive: bool,
+    filled: HashSet<PacketId>,
+    written: Amount,
+}
+
+impl<'a> Filler<'a> {
+    /// Where the conversion `drops` a copy, the places that stay are checked as well as the new ones.
+    pub(super) fn new(source: &'a Repository, target: &'a Repository, drops: bool) -> Result<Self> {
+        let (from, to) = (source.settings(), target.settings());
+        let staging = Staging::new(source, "config")?;
+        let folders = [target.layout.store(), target.layout.archive()];
+        folders.iter().flatten().try_for_each(|folder| staging.work.create_folder(folder))?;
+        Ok(Self {
+            source,
+            target,
+            content: Content::new(source),
+            staging,
+            fills_store: to.use_file_store && (drops || !from.use_file_store),
+            fills_archive: to.path_archive.is_some()
+                && (drops || from.path_archive != to.path_archive),
+            filled: HashSet::new(),
+            written: Amount::default(),
+        })
+    }
+
+    /// Fills in the packets that have become present since the last time.
+    pub(super) fn fill(&mut self) -> Result<()> {
+        let source = self.source;
+        let ids =
+            Vec::from_iter(source.present_ids()?.into_iter().filter(|id| self.filled.insert(*id)));
+        let measure = |id: &PacketId| source.present_metadata(*id).map(|packet| amount_of(&packet));
+        let amounts: Vec<_> = ids.par_iter().map(measure).collect::<Result<_>>()?;
+        let progress = source.progress("converting", amounts.iter().copied().sum());
+        let (mut batch, mut queued) = (Vec::new(), Amount::default());
+        for (id, amount) in ids.into_iter().zip(amounts) {
+            batch.push(source.present_metadata(id)?);
+            queued = queued + amount;
+            if queued.files >= BATCH.files || queued.bytes >= BATCH.bytes {
+                self.fill_batch(&std::mem::take(&mut batch), &progress)?;
+                queued = Amount::default();
+            }
+        }
+        self.fill_batch(&batch, &progress)
+    }
+
+    /// Does the rest, once writers have been stopped, and says how much was written in all.
+    pub(super) fn finish(mut self) -> Result<Amount> {
+        self.fill()?;
+        // A draft's files are kept by hash, which is another place with a store than without.
+        let mut copies = Vec::new();
+        for draft in self.source.drafts()? {
+            for hash in draft.needs()?.0 {
+                let (from, to) =
+                    (self.source.layout.by_hash(&hash), self.target.layout.by_hash(&hash));
+                if from != to && is_intact(&from, &hash) {
+                    let copy = self.staging.work.temp_path();
+                    self.staging.work.copy(&from, &copy)?;
+                    copies.push((copy, to, hash));
+                }
+            }
+        }
+        self.staging.work.flush()?;
+        copies.iter().try_for_each(|(copy, to, hash)| self.staging.place(copy, to, hash))?;
+        self.staging.work.flush()?;
+        Ok(self.written)
+    }
+
+    fn fill_batch(&mut self, packets: &[Metadata], progress: &Progress<'_>) -> Result<()> {
+        let (layout, mut stored) = (&self.target.layout, HashSet::new());
+        let mut jobs = Vec::new();
+        for packet in packets {
+            let folder = layout.archived(packet).filter(|_| self.fills_archive);
+            folder.iter().try_for_each(|folder| self.staging.work.create_folder(folder))?;
+            for file in &packet.files {
+                let in_store = (self.fills_store && stored.insert(file.hash))
+                    .then(|| layout.by_hash(&file.hash));
+                jobs.push((
+                    packet,
+                    file,
+                    in_store,
+                    folder.as_ref().map(|folder| file.path.under(folder)),
+                ));
+            }
+        }
+        let prepare = |(packet, file, in_store, in_archive): (
+            _,
+            &'_ PacketFile,
+            Option<PathBuf>,
+            Option<PathBuf>,
+        )| {
+            self.source.options().interrupt.check()?;
+            let mut copies = Vec::new();
+            for (place, may_link) in [(in_store, false), (in_archive, true)] {
+                match place {
+                    // Other tools flush nothing, and this may soon be the only copy.
+                    Some(place) if is_intact(&place, &file.hash) => {
+                        self.staging.work.rely_on(&place)
+                    }
+                    Some(place) => copies.push((
+                        self.copy(packet, file, may_link)?,
+                        place,
+                        file.hash,
+                        file.size,
+                    )),
+                    None => {}
+                }
+            }
+            progress.advance(Amount::file(file.size));
+            Ok(copies)
+        };
+        let copies: Vec<_> = jobs.into_par_iter().map(prepare).collect::<Result<_>>()?;
+        self.staging.work.flush()?;
+        copies
+            .par_iter()
+            .flatten()
+            .try_for_each(|(copy, place, hash, _)| self.staging.place(copy, place, hash))?;
+        self.staging.work.flush()?;
+        self.written =
+            self.written + copies.iter().flatten().map(|(.., size)| Amount::file(*size)).sum();
+        packets
+            .iter()
+            .filter(|_| self.fills_archive)
+            .try_for_each(|packet| self.check_both_are_held(packet))
+    }
+
+    /// From one archive to another a link will do, so moving it needs no room.
+    fn copy(&self, packet: &Metadata, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
+        let work = &self.staging.work;
+        let own = self.source.layout.archived(packet).map(|folder| file.path.under(&folder));
+        let linkable =
+            own.filter(|own| may_link && !own.is_symlink() && is_intact(own, &file.hash));
+        if let Some(link) = linkable.and_then(|own| work.link(&own)) {
+            return Ok(link);
+        }
+        let path = work.temp_path();
+        let write = |from| {
+            work.write(&path, Access::ReadOnly, |to| {
+                copy_checked(from, work.streaming(to), &file.hash, Some(file.size))
+            })
+        };
+        match self.content.with_file(packet, file, write) {
+            Err(Error::File { path, cause }) if matches!(*cause, Error::MissingContent(_)) => {
+                Err(Error::CannotConvert(format!(
+                    "there is no intact copy of {path:?} of packet {}; `packhorse verify --repair` mends what it can",
+                    packet.id
+                )))
+            }
+            written => written.map(|_| path),
+        }
+    }
+
+    /// On a file system that takes two paths for one, the second has just displaced the first.
+    fn check_both_are_held(&self, packet: &Metadata) -> Result<()> {
+        let clash = portable::clash(packet.files.iter().map(|file| &file.path));
+        match clash.zip(self.target.layout.archived(packet)) {
+            Some(((one, other), folder))
+                if !packet
+                    .files
+                    .iter()
+                    .all(|file| is_intact(&file.path.under(&folder), &file.hash)) =>
+            {
+                Err(Error::CannotConvert(format!(
+                    "packet {}: {}",
+                    packet.id,
+                    Error::NameClash(one.clone(), other.clone())
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn amount_of(packet: &Metadata) -> Amount {
+    Amount { files: packet.files.len() as u64, bytes: packet.size() }
+}

@@ -1,0 +1,6 @@
+//! Making packets by running commands, and asking how they came about.
+
+mod compare;
+mod outdated;
+#[cfg(unix)]
+mod run;

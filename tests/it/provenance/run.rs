@@ -1,0 +1,119 @@
+//! `run`
+
+use std::process::Stdio;
+
+use serde_json::json;
+
+use crate::support::{LAYOUTS, Ran, Sandbox, wait_until};
+
+#[test]
+fn the_packet_records_what_the_command_was_given() {
+    let sandbox = Sandbox::with_lab("");
+    let wanted = sandbox.import("survey -p year=2023", "then");
+    sandbox.import("survey -p year=2024", "now");
+    sandbox.write("code/fit.sh", "echo chatter; echo \"$year $region $(cat in/counts)\" > fit.txt");
+    let git = "cd code; git init -q -b trunk; git add .; git -c user.name=a -c user.email=a@b commit -qm c";
+    Ran::of(sandbox.program("sh").args(["-ec", git])).exits(0);
+
+    let query = r#"latest(name == "survey" && parameter:year == this:year)"#;
+    let ran = sandbox
+        .run(&format!(
+            "run model -p year=2023 -p 'region=a b' --input code --use '{query}' data.txt=in/counts -- sh code/fit.sh"
+        ))
+        .exits(0)
+        .says("chatter");
+
+    let packet = sandbox.json("show model");
+    assert_eq!(ran.stdout, format!("{}\n", packet["id"].as_str().unwrap()));
+    assert_eq!(sandbox.ok("cat model fit.txt"), "2023 a b then");
+    assert_eq!(
+        packet["depends"],
+        json!([{"packet": wanted, "query": query, "files": [{"here": "in/counts", "there": "data.txt"}]}])
+    );
+    assert_eq!(packet["git"]["branch"], "trunk");
+    let run = &packet["custom"]["packhorse"]["run"];
+    assert_eq!(run["command"], json!(["sh", "code/fit.sh"]));
+    assert_eq!(run["inputs"], json!(["code/fit.sh"]));
+    let (inner, outer) = (&run["time"], &packet["time"]);
+    let times = [&outer["start"], &inner["start"], &inner["end"], &outer["end"]];
+    assert!(times.map(|time| time.as_f64().unwrap()).is_sorted());
+    assert_eq!(sandbox.debris("lab"), [""; 0]);
+}
+
+#[test]
+fn files_and_folders_arrive_where_they_are_asked_for() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("in/a", "a");
+    sandbox.write("in/sub/b", "b");
+    sandbox.ok("import data in");
+    let cases: [(_, &[_]); 6] = [
+        (".", &["a", "sub/b"]),
+        (".=all", &["all/a", "all/sub/b"]),
+        ("sub", &["sub/b"]),
+        ("sub=.", &["b"]),
+        ("sub/b=c", &["c"]),
+        ("sub/b=into/", &["into/b"]),
+    ];
+    for (number, (files, paths)) in cases.into_iter().enumerate() {
+        sandbox.ok(&format!("run copy --use data {files} -- true"));
+        sandbox.ok(&format!("checkout copy out{number}"));
+        assert_eq!(Vec::from_iter(sandbox.files(&format!("out{number}")).keys()), paths, "{files}");
+    }
+    sandbox.fails("run copy --use data absent -- true", "has no file \"absent\"");
+    sandbox.fails("run copy --use data a --use data sub/b=a -- true", "two different files");
+    sandbox.fails("run copy --use data a=../a -- true", "../a");
+    assert_eq!(sandbox.debris("lab"), [""; 0]);
+}
+
+#[test]
+fn a_dependency_is_pulled_if_need_be() {
+    let sandbox = Sandbox::with_lab("--require-complete-tree");
+    sandbox.ok("init far");
+    sandbox.ok("location add far far");
+    sandbox.import("raw -r far", "raw");
+    sandbox.import("clean -r far --depends raw", "clean");
+    sandbox.fails("run model --local-only --use clean data.txt -- true", "no packet matches");
+    sandbox.ok("run model --use clean data.txt -- true");
+    assert_eq!(sandbox.present("lab").len(), 3);
+    sandbox.ok("verify");
+}
+
+#[test]
+fn a_command_that_edits_what_it_was_given_damages_nothing() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.import("data", "x");
+        sandbox
+            .run("run model --use data data.txt -- sh -c 'echo y >> data.txt'")
+            .exits(0)
+            .says("changed or removed \"data.txt\"");
+        assert_eq!(sandbox.ok("cat data data.txt"), "x");
+        sandbox.ok("verify");
+    }
+}
+
+#[test]
+fn a_failure_makes_no_packet_and_keeps_its_folder_even_from_gc() {
+    let sandbox = Sandbox::with_lab("");
+    let ran = sandbox.fails("run model -- sh -c 'echo half > log; exit 7'", "exit status: 7");
+    let (_, folder) = ran.stderr.trim().split_once("kept at ").unwrap();
+    sandbox.ok("gc --grace 0s");
+    assert_eq!(sandbox.read(&format!("{folder}/log")), "half\n");
+    assert_eq!((ran.stdout.as_str(), sandbox.present("lab").len()), ("", 0));
+
+    sandbox.fails("run model -- no-such-program", "cannot run no-such-program");
+    assert_eq!(sandbox.json("status")["runs"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn an_interrupted_command_is_ended_and_its_folder_named() {
+    let sandbox = Sandbox::with_lab("");
+    let script = "run model -- sh -c 'touch $PACKHORSE_ROOT/started; exec sleep 600'";
+    let child = sandbox.command(script).stderr(Stdio::piped()).spawn().unwrap();
+    wait_until(|| sandbox.path("lab/started").exists());
+    Ran::of(sandbox.program("sh").args(["-c", &format!("kill {}", child.id())])).exits(0);
+    let ended = child.wait_with_output().unwrap();
+    assert_eq!(ended.status.code(), Some(130));
+    assert!(String::from_utf8_lossy(&ended.stderr).contains("the folder is kept at"));
+    assert_eq!(sandbox.present("lab").len(), 0);
+}
