@@ -27,6 +27,7 @@ pub enum Error {
     Query(#[from] QueryError),
     /// A file of the repository itself is not valid.
     #[error("cannot read {}: {cause}", path.display())]
+    #[non_exhaustive]
     Unreadable {
         /// The file.
         path: PathBuf,
@@ -38,6 +39,7 @@ pub enum Error {
     NoRepository(PathBuf),
     /// A repository was initialised again, with other settings than it has.
     #[error("{} is already a repository, with other settings: {existing}", root.display())]
+    #[non_exhaustive]
     OtherSettings {
         /// The repository.
         root: PathBuf,
@@ -67,6 +69,7 @@ pub enum Error {
     MissingContent(Box<Hash>),
     /// One file of a packet could not be read, sent or stored.
     #[error("file {path:?}: {cause}")]
+    #[non_exhaustive]
     File {
         /// Its path in the packet.
         path: PacketPath,
@@ -84,6 +87,7 @@ pub enum Error {
     MissingDependency(PacketId),
     /// Something that should be imported cannot become part of a packet.
     #[error("cannot import {}: {reason}", path.display())]
+    #[non_exhaustive]
     Unimportable {
         /// The file or folder.
         path: PathBuf,
@@ -122,6 +126,9 @@ pub enum Error {
     /// The repository cannot be converted yet, for the reason given.
     #[error("cannot convert the repository: {0}")]
     CannotConvert(String),
+    /// A conversion was interrupted, so there may be copies that a purge would miss.
+    #[error("a conversion has not finished, and may have left copies that a purge would miss")]
+    UnfinishedConversion,
     /// There is no open draft with this id.
     #[error("there is no open draft {0}")]
     UnknownDraft(PacketId),
@@ -215,7 +222,7 @@ impl Error {
             Self::NotPresent(id) => format!("bring them with `packhorse pull {id}`"),
             Self::NoSuchFile(id, _) => format!("`packhorse show {id}` lists its files"),
             Self::MissingDependency(id) => {
-                format!("bring it first with `packhorse pull --recursive {id}`")
+                format!("bring it first, with `packhorse pull --recursive {id}` or a bundle made with --recursive")
             }
             Self::WouldOverwrite(_) => {
                 "choose another place, or replace it with --force".to_owned()
@@ -223,19 +230,21 @@ impl Error {
             Self::NameClash(..) => "check them out one at a time, into different folders".to_owned(),
             Self::TakenTwice(_) => "give one another name, with --use PACKET THERE=HERE".to_owned(),
             Self::Unreadable { path, .. } if path.ends_with("config.json") => return None,
-            Self::Unreadable { .. } | Self::MissingContent(_) | Self::CannotCollect(_) => {
+            Self::MissingContent(_) => "`packhorse verify --repair` mends what it can, in the repository that should have it".to_owned(),
+            Self::Unreadable { .. } | Self::CannotCollect(_) => {
                 "`packhorse verify --repair` mends what it can".to_owned()
             }
             Self::UnknownDraft(_) => "`packhorse draft list` shows them all".to_owned(),
             Self::DraftNotReady(status) => {
                 format!("`packhorse draft status {}` shows every rank", status.id)
             }
-            Self::OnlyCopy(_) => "push it somewhere first, or use --force".to_owned(),
+            Self::OnlyCopy(_) => "push it somewhere first, or repair the copy that is there, or use --force".to_owned(),
             Self::StillNeeded(..) => "use --force to remove it all the same".to_owned(),
             Self::BreaksTree(id, _) => {
                 format!("remove them together, with 'id == \"{id}\" || uses(\"{id}\")'")
             }
             Self::NoMatch { reason, .. } => return reason.clone(),
+            Self::UnfinishedConversion => "repeat `packhorse config set` first".to_owned(),
             Self::SettingsChanged => "run the command again, or restart the server".to_owned(),
             Self::UnknownLocation { similar: Some(name), .. } => format!("did you mean {name:?}?"),
             Self::UnknownLocation { .. } => "`packhorse location list` shows them all".to_owned(),
@@ -244,6 +253,9 @@ impl Error {
             }
             Self::UnknownToken(_) => "`packhorse token list` shows them all".to_owned(),
             Self::Remote { status: Some(401), .. } => "give a token with --token, on `clone`, `location add` or `location login`".to_owned(),
+            Self::Remote { url, reason, .. } if url.starts_with("ssh:") && reason.contains("no outpack repository") => {
+                "ssh://host/path starts from the user's home, and ssh://host//path from the root".to_owned()
+            }
             Self::Exposed(_) => {
                 "make a token with `packhorse token create`, or pass --allow-anonymous if the network is trusted"
                     .to_owned()

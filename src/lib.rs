@@ -23,7 +23,7 @@
 //! |---|---|
 //! | Make or open a repository | [`Repository`], [`OpenOptions`] |
 //! | Put files in, and take them out | [`Import`], [`Checkout`], [`Repository::open_file`] |
-//! | Make a packet by running a command, and find what to run again | [`Run`], [`Repository::outdated`] |
+//! | Make a packet by running a command, and find what to run again | [`Run`], [`Recheck`], [`Compare`] |
 //! | Write one packet from many processes | [`Draft`] |
 //! | Find packets | [`query`], [`Catalog`] |
 //! | Share packets | [`Pull`], [`Push`], [`Bundle`], [`Server`] |
@@ -61,7 +61,10 @@ pub use format::{
 };
 pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
-pub use provenance::{Outdated, Run, Stale};
+pub use provenance::{
+    Changed, ChangedDependencies, ChangedFile, Compare, Difference, Outdated, Recheck, Run, Stale,
+    Use,
+};
 pub use report::{Reporter, Warning};
 pub use repository::{
     Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, OpenOptions,
@@ -70,6 +73,7 @@ pub use repository::{
 pub use server::{Server, ServerOptions, Token, TokenScope, Tokens};
 pub use transfer::{
     Bundle, Bundled, Failure, Fetch, FetchReport, Fetched, FileReader, Pull, Push, TransferReport,
+    Unbundle,
 };
 pub use upkeep::{
     Collect, Collected, Converted, Fault, Problem, Remove, Subject, Verified, Verify,

@@ -67,6 +67,9 @@ pub enum Warning {
     /// A command was interrupted, and what it had done is in this folder.
     #[error("there is no packet, and the folder is kept at {}", .0.display())]
     RunKept(PathBuf),
+    /// A file could not be read, so a comparison only says that it differs.
+    #[error("not comparing the text: {0}")]
+    NotCompared(Error),
     /// A query that this packet recorded has no answer now.
     #[error("passing over a query of {0}: {1}")]
     SkippedQuery(PacketId, Error),

@@ -73,7 +73,11 @@ impl Context {
 
     /// On Ctrl-C or SIGTERM, lets work clear up after itself. After ten seconds the journal must.
     pub(super) fn stop_on_signal(&self) -> Result<()> {
-        let exit = || std::process::exit(Exit::Interrupted as i32);
+        let exit = || {
+            // Work that was too near its end to stop has a result to print, and then exits by itself.
+            std::thread::sleep(Duration::from_millis(500));
+            std::process::exit(Exit::Interrupted as i32)
+        };
         Ok(self.interrupt.trigger_on_signal(Duration::from_secs(10), exit)?)
     }
 

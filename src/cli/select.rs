@@ -55,6 +55,11 @@ impl ScopeArgs {
         })
     }
 
+    /// The repository, reading what is not here only from the locations that were named.
+    pub(super) fn reader(&self, context: &Context) -> Result<Repository> {
+        Ok(context.repository()?.reading_from(self.remote_locations()))
+    }
+
     /// The one packet that `text` finds.
     pub(super) fn find(
         &self,

@@ -14,7 +14,8 @@ pub(crate) use batch::Batch;
 pub(crate) use flush::flush_folder;
 pub(crate) use lock::{Lock, Probe};
 pub(crate) use platform::{
-    Access, Stamp, file_identity, for_each_entry, is_executable, machine_identity, termination,
+    Access, Stamp, ask_to_end, file_identity, for_each_entry, is_executable, machine_identity,
+    termination,
 };
 pub(crate) use survey::{idle_time, measure, names_in};
 

@@ -3,6 +3,7 @@
 use std::fs::Metadata;
 use std::io;
 use std::path::{Component, Path};
+use std::process::Child;
 use std::time::SystemTime;
 
 use fs_err::{File, OpenOptions};
@@ -122,6 +123,19 @@ pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
     Ok(async move {
         interrupt.recv().await;
     })
+}
+
+/// Lets a process clear up before it ends.
+#[cfg(unix)]
+pub(crate) fn ask_to_end(child: &mut Child) -> io::Result<()> {
+    use rustix::process::{Pid, Signal, kill_process};
+    Ok(kill_process(Pid::from_child(child), Signal::TERM)?)
+}
+
+/// There is no gentler way here.
+#[cfg(not(unix))]
+pub(crate) fn ask_to_end(child: &mut Child) -> io::Result<()> {
+    child.kill()
 }
 
 /// Bytes that differ between machines, even ones with the same name, and outlast a restart.

@@ -18,6 +18,12 @@ use crate::format::FormatError;
 pub struct PacketPath(String);
 
 impl PacketPath {
+    /// Reads a path as a shell completes it on any system: with either separator, `./` before it or
+    /// a slash after it.
+    pub fn from_typed(typed: &str) -> Result<Self, FormatError> {
+        typed.replace('\\', "/").trim_start_matches("./").trim_end_matches('/').parse()
+    }
+
     /// The path as text.
     pub fn as_str(&self) -> &str {
         &self.0

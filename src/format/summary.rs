@@ -27,7 +27,14 @@ impl Summary {
 
     /// What it shares with its other versions: its name and its parameters.
     pub(crate) fn kind(&self) -> (&PacketName, String) {
-        (&self.name, serde_json::json!(self.parameters()).to_string())
+        let parameters = self.parameters.iter().map(|(key, value)| match value {
+            // A query takes 1.0 for 1.
+            Value::Number(number) if number.is_f64() => {
+                format!("{key:?}={}", number.as_f64().unwrap_or_default())
+            }
+            _ => format!("{key:?}={value}"),
+        });
+        (&self.name, parameters.collect())
     }
 
     /// A copy of all its parameters.

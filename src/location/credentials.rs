@@ -51,7 +51,7 @@ impl Credentials {
     pub(super) fn secret(&self) -> Result<Option<String>> {
         let Some(written) = &self.token else { return Ok(None) };
         let token = match written.strip_prefix('$') {
-            Some(name) => std::env::var(name)
+            Some(name) => std::env::var(name.trim_matches(['{', '}']))
                 .map_err(|_| FormatError::invalid("token", written, "that variable is not set"))?,
             None => written.clone(),
         };

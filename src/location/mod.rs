@@ -12,7 +12,7 @@ mod ssh;
 
 use std::collections::HashMap;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -56,6 +56,11 @@ impl Wanted {
 pub(crate) trait Location: Send + Sync {
     /// Where it is, in one spelling.
     fn address(&self) -> String;
+
+    /// The folders of this machine that its content is in, with links followed.
+    fn content_folders(&self) -> Vec<PathBuf> {
+        Vec::new()
+    }
 
     /// The cheapest request that shows it to be there.
     fn greet(&self) -> Result<()>;

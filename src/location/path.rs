@@ -1,6 +1,7 @@
 //! A repository on this machine, as a location.
 
 use std::io::{Seek, SeekFrom};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
@@ -25,6 +26,12 @@ impl PathLocation {
 impl Location for PathLocation {
     fn address(&self) -> String {
         self.repository.root().display().to_string()
+    }
+
+    fn content_folders(&self) -> Vec<PathBuf> {
+        let layout = &self.repository.layout;
+        let folders = layout.store().into_iter().chain(layout.archive());
+        folders.filter_map(|folder| folder.canonicalize().ok()).collect()
     }
 
     fn greet(&self) -> Result<()> {

@@ -17,7 +17,7 @@ use crate::packagemap::{
     Activation, Change, Cluster, Deployment, Error, FileCopy, History, MapId, PackageMaps, Result,
     Target,
 };
-use crate::roxie::{Diff, PackageMap, Step, names, pattern};
+use crate::roxie::{Checks, Diff, PackageMap, Step, names, pattern};
 
 /// The choices of a deployment, besides the author, message, process mask, `force` and `dry_run` of its [`Change`].
 #[derive(Debug, Clone)]
@@ -207,7 +207,19 @@ impl Deployer<'_> {
         if wanted.is_empty() {
             return Err(Error::NothingActive(target.clone()));
         }
-        let registry = self.cluster.registry()?;
+        let mut registry = self.cluster.registry()?;
+        let mut is_stale = false;
+        for (live, _, content) in &wanted {
+            let there = self.name_there(&live.event.map, &registry)?;
+            if !self.serves(&registry, &live.process, &there, content.fingerprint()?)? {
+                self.validate(&live.event.map, content)?;
+                is_stale = true;
+            }
+        }
+        // Validation can take minutes, so what is about to be replaced is read after it.
+        if is_stale {
+            registry = self.cluster.registry()?;
+        }
         let is_ours = |entry: &Registered| {
             entry.target == self.name.as_str()
                 && self.history.live_on(target).any(|live| live.process == entry.process)
@@ -223,6 +235,32 @@ impl Deployer<'_> {
             .collect()
     }
 
+    /// A cluster reads an id as a pattern, so one with a wildcard target could stand for another map.
+    fn name_there(&self, map: &MapId, registry: &[Registered]) -> Result<MapId> {
+        let there = MapId::new(self.name.as_str(), map.name())?;
+        let id = there.to_string();
+        match registry.iter().find(|entry| entry.id != id && pattern::matches(&id, &entry.id)) {
+            Some(other) => Err(Error::Rejected(
+                map.clone(),
+                vec![format!("it would take {id} for {}", other.id)],
+            )),
+            None => Ok(there),
+        }
+    }
+
+    fn serves(
+        &self,
+        registry: &[Registered],
+        mask: &str,
+        map: &MapId,
+        fingerprint: Hash,
+    ) -> Result<bool> {
+        let serving = self.cluster.serving(registry, &self.name, mask)?;
+        Ok(serving.is_some_and(|(id, content)| {
+            id == *map && content.fingerprint().is_ok_and(|held| held == fingerprint)
+        }))
+    }
+
     fn plan(
         &self,
         live: &Activation,
@@ -231,18 +269,22 @@ impl Deployer<'_> {
         registry: &[Registered],
     ) -> Result<Plan> {
         let (map, mask) = (&live.event.map, &live.process);
-        let there = MapId::new(self.name.as_str(), map.name())?;
+        let there = self.name_there(map, registry)?;
         let (id, fingerprint) = (there.to_string(), content.fingerprint()?);
         let serving = self.cluster.serving(registry, &self.name, mask)?;
-        let is_same_map = serving.as_ref().is_some_and(|(serving, _)| *serving == there);
+        let has_same_name = serving.as_ref().is_some_and(|(serving, _)| *serving == there);
+        // A map that was added with `--global-scope` has the name, but not the id.
+        let is_same_map = has_same_name
+            && registry
+                .iter()
+                .any(|entry| entry.active && entry.id == id && entry.process == *mask);
         let held = serving.as_ref().map(|(_, content)| content.fingerprint()).transpose()?;
         let exists = registry.iter().any(|entry| entry.id == id);
 
         let mut step = None;
-        let sent = if is_same_map && held == Some(fingerprint) {
+        let sent = if has_same_name && held == Some(fingerprint) {
             Sent::Nothing
         } else {
-            self.validate(map, &content)?;
             if let Some(((serving, _), held)) = serving.as_ref().zip(held) {
                 let seen = self
                     .history
@@ -287,15 +329,23 @@ impl Deployer<'_> {
         if !verdict.errors.is_empty() {
             return Err(Error::Rejected(map.clone(), verdict.errors));
         }
-        verdict
-            .warnings
-            .into_iter()
-            .for_each(|warning| self.maps.warn(format!("the cluster says: {warning}")));
-        // A superfile that the map defines need not exist anywhere else.
+        for warning in &verdict.warnings {
+            self.maps.warn(format!("the cluster says: {warning}"));
+        }
+        // A superfile that the map defines need not exist anywhere else, if whoever names it can see it.
         let defined: HashSet<_> = content.superfile_names().collect();
-        verdict
-            .missing
-            .retain(|file| !file.is_empty() && !defined.contains(&names::identity(file)));
+        verdict.missing.retain(|file| !file.is_empty());
+        let nested =
+            verdict.missing.extract_if(.., |file| defined.contains(&names::identity(file)));
+        let nested: HashSet<_> = nested.map(|file| names::identity(&file)).collect();
+        if !nested.is_empty() {
+            let others = content
+                .named_files()
+                .into_iter()
+                .filter(|file| !nested.contains(&names::identity(file)));
+            let unseen = content.validate_with(&Checks::new().files(others.collect())).errors;
+            verdict.missing.extend(unseen.into_iter().map(|finding| finding.message));
+        }
         if verdict.missing.is_empty() || self.deploy.allow_missing {
             Ok(())
         } else {
@@ -372,17 +422,10 @@ impl Deployer<'_> {
 
     fn confirm(&self, plan: &Plan) -> Result<()> {
         let agrees = || {
-            let serving = self.cluster.serving(
-                &self.cluster.registry()?,
-                &self.name,
-                &plan.result.process,
-            )?;
-            Ok(serving
-                .filter(|(id, content)| {
-                    *id == plan.there
-                        && content.fingerprint().is_ok_and(|held| held == plan.fingerprint)
-                })
-                .map(drop))
+            let registry = self.cluster.registry()?;
+            Ok(self
+                .serves(&registry, &plan.result.process, &plan.there, plan.fingerprint)?
+                .then_some(()))
         };
         self.cluster
             .poll(self.cluster.patience.timeout, agrees)?

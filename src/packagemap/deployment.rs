@@ -1,5 +1,6 @@
 //! What a history says about clusters.
 
+use crate::format::PacketId;
 use crate::packagemap::stamp::DEPLOYMENT;
 use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{
@@ -46,6 +47,29 @@ impl History {
 
     pub(super) fn last_seen(&self, target: &Target, mask: &str) -> Option<&Deployment> {
         self.deployments(target).rfind(|deployment| deployment.process == mask)
+    }
+
+    /// Whether an activation was made in order to be deployed, and the cluster was never seen to
+    /// serve it. Retention drops the oldest records first, so this is known only after an earlier one.
+    pub(super) fn was_refused(&self, activation: &Activation) -> bool {
+        let seen = self.deployments(activation.event.map.target());
+        let (earlier, later): (Vec<_>, Vec<_>) = seen
+            .filter(|seen| seen.process == activation.process)
+            .partition(|seen| seen.event.id < activation.event.id);
+        activation.request.is_some()
+            && !earlier.is_empty()
+            && later.first().is_none_or(|next| Some(next.version) != activation.version)
+    }
+
+    /// The versions that a cluster may be serving, because their deployment broke off.
+    pub(super) fn in_doubt(&self) -> impl Iterator<Item = PacketId> {
+        let is_settled = |activation: &Activation| {
+            let seen = self.last_seen(activation.event.map.target(), &activation.process);
+            seen.is_some_and(|seen| seen.event.id > activation.event.id)
+        };
+        let all = self.activations.values().flatten();
+        all.filter(move |activation| activation.request.is_some() && !is_settled(activation))
+            .filter_map(|activation| activation.version)
     }
 
     pub(super) fn activated_since<'h>(

@@ -101,8 +101,8 @@ impl PackageMaps {
         Ok((map.clone(), version, masks))
     }
 
-    /// The activation that a rollback from `now` returns to, and its version. `visit` is told of
-    /// each activation on the way.
+    /// The activation that a rollback from `now` returns to, and its version. One that never reached
+    /// its cluster is passed over. `visit` is told of each activation on the way.
     pub(super) fn before<'h>(
         &self,
         history: &'h History,
@@ -112,7 +112,7 @@ impl PackageMaps {
         let serving = now.version.map(|version| self.stored(version)).transpose()?;
         let mut step = now;
         while let Some(earlier) = history.step_back(step, visit)? {
-            if let Some(version) = earlier.version {
+            if let Some(version) = earlier.version.filter(|_| !history.was_refused(earlier)) {
                 let then = self.stored(version)?;
                 if !serving
                     .as_ref()

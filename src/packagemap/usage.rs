@@ -153,7 +153,7 @@ impl PackageMaps {
         keep_last: usize,
         visit: &mut impl FnMut(PacketId),
     ) -> Result<Vec<PacketId>> {
-        let mut needed = Vec::new();
+        let mut needed = Vec::from_iter(history.in_doubt());
         for chain in history.versions.values() {
             let recent = chain.iter().rev().filter(|version| !version.deleted).take(keep_last);
             needed.extend(

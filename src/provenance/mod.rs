@@ -1,7 +1,12 @@
-//! Makes packets by running commands, and finds those that are due to be made again.
+//! Makes packets by running commands, compares them, and finds those that are due to be made again.
 
+mod diff;
 mod outdated;
+mod process;
 mod run;
+mod uses;
 
-pub use outdated::{Outdated, Stale};
+pub use diff::{Changed, ChangedDependencies, ChangedFile, Compare, Difference};
+pub use outdated::{Outdated, Recheck, Stale};
 pub use run::Run;
+pub use uses::Use;

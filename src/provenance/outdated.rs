@@ -11,6 +11,40 @@ use crate::report::{Progress, Warning};
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::with_dependencies;
 
+/// Which packets to ask about.
+#[derive(Debug, Clone, Default)]
+pub struct Recheck {
+    query: Option<Query>,
+    scope: Scope,
+    bindings: Bindings,
+}
+
+impl Recheck {
+    /// The latest packet of each name and set of parameters.
+    pub fn all() -> Self {
+        Self::default()
+    }
+
+    /// The same among the packets that match, of which there must be at least one.
+    pub fn matching(query: Query) -> Self {
+        Self { query: Some(query), ..Self::default() }
+    }
+
+    /// Which packets that query and the recorded ones see. The default is the present ones.
+    #[must_use]
+    pub fn scope(mut self, scope: Scope) -> Self {
+        self.scope = scope;
+        self
+    }
+
+    /// Values for that query.
+    #[must_use]
+    pub fn bindings(mut self, bindings: Bindings) -> Self {
+        self.bindings = bindings;
+        self
+    }
+}
+
 /// A packet that is due to be made again.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -40,18 +74,13 @@ pub struct Stale {
 }
 
 impl Repository {
-    /// Of the latest packets of each name and set of parameters, among those in `scope` that match,
-    /// the ones whose recorded queries now find something newer in `scope`, directly or further
-    /// upstream. They come with their dependencies first, which is an order to make them again in.
-    pub fn outdated(
-        &self,
-        query: Option<&Query>,
-        scope: &Scope,
-        bindings: &Bindings,
-    ) -> Result<Vec<Outdated>> {
+    /// The packets whose recorded queries now find something newer, directly or further upstream.
+    /// They come with their dependencies first, which is an order to make them again in.
+    pub fn outdated(&self, Recheck { query, scope, bindings }: &Recheck) -> Result<Vec<Outdated>> {
         let catalog = self.catalog()?;
         let packets = catalog.packets(scope)?;
-        let matches = query.map(|query| catalog.require(query, scope, bindings)).transpose()?;
+        let matches =
+            query.as_ref().map(|query| catalog.require(query, scope, bindings)).transpose()?;
         let mut kinds = HashSet::new();
         let mut latest: Vec<_> = packets
             .iter()

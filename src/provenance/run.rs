@@ -2,30 +2,28 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus};
-use std::time::{Duration, Instant};
+use std::process::Command;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Dependency, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Timestamp, Value,
+    Dependency, Execution, FormatError, PacketId, Parameters, Times, Timestamp, Value,
 };
+use crate::provenance::uses::Placement;
+use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{NewPacket, Repository, Scope, Supplies, Workspace};
 use crate::transfer::{Fetch, Pull};
 
-/// How long an interrupted command has to end by itself. Ctrl-C reaches it too.
-const GRACE: Duration = Duration::from_secs(3);
-
 /// A command, and what it needs.
 ///
 /// ```
-/// use packhorse::{Run, query::Query};
+/// use packhorse::{Run, Use, query::Query};
 ///
 /// let run = Run::new("model", ["Rscript", "fit.R"])
 ///     .parameter("year", 2024)
 ///     .input("fit.R")
-///     .uses(Query::named("survey").latest(), Some("counts.csv".parse()?), Some("data.csv".parse()?));
+///     .uses(Use::path(Query::named("survey").latest(), "counts.csv".parse()?).at("data.csv".parse()?));
 /// # Ok::<(), packhorse::FormatError>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -34,7 +32,7 @@ pub struct Run {
     command: Vec<String>,
     parameters: Parameters,
     inputs: Vec<PathBuf>,
-    uses: Vec<(Query, Option<PacketPath>, Option<PacketPath>)>,
+    uses: Vec<Use>,
     exclude: Vec<String>,
     scope: Scope,
     bindings: Bindings,
@@ -62,25 +60,18 @@ impl Run {
         self
     }
 
-    /// Gives the command a copy of a file or folder. A path that stays below the current folder is
-    /// kept as it is, and any other gives its last name.
+    /// Gives the command a copy of a file or folder. A relative path that stays below the current
+    /// folder is kept as it is, and any other gives its last name.
     #[must_use]
     pub fn input(mut self, path: impl Into<PathBuf>) -> Self {
         self.inputs.push(path.into());
         self
     }
 
-    /// Gives the command the file or folder `there` of the one packet that `query` finds, as `here`.
-    /// `None` is the top of the packet, or of the command's folder. In the query, `this:` reads the
-    /// new parameters.
+    /// Gives the command files of another packet, on which the new one then depends.
     #[must_use]
-    pub fn uses(
-        mut self,
-        query: Query,
-        there: Option<PacketPath>,
-        here: Option<PacketPath>,
-    ) -> Self {
-        self.uses.push((query, there, here));
+    pub fn uses(mut self, files: Use) -> Self {
+        self.uses.push(files);
         self
     }
 
@@ -127,13 +118,14 @@ impl Repository {
         packet.git = sources.find_map(|path| self.git_state(path));
 
         let bindings = run.bindings.clone().with_this(&run.parameters);
-        let find = |(query, ..): &(Query, _, _)| {
+        let find = |Use { query, .. }: &Use| {
             self.trusted_metadata(self.look_for(query, &run.scope, &bindings)?)
         };
         let used: Vec<_> = run.uses.iter().map(find).collect::<Result<_>>()?;
-        for ((query, there, here), used) in run.uses.iter().zip(&used) {
+        for (wanted, used) in run.uses.iter().zip(&used) {
+            let Placement { there, here } = wanted.placement(used);
             let files = supplies.add_from(used, there.as_ref(), here.as_ref())?;
-            let query = Some(query.for_the_record(&bindings)?);
+            let query = Some(wanted.query.for_the_record(&bindings)?);
             match packet
                 .depends
                 .iter_mut()
@@ -150,12 +142,13 @@ impl Repository {
         let child =
             command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn().map_err(
                 |error| {
+                    let error = process::cannot_start(&command, &error);
                     workspace.discard();
-                    cannot_start(&command, &error)
+                    error
                 },
             )?;
         let failed = |reason| Error::RunFailed { folder: workspace.folder.clone(), reason };
-        let outcome = match self.wait_for(child) {
+        let outcome = match process::wait_for(child, &self.options().interrupt) {
             Ok(status) if status.success() => {
                 let time = Times { start, end: Timestamp::now() };
                 packet.extras.run = Some(Execution { command: run.command.clone(), time, inputs });
@@ -232,32 +225,4 @@ impl Repository {
         let report = self.pull(&Pull::matching(Query::any_id(&absent)).fetch(false))?;
         report.complete().map(drop).map_err(|failure| failure.error)
     }
-
-    fn wait_for(&self, mut child: Child) -> Result<ExitStatus> {
-        let (start, mut interrupted) = (Instant::now(), None);
-        loop {
-            if let Some(status) = child.try_wait()? {
-                return Ok(status);
-            }
-            if self.options().interrupt.is_triggered()
-                && interrupted.get_or_insert_with(Instant::now).elapsed() > GRACE
-            {
-                child.kill()?;
-            }
-            std::thread::sleep(
-                (start.elapsed() / 20).clamp(Duration::from_millis(1), Duration::from_millis(100)),
-            );
-        }
-    }
-}
-
-fn cannot_start(command: &Command, error: &io::Error) -> Error {
-    let program = Path::new(command.get_program());
-    let name = program.file_name().map_or(program, Path::new).display();
-    let advice = if error.kind() == io::ErrorKind::NotFound {
-        "; a script of yours must be an input, and be written ./NAME"
-    } else {
-        ""
-    };
-    io::Error::new(error.kind(), format!("cannot run {name}: {error}{advice}")).into()
 }

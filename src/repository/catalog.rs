@@ -132,6 +132,7 @@ impl Catalog {
     }
 
     /// The packets in `scope` that match. If none does, that is most likely a slip, and so an error.
+    /// Warns if a newer packet that is not present would take the place of the last.
     pub fn require(
         &self,
         query: &Query,
@@ -139,7 +140,15 @@ impl Catalog {
         bindings: &Bindings,
     ) -> Result<Vec<PacketId>> {
         let ids = self.search(query, scope, bindings)?;
-        if ids.is_empty() { Err(self.no_match(query, bindings)) } else { Ok(ids) }
+        let newest = *ids.last().ok_or_else(|| self.no_match(query, bindings))?;
+        let anywhere =
+            self.search(query, &scope.clone().allow_remote(true), bindings).unwrap_or_default();
+        if let Some(newer) =
+            anywhere.last().filter(|id| **id > newest && !anywhere.contains(&newest))
+        {
+            self.repository.warn(&Warning::NewerElsewhere(newest, *newer));
+        }
+        Ok(ids)
     }
 
     pub(crate) fn no_match(&self, query: &Query, bindings: &Bindings) -> Error {

@@ -181,6 +181,11 @@ pub(crate) fn is_intact(path: &Path, hash: &Hash) -> bool {
     File::open(path).is_ok_and(|copy| checked(copy, hash, None).is_ok())
 }
 
+/// A link is no copy, since what it leads to may be about to go.
+pub(crate) fn is_real_copy(path: &Path, hash: &Hash) -> bool {
+    !path.is_symlink() && is_intact(path, hash)
+}
+
 pub(super) fn has_size(path: &Path, size: u64) -> bool {
     path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == size)
 }

@@ -13,7 +13,7 @@ use serde_json::Number;
 
 use crate::disk::{Access, for_each_entry, if_exists};
 use crate::error::Result;
-use crate::format::{Hash, HashAlgorithm, PacketId, PacketName, Summary, Value};
+use crate::format::{Hash, HashAlgorithm, Metadata, PacketId, PacketName, Summary, Value};
 use crate::repository::Repository;
 
 const HEADER: &[u8] = b"packhorse index 1\n";
@@ -54,6 +54,19 @@ impl Repository {
     /// The entries, ascending. There are none if the index is absent or damaged.
     pub(super) fn read_index(&self) -> Vec<Entry> {
         fs_err::read(self.layout.index()).ok().and_then(|bytes| decode(&bytes)).unwrap_or_default()
+    }
+
+    /// Drops the index if it disagrees with metadata that has been checked, as it does if it was made
+    /// while that was damaged.
+    pub(crate) fn check_index(&self, packets: &[Metadata]) {
+        let entries = self.read_index();
+        let disagrees = |packet: &Metadata| {
+            let found = entries.binary_search_by_key(&packet.id, |(summary, _)| summary.id);
+            found.is_ok_and(|index| entries[index].0 != Summary::from(packet))
+        };
+        if packets.iter().any(disagrees) {
+            let _ = fs_err::remove_file(self.layout.index());
+        }
     }
 
     /// A repository that cannot be written to works without one.

@@ -32,7 +32,7 @@ use std::sync::Arc;
 use archive_index::ArchiveIndex;
 pub use catalog::{Catalog, Scope};
 pub use checkout::Checkout;
-pub(crate) use content::{Content, is_intact};
+pub(crate) use content::{Content, is_intact, is_real_copy};
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub use import::{Import, ImportPlan};
@@ -80,6 +80,8 @@ pub struct Repository {
     pub(crate) layout: Arc<Layout>,
     options: OpenOptions,
     archive_index: Arc<ArchiveIndex>,
+    /// The locations that files which are not here may be read from, or none for all.
+    pub(crate) sources: Arc<[String]>,
 }
 
 impl Repository {

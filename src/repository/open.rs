@@ -130,6 +130,7 @@ impl OpenOptions {
         Repository {
             layout: Arc::new(layout),
             options: self.clone(),
+            sources: Arc::default(),
             archive_index: Arc::default(),
         }
     }

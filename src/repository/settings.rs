@@ -3,7 +3,7 @@
 use crate::disk::{Batch, Lock};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, PacketPath, Settings};
-use crate::repository::layout::{Layout, OUTPACK};
+use crate::repository::layout::Layout;
 use crate::repository::{Repository, config};
 
 /// Writers share this lock, and a conversion takes it alone for its last step.
@@ -18,6 +18,11 @@ impl Repository {
     /// Keeps the repository as it was opened until the result is dropped, or fails if it no longer is.
     pub(crate) fn hold_layout(&self) -> Result<Lock> {
         let lock = Lock::share(&self.layout.lock(LOCK))?;
+        self.check_layout().map(|()| lock)
+    }
+
+    /// Fails if the repository has been converted since it was opened.
+    pub(crate) fn check_layout(&self) -> Result<()> {
         let now = Layout::new(self.root().to_owned(), &self.config()?);
         // Any algorithm can be read, so a writer may go on with the one that it knows.
         let settings =
@@ -25,7 +30,7 @@ impl Repository {
         if settings != *self.settings() || now.local_records() != self.layout.local_records() {
             return Err(Error::SettingsChanged);
         }
-        Ok(lock)
+        Ok(())
     }
 
     /// Waits for the commits that are under way, and holds back any others.
@@ -53,9 +58,9 @@ pub(crate) fn checked_settings(mut settings: Settings) -> Result<Settings> {
     settings.check()?;
     if let Some(archive) = &mut settings.path_archive {
         let path = archive.trim_end_matches('/').parse::<PacketPath>().ok();
-        let Some(path) = path.filter(|path| path.as_str().split('/').all(|name| name != OUTPACK))
-        else {
-            let reason = "it must be a relative path inside the repository, outside .outpack";
+        let Some(path) = path.filter(|path| !path.is_in_tool_folder()) else {
+            let reason =
+                "it must be a relative path inside the repository, outside .outpack and .git";
             return Err(FormatError::invalid("archive folder", archive, reason).into());
         };
         *archive = path.to_string();

@@ -148,11 +148,12 @@ impl Staging {
         if self.work.rename_new(from, to)? {
             return Ok(());
         }
-        if is_intact(to, hash) {
+        if !is_intact(to, hash) {
+            self.repository.set_aside(&self.work, to)?;
+        } else if !to.is_symlink() {
             self.work.rely_on(to);
             return Ok(self.work.remove(from)?);
         }
-        self.repository.set_aside(&self.work, to)?;
         Ok(self.work.rename(from, to)?)
     }
 

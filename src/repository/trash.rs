@@ -75,6 +75,20 @@ impl Repository {
         self.bins().unwrap_or_default().into_iter().map(move |bin| bin.place_of(item))
     }
 
+    /// Every file of an archive folder in the trash, with the hash that it should have.
+    pub(crate) fn trashed_archive_files(&self) -> Vec<(Hash, PathBuf)> {
+        let mut files = Vec::new();
+        for bin in self.bins().unwrap_or_default() {
+            for item in bin.items().unwrap_or_default() {
+                let Item::Archived(id) = item else { continue };
+                let (folder, packet) = (bin.place_of(item), self.metadata(id));
+                let listed = packet.iter().flat_map(|packet| &packet.files);
+                files.extend(listed.map(|file| (file.hash, file.path.under(&folder))));
+            }
+        }
+        files
+    }
+
     /// Puts back whatever of a packet is in these bins and not in its place. Says whether anything was.
     pub(crate) fn reclaim(&self, batch: &Batch, bins: &[Bin], packet: &Metadata) -> Result<bool> {
         let layout = &self.layout;

@@ -133,6 +133,12 @@ impl<'r> Workspace<'r> {
         packet: &NewPacket,
         supplies: &Supplies<'_>,
     ) -> Result<Self> {
+        let mut folders = supplies.files.keys().flat_map(PacketPath::folders);
+        if let Some(path) =
+            folders.find_map(|folder| supplies.files.get_key_value(&folder.parse().ok()?))
+        {
+            return Err(Error::TakenTwice(path.0.clone()));
+        }
         let work = repository.work("run")?;
         work.pin(packet.dependencies())?;
         if let Some(id) = packet.dependencies().find(|id| !repository.is_present(*id)) {
@@ -152,7 +158,9 @@ impl<'r> Workspace<'r> {
         let given: Result<_> = supplies.files.par_iter().map(copy).collect();
         workspace.given = given.map_err(|error| blame_clash(error, supplies.files.keys()))?;
         let folders = supplies.empty_folders.iter().map(|folder| folder.under(&tree));
-        folders.chain([tree.clone()]).try_for_each(fs_err::create_dir_all)?;
+        folders
+            .chain([tree.clone()])
+            .try_for_each(|folder| workspace.work.create_folder(&folder))?;
         workspace.work.rename(&tree, &workspace.folder)?;
         Ok(workspace)
     }

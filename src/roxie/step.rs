@@ -18,6 +18,8 @@ impl PackageMap {
     /// Parts move when they are replaced, and their order decides which package wins, so a step is
     /// given only once it has been tried on a copy.
     pub(crate) fn step_to(&self, goal: &Self) -> Option<Step> {
+        // Any call about a part makes the cluster wrap a map without this mark in one more, and lose its packages.
+        self.outer.as_ref()?.root().get("multipart").filter(|mark| *mark == "1")?;
         let (ours, theirs) = (self.part_fingerprints()?, goal.part_fingerprints()?);
         let changed =
             theirs.iter().filter(|(name, fingerprint)| ours.get(*name) != Some(fingerprint));

@@ -1,4 +1,4 @@
-//! Decides who may do what. Every route passes through here, but for the health check.
+//! Decides who may do what. Every route that tells anything of the repository passes through here.
 
 use std::net::IpAddr;
 use std::sync::Arc;

@@ -21,7 +21,8 @@ use crate::repository::{Area, OpenOptions, Repository};
 
 const FOLDER: &str = ".outpack/packhorse/tokens";
 
-/// A bucket has no empty folders, so this stays in that one to say that there has been a token.
+/// This stays in that folder to say that there has been a token, since a bucket has no empty folders,
+/// and many tools that copy a repository leave them out.
 const GUARD: &str = "guarded";
 
 /// How long a server goes by what it last saw in a bucket. A change waits this long before it returns.
@@ -64,7 +65,14 @@ pub struct Tokens(Keeper);
 #[derive(Clone)]
 enum Keeper {
     Folder(Repository),
-    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<(Instant, Table)>>>),
+    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<Sighting>>>),
+}
+
+/// The last attempt to read a bucket's tokens.
+struct Sighting {
+    began: Instant,
+    ended: Instant,
+    table: Result<Table>,
 }
 
 /// By the names of their files. There is none where no token has ever been made.
@@ -108,8 +116,11 @@ impl Tokens {
             Keeper::Folder(repository) => {
                 let work = repository.work("token")?;
                 let file = work.write_temp(&bytes, Access::Writable)?;
+                let (guard, folder) =
+                    (work.write_temp(b"", Access::Writable)?, repository.layout.area(Area::Tokens));
                 work.flush()?;
-                work.rename(&file, &repository.layout.area(Area::Tokens).join(key))?;
+                work.rename(&guard, &folder.join(GUARD))?;
+                work.rename(&file, &folder.join(key))?;
                 work.flush()?;
             }
             Keeper::Bucket(bucket, _) => {
@@ -179,19 +190,21 @@ impl Tokens {
         Ok(bucket.read(PATH)?.unwrap_or(own))
     }
 
-    fn recent(&self, seen: &Mutex<Option<(Instant, Table)>>) -> Result<Table> {
+    /// Requests that wait for one reading share it, even if it is slow or fails.
+    fn recent(&self, seen: &Mutex<Option<Sighting>>) -> Result<Table> {
+        let arrived = Instant::now();
         tokio::task::block_in_place(|| {
             let mut seen = seen.lock().unwrap_or_else(PoisonError::into_inner);
-            match seen.clone() {
-                Some((when, table)) if when.elapsed() < STALENESS => Ok(table),
-                earlier => Ok(seen
-                    .insert((
-                        Instant::now(),
-                        self.read(earlier.and_then(|(_, table)| table).as_deref())?,
-                    ))
-                    .1
-                    .clone()),
+            let will_do = |last: &&Sighting| match last.table {
+                Ok(_) => arrived < last.began + STALENESS,
+                Err(_) => arrived < last.ended,
+            };
+            if let Some(last) = seen.as_ref().filter(will_do) {
+                return last.table.clone();
             }
+            let known = seen.take().and_then(|last| last.table.ok()?);
+            let (began, table) = (Instant::now(), self.read(known.as_deref()));
+            seen.insert(Sighting { began, ended: Instant::now(), table }).table.clone()
         })
     }
 

@@ -1,9 +1,8 @@
-//! Packets as one zip file, for people who share no location.
+//! Writes packets as one zip file, for people who share no location.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 use std::io::{self, BufWriter, Seek, Write};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -12,16 +11,11 @@ use zip::{CompressionMethod, ZipWriter};
 
 use crate::disk::{Access, Batch};
 use crate::error::{Error, Result};
-use crate::format::{Amount, Document, FormatError, PacketId, Summary};
-use crate::location::bundle::{
-    BundleLocation, Listed, MANIFEST, Manifest, content_entry, metadata_entry,
-};
-use crate::location::{Location, PathLocation};
+use crate::format::{Amount, Document, FormatError, PacketId};
+use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
 use crate::repository::{Content, Repository, Scope, copy_checked};
-use crate::transfer::send::{Rules, Sender};
-use crate::transfer::source::Source;
-use crate::transfer::{Failure, Selection, TransferReport, with_dependencies};
+use crate::transfer::{Selection, with_dependencies};
 
 /// Which packets to put in a zip file.
 #[derive(Debug, Clone)]
@@ -110,7 +104,10 @@ impl Repository {
         let matches = selection.find(&catalog, scope)?;
         let mut packets = with_dependencies(&catalog, &matches);
         packets.retain(|id| *recursive || matches.binary_search(id).is_ok());
-        let read = |id: &PacketId| self.document(*id, self.local_record(*id)?.hash);
+        let read = |&id: &PacketId| {
+            catalog.get(id).ok_or(Error::UnknownPacket(id))?;
+            self.document(id, self.local_record(id)?.hash)
+        };
         let documents: Vec<_> = packets.par_iter().map(read).collect::<Result<_>>()?;
 
         let mut seen = HashSet::new();
@@ -183,44 +180,5 @@ impl Repository {
             }
         }
         Ok(zip.finish().map_err(io::Error::from)?.flush()?)
-    }
-
-    /// Makes a bundle's packets present, or with `dry_run` reports which it would. As in a pull, a bad
-    /// packet holds no others back.
-    pub fn import_bundle(&self, path: impl AsRef<Path>, dry_run: bool) -> Result<TransferReport> {
-        let bundle = Arc::new(BundleLocation::open(path.as_ref())?);
-        let here = PathLocation::new(self);
-        let rules = Rules { needs_dependencies: self.settings().require_complete_tree, dry_run };
-        let mut sender = Sender::new(self, "importing", &here, rules);
-        let (mut documents, mut held) = (BTreeMap::new(), BTreeSet::new());
-        for record in bundle.list(&[])?.records {
-            let id = record.packet;
-            let known = if self.has_metadata(id) {
-                self.confirm_metadata(id, &record.hash)
-            } else {
-                Ok(())
-            };
-            match known.and_then(|()| bundle.metadata(&record)) {
-                Ok(_) if self.is_present(id) => drop(held.insert(id)),
-                Ok(document) => drop(documents.insert(id, document)),
-                Err(error) => {
-                    if matches!(error, Error::Conflict(_)) {
-                        sender.distrust(id);
-                    }
-                    sender.fail(Failure { location: None, packet: Some(id), error });
-                }
-            }
-        }
-        let mut catalog = self.catalog()?;
-        catalog.suppose(&[], documents.values().map(|document| Summary::from(document.metadata())));
-        let source = Source::new(&bundle.address(), bundle);
-        for id in with_dependencies(&catalog, &Vec::from_iter(documents.keys().copied())) {
-            documents
-                .remove(&id)
-                .map_or(Ok(()), |document| sender.send(document, vec![Arc::clone(&source)]))?;
-        }
-        let mut report = sender.finish()?;
-        report.failures.iter_mut().for_each(|failure| failure.location = None);
-        Ok(TransferReport { packets_held: held.len(), shares: BTreeMap::new(), ..report })
     }
 }

@@ -249,6 +249,7 @@ impl Repository {
             let mut blamed = lead.name.clone();
             if matches!(error, Error::Format(_)) {
                 if let [(liar, _)] = control.course().legs.as_slice() {
+                    liar.note_wrong_bytes();
                     blamed.clone_from(&liar.name);
                     liars.push(blamed.clone());
                     team.retain(|route| route.source.name != blamed);

@@ -18,6 +18,15 @@ static CONNECTIONS: LazyLock<Mutex<Connections>> = LazyLock::new(Mutex::default)
 type Connections = HashMap<(usize, String), Weak<Source>>;
 
 impl Repository {
+    /// The same repository, but taking the files of packets that are only known from these locations
+    /// alone. With no names, it asks all that list them.
+    #[must_use]
+    pub fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
+        let mut repository = self.clone();
+        repository.sources = locations.into_iter().map(Into::into).collect();
+        repository
+    }
+
     /// Makes writable copies of a packet's files, with their executable bits and empty folders.
     /// Nothing appears in the destination unless every file is intact and has room.
     ///
@@ -68,6 +77,7 @@ impl Repository {
             .config()?
             .locations
             .iter()
+            .filter(|entry| self.sources.is_empty() || self.sources.contains(&entry.name))
             .filter(|entry| entry.is_remote() && self.layout.record(entry, id).exists())
         {
             let shared = connections
@@ -95,7 +105,7 @@ impl Repository {
         for source in sources {
             let silence = || {
                 source
-                    .is_suspect()
+                    .has_fallen_silent()
                     .then(|| Error::remote(&source.location.address(), "it stopped answering"))
             };
             source

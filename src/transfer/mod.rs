@@ -18,6 +18,7 @@ mod roll_call;
 mod send;
 mod share;
 mod source;
+mod unbundle;
 
 use std::sync::Arc;
 
@@ -29,6 +30,7 @@ pub use pull::Pull;
 pub use push::Push;
 pub use reader::FileReader;
 use source::Source;
+pub use unbundle::Unbundle;
 
 use crate::error::{Error, Result};
 use crate::format::{LocationEntry, PacketId};

@@ -129,7 +129,14 @@ impl Repository {
                 Err(error) => sender.fail(Failure::new(&push.location, Some(id), error)),
             }
         }
-        Ok(TransferReport { packets_held, ..sender.finish()? })
+        let mut report = TransferReport { packets_held, ..sender.finish()? };
+        // A server that takes nothing from this user has one thing to say, and not one for each packet.
+        if let Some(error) = report.failures.iter().find_map(|failure| denial(&failure.error))
+            && report.packets.is_empty()
+        {
+            report.failures = vec![Failure::new(&push.location, None, error.clone())];
+        }
+        Ok(report)
     }
 
     fn known_records(&self, location: &str) -> Result<Vec<Record>> {
@@ -141,5 +148,12 @@ impl Repository {
     fn note_sent(&self, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
         let record = |&id| Ok((Record { time: Timestamp::now(), ..self.local_record(id)? }, None));
         self.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
+    }
+}
+
+fn denial(error: &Error) -> Option<&Error> {
+    match error {
+        Error::File { cause, .. } => denial(cause),
+        _ => matches!(error, Error::Remote { status: Some(401 | 403), .. }).then_some(error),
     }
 }

@@ -13,9 +13,10 @@ use crate::disk::Stamp;
 use crate::error::{Error, Result};
 use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
 use crate::location::Stream;
+use crate::report::Warning;
 use crate::repository::{Checker, Content, Repository, copy_checked};
 use crate::transfer::copy::Offers;
-use crate::transfer::relay;
+use crate::transfer::relay::{self, Control};
 use crate::transfer::source::Source;
 
 /// A file of up to this size is brought whole, and checked before any of it is handed over.
@@ -55,6 +56,8 @@ pub struct FileReader {
     /// Whether there seemed to be a copy here when that was last tried.
     has_tried_local: bool,
     sources: Vec<Arc<Source>>,
+    /// Who is sending a large file.
+    control: Arc<Control>,
 }
 
 impl Repository {
@@ -80,6 +83,7 @@ impl Repository {
             checked: None,
             has_tried_local: false,
             sources: Vec::new(),
+            control: Arc::default(),
         }
     }
 }
@@ -114,6 +118,11 @@ impl FileReader {
         if !self.sources.is_empty()
             && let Err(error) = self.checker.feed(self.position, &buffer[..length])
         {
+            if let [(liar, _)] = self.control.course().legs.as_slice() {
+                liar.note_wrong_bytes();
+                self.repository
+                    .warn(&Warning::WrongBytes(liar.name.clone(), self.file.path.clone()));
+            }
             return Err(self.failure.insert(Error::from(error).in_file(&self.file.path)).clone());
         }
         self.position += length as u64;
@@ -176,7 +185,7 @@ impl FileReader {
             let stream = relay::open(
                 &routes,
                 self.position,
-                &Arc::default(),
+                &self.control,
                 &self.repository.options().interrupt,
             )?;
             return Ok(Handle::Remote(stream, self.position));

@@ -1,8 +1,8 @@
 //! Shares jobs among the locations that can do them, so that all finish together.
 //!
 //! Each location has its own slots, and a job that waits for one location uses none of another's.
-//! A location with a slot free takes, in this order: a job for which it is first; one that has
-//! waited out the delays of those before it; the rest of one that it would finish much sooner.
+//! A location with a slot free takes, in this order: a job for which it is first; once the run
+//! has outlasted the delays of those before it, any other; the rest of one that it would finish much sooner.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, mpsc};
@@ -146,9 +146,9 @@ impl<'j> Board<'j> {
 
     fn queue_for(&self, lane: usize) -> Option<&Vec<usize>> {
         let is_suspect = |lane: &usize| self.lanes[*lane].0.is_suspect();
-        // A suspect is given one job at a time, by which it can show that it is back.
-        let is_on_trial =
-            is_suspect(&lane) && self.running.iter().any(|running| running.first == lane);
+        // One that fell silent is given one job at a time, by which it can show that it is back.
+        let gets_a_trial = self.lanes[lane].0.has_fallen_silent()
+            && self.running.iter().all(|running| running.first != lane);
         let offer = |order: &Vec<usize>| {
             let before = &order[..order.iter().position(|other| *other == lane)?];
             let is_due = self.began.elapsed()
@@ -158,7 +158,7 @@ impl<'j> Board<'j> {
                     .max()
                     .unwrap_or(Duration::ZERO);
             let is_fit = !is_suspect(&lane)
-                || (before.is_empty() && !is_on_trial)
+                || (before.is_empty() && gets_a_trial)
                 || order.iter().all(is_suspect);
             (is_due && is_fit).then_some(before.len())
         };

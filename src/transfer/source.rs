@@ -13,6 +13,9 @@ pub(super) const FULL_DELAY: Duration = Duration::from_millis(250);
 /// A rate means little over a shorter time than this, and is forgotten over a few times as long.
 const RATE_WINDOW: Duration = Duration::from_millis(200);
 
+/// One damaged file says little about a location, but this many do.
+const STRIKES: usize = 3;
+
 pub(crate) struct Source {
     /// The location to name if something fails.
     pub(crate) name: String,
@@ -31,6 +34,7 @@ struct Health {
     /// The same in seconds, and the bytes that came, each counting for less as it recedes.
     recent: (f64, f64),
     has_packs: bool,
+    wrong_files: usize,
     first_failure: Option<Error>,
 }
 
@@ -44,6 +48,7 @@ impl Source {
             busy: Duration::ZERO,
             recent: (0.0, 0.0),
             has_packs: false,
+            wrong_files: 0,
             first_failure: None,
         };
         Arc::new(Self { name: name.to_owned(), location, health: Mutex::new(health) })
@@ -60,8 +65,17 @@ impl Source {
     }
 
     /// Whether it has had to be covered for more than once since it last answered.
-    pub(super) fn is_suspect(&self) -> bool {
+    pub(super) fn has_fallen_silent(&self) -> bool {
         self.delay() < FULL_DELAY / 4
+    }
+
+    /// Whether others are to be asked before it.
+    pub(super) fn is_suspect(&self) -> bool {
+        self.has_fallen_silent() || self.health().wrong_files >= STRIKES
+    }
+
+    pub(super) fn note_wrong_bytes(&self) {
+        self.health().wrong_files += 1;
     }
 
     pub(super) fn last_heard(&self) -> Option<Instant> {

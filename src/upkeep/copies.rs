@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::error::Result;
 use crate::format::{Document, Metadata, PacketId};
-use crate::location::{Location, each, with_threads};
+use crate::location::{Location, PathLocation, each, with_threads};
 use crate::report::Warning;
 use crate::repository::Repository;
 
@@ -18,10 +18,17 @@ impl Repository {
     ) -> Result<HashMap<PacketId, Vec<String>>> {
         let mut copies = HashMap::<_, Vec<_>>::new();
         let mut failures = Vec::new();
-        let mut addresses = HashSet::from([self.root().display().to_string()]);
+        let places_of = |location: &dyn Location| {
+            HashSet::<_>::from_iter(
+                location.content_folders().into_iter().chain([location.address().into()]),
+            )
+        };
+        let mut places = places_of(&PathLocation::new(self));
         for remote in self.remotes(&[], &mut failures)?.into_iter().filter(|_| !ids.is_empty()) {
             // Two names for one place are one copy, and this place is none.
-            if addresses.insert(remote.location.address()) {
+            let theirs = places_of(remote.location.as_ref());
+            if places.is_disjoint(&theirs) {
+                places.extend(theirs);
                 match self.held_at(remote.location.as_ref(), ids) {
                     Ok(held) => held.into_iter().for_each(|id| {
                         copies.entry(id).or_default().push(remote.entry.name.clone());

@@ -23,7 +23,7 @@ impl Repository {
     fn begin_upkeep(&self, operation: &str) -> Result<(Work, Lock)> {
         let lock = self.lock_upkeep()?;
         // A conversion holds that lock too, so the layout stays as it is found here.
-        self.hold_layout()?;
+        self.check_layout()?;
         Ok((self.work(operation)?, lock))
     }
 }

@@ -18,6 +18,8 @@ pub(super) struct Needs {
     packets: HashSet<PacketId>,
     /// The packets that some location lists.
     listed: HashSet<PacketId>,
+    /// The packets that are kept though they are not present.
+    pub(super) spared: Vec<PacketId>,
 }
 
 impl Needs {
@@ -45,9 +47,12 @@ impl Needs {
         for location in &repository.config()?.locations {
             self.listed.extend(repository.listed_ids(location)?);
         }
-        if self.listed.is_empty()
-            && !repository.layout.local_records().exists()
-            && !disk::names_in::<PacketId>(&repository.layout.metadata_folder())?.is_empty()
+        let unmigrated = repository.unmigrated_ids()?;
+        self.listed.extend(&unmigrated);
+        if !repository.layout.local_records().exists()
+            && disk::names_in(&repository.layout.metadata_folder())?
+                .iter()
+                .any(|id| !self.listed.contains(id))
         {
             return Err(Error::CannotCollect(format!(
                 "{} is missing",
@@ -56,7 +61,8 @@ impl Needs {
         }
         let mut is_new = |id: &PacketId| !going.contains(id) && self.packets.insert(*id);
         let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
-        let withdrawn: Vec<_> = repository.withdrawn()?.into_iter().filter(is_new).collect();
+        let mut kept: Vec<_> =
+            repository.withdrawn()?.into_iter().chain(unmigrated).filter(is_new).collect();
 
         let progress = repository.progress_if_many("finding what is in use", present.len());
         let of_present = |id: &PacketId| {
@@ -66,7 +72,6 @@ impl Needs {
         };
         let (mut hashes, depends): (Vec<_>, Vec<_>) =
             present.par_iter().map(of_present).collect::<Result<_>>()?;
-        let mut kept = withdrawn;
         let mut depends: Vec<_> = depends.into_iter().flatten().collect();
         while !kept.is_empty() || !depends.is_empty() {
             // A dependency that is here, but that nothing lists, has lost its record.
@@ -78,6 +83,7 @@ impl Needs {
             };
             kept.extend(depends.drain(..).filter(is_lost));
             for id in kept.drain(..) {
+                self.spared.push(id);
                 hashes.push(mentioned_hashes(repository, id));
                 depends.extend(
                     repository.metadata(id).iter().flat_map(|packet| Summary::from(packet).depends),

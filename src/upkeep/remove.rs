@@ -82,6 +82,9 @@ impl Repository {
     pub fn remove(&self, remove: &Remove) -> Result<Collected> {
         let upkeep = (!remove.dry_run).then(|| self.begin_upkeep("remove")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
+        if remove.purge && self.layout.conversion_note().exists() {
+            return Err(Error::UnfinishedConversion);
+        }
         // A dead process may have left a copy of what is to be purged.
         work.map(|_| self.recover()).transpose()?;
         let matches = self.matches(remove)?;

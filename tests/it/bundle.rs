@@ -134,3 +134,17 @@ fn a_file_past_four_gibibytes_and_one_behind_it_travel() {
     sandbox.ok("-r far bundle import data.zip --no-sync");
     assert_eq!(sandbox.ok("-r far cat data small"), "behind");
 }
+
+#[test]
+fn a_newer_match_elsewhere_is_warned_of() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("data", "old");
+    sandbox.ok("init far");
+    sandbox.import("data -r far", "new");
+    sandbox.ok("location add far far");
+    sandbox.ok("fetch");
+    for command in ["bundle create data.zip data", "graph data", "push far data"] {
+        sandbox.run(command).exits(0).says("is known elsewhere");
+    }
+    assert!(!sandbox.run("verify data").exits(0).stderr.contains("warning"));
+}

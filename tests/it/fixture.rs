@@ -90,3 +90,14 @@ fn its_drafts_keep_their_ranks_and_an_open_one_can_be_finished() {
     sandbox.ok(&format!("draft commit {id}"));
     assert_eq!(sandbox.ok("cat checkpoint state.0"), "later");
 }
+
+#[test]
+fn its_run_keeps_its_command_and_what_it_was_given() {
+    let sandbox = copy();
+    let packet = sandbox.json("show rates");
+    assert_eq!(packet["custom"]["packhorse"]["run"]["command"], json!(["sh", "rates.sh"]));
+    assert_eq!(packet["depends"][0]["files"][0]["here"], "counts.csv");
+    sandbox.ok("outdated rates");
+    sandbox.import("survey -p year=2024", "newer");
+    sandbox.run("outdated rates").exits(3);
+}

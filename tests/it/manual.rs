@@ -3,7 +3,9 @@
 use std::fmt::Write;
 use std::fs;
 
-use crate::support::{Sandbox, is_updating, project};
+use regex::{Match, Regex};
+
+use crate::support::{Sandbox, files_in, is_updating, project};
 
 #[cfg(unix)]
 mod transcripts {
@@ -35,6 +37,29 @@ mod transcripts {
         let printed = transcript::run(&format!("sh '{}'", project("examples/tour.sh").display()));
         let survey = printed.lines().skip_while(|line| !line.contains("import survey")).nth(1);
         assert_eq!(printed.lines().last(), survey, "{printed}");
+    }
+}
+
+#[test]
+fn every_link_leads_somewhere() {
+    let link = Regex::new(r"\]\(([^):#]*)(?:#([^)]*))?\)").unwrap();
+    let manual = files_in(&project("docs")).into_keys().map(|page| format!("docs/{page}"));
+    let pages = manual.chain(["README.md", "CONTRIBUTING.md"].map(str::to_owned));
+    for page in pages.map(|page| project(&page)).filter(|page| page.extension().unwrap() == "md") {
+        for found in link.captures_iter(&fs::read_to_string(&page).unwrap()) {
+            let target =
+                if found[1].is_empty() { page.clone() } else { page.with_file_name(&found[1]) };
+            let has = |anchor: Match<'_>| {
+                let text = fs::read_to_string(&target).unwrap().to_lowercase();
+                text.contains(&format!("# {}\n", anchor.as_str().replace('-', " ")))
+            };
+            assert!(
+                target.exists() && found.get(2).is_none_or(has),
+                "{}: {}",
+                page.display(),
+                &found[0]
+            );
+        }
     }
 }
 

@@ -78,6 +78,10 @@ impl CredentialArgs {
     }
 
     pub(super) fn read(self) -> Result<Credentials> {
+        ensure!(
+            self.token.as_ref().is_none_or(|token| !token.trim().is_empty()),
+            Usage("the token is empty; to name a variable, quote it as '$NAME'".to_owned())
+        );
         let authority = self.ca_cert.map(fs_err::read_to_string).transpose()?;
         Ok(authority.into_iter().fold(
             self.token.into_iter().fold(Credentials::new(), Credentials::token),

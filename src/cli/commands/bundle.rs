@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use packhorse::Bundle;
+use packhorse::{Bundle, Unbundle};
 
 use crate::cli::commands::transfer::print_transfer;
 use crate::cli::select::{self, ScopeArgs};
@@ -32,7 +32,7 @@ impl Command {
                 context,
                 "import",
                 dry_run,
-                &context.repository()?.import_bundle(file, dry_run)?,
+                &context.repository()?.import_bundle(&Unbundle::all(file).dry_run(dry_run))?,
             ),
         }
     }

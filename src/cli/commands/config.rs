@@ -1,6 +1,6 @@
 //! `config get`, `config set` and `migrate`
 
-use packhorse::{Amount, Settings, Value};
+use packhorse::{Amount, Converted, FormatError, Settings, Value};
 use serde_json::json;
 
 use crate::cli::failure::Usage;
@@ -25,6 +25,9 @@ pub(in crate::cli) enum Command {
         key: Key,
         /// true or false, an algorithm, or a folder; null for no archive
         value: String,
+        /// Say what would be written, pulled and given up, and change nothing
+        #[arg(long)]
+        dry_run: bool,
     },
 }
 
@@ -61,27 +64,41 @@ impl Command {
                         .map(|(key, value)| [format!("core.{key}"), plain(value)]),
                 );
             }),
-            Self::Set { key, value } => {
-                let done = repository.convert(key.set(settings, &value)?)?;
-                if !done.pulled.is_empty() {
-                    context.console.note(format_args!(
-                        "pulled {} to complete the tree",
-                        count(done.pulled.len(), "packet")
-                    ));
-                }
-                if done.written != Amount::default() {
-                    context.console.note(format_args!("wrote {}", amount(done.written)));
-                }
-                if done.trashed != Amount::default() {
-                    context.console.note(format_args!(
-                        "moved {} to the trash; `packhorse gc --grace 0s` frees them now",
-                        amount(done.trashed)
-                    ));
-                }
+            Self::Set { key, value, dry_run } => {
+                let settings = key.set(settings, &value)?;
+                let done = if dry_run {
+                    repository.plan_conversion(settings)?
+                } else {
+                    repository.convert(settings)?
+                };
+                describe(context, &done, dry_run);
                 context.console.note(format_args!("the repository has: {}", repository.settings()));
                 context.report(&done, |_| {})
             }
         }
+    }
+}
+
+fn describe(context: &Context, done: &Converted, dry_run: bool) {
+    let [pulled, wrote, moved] = if dry_run {
+        ["would pull", "would write", "would move"]
+    } else {
+        ["pulled", "wrote", "moved"]
+    };
+    if !done.pulled.is_empty() {
+        context.console.note(format_args!(
+            "{pulled} {} to complete the tree",
+            count(done.pulled.len(), "packet")
+        ));
+    }
+    if done.written != Amount::default() {
+        context.console.note(format_args!("{wrote} {}", amount(done.written)));
+    }
+    if done.trashed != Amount::default() {
+        context.console.note(format_args!(
+            "{moved} {} to the trash, for `packhorse gc` to delete",
+            amount(done.trashed)
+        ));
     }
 }
 
@@ -114,7 +131,10 @@ impl Key {
             }
             Self::UseFileStore => settings.use_file_store = flag()?,
             Self::RequireCompleteTree => settings.require_complete_tree = flag()?,
-            Self::HashAlgorithm => settings.hash_algorithm = text.parse()?,
+            Self::HashAlgorithm => {
+                settings.hash_algorithm =
+                    text.parse().map_err(|error: FormatError| Usage(error.to_string()))?;
+            }
         }
         Ok(settings)
     }

@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use indicatif::HumanBytes;
 use packhorse::{
-    Contribution, DraftStatus, Error, NewDraft, PacketId, RankState, RankStatus, Repository,
+    Contribution, DraftStatus, Error, NewDraft, PacketId, PacketPath, RankState, RankStatus,
+    Repository,
 };
 use serde_json::json;
 
-use crate::cli::commands::files::packet_path;
 use crate::cli::failure::Usage;
 use crate::cli::output::Output;
 use crate::cli::select::{self, ScopeArgs};
@@ -189,7 +189,7 @@ impl Remove {
         let paths: Vec<_> = self
             .paths
             .iter()
-            .map(|path| packet_path(path))
+            .map(|path| PacketPath::from_typed(path))
             .collect::<std::result::Result<_, _>>()?;
         match self.rank {
             Some(rank) if paths.is_empty() => draft.remove_rank(rank)?,

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use packhorse::{Checkout, FormatError, PacketPath};
+use packhorse::{Checkout, PacketPath};
 use serde_json::json;
 
 use crate::cli::select::ScopeArgs;
@@ -24,8 +24,8 @@ pub(in crate::cli) struct Cat {
 
 impl Cat {
     pub(super) fn run(self, context: &Context) -> Result {
-        let path = packet_path(&self.path)?;
-        let repository = context.repository()?;
+        let path = PacketPath::from_typed(&self.path)?;
+        let repository = self.scope.reader(context)?;
         let (id, _) = self.scope.find(context, &repository, &self.packet)?;
         if self.cache {
             repository.cache_file(id, &path)?;
@@ -61,9 +61,12 @@ pub(in crate::cli) struct CheckoutArgs {
 
 impl CheckoutArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let paths =
-            self.paths.iter().map(|path| Ok(packet_path(path)?)).collect::<Result<Vec<_>>>()?;
-        let repository = context.repository()?;
+        let paths = self
+            .paths
+            .iter()
+            .map(|path| Ok(PacketPath::from_typed(path)?))
+            .collect::<Result<Vec<_>>>()?;
+        let repository = self.scope.reader(context)?;
         let (id, _) = self.scope.find(context, &repository, &self.packet)?;
         let checkout = self.rank.into_iter().fold(
             Checkout::new(id, &self.destination).force(self.force).cache(self.cache),
@@ -76,9 +79,4 @@ impl CheckoutArgs {
             .note(format_args!("copied {} of {id} to {destination}", text::amount(copied)));
         context.report(&json!({"id": id, "files": copied.files, "bytes": copied.bytes}), |_| {})
     }
-}
-
-/// Takes a path as a shell completes it, on any system.
-pub(super) fn packet_path(typed: &str) -> std::result::Result<PacketPath, FormatError> {
-    typed.replace('\\', "/").trim_start_matches("./").trim_end_matches('/').parse()
 }

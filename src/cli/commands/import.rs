@@ -1,11 +1,13 @@
 //! `import`
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::anyhow;
 use packhorse::{Amount, Import, parse_json};
 use serde_json::json;
 
+use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result, text};
@@ -61,7 +63,11 @@ impl ImportArgs {
         for text in &self.depends {
             import = import.depends_on(select::latest_of(text)?);
         }
+        let mut keys = HashSet::new();
         for Assignment { key, value: file } in &self.custom {
+            if !keys.insert(key) {
+                return Err(Usage(format!("--custom {key} is given twice")).into());
+            }
             let json = parse_json(&fs_err::read(file)?);
             import =
                 import.custom(key, json.map_err(|cause| anyhow!("cannot read {file}: {cause}"))?);

@@ -1,6 +1,6 @@
 //! `location add`, `login`, `list`, `rename` and `remove`
 
-use packhorse::LocationInfo;
+use packhorse::{LocationInfo, Repository};
 use serde_json::json;
 
 use crate::cli::commands::address::{AddressArgs, CredentialArgs};
@@ -59,7 +59,7 @@ impl Location {
                 repository.add_location(&name, &address)?;
                 repository.set_credentials(&name, &credentials)?;
                 context.console.note(format_args!("added location {name:?}"));
-                Ok(Exit::Done)
+                report_one(context, &repository, &name)
             }
             Self::Login { name, credentials } => {
                 if credentials.is_empty() {
@@ -85,7 +85,7 @@ impl Location {
             Self::Rename { old, new } => {
                 repository.rename_location(&old, &new)?;
                 context.console.note(format_args!("renamed location {old:?} to {new:?}"));
-                Ok(Exit::Done)
+                report_one(context, &repository, &new)
             }
             Self::Remove { name, dry_run } => {
                 let (orphans, verb) = if dry_run {
@@ -99,6 +99,10 @@ impl Location {
             }
         }
     }
+}
+
+fn report_one(context: &Context, repository: &Repository, name: &str) -> Result {
+    context.report(&repository.locations()?.iter().find(|location| location.name == name), |_| {})
 }
 
 pub(super) fn print_locations(out: &Output, locations: &[LocationInfo]) {

@@ -1,6 +1,6 @@
 //! `outdated`
 
-use packhorse::{Outdated, Stale};
+use packhorse::{Outdated, Recheck, Stale};
 
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Exit, Result, text};
@@ -21,7 +21,12 @@ impl OutdatedArgs {
         let query = self.query.as_deref().map(select::latest_of).transpose()?;
         let repository = context.repository()?;
         let scope = self.scope.prepare(context, &repository)?;
-        let outdated = repository.outdated(query.as_ref(), &scope, &select::environment())?;
+        let outdated = repository.outdated(
+            &query
+                .map_or_else(Recheck::all, Recheck::matching)
+                .scope(scope.clone())
+                .bindings(select::environment()),
+        )?;
         let catalog = repository.catalog()?;
         context.report(&outdated, |out| {
             for Outdated { id, reasons, .. } in &outdated {

@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use packhorse::{PacketPath, Run};
+use packhorse::{Run, Use};
 use serde_json::json;
 
-use crate::cli::commands::files::packet_path;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result};
@@ -44,24 +43,11 @@ impl RunArgs {
             run = run.parameter(key, value);
         }
         for [packet, files] in self.uses.as_chunks().0 {
-            let (there, here) = there_and_here(files)?;
-            run = run.uses(select::latest_of(packet)?, there, here);
+            run = run.uses(Use::parse(select::latest_of(packet)?, files)?);
         }
         let run = self.exclude.iter().fold(self.inputs.iter().fold(run, Run::input), Run::exclude);
         let repository = context.repository()?;
         let id = repository.run(&run.scope(self.scope.prepare(context, &repository)?))?;
         context.report(&json!({"id": id}), |out| out.line(id))
     }
-}
-
-/// As with `cp`, a HERE that ends with a slash is the folder that THERE goes into.
-fn there_and_here(text: &str) -> Result<(Option<PacketPath>, Option<PacketPath>)> {
-    let read =
-        |typed: &str| (![".", "./"].contains(&typed)).then(|| packet_path(typed)).transpose();
-    let (there, here) = text.rsplit_once('=').unwrap_or((text, text));
-    let name = there
-        .rsplit('/')
-        .next()
-        .filter(|name| text.contains('=') && here.ends_with('/') && *name != ".");
-    Ok((read(there)?, read(&format!("{here}{}", name.unwrap_or_default()))?))
 }

@@ -33,7 +33,7 @@ pub(in crate::cli) struct Serve {
     /// The certificate's private key, in PEM
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
-    /// Refuse to take a larger file [default: 1 TiB]
+    /// Refuse to take a file of more bytes than this [default: 1 TiB]
     #[arg(long, value_name = "BYTES")]
     max_upload: Option<u64>,
     #[command(flatten)]

@@ -46,7 +46,7 @@ impl Binding {
 
 impl PackageMap {
     /// The map after a binding. If the query has no package of its own, it gets one, in a new part.
-    pub fn with_binding(&self, binding: &Binding) -> Result<Self, EditError> {
+    pub(crate) fn with_binding(&self, binding: &Binding) -> Result<Self, EditError> {
         let Binding { query, add, remove, package } = binding;
         let package = package.as_deref();
         check_name("query", query)?;

@@ -51,7 +51,7 @@ impl PackageMap {
 
     /// The map with a new superfile in `package`, or else in one named after it. A new package
     /// gets a part of its own.
-    pub fn with_new_superfile(
+    pub(crate) fn with_new_superfile(
         &self,
         superfile: &str,
         package: Option<&str>,

@@ -42,7 +42,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
             section.card {
                 h2 { "Get it" }
                 @if is_present {
-                    pre tabindex="0" { (context.add_location()) "\npackhorse pull " (id) }
+                    pre.command { (context.add_location()) "\npackhorse pull " (id) }
                 } @else {
                     p { "This server knows of the packet, but does not have its files. Pull it from a location that does, or push it here." }
                 }

@@ -1,6 +1,7 @@
 //! Puts a checked copy of every present file in the places that new settings need.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
+use std::io;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -9,7 +10,8 @@ use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Metadata, PacketFile, PacketId, portable};
 use crate::report::Progress;
-use crate::repository::{Content, Repository, Staging, copy_checked, is_intact};
+use crate::repository::{Content, Repository, Staging, copy_checked, is_intact, is_real_copy};
+use crate::upkeep::needs::Needs;
 
 /// Copies are flushed and named together until they reach either number, which bounds what an
 /// interruption costs.
@@ -69,6 +71,7 @@ impl<'a> Filler<'a> {
     /// Does the rest, once writers have been stopped, and says how much was written in all.
     pub(super) fn finish(mut self) -> Result<Amount> {
         self.fill()?;
+        self.fill_spared()?;
         // A draft's files are kept by hash, which is another place with a store than without.
         let mut copies = Vec::new();
         for draft in self.source.drafts()? {
@@ -86,6 +89,26 @@ impl<'a> Filler<'a> {
         copies.iter().try_for_each(|(copy, to, hash)| self.staging.place(copy, to, hash))?;
         self.staging.work.flush()?;
         Ok(self.written)
+    }
+
+    /// What a collection would keep of a packet that is not present, a conversion keeps too.
+    fn fill_spared(&mut self) -> Result<()> {
+        let (source, mut needs) = (self.source, Needs::default());
+        needs.scan(source, &BTreeSet::new())?;
+        let remains = |id: &PacketId| {
+            let mut packet = source.metadata(*id).ok()?;
+            let is_here = |file: &&PacketFile| {
+                let check = |copy| copy_checked(copy, io::sink(), &file.hash, Some(file.size));
+                self.content.with_file(&packet, file, check).is_ok()
+            };
+            packet.files = packet.files.iter().filter(is_here).cloned().collect();
+            Some(packet).filter(|packet| !packet.files.is_empty())
+        };
+        let packets = Vec::from_iter(needs.spared.iter().filter_map(remains));
+        self.fill_batch(
+            &packets,
+            &source.progress("converting", packets.iter().map(amount_of).sum()),
+        )
     }
 
     fn fill_batch(&mut self, packets: &[Metadata], progress: &Progress<'_>) -> Result<()> {
@@ -116,8 +139,8 @@ impl<'a> Filler<'a> {
             for (place, may_link) in [(in_store, false), (in_archive, true)] {
                 match place {
                     // Other tools flush nothing, and this may soon be the only copy.
-                    Some(place) if is_intact(&place, &file.hash) => {
-                        self.staging.work.rely_on(&place)
+                    Some(place) if is_real_copy(&place, &file.hash) => {
+                        self.staging.work.rely_on(&place);
                     }
                     Some(place) => copies.push((
                         self.copy(packet, file, may_link)?,
@@ -150,8 +173,7 @@ impl<'a> Filler<'a> {
     fn copy(&self, packet: &Metadata, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
         let work = &self.staging.work;
         let own = self.source.layout.archived(packet).map(|folder| file.path.under(&folder));
-        let linkable =
-            own.filter(|own| may_link && !own.is_symlink() && is_intact(own, &file.hash));
+        let linkable = own.filter(|own| may_link && is_real_copy(own, &file.hash));
         if let Some(link) = linkable.and_then(|own| work.link(&own)) {
             return Ok(link);
         }

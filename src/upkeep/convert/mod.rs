@@ -20,11 +20,11 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, HashAlgorithm, PacketId, Settings};
 use crate::query::Query;
 use crate::repository::{Item, Repository, Scope, Work, checked_settings};
-use crate::transfer::Pull;
+use crate::transfer::{Pull, with_dependencies};
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
 
-/// What a change of settings did.
+/// What a change of settings did, or would do.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Converted {
@@ -43,12 +43,7 @@ impl Repository {
     /// Other values that have this repository open must open it again before they can write.
     pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
         let (work, _lock) = self.begin_upkeep("config")?;
-        let is_same_archive = settings.path_archive == self.settings().path_archive;
-        let settings = if is_same_archive {
-            settings.check().map(|()| settings)?
-        } else {
-            checked_settings(settings)?
-        };
+        let settings = self.checked_change(settings)?;
         let (from, to) = (self.settings(), &settings);
         let completes = to.require_complete_tree && !from.require_complete_tree;
         let mut done = Converted::default();
@@ -97,6 +92,31 @@ impl Repository {
             work.flush()?;
         }
         Ok(done)
+    }
+
+    /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.
+    pub fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
+        let (from, to, held) = (self.settings(), &self.checked_change(settings)?, self.status()?);
+        let only_in = |one: &Settings, other: &Settings| {
+            let store = (one.use_file_store && !other.use_file_store).then_some(held.unique);
+            let has_own_archive =
+                one.path_archive.is_some() && one.path_archive != other.path_archive;
+            store.into_iter().chain(has_own_archive.then_some(held.content)).sum()
+        };
+        let completes = to.require_complete_tree && !from.require_complete_tree;
+        let absent = if completes { self.absent_dependencies()? } else { Vec::new() };
+        let mut pulled = with_dependencies(&self.catalog()?, &absent);
+        pulled.retain(|id| !self.is_present(*id));
+        Ok(Converted { pulled, written: only_in(to, from), trashed: only_in(from, to) })
+    }
+
+    /// Another tool may have chosen an archive that packhorse would not, and that can stay.
+    fn checked_change(&self, settings: Settings) -> Result<Settings> {
+        if settings.path_archive == self.settings().path_archive {
+            Ok(settings.check().map(|()| settings)?)
+        } else {
+            checked_settings(settings)
+        }
     }
 
     fn absent_dependencies(&self) -> Result<Vec<PacketId>> {

@@ -57,6 +57,7 @@ impl Repository {
         let (packets, findings): (Vec<_>, Vec<_>) =
             ids.par_iter().map(|id| self.inspect_packet(*id)).unzip();
         let packets: Vec<_> = packets.into_iter().flatten().collect();
+        self.check_index(&packets);
         let mut findings: Vec<_> = findings.into_iter().flatten().collect();
         if self.settings().require_complete_tree {
             findings.extend(self.inspect_tree(&packets));

@@ -151,6 +151,7 @@ impl Repository {
         let chosen = self.chosen(verify)?;
         let present: Vec<_> = chosen.iter().copied().filter(|id| self.is_present(*id)).collect();
         let (mut findings, checked) = self.inspect(&present, verify.query.is_none())?;
+        self.check_layout()?;
         // A packet that was removed meanwhile has lost nothing.
         findings.retain_mut(|Finding { problem, .. }| {
             let was_any = !problem.packets.is_empty();
@@ -186,6 +187,7 @@ impl Repository {
             let mut ids = self.present_ids()?;
             if copies.is_some() {
                 ids.extend(self.catalog()?.packets(scope)?.iter().map(|packet| packet.id));
+                ids.extend(self.withdrawn()?);
                 ids.sort_unstable();
                 ids.dedup();
             }

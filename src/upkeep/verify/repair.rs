@@ -1,6 +1,7 @@
 //! Restores what is damaged from any other copy, and withdraws the packets that stay damaged.
 
 use std::collections::{BTreeSet, HashSet};
+use std::path::PathBuf;
 use std::sync::OnceLock;
 
 use crate::disk::Access;
@@ -21,6 +22,8 @@ struct Mender<'a> {
     content: Content,
     /// Each location, and its list once that is needed.
     remotes: Vec<(Remote, OnceLock<Vec<Record>>)>,
+    /// The files of other packets' archive folders in the trash, once they are needed.
+    trashed: OnceLock<Vec<(Hash, PathBuf)>>,
 }
 
 impl Repository {
@@ -30,7 +33,8 @@ impl Repository {
         present: &[PacketId],
         verified: &mut Verified,
     ) -> Result<()> {
-        let _lock = self.lock("sweep")?;
+        let _lock = self.lock_upkeep()?;
+        self.check_layout()?;
         let mut failures = Vec::new();
         let remotes = self
             .remotes(&[], &mut failures)?
@@ -45,6 +49,7 @@ impl Repository {
             staging: Staging::new(self, "repair")?,
             content: Content::quiet(self),
             remotes,
+            trashed: OnceLock::new(),
         };
         let (work, bins) = (&mender.staging.work, self.bins()?);
         for packet in
@@ -127,7 +132,7 @@ impl Mender<'_> {
     }
 
     /// A checked copy in the scratch folder, from here or from any location.
-    fn obtain(&self, id: PacketId, file: &PacketFile) -> Result<Option<std::path::PathBuf>> {
+    fn obtain(&self, id: PacketId, file: &PacketFile) -> Result<Option<PathBuf>> {
         let take = |content: &mut dyn std::io::Read| {
             self.staging.receive(&file.hash, Some(file.size), content)
         };
@@ -140,7 +145,13 @@ impl Mender<'_> {
                 &self.repository.options().interrupt,
             )?)
         });
-        let mut attempts = std::iter::once_with(here).chain(elsewhere);
+        let trashed = std::iter::once_with(|| {
+            self.trashed.get_or_init(|| self.repository.trashed_archive_files())
+        })
+        .flatten()
+        .filter(|(hash, _)| *hash == file.hash)
+        .map(|(_, path)| take(&mut fs_err::File::open(path)?));
+        let mut attempts = std::iter::once_with(here).chain(trashed).chain(elsewhere);
         while self.staging.copy_of(&file.hash).is_none() {
             match attempts.next() {
                 // With no room for a good copy, nothing is known about whether there is one.

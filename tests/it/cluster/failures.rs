@@ -88,7 +88,7 @@ fn an_added_part_is_not_refused_as_existing_when_repeated() {
 fn every_way_of_failing_gives_the_clusters_own_message() {
     let site = Site::live();
     site.local(&format!("{ADD_TUESDAY} --local"));
-    let [list, get, validate, add] = [0, 1, 2, 3];
+    let [list, get, validate, add] = [0, 1, 2, 5];
     let cases = [
         (
             add,

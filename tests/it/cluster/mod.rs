@@ -6,6 +6,7 @@ mod failures;
 mod lists;
 mod peer;
 mod stand_in;
+mod traps;
 
 use stand_in::StandIn;
 

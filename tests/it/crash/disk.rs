@@ -132,6 +132,7 @@ impl Disk {
             Call::Rename { from, to } => {
                 self.change(self.find(from).unwrap(), Some(from), Some(to));
             }
+            Call::Link { from, to } => self.change(self.find(from).unwrap(), None, Some(to)),
             Call::Remove(path) => self.change(self.find(path).unwrap(), Some(path), None),
             Call::Flush(path) => self.flush(self.find(path).unwrap()),
             Call::FlushAll => (0..self.inodes.len()).for_each(|inode| self.flush(inode)),

@@ -22,6 +22,7 @@ pub(super) enum Call {
     Write(PathBuf, Vec<u8>),
     Copy { from: PathBuf, to: PathBuf },
     Rename { from: PathBuf, to: PathBuf },
+    Link { from: PathBuf, to: PathBuf },
     Remove(PathBuf),
     Flush(PathBuf),
     FlushAll,
@@ -62,6 +63,7 @@ impl Call {
             }
             "rename" => Self::Rename { from: path(&[0])?, to: path(&[1])? },
             "renameat" | "renameat2" => Self::Rename { from: path(&[0, 1])?, to: path(&[2, 3])? },
+            "linkat" => Self::Link { from: path(&[0, 1])?, to: path(&[2, 3])? },
             "unlink" | "rmdir" => Self::Remove(path(&[0])?),
             "unlinkat" => Self::Remove(path(&[0, 1])?),
             "fsync" => Self::Flush(path(&[0])?),

@@ -98,7 +98,7 @@ fn wrong_bytes_fail_the_read_that_would_end_the_file() {
     let (_, mut reader) = known.open();
     assert!(reader.read_exact(&mut vec![0; SIZE]).unwrap_err().to_string().contains("hash"));
     assert!(reader.read(&mut [0]).is_err());
-    known.sandbox.fails("cat data large", "hash");
+    known.sandbox.fails("cat data large", "hash").says(r#"location "far" sent wrong bytes"#);
     assert!(known.sandbox.fails("cat data large --cache", "hash").stdout.is_empty());
 }
 
@@ -121,4 +121,15 @@ fn many_readers_hold_few_handles() {
         entry.as_ref().unwrap().path().read_link().is_ok_and(|path| path == stored)
     });
     assert!(handles.count() <= 64);
+}
+
+#[test]
+fn only_the_locations_that_are_named_are_read_from() {
+    let known = Known::new();
+    let proxies = ["a", "b"].map(|name| known.through(name, |_| Answer::Pass));
+    let asked = || proxies.each_ref().map(|proxy| proxy.requests("GET /file/").len());
+    known.sandbox.ok("cat data large --location a");
+    assert_eq!(asked(), [1, 0]);
+    known.sandbox.ok("checkout data out --location b");
+    assert_eq!(asked(), [1, 1]);
 }

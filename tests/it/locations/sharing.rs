@@ -127,3 +127,17 @@ fn wrong_bytes_are_reported_and_taken_elsewhere() {
     assert!(!pulled.stderr.contains(r#""well" sent"#) && !pulled.stderr.contains("from liar"));
     assert!(sandbox.packets("lab") == sandbox.packets("far"));
 }
+
+#[test]
+fn a_location_that_keeps_sending_wrong_bytes_is_asked_last() {
+    let (sandbox, _) = mirrored(100);
+    sandbox.ok("clone far bad");
+    for (path, content) in sandbox.files("bad/.outpack/files") {
+        sandbox.write(format!("bad/.outpack/files/{path}"), vec![0; content.len()]);
+    }
+    add(&sandbox, &[("far", "far"), ("bad", "bad")]);
+    let said = sandbox.run("pull data").exits(0).stderr;
+    let strikes = said.matches("sent wrong bytes").count();
+    let slots = std::thread::available_parallelism().unwrap().get();
+    assert!((1..=3 + slots).contains(&strikes), "{said}");
+}

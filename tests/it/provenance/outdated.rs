@@ -75,3 +75,13 @@ fn every_query_that_r_and_python_recorded_can_be_asked_again() {
         assert!(matches!(ran.code, Some(0 | 3)) && !ran.stderr.contains("warning"), "{ran:?}");
     }
 }
+
+#[test]
+fn a_number_is_the_same_parameter_however_it_was_written() {
+    let sandbox = Sandbox::with_lab("");
+    for spelling in ["1", "1.0"] {
+        sandbox.import("raw", spelling);
+        sandbox.import(&format!("model -p k={spelling} --depends raw"), "x");
+    }
+    sandbox.ok("outdated");
+}

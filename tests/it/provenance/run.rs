@@ -46,19 +46,21 @@ fn files_and_folders_arrive_where_they_are_asked_for() {
     sandbox.write("in/a", "a");
     sandbox.write("in/sub/b", "b");
     sandbox.ok("import data in");
-    let cases: [(_, &[_]); 6] = [
+    let cases: [(_, &[_]); 7] = [
         (".", &["a", "sub/b"]),
         (".=all", &["all/a", "all/sub/b"]),
         ("sub", &["sub/b"]),
         ("sub=.", &["b"]),
         ("sub/b=c", &["c"]),
         ("sub/b=into/", &["into/b"]),
+        (r"'sub\b=into\'", &["into/b"]),
     ];
     for (number, (files, paths)) in cases.into_iter().enumerate() {
         sandbox.ok(&format!("run copy --use data {files} -- true"));
         sandbox.ok(&format!("checkout copy out{number}"));
         assert_eq!(Vec::from_iter(sandbox.files(&format!("out{number}")).keys()), paths, "{files}");
     }
+    sandbox.fails("run copy --use data a --use data sub/b=a/b -- true", "two different files");
     sandbox.fails("run copy --use data absent -- true", "has no file \"absent\"");
     sandbox.fails("run copy --use data a --use data sub/b=a -- true", "two different files");
     sandbox.fails("run copy --use data a=../a -- true", "../a");
@@ -108,12 +110,30 @@ fn a_failure_makes_no_packet_and_keeps_its_folder_even_from_gc() {
 #[test]
 fn an_interrupted_command_is_ended_and_its_folder_named() {
     let sandbox = Sandbox::with_lab("");
-    let script = "run model -- sh -c 'touch $PACKHORSE_ROOT/started; exec sleep 600'";
+    let script = r#"run model -- sh -c 'trap "echo cleared up; exit" TERM; touch $PACKHORSE_ROOT/started; while sleep 0.1; do :; done'"#;
     let child = sandbox.command(script).stderr(Stdio::piped()).spawn().unwrap();
     wait_until(|| sandbox.path("lab/started").exists());
     Ran::of(sandbox.program("sh").args(["-c", &format!("kill {}", child.id())])).exits(0);
     let ended = child.wait_with_output().unwrap();
     assert_eq!(ended.status.code(), Some(130));
-    assert!(String::from_utf8_lossy(&ended.stderr).contains("the folder is kept at"));
+    let said = String::from_utf8_lossy(&ended.stderr);
+    assert!(said.contains("cleared up") && said.contains("the folder is kept at"), "{said}");
     assert_eq!(sandbox.present("lab").len(), 0);
+}
+
+#[test]
+fn a_path_may_have_an_equals_sign_in_it() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("in/year=2024/part", "x");
+    sandbox.ok("import data in");
+    sandbox.ok("run copy --use data year=2024/part --use data year=2024=last -- test -f year=2024/part -a -f last/part");
+}
+
+#[test]
+fn a_script_that_cannot_start_is_told_why() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("fit.sh", "#!/bin/sh\r\ntrue\r\n");
+    sandbox.fails("run model --input fit.sh -- ./fit.sh", "make it executable");
+    Ran::of(sandbox.program("chmod").args(["+x", "fit.sh"])).exits(0);
+    sandbox.fails("run model --input fit.sh -- ./fit.sh", r##""#!/bin/sh\r""##);
 }

@@ -149,6 +149,12 @@ fn a_running_server_closes_with_the_first_token_and_stays_closed_after_the_last(
     sandbox.ok("token revoke readr");
     assert_eq!(sandbox.json("token list"), json!([]));
     assert_eq!([server.get("/").status(), sign_in(&server, &token).status()], [401; 2]);
+
+    // A copy that leaves out empty folders, as a bucket does, stays closed too.
+    for (path, content) in sandbox.files("lab") {
+        sandbox.write(format!("copy/{path}"), content);
+    }
+    assert_eq!(sandbox.serve("copy").get("/").status(), 401);
 }
 
 #[test]

@@ -16,7 +16,10 @@ fn a_token_opens_what_its_scope_allows_and_is_kept_from_sight() {
 
     let cloned = sandbox.run(&format!("clone -v {} copy --token {read}", server.url)).exits(0);
     sandbox.import("new -r copy", "b");
-    let refused = sandbox.fails("-v -r copy push origin new", "may read, but not write");
+    sandbox.import("newer -r copy", "c");
+    let refused = sandbox.fails("-v -r copy push origin --all", "may read, but not write");
+    assert_eq!(refused.stderr.lines().filter(|line| line.starts_with("error")).count(), 1);
+    sandbox.run("-r copy location login origin --token ''").exits(2);
     let listed = sandbox.ok("-r copy status --json");
     assert!(![cloned.stderr, refused.stderr, listed].concat().contains(&read));
     let mut holders = sandbox.files("copy");

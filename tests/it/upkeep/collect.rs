@@ -178,3 +178,29 @@ fn a_purge_is_guarded_even_if_the_packet_is_only_known() {
     sandbox.ok("remove source --force");
     sandbox.fails("remove source --purge", "still needed");
 }
+
+#[cfg(unix)]
+#[test]
+fn a_backup_whose_archive_is_a_link_to_ours_is_no_copy() {
+    let sandbox = Sandbox::with_lab("--path-archive archive");
+    sandbox.import("data", "x");
+    for (path, content) in sandbox.files("lab/.outpack") {
+        sandbox.write(format!("backup/.outpack/{path}"), content);
+    }
+    std::os::unix::fs::symlink(sandbox.path("lab/archive"), sandbox.path("backup/archive"))
+        .unwrap();
+    sandbox.ok("location add backup backup");
+    sandbox.fails("remove data", "only copy");
+}
+
+#[test]
+fn nothing_is_freed_while_the_folder_of_local_records_is_missing() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("mine", "x");
+    sandbox.ok("init far");
+    sandbox.import("theirs -r far", "y");
+    sandbox.ok("location add far far");
+    sandbox.ok("fetch");
+    std::fs::remove_dir_all(sandbox.path("lab/.outpack/location/local")).unwrap();
+    sandbox.fails("gc --grace 0s", "is missing");
+}

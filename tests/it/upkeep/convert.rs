@@ -1,6 +1,6 @@
 //! `config set` and `migrate`
 
-use packhorse::{Error, Import, Repository};
+use packhorse::{Error, Import, Repository, Verify};
 use serde_json::json;
 
 use crate::support::{LAYOUTS, Sandbox};
@@ -108,6 +108,7 @@ fn a_writer_that_read_the_old_settings_writes_nothing() {
     let outcome = stale.import(&Import::new("data", sandbox.path("data.txt")));
     assert!(matches!(outcome, Err(Error::SettingsChanged)), "{outcome:?}");
     assert_eq!((sandbox.present("lab"), sandbox.debris("lab")), (vec![], vec![]));
+    assert!(matches!(stale.verify(&Verify::all().repair(true)), Err(Error::SettingsChanged)));
 }
 
 #[test]
@@ -120,4 +121,77 @@ fn the_older_layout_gets_named_folders_and_keeps_every_record() {
     assert_eq!(sandbox.files("r-legacy/.outpack/location/local").len(), 3);
     assert!(!sandbox.read("r-legacy/.outpack/config.json").contains("\"id\""));
     assert_eq!(sandbox.json("-r r-legacy migrate"), json!({"migrated": false}));
+}
+
+#[test]
+fn what_r_2_added_to_the_older_layout_lasts_until_it_is_migrated() {
+    let sandbox = Sandbox::with_samples();
+    sandbox.ok(&format!("init lab {}", LAYOUTS[2]));
+    sandbox.import("new", "new");
+    for (path, content) in
+        sandbox.files("lab").into_iter().filter(|(path, _)| path != ".outpack/config.json")
+    {
+        sandbox.write(format!("r-legacy/{path}"), content);
+    }
+    for step in [
+        "gc --grace 0s",
+        "config set core.path_archive moved",
+        "gc --grace 0s",
+        "migrate",
+        "verify",
+    ] {
+        sandbox.ok(&format!("-r r-legacy {step}"));
+    }
+    assert_eq!(sandbox.ok("-r r-legacy cat new data.txt"), "new");
+}
+
+#[test]
+fn a_dependency_that_lost_its_record_comes_along() {
+    let sandbox = Sandbox::with_lab("");
+    let raw = sandbox.import("raw", "only here");
+    sandbox.import("report --depends raw", "2");
+    std::fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{raw}"))).unwrap();
+    sandbox.ok("config set core.path_archive archive");
+    sandbox.ok("config set core.use_file_store false");
+    sandbox.ok("gc --grace 0s");
+    assert_eq!(sandbox.read(&format!("lab/archive/raw/{raw}/data.txt")), "only here");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_into_the_store_is_no_copy() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    let link = sandbox.path(&format!("lab/archive/data/{}/data.txt", sandbox.import("data", "x")));
+    std::fs::remove_file(&link).unwrap();
+    std::os::unix::fs::symlink(sandbox.stored("lab", "x"), link).unwrap();
+    sandbox.ok("config set core.use_file_store false");
+    sandbox.ok("gc --grace 0s");
+    assert_eq!(sandbox.ok("cat data data.txt"), "x");
+}
+
+#[test]
+fn a_purge_waits_for_an_unfinished_conversion() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("secret", "secret bytes");
+    sandbox.import("damaged", "x");
+    sandbox.write(sandbox.stored("lab", "x"), "y");
+    sandbox.fails("config set core.path_archive archive", "no intact copy");
+    sandbox.fails("remove secret --purge --force", "repeat `packhorse config set`");
+    sandbox.write(sandbox.stored("lab", "x"), "x");
+    sandbox.ok("config set core.path_archive archive");
+    sandbox.ok("remove secret --purge --force");
+    assert!(sandbox.files("lab").values().all(|bytes| bytes != b"secret bytes"));
+}
+
+#[test]
+fn a_dry_run_foresees_a_conversion() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("one", "same");
+    sandbox.import("two", "same");
+    for step in ["path_archive archive", "path_archive moved", "use_file_store false"] {
+        let before = sandbox.files("lab");
+        let foreseen = sandbox.json(&format!("config set core.{step} --dry-run"));
+        assert_eq!(sandbox.files("lab"), before);
+        assert_eq!(sandbox.json(&format!("config set core.{step}")), foreseen, "{step}");
+    }
 }

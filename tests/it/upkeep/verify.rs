@@ -205,3 +205,38 @@ fn a_location_whose_metadata_is_damaged_holds_no_copy() {
     sandbox.write(format!("far/.outpack/metadata/{id}"), "");
     sandbox.fails("remove data", "only copy");
 }
+
+#[test]
+fn another_packets_copy_in_the_trash_is_enough() {
+    let sandbox = Sandbox::with_lab("--path-archive archive");
+    let id = sandbox.import("kept", "x");
+    sandbox.import("removed", "x");
+    sandbox.ok("remove removed --force");
+    std::fs::remove_file(sandbox.path(&format!("lab/archive/kept/{id}/data.txt"))).unwrap();
+    sandbox.ok("verify --repair");
+    assert_eq!(sandbox.ok("cat kept data.txt"), "x");
+}
+
+#[test]
+fn a_withdrawn_packet_is_held_in_too_few_places() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("data", "x");
+    sandbox.write(sandbox.stored("lab", "x"), "y");
+    sandbox.run("verify --repair").exits(3);
+    assert!(sandbox.run("verify --copies 1").exits(3).stdout.contains("held in 0 of 1"));
+}
+
+#[test]
+fn an_index_of_damaged_metadata_does_not_outlast_a_check() {
+    let sandbox = Sandbox::with_lab("");
+    // Metadata this long is worth an index.
+    sandbox.write("padding.json", format!("{:?}", "x".repeat(300_000)));
+    let id = sandbox.import("data -p n=1070 --custom padding=padding.json", "x");
+    let path = format!("lab/.outpack/metadata/{id}");
+    let sound = sandbox.read(&path);
+    sandbox.write(&path, sound.replace(":1070", ":1071"));
+    sandbox.ok("list");
+    std::fs::write(sandbox.path(&path), sound).unwrap();
+    sandbox.ok("verify");
+    assert_eq!(sandbox.ok("search 'parameter:n == 1070'"), id);
+}

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use packhorse::packagemap::{self, Change, Deployed, Outcome, PackageMaps, Target};
+use packhorse::packagemap::{self, Change, Cluster, Deployed, Outcome, PackageMaps, Target};
 use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Record;
@@ -37,8 +37,18 @@ impl Publish {
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
     ) -> Result {
+        self.run_one(context, "", change, make)
+    }
+
+    fn run_one(
+        &self,
+        context: &Context,
+        request: &str,
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
+    ) -> Result {
         let mut all =
-            self.run_all(context, change, |maps, change| Ok(vec![make(maps, change)?]))?;
+            self.run_all(context, request, change, |maps, change| Ok(vec![make(maps, change)?]))?;
         all.pop().map_or(Ok(Exit::Done), |one| {
             context.report(&one, |out| {
                 out.lines((!self.record.dry_run).then_some(one.outcome.version));
@@ -59,7 +69,7 @@ impl Publish {
             return self.run(context, change, make);
         }
         let request = format!("{request:?}");
-        self.run(context, &change.clone().request(&request), |maps, change| {
+        self.run_one(context, &request, change, |maps, change| {
             let Some(earlier) = maps.history(Some(target))?.undeployed(target, &request) else {
                 return make(maps, change);
             };
@@ -76,7 +86,7 @@ impl Publish {
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
     ) -> Result {
-        let all = self.run_all(context, change, make)?;
+        let all = self.run_all(context, "", change, make)?;
         context.report(&all, |out| {
             out.lines(all.iter().filter(|_| !self.record.dry_run).map(|one| one.outcome.version));
         })
@@ -85,6 +95,7 @@ impl Publish {
     fn run_all(
         &self,
         context: &Context,
+        request: &str,
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
     ) -> Result<Vec<Published>> {
@@ -93,6 +104,9 @@ impl Publish {
         if cluster.is_none() {
             self.deploy.warn_if_idle(context);
         }
+        // The mark lets a rollback pass over a change that never reached the cluster.
+        let change =
+            &if cluster.is_some() { change.clone().request(request) } else { change.clone() };
         if cluster.is_none() && !self.local {
             refuse_if_a_cluster_is_expected(&maps, || make(&maps, &change.clone().dry_run(true)))?;
         }
@@ -100,7 +114,8 @@ impl Publish {
         for outcome in make(&maps, change)? {
             let is_live = !outcome.activations.is_empty() || !outcome.processes.is_empty();
             let caveat = match (self.record.dry_run, &cluster) {
-                (true, _) => " (dry run: nothing is recorded or deployed)",
+                (true, Some(_)) => " (dry run: nothing is recorded, and the cluster is not asked)",
+                (true, None) => " (dry run: nothing is recorded or deployed)",
                 (false, None) if !outcome.activations.is_empty() => " (recorded, not deployed)",
                 (false, Some(_)) if !is_live => {
                     " (recorded, not deployed: only an active map is sent)"
@@ -112,22 +127,37 @@ impl Publish {
             let is_done = all.iter().any(|earlier| {
                 earlier.outcome.map.target() == target && !earlier.deployed.is_empty()
             });
-            let deployed =
-                match cluster.as_ref().filter(|_| is_live && !is_done && !self.record.dry_run) {
-                    Some(cluster) => self
-                        .deploy
-                        .send(context, &maps, target, cluster, &self.record.change())
-                        .inspect_err(|_| {
-                            context.console.announce(format_args!(
-                            "{} is recorded, not deployed; repeating the command only deploys it",
-                            outcome.map
-                        ));
-                        })?,
-                    None => Vec::new(),
-                };
+            let is_due = is_live && !is_done && !self.record.dry_run;
+            let deployed = cluster
+                .as_ref()
+                .filter(|_| is_due)
+                .map(|cluster| self.send(context, &maps, &outcome, cluster));
+            let deployed = deployed.transpose()?.unwrap_or_default();
             all.push(Published { outcome, deployed });
         }
         Ok(all)
+    }
+
+    fn send(
+        &self,
+        context: &Context,
+        maps: &PackageMaps,
+        Outcome { map, .. }: &Outcome,
+        cluster: &Cluster,
+    ) -> Result<Vec<Deployed>> {
+        self.deploy.send(context, maps, map.target(), cluster, &self.record.change()).inspect_err(
+            |error| {
+                let outlook = match error.downcast_ref() {
+                    Some(packagemap::Error::NothingActive(_)) => {
+                        "the cluster keeps its map, since packhorse never takes a target down"
+                    }
+                    _ => "repeating the command only deploys it, and `rollback` gives it up",
+                };
+                context
+                    .console
+                    .announce(format_args!("{map} is recorded, not deployed; {outlook}"));
+            },
+        )
     }
 }
 

@@ -26,6 +26,8 @@ pub(in crate::cluster) struct State {
     pub(in crate::cluster) most_files: Option<usize>,
     /// For the request with this number.
     pub(in crate::cluster) fault: Option<(usize, Fault)>,
+    /// What someone else does during the next validation.
+    pub(in crate::cluster) while_validating: Option<fn(&mut Self)>,
     pub(in crate::cluster) requests: Vec<(String, Fields)>,
     /// Whether some target has ever been left with maps of which none is active, or has lost its last.
     pub(in crate::cluster) has_had_outage: bool,
@@ -67,7 +69,10 @@ impl State {
                 Ok((if self.cache.1 > 0 { &self.cache.0 } else { &self.dali })
                     .read(method, &request))
             }
-            "ValidatePackage" => self.validate(&request),
+            "ValidatePackage" => {
+                self.while_validating.take().into_iter().for_each(|meddle| meddle(self));
+                self.validate(&request)
+            }
             "DFUQuery" => {
                 let listed =
                     &self.files[..self.files.len().min(self.most_files.unwrap_or(usize::MAX))];
@@ -101,7 +106,8 @@ impl State {
 
     fn change(&mut self, method: &str, request: &Request<'_>) -> Outcome {
         let (target, name) = (request.target()?, request.get("PackageMap"));
-        let id = format!("{target}::{name}").to_lowercase();
+        let scope = if request.is("GlobalScope") { String::new() } else { format!("{target}::") };
+        let id = format!("{scope}{name}").to_lowercase();
         let entry = (
             target.to_owned(),
             Some(request.get("Process")).filter(|mask| !mask.is_empty()).unwrap_or("*").to_owned(),

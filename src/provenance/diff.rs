@@ -1,0 +1,169 @@
+//! Says how two packets differ.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{BufRead, BufReader, Read};
+use std::time::Duration;
+
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use serde::Serialize;
+use similar::TextDiff;
+
+use crate::error::Result;
+use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value};
+use crate::report::Warning;
+use crate::repository::Repository;
+
+/// A larger file is only said to differ.
+const MAX_TEXT: u64 = 8 << 20;
+
+/// Two packets to compare. Either may be only known.
+#[derive(Debug, Clone)]
+pub struct Compare {
+    from: PacketId,
+    to: PacketId,
+    text: bool,
+}
+
+impl Compare {
+    /// Their names, parameters, dependencies and files.
+    pub fn new(from: PacketId, to: PacketId) -> Self {
+        Self { from, to, text: false }
+    }
+
+    /// Whether to compare, line by line, the changed files that are text of up to 8 MiB.
+    #[must_use]
+    pub fn text(mut self, text: bool) -> Self {
+        self.text = text;
+        self
+    }
+}
+
+/// All that differs between two packets.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Difference {
+    /// The first packet.
+    pub from: PacketId,
+    /// The second.
+    pub to: PacketId,
+    /// Their names, if those differ.
+    pub name: Option<Changed<PacketName>>,
+    /// The parameters that differ.
+    pub parameters: BTreeMap<String, Changed<Value>>,
+    /// The dependencies that only one has.
+    pub depends: ChangedDependencies,
+    /// The files that differ, by path.
+    pub files: Vec<ChangedFile>,
+}
+
+/// Something on each side, or `None` where that packet has no such thing.
+#[derive(Debug, Clone, Serialize)]
+pub struct Changed<T> {
+    /// In the first packet.
+    pub from: Option<T>,
+    /// In the second.
+    pub to: Option<T>,
+}
+
+/// The packets that only one side depends on directly.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ChangedDependencies {
+    /// Those of the first.
+    pub removed: BTreeSet<PacketId>,
+    /// Those of the second.
+    pub added: BTreeSet<PacketId>,
+}
+
+/// A path whose content differs.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ChangedFile {
+    /// The path.
+    pub path: PacketPath,
+    /// The file on each side.
+    #[serde(flatten)]
+    pub file: Changed<PacketFile>,
+    /// A unified diff, if both were read as text. It is empty if only line ends or the encoding differ.
+    pub text: Option<String>,
+}
+
+impl Repository {
+    /// Compares two packets. Content is read only for text, or where hash algorithms differ.
+    pub fn diff(&self, compare: &Compare) -> Result<Difference> {
+        let packets = [&self.metadata(compare.from)?, &self.metadata(compare.to)?];
+        let by_path =
+            packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());
+        let mut files = Vec::new();
+        for (path, file) in changes::<PacketPath, PacketFile>(&by_path) {
+            let text = match file.from.as_ref().zip(file.to.as_ref()) {
+                Some((old, new)) if self.is_same(compare, old, new)? => continue,
+                Some((old, new)) if compare.text && old.size.max(new.size) <= MAX_TEXT => {
+                    let text = self.text_diff(compare, &path);
+                    text.map_err(|error| self.warn(&Warning::NotCompared(error))).ok().flatten()
+                }
+                _ => None,
+            };
+            files.push(ChangedFile { path, file, text });
+        }
+        let [old, new] = packets
+            .map(|packet| BTreeSet::from_iter(packet.depends.iter().map(|used| used.packet)));
+        let [from, to] = packets.map(|packet| Some(packet.name.clone()));
+        Ok(Difference {
+            from: compare.from,
+            to: compare.to,
+            name: (from != to).then_some(Changed { from, to }),
+            parameters: changes(&packets.map(|packet| packet.parameters.iter().collect())),
+            depends: ChangedDependencies { removed: &old - &new, added: &new - &old },
+            files,
+        })
+    }
+
+    /// Hashes of different algorithms say nothing, so then the bytes must.
+    fn is_same(&self, compare: &Compare, old: &PacketFile, new: &PacketFile) -> Result<bool> {
+        if old.size != new.size || old.hash.algorithm() == new.hash.algorithm() {
+            return Ok(old.hash == new.hash);
+        }
+        let mut ours = BufReader::new(self.open_file(compare.from, &old.path)?);
+        let (mut theirs, mut other) = (self.open_file(compare.to, &new.path)?, Vec::new());
+        loop {
+            let chunk = ours.fill_buf()?;
+            other.resize(chunk.len(), 0);
+            theirs.read_exact(&mut other)?;
+            if chunk.is_empty() || chunk != other {
+                return Ok(chunk.is_empty());
+            }
+            ours.consume(other.len());
+        }
+    }
+
+    fn text_diff(&self, compare: &Compare, path: &PacketPath) -> Result<Option<String>> {
+        let Some(old) = self.text(compare.from, path)? else { return Ok(None) };
+        let Some(new) = self.text(compare.to, path)? else { return Ok(None) };
+        // Past the timeout the diff is still right, though it may not be the shortest.
+        let diff = TextDiff::configure().timeout(Duration::from_secs(2)).diff_lines(&old, &new);
+        Ok(Some(diff.unified_diff().to_string()))
+    }
+
+    fn text(&self, id: PacketId, path: &PacketPath) -> Result<Option<String>> {
+        let mut bytes = Vec::new();
+        self.open_file(id, path)?.read_to_end(&mut bytes)?;
+        let is_utf8 = Encoding::utf8_valid_up_to(&bytes) == bytes.len();
+        // A byte-order mark overrides that guess.
+        let (text, ..) = (if is_utf8 { UTF_8 } else { WINDOWS_1252 }).decode(&bytes);
+        let is_binary = text.contains(|c: char| c < ' ' && !"\t\n\r\x0c\x1b".contains(c));
+        Ok((!is_binary).then(|| text.replace("\r\n", "\n").replace('\r', "\n")))
+    }
+}
+
+/// The keys whose values differ.
+fn changes<K: Ord + Clone, V: PartialEq + Clone>(
+    [from, to]: &[BTreeMap<&K, &V>; 2],
+) -> BTreeMap<K, Changed<V>> {
+    let differing = from.keys().chain(to.keys()).filter(|key| from.get(*key) != to.get(*key));
+    let change = |key: &K| Changed {
+        from: from.get(key).copied().cloned(),
+        to: to.get(key).copied().cloned(),
+    };
+    differing.map(|&key| (key.clone(), change(key))).collect()
+}
