@@ -21,6 +21,10 @@ const MAX_PARTS: u64 = 10_000;
 /// The memory that all uploads share, in KiB.
 const BUFFER_SPACE: u32 = 40 << 10;
 
+/// glibc keeps freed blocks for each thread, which doubles the memory in use, unless they are this
+/// large. The part of one that is never written costs nothing.
+const UNPOOLED: usize = 32 << 20;
+
 /// Nothing is heard while a request is sent, so it gets a second for each so many bytes.
 const SLOWEST_BYTES_PER_SECOND: u64 = 16 << 10;
 
@@ -138,7 +142,8 @@ impl Objects {
             .patience
             .wait_for_ever(Arc::clone(&self.buffers.0).acquire_many_owned(needed))?
             .map_err(|_| Error::Interrupted)?;
-        let mut bytes = Vec::with_capacity(usize::try_from(length).unwrap_or(0) + 1);
+        let room = usize::try_from(length).unwrap_or(0) + 1;
+        let mut bytes = Vec::with_capacity(if room > 1 << 20 { room.max(UNPOOLED) } else { room });
         let found = content.take(length + u64::from(is_last)).read_to_end(&mut bytes)? as u64;
         if found == length {
             Ok((bytes, space))
