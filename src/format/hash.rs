@@ -180,6 +180,11 @@ impl Hasher {
         self.state.update(bytes);
     }
 
+    /// Hands on what it has seen so far, and starts again.
+    pub(crate) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self::new(self.algorithm))
+    }
+
     pub(crate) fn finish(mut self) -> Hash {
         let mut digest = [0; 64];
         self.state

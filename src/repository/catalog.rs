@@ -31,15 +31,15 @@ impl Repository {
         let config = self.config()?;
         let list =
             |location: &LocationEntry| Ok((location.name.clone(), self.listed_ids(location)?));
-        let ((locations, files), index): ((Result<Vec<_>>, _), _) = rayon::join(
-            || {
-                rayon::join(
-                    || config.locations.par_iter().map(list).collect(),
-                    || self.metadata_files(),
-                )
-            },
-            || self.read_index(),
-        );
+        // The three take about as long as each other, so on two cores a pool would leave one idle.
+        let (locations, files, index) = std::thread::scope(|scope| {
+            let index = std::thread::Builder::new().spawn_scoped(scope, || self.read_index());
+            let (locations, files): (Result<Vec<_>>, _) = rayon::join(
+                || config.locations.par_iter().map(list).collect(),
+                || self.metadata_files(),
+            );
+            (locations, files, index.ok().and_then(|index| index.join().ok()).unwrap_or_default())
+        });
         let locations = locations?;
         // Each list is ascending, which a stable sort turns into a merge.
         let mut listed: Vec<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();

@@ -21,6 +21,7 @@ mod settings;
 mod staging;
 mod status;
 mod stream;
+mod tandem;
 mod trash;
 mod workspace;
 

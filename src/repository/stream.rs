@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Hasher};
+use crate::repository::tandem::Tandem;
 
 /// Large enough to make system calls cheap, and small enough to stay in the processor's cache.
 pub(super) const CHUNK: usize = 256 << 10;
@@ -22,21 +23,22 @@ pub(super) fn copy_hashing(
 ) -> io::Result<(Hash, u64)> {
     let mut buffer = BUFFER.take();
     buffer.resize(CHUNK, 0);
-    let mut hasher = Hasher::new(algorithm);
+    let mut hasher = Tandem::new(algorithm);
     let mut size = 0;
     loop {
-        let chunk = match from.read(&mut buffer) {
+        let length = match from.read(&mut buffer) {
             Ok(0) => break,
-            Ok(length) => &buffer[..length],
+            Ok(length) => length,
             Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
             Err(error) => return Err(error),
         };
-        hasher.update(chunk);
-        to.write_all(chunk)?;
-        size += chunk.len() as u64;
+        to.write_all(&buffer[..length])?;
+        buffer = hasher.update(buffer, length)?;
+        size += length as u64;
     }
     BUFFER.set(buffer);
-    to.flush().map(|()| (hasher.finish(), size))
+    to.flush()?;
+    Ok((hasher.finish()?, size))
 }
 
 /// Copies content that must have this hash and, if it is known, this size. Returns the size.

@@ -52,6 +52,8 @@ impl Search {
         if ids.is_empty() {
             select::explain_no_match(context, &catalog, &query, &scope, &bindings);
         }
+        // The process is about to end, and freeing a large catalog would take a tenth of its time.
+        std::mem::forget(catalog);
         context.report(&ids, |out| out.lines(&ids))
     }
 

@@ -2,6 +2,7 @@
 
 mod inspect;
 mod repair;
+mod withdraw;
 
 use std::collections::HashSet;
 use std::fmt;

@@ -1,4 +1,4 @@
-//! Restores what is damaged from any other copy, and withdraws the packets that stay damaged.
+//! Restores what is damaged from any other copy.
 
 use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
@@ -10,15 +10,14 @@ use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record, Timestamp};
 use crate::location::Wanted;
 use crate::query::Query;
 use crate::report::Warning;
-use crate::repository::{Area, Content, Repository, Staging, is_intact, read_record};
-use crate::transfer::{Pull, Remote, with_dependencies};
-use crate::upkeep::needs::remains_of;
+use crate::repository::{Content, Repository, Staging, is_intact};
+use crate::transfer::{Pull, Remote};
+use crate::upkeep::Verified;
 use crate::upkeep::verify::inspect::{Finding, Lack};
-use crate::upkeep::{Fault, Verified};
 
-struct Mender<'a> {
-    repository: &'a Repository,
-    staging: Staging,
+pub(super) struct Mender<'a> {
+    pub(super) repository: &'a Repository,
+    pub(super) staging: Staging,
     content: Content,
     /// Each location, and its list once that is needed.
     remotes: Vec<(Remote, OnceLock<Vec<Record>>)>,
@@ -187,7 +186,7 @@ impl Mender<'_> {
     }
 
     /// Metadata and its record disagree, and a location that agrees with either says which is right.
-    fn mend_metadata(&self, id: PacketId) -> Result<bool> {
+    pub(super) fn mend_metadata(&self, id: PacketId) -> Result<bool> {
         let Self { repository, staging, .. } = self;
         let ours = repository.any_record(id)?.map(|record| record.hash);
         let is_ours = |hash| repository.checked_metadata(id, Some(hash)).is_ok();
@@ -241,36 +240,8 @@ impl Mender<'_> {
             .collect())
     }
 
-    /// Brings back the packets that an earlier repair withdrew, if all that they lack can now be had.
-    fn recover_withdrawn(&self) -> Result<Vec<PacketId>> {
-        let repository = self.repository;
-        let withdrawn = repository.withdrawn()?;
-        let mut recovered = Vec::new();
-        let in_order = if withdrawn.is_empty() {
-            Vec::new()
-        } else {
-            with_dependencies(&repository.catalog()?, &withdrawn)
-        };
-        for id in in_order.into_iter().filter(|id| withdrawn.contains(id)) {
-            let Ok(Some(record)) = read_record(&repository.layout.marker(Area::Withdrawn, id), id)
-            else {
-                continue;
-            };
-            if repository.metadata(id).is_err() {
-                self.mend_metadata(id)?;
-            }
-            let record = repository
-                .checked_metadata(id, Some(record.hash))
-                .ok()
-                .map(|_| record)
-                .or(repository.any_record(id)?);
-            recovered.extend(self.readmit(id, record)?.then_some(id));
-        }
-        Ok(recovered)
-    }
-
     /// Makes a packet present again whose metadata is here, if its files are or can be had.
-    fn readmit(&self, id: PacketId, record: Option<Record>) -> Result<bool> {
+    pub(super) fn readmit(&self, id: PacketId, record: Option<Record>) -> Result<bool> {
         let repository = self.repository;
         let Ok(packet) = repository.checked_metadata(id, record.map(|record| record.hash)) else {
             return Ok(false);
@@ -299,76 +270,11 @@ impl Mender<'_> {
     }
 
     /// Something may have mended the file since it was inspected.
-    fn set_aside_if_damaged(&self, finding: &Finding, hash: &Hash) -> Result<()> {
+    pub(super) fn set_aside_if_damaged(&self, finding: &Finding, hash: &Hash) -> Result<()> {
         if finding.place.exists() && !is_intact(&finding.place, hash) {
             self.repository.set_aside(&self.staging.work, &finding.place)?;
         }
         Ok(())
-    }
-
-    /// Stops offering what is still damaged, and in a complete tree all that depends on it.
-    fn withdraw(&self, findings: &[Finding]) -> Result<Vec<PacketId>> {
-        let Self { repository, staging, .. } = self;
-        let unmended = findings.iter().filter(|finding| {
-            !finding.problem.repaired && finding.problem.fault != Fault::Unreadable
-        });
-        let mut ids: BTreeSet<_> = unmended
-            .clone()
-            .flat_map(|finding| finding.problem.packets.clone())
-            .filter(|id| repository.is_present(*id))
-            .collect();
-        let mut in_order = Vec::from_iter(ids.iter().copied());
-        if repository.settings().require_complete_tree && !ids.is_empty() {
-            let catalog = repository.catalog()?;
-            in_order = with_dependencies(&catalog, &repository.present_ids()?);
-            in_order.retain(|id| {
-                let needs_one = catalog
-                    .get(*id)
-                    .is_some_and(|packet| packet.depends.iter().any(|needed| ids.contains(needed)));
-                catalog.is_present(*id) && (ids.contains(id) || (needs_one && ids.insert(*id)))
-            });
-        }
-
-        let unknown = Hash::of(repository.settings().hash_algorithm, b"");
-        let record = |&id| {
-            repository.local_record(id).unwrap_or(Record {
-                packet: id,
-                time: Timestamp::now(),
-                hash: unknown,
-            })
-        };
-        let records: Vec<_> = in_order.iter().rev().map(record).collect();
-        for finding in unmended.clone() {
-            if let Lack::Metadata(id) = finding.lack {
-                self.retire_metadata(id, ids.contains(&id))?;
-            }
-        }
-        if !records.is_empty() {
-            repository.withdraw(&staging.work, &records)?;
-        }
-        // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
-        for finding in unmended {
-            if let Lack::File(_, file) = &finding.lack {
-                self.set_aside_if_damaged(finding, &file.hash)?;
-            }
-        }
-        Ok(ids.into_iter().collect())
-    }
-
-    /// Takes metadata that cannot be mended out of the way of other tools, and of the next fetch.
-    fn retire_metadata(&self, id: PacketId, is_present: bool) -> Result<()> {
-        let Self { repository, staging: Staging { work, .. }, .. } = self;
-        if let (true, Ok(bytes)) = (is_present, repository.metadata_bytes(id)) {
-            let copy = work.write_temp(&bytes, Access::Writable)?;
-            work.flush()?;
-            work.rename(&copy, &remains_of(repository, id))?;
-        }
-        for location in
-            repository.config()?.locations.iter().filter(|location| location.name != LOCAL)
-        {
-            repository.forget(location, &[id])?;
-        }
-        repository.set_aside(work, &repository.layout.metadata(id)).map(drop)
     }
 }
 

@@ -1,192 +1,15 @@
-//! Makes a cluster serve what is active here.
-//!
-//! Everything is checked before anything is changed, and each process mask then takes one call
-//! that leaves it with an active map. So whichever request fails, the target goes on serving, and
-//! another run finds where things stand and finishes.
+//! Makes every check of a deployment, and chooses the one call for each process mask.
 
 use std::collections::HashSet;
-use std::time::Duration;
-
-use serde::Serialize;
 
 use crate::format::{Hash, PacketId};
 use crate::packagemap::cluster::Registered;
-use crate::packagemap::stamp::Served;
-use crate::packagemap::transaction::{Transaction, short_hash};
-use crate::packagemap::{
-    Activation, Change, Cluster, Deployment, Error, FileCopy, History, MapId, PackageMaps, Result,
-    Target,
-};
-use crate::roxie::{Checks, Diff, PackageMap, Step, names, pattern};
-
-/// The choices of a deployment, besides the author, message, process mask, `force` and `dry_run` of its [`Change`].
-#[derive(Debug, Clone)]
-pub struct Deploy {
-    cluster_target: Option<Target>,
-    settle: Duration,
-    allow_missing: bool,
-    copy: FileCopy,
-}
-
-impl Deploy {
-    /// The defaults: every file must exist, and Roxie gets 500 ms to reload.
-    pub fn new() -> Self {
-        Self {
-            cluster_target: None,
-            settle: Duration::from_millis(500),
-            allow_missing: false,
-            copy: FileCopy::default(),
-        }
-    }
-
-    /// The target's name on the cluster. The default is [`History::name_on`].
-    #[must_use]
-    pub fn cluster_target(mut self, name: Target) -> Self {
-        self.cluster_target = Some(name);
-        self
-    }
-
-    /// How long to wait once the cluster shows the map. Roxie lets go of old files only after it has reloaded.
-    #[must_use]
-    pub fn settle(mut self, settle: Duration) -> Self {
-        self.settle = settle;
-        self
-    }
-
-    /// Whether to go on although the cluster lacks some of the map's files.
-    #[must_use]
-    pub fn allow_missing(mut self, allow: bool) -> Self {
-        self.allow_missing = allow;
-        self
-    }
-
-    /// How the cluster is to get the files.
-    #[must_use]
-    pub fn copy(mut self, copy: FileCopy) -> Self {
-        self.copy = copy;
-        self
-    }
-}
-
-impl Default for Deploy {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-/// What a deployment did on one process mask, or in a dry run would do.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Deployed {
-    /// The map.
-    #[serde(flatten)]
-    pub map: MapId,
-    /// Its version.
-    pub version: PacketId,
-    /// The process mask.
-    pub process: String,
-    /// What was sent.
-    pub sent: Sent,
-    /// The record of it, unless there was one already.
-    pub deployment: Option<PacketId>,
-    /// From what the cluster served to this version.
-    #[serde(flatten)]
-    pub diff: Diff,
-}
-
-/// What was sent to a cluster.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Sent {
-    /// It had the map already.
-    Nothing,
-    /// The part of this name.
-    Part(String),
-    /// A request to remove the part of this name.
-    Removal(String),
-    /// The whole map.
-    Map,
-}
-
-/// What one mask is to serve, and how it gets there.
-struct Plan {
-    result: Deployed,
-    /// The map's name on the cluster.
-    there: MapId,
-    content: PackageMap,
-    fingerprint: Hash,
-    step: Option<Step>,
-    exists: bool,
-}
-
-struct Deployer<'a> {
-    maps: &'a PackageMaps,
-    history: History,
-    cluster: &'a Cluster,
-    /// The target's name there.
-    name: Target,
-    deploy: &'a Deploy,
-    change: &'a Change,
-}
-
-impl PackageMaps {
-    /// Makes a cluster serve a target's active version, on each of its process masks, and returns
-    /// once it does. It is safe to run again, whether or not it failed.
-    ///
-    /// [`Change::force`] lets it replace what someone else put there, and move the target to another cluster.
-    pub fn deploy(
-        &self,
-        target: &Target,
-        cluster: &Cluster,
-        deploy: &Deploy,
-        change: &Change,
-    ) -> Result<Vec<Deployed>> {
-        let _lock = self.repository.lock(&format!("cluster-{}", short_hash(target.as_str())))?;
-        let history = self.history(Some(target))?;
-        let name =
-            deploy.cluster_target.clone().unwrap_or_else(|| history.name_on(target, cluster));
-        if !change.force {
-            history.check_server(target, cluster, &name)?;
-        }
-        let deployer = Deployer { maps: self, history, cluster, name, deploy, change };
-        let mut plans = deployer.plan_all(target)?;
-        if change.dry_run {
-            return Ok(plans.into_iter().map(|plan| plan.result).collect());
-        }
-        for index in 0..plans.len() {
-            // An earlier mask may have stored the map.
-            plans[index].exists |=
-                plans[..index].iter().any(|earlier| earlier.there == plans[index].there);
-            deployer.send(&plans[index])?;
-        }
-        // A cluster that seemed to agree already may only have been lagging, so it too is asked again.
-        cluster.patience.pause(deploy.settle)?;
-        plans.iter().try_for_each(|plan| deployer.confirm(plan))?;
-
-        let mut transaction = Transaction::begin(self, [target], change)?;
-        let mut results = Vec::new();
-        for Plan { mut result, fingerprint, there, .. } in plans {
-            let (map, process, cluster_target) =
-                (there.name().to_owned(), result.process.clone(), there.target().to_string());
-            let served = Served {
-                map,
-                version: result.version,
-                process,
-                cluster_target,
-                fingerprint,
-                captured: false,
-            };
-            result.deployment =
-                transaction.record_deployment(&result.map, cluster.url(), served)?;
-            results.push(result);
-        }
-        transaction.commit().map(|()| results)
-    }
-}
+use crate::packagemap::deploy::{Deployed, Deployer, Plan, Sent};
+use crate::packagemap::{Activation, Deployment, Error, MapId, Result, Target};
+use crate::roxie::{Checks, PackageMap, Step, names, pattern};
 
 impl Deployer<'_> {
-    fn plan_all(&self, target: &Target) -> Result<Vec<Plan>> {
+    pub(super) fn plan_all(&self, target: &Target) -> Result<Vec<Plan>> {
         let is_chosen = |live: &&Activation| {
             self.change.process.as_ref().is_none_or(|mask| *mask == live.process)
         };
@@ -246,19 +69,6 @@ impl Deployer<'_> {
             )),
             None => Ok(there),
         }
-    }
-
-    fn serves(
-        &self,
-        registry: &[Registered],
-        mask: &str,
-        map: &MapId,
-        fingerprint: Hash,
-    ) -> Result<bool> {
-        let serving = self.cluster.serving(registry, &self.name, mask)?;
-        Ok(serving.is_some_and(|(id, content)| {
-            id == *map && content.fingerprint().is_ok_and(|held| held == fingerprint)
-        }))
     }
 
     fn plan(
@@ -392,43 +202,5 @@ impl Deployer<'_> {
         } else {
             Err(Error::ChangedOnCluster(there.to_string()))
         }
-    }
-
-    fn send(&self, plan: &Plan) -> Result<()> {
-        let (mask, copy) = (&plan.result.process, &self.deploy.copy);
-        let sent = match &plan.step {
-            _ if plan.result.sent == Sent::Nothing => return Ok(()),
-            Some(step) => self.cluster.take_step(&plan.there, mask, step, copy),
-            None => self.cluster.add_active(
-                &plan.there,
-                mask,
-                &plan.content.to_string(),
-                plan.exists,
-                copy,
-            ),
-        };
-        let not_found = match sent {
-            // An earlier run may have got this far, and the reads have not caught up with it.
-            Err(error) if Cluster::is_clash(&error) => {
-                return self.confirm(plan).map_err(|_| error);
-            }
-            sent => sent?,
-        };
-        for file in not_found {
-            self.maps.warn(format!("the cluster did not find {file}, so Roxie leaves it out"));
-        }
-        self.confirm(plan)
-    }
-
-    fn confirm(&self, plan: &Plan) -> Result<()> {
-        let agrees = || {
-            let registry = self.cluster.registry()?;
-            Ok(self
-                .serves(&registry, &plan.result.process, &plan.there, plan.fingerprint)?
-                .then_some(()))
-        };
-        self.cluster
-            .poll(self.cluster.patience.timeout, agrees)?
-            .ok_or_else(|| Error::NotConfirmed(plan.there.clone()))
     }
 }

@@ -1,0 +1,108 @@
+//! Stops offering the packets that a repair could not mend, and brings them back once it can.
+
+use std::collections::BTreeSet;
+
+use crate::disk::Access;
+use crate::error::Result;
+use crate::format::{Hash, LOCAL, PacketId, Record, Timestamp};
+use crate::repository::{Area, Staging, read_record};
+use crate::transfer::with_dependencies;
+use crate::upkeep::Fault;
+use crate::upkeep::needs::remains_of;
+use crate::upkeep::verify::inspect::{Finding, Lack};
+use crate::upkeep::verify::repair::Mender;
+
+impl Mender<'_> {
+    /// Stops offering what is still damaged, and in a complete tree all that depends on it.
+    pub(super) fn withdraw(&self, findings: &[Finding]) -> Result<Vec<PacketId>> {
+        let Self { repository, staging, .. } = self;
+        let unmended = findings.iter().filter(|finding| {
+            !finding.problem.repaired && finding.problem.fault != Fault::Unreadable
+        });
+        let mut ids: BTreeSet<_> = unmended
+            .clone()
+            .flat_map(|finding| finding.problem.packets.clone())
+            .filter(|id| repository.is_present(*id))
+            .collect();
+        let mut in_order = Vec::from_iter(ids.iter().copied());
+        if repository.settings().require_complete_tree && !ids.is_empty() {
+            let catalog = repository.catalog()?;
+            in_order = with_dependencies(&catalog, &repository.present_ids()?);
+            in_order.retain(|id| {
+                let needs_one = catalog
+                    .get(*id)
+                    .is_some_and(|packet| packet.depends.iter().any(|needed| ids.contains(needed)));
+                catalog.is_present(*id) && (ids.contains(id) || (needs_one && ids.insert(*id)))
+            });
+        }
+
+        let unknown = Hash::of(repository.settings().hash_algorithm, b"");
+        let record = |&id| {
+            repository.local_record(id).unwrap_or(Record {
+                packet: id,
+                time: Timestamp::now(),
+                hash: unknown,
+            })
+        };
+        let records: Vec<_> = in_order.iter().rev().map(record).collect();
+        for finding in unmended.clone() {
+            if let Lack::Metadata(id) = finding.lack {
+                self.retire_metadata(id, ids.contains(&id))?;
+            }
+        }
+        if !records.is_empty() {
+            repository.withdraw(&staging.work, &records)?;
+        }
+        // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
+        for finding in unmended {
+            if let Lack::File(_, file) = &finding.lack {
+                self.set_aside_if_damaged(finding, &file.hash)?;
+            }
+        }
+        Ok(ids.into_iter().collect())
+    }
+
+    /// Takes metadata that cannot be mended out of the way of other tools, and of the next fetch.
+    fn retire_metadata(&self, id: PacketId, is_present: bool) -> Result<()> {
+        let Self { repository, staging: Staging { work, .. }, .. } = self;
+        if let (true, Ok(bytes)) = (is_present, repository.metadata_bytes(id)) {
+            let copy = work.write_temp(&bytes, Access::Writable)?;
+            work.flush()?;
+            work.rename(&copy, &remains_of(repository, id))?;
+        }
+        for location in
+            repository.config()?.locations.iter().filter(|location| location.name != LOCAL)
+        {
+            repository.forget(location, &[id])?;
+        }
+        repository.set_aside(work, &repository.layout.metadata(id)).map(drop)
+    }
+
+    /// Brings back the packets that an earlier repair withdrew, if all that they lack can now be had.
+    pub(super) fn recover_withdrawn(&self) -> Result<Vec<PacketId>> {
+        let repository = self.repository;
+        let withdrawn = repository.withdrawn()?;
+        let mut recovered = Vec::new();
+        let in_order = if withdrawn.is_empty() {
+            Vec::new()
+        } else {
+            with_dependencies(&repository.catalog()?, &withdrawn)
+        };
+        for id in in_order.into_iter().filter(|id| withdrawn.contains(id)) {
+            let Ok(Some(record)) = read_record(&repository.layout.marker(Area::Withdrawn, id), id)
+            else {
+                continue;
+            };
+            if repository.metadata(id).is_err() {
+                self.mend_metadata(id)?;
+            }
+            let record = repository
+                .checked_metadata(id, Some(record.hash))
+                .ok()
+                .map(|_| record)
+                .or(repository.any_record(id)?);
+            recovered.extend(self.readmit(id, record)?.then_some(id));
+        }
+        Ok(recovered)
+    }
+}
