@@ -15,9 +15,9 @@ use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Amount, Document, Metadata, PacketId};
+use crate::format::{Amount, Document, Metadata, PacketId, portable};
 use crate::report::Progress;
-use crate::repository::Staging;
+use crate::repository::{Staging, check_all_are_held};
 
 /// A packet whose every part is written, and waits for its name.
 struct Prepared<'a> {
@@ -179,13 +179,16 @@ impl Staging {
         let mut claimed = HashSet::new();
         for packet in packets {
             self.work.create_folder(&packet.tree)?;
-            for file in &packet.document.metadata().files {
+            let files = &packet.document.metadata().files;
+            // Every file system refuses to create a file twice, but not all refuse to move one onto another.
+            let may_move = portable::clash(files.iter().map(|file| &file.path)).is_none();
+            for file in files {
                 let staged = self
                     .staged()
                     .get(&file.hash)
                     .cloned()
                     .ok_or_else(|| Error::MissingContent(Box::new(file.hash)))?;
-                let list = if !staged.for_store && claimed.insert(file.hash) {
+                let list = if may_move && !staged.for_store && claimed.insert(file.hash) {
                     &mut moves
                 } else {
                     &mut copies
@@ -261,6 +264,7 @@ impl Staging {
         // The folder is there from an earlier attempt, or the archive is on another disk.
         packet.files.par_iter().try_for_each(|file| {
             self.place(&file.path.under(tree), &file.path.under(folder), &file.hash)
-        })
+        })?;
+        check_all_are_held(packet, folder)
     }
 }

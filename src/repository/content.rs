@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::disk::if_exists;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Hash, Metadata, PacketFile, PacketId, PacketPath, portable};
 use crate::report::Warning;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Item, Repository};
@@ -179,6 +179,18 @@ fn checked(mut copy: File, hash: &Hash, size: Option<u64>) -> Result<File> {
 
 pub(crate) fn is_intact(path: &Path, hash: &Hash) -> bool {
     File::open(path).is_ok_and(|copy| checked(copy, hash, None).is_ok())
+}
+
+/// Fails if one of a packet's files has displaced another in `folder`, as it does on a file system
+/// that takes two paths for one.
+pub(crate) fn check_all_are_held(packet: &Metadata, folder: &Path) -> Result<()> {
+    let is_held = |file: &PacketFile| is_intact(&file.path.under(folder), &file.hash);
+    match portable::clash(packet.files.iter().map(|file| &file.path)) {
+        Some((one, other)) if !packet.files.iter().all(is_held) => {
+            Err(Error::NameClash(one.clone(), other.clone()))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// A link is no copy, since what it leads to may be about to go.

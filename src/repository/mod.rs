@@ -33,7 +33,7 @@ use std::sync::Arc;
 use archive_index::ArchiveIndex;
 pub use catalog::{Catalog, Scope};
 pub use checkout::Checkout;
-pub(crate) use content::{Content, is_intact, is_real_copy};
+pub(crate) use content::{Content, check_all_are_held, is_intact, is_real_copy};
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub use import::{Import, ImportPlan};

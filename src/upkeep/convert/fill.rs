@@ -8,9 +8,11 @@ use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Amount, Metadata, PacketFile, PacketId, portable};
+use crate::format::{Amount, Metadata, PacketFile, PacketId};
 use crate::report::Progress;
-use crate::repository::{Content, Repository, Staging, copy_checked, is_intact, is_real_copy};
+use crate::repository::{
+    Content, Repository, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
+};
 use crate::upkeep::needs::Needs;
 
 /// Copies are flushed and named together until they reach either number, which bounds what an
@@ -163,10 +165,13 @@ impl<'a> Filler<'a> {
         self.staging.work.flush()?;
         self.written =
             self.written + copies.iter().flatten().map(|(.., size)| Amount::file(*size)).sum();
-        packets
-            .iter()
-            .filter(|_| self.fills_archive)
-            .try_for_each(|packet| self.check_both_are_held(packet))
+        for packet in packets.iter().filter(|_| self.fills_archive) {
+            let held = layout
+                .archived(packet)
+                .map_or(Ok(()), |folder| check_all_are_held(packet, &folder));
+            held.map_err(|error| Error::CannotConvert(format!("packet {}: {error}", packet.id)))?;
+        }
+        Ok(())
     }
 
     /// From one archive to another a link will do, so moving it needs no room.
@@ -191,26 +196,6 @@ impl<'a> Filler<'a> {
                 )))
             }
             written => written.map(|_| path),
-        }
-    }
-
-    /// On a file system that takes two paths for one, the second has just displaced the first.
-    fn check_both_are_held(&self, packet: &Metadata) -> Result<()> {
-        let clash = portable::clash(packet.files.iter().map(|file| &file.path));
-        match clash.zip(self.target.layout.archived(packet)) {
-            Some(((one, other), folder))
-                if !packet
-                    .files
-                    .iter()
-                    .all(|file| is_intact(&file.path.under(&folder), &file.hash)) =>
-            {
-                Err(Error::CannotConvert(format!(
-                    "packet {}: {}",
-                    packet.id,
-                    Error::NameClash(one.clone(), other.clone())
-                )))
-            }
-            _ => Ok(()),
         }
     }
 }

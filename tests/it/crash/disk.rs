@@ -132,7 +132,11 @@ impl Disk {
             Call::Rename { from, to } => {
                 self.change(self.find(from).unwrap(), Some(from), Some(to));
             }
-            Call::Link { from, to } => self.change(self.find(from).unwrap(), None, Some(to)),
+            // Nothing writes to a file once it is linked, so a twin in the same state will do.
+            Call::Link { from, to } => {
+                self.inodes.push(self.inodes[self.find(from).unwrap()].clone());
+                self.change(self.inodes.len() - 1, None, Some(to));
+            }
             Call::Remove(path) => self.change(self.find(path).unwrap(), Some(path), None),
             Call::Flush(path) => self.flush(self.find(path).unwrap()),
             Call::FlushAll => (0..self.inodes.len()).for_each(|inode| self.flush(inode)),

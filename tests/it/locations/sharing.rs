@@ -139,5 +139,6 @@ fn a_location_that_keeps_sending_wrong_bytes_is_asked_last() {
     let said = sandbox.run("pull data").exits(0).stderr;
     let strikes = said.matches("sent wrong bytes").count();
     let slots = std::thread::available_parallelism().unwrap().get();
-    assert!((1..=3 + slots).contains(&strikes), "{said}");
+    // Its share would be half. It also covers for the other whenever a busy machine holds that up.
+    assert!((1..=FILES / 5 + slots).contains(&strikes), "{said}");
 }
