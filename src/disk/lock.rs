@@ -15,7 +15,7 @@ pub(crate) struct Lock {
 }
 
 /// Whether anyone holds a lock.
-pub(crate) enum Probe {
+pub(crate) enum LockState {
     Held,
     /// Nobody did, and now the prober does.
     Free(Lock),
@@ -43,13 +43,13 @@ impl Lock {
             .inspect_err(|_| drop(fs_err::remove_file(path)))
     }
 
-    pub(crate) fn probe(path: &Path) -> io::Result<Probe> {
+    pub(crate) fn try_acquire(path: &Path) -> io::Result<LockState> {
         // NFS gives an exclusive lock only on a file that is open for writing.
         let file = OpenOptions::new().append(true).open(path).or_else(|_| File::open(path))?;
         Ok(match file.file().try_lock() {
-            Ok(()) => Probe::Free(Self { file }),
-            Err(TryLockError::WouldBlock) => Probe::Held,
-            Err(TryLockError::Error(_)) => Probe::Unknown,
+            Ok(()) => LockState::Free(Self { file }),
+            Err(TryLockError::WouldBlock) => LockState::Held,
+            Err(TryLockError::Error(_)) => LockState::Unknown,
         })
     }
 

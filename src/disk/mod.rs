@@ -12,7 +12,7 @@ use std::io;
 
 pub(crate) use batch::Batch;
 pub(crate) use flush::flush_folder;
-pub(crate) use lock::{Lock, Probe};
+pub(crate) use lock::{Lock, LockState};
 pub(crate) use platform::{
     Access, Stamp, ask_to_end, file_identity, for_each_entry, is_executable, machine_identity,
     termination,

@@ -6,7 +6,7 @@ mod credentials;
 mod folder;
 mod http;
 mod path;
-mod patience;
+mod runtime;
 pub(crate) mod s3;
 mod ssh;
 
@@ -24,7 +24,7 @@ pub(crate) use folder::{FolderLocation, Layout, Tree, each};
 use http::HttpLocation;
 pub use http::LoginPrompt;
 pub(crate) use path::PathLocation;
-pub(crate) use patience::Patience;
+pub(crate) use runtime::BlockingRuntime;
 pub use s3::Bucket;
 
 use crate::error::{Error, Result};

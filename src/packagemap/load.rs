@@ -8,7 +8,7 @@ use crate::roxie::{Collection, PackageMap, Registration};
 
 /// What a collection says about one map. A registry may name one that is already stored.
 #[derive(Default)]
-struct Wish<'c> {
+struct DesiredState<'c> {
     content: Option<&'c PackageMap>,
     masks: BTreeSet<&'c str>,
 }
@@ -22,10 +22,11 @@ impl PackageMaps {
         target: Option<&Target>,
         change: &Change,
     ) -> Result<Vec<Outcome>> {
-        let wishes = wishes(collection, target)?;
-        let mut transaction = Transaction::begin(self, wishes.keys().map(MapId::target), change)?;
+        let desired_states = desired_states(collection, target)?;
+        let mut transaction =
+            Transaction::begin(self, desired_states.keys().map(MapId::target), change)?;
         let mut outcomes = Vec::new();
-        for (map, Wish { content, masks }) in &wishes {
+        for (map, DesiredState { content, masks }) in &desired_states {
             let revision = if let Some(content) = content {
                 let mut content = (*content).clone();
                 content.name_sole_part(map.name());
@@ -41,8 +42,8 @@ impl PackageMaps {
                 self.revision(transaction.history.newest(map)?.event.id)?
             };
             let is_displaced = |mask: &str| {
-                wishes.iter().any(|(other, wish)| {
-                    other.target() == map.target() && wish.masks.contains(mask)
+                desired_states.iter().any(|(other, desired)| {
+                    other.target() == map.target() && desired.masks.contains(mask)
                 })
             };
             if masks.is_empty()
@@ -59,17 +60,17 @@ impl PackageMaps {
     }
 }
 
-fn wishes<'c>(
+fn desired_states<'c>(
     collection: &'c Collection,
     default: Option<&Target>,
-) -> Result<BTreeMap<MapId, Wish<'c>>> {
+) -> Result<BTreeMap<MapId, DesiredState<'c>>> {
     let id_of = |entry: &Registration| {
         let target = entry.target.as_deref().or(default.map(Target::as_str));
         let unplaced =
             || Error::Unloadable(entry.id.clone(), "it has no querySet, and no --target was given");
         Ok::<_, Error>(MapId::new(target.ok_or_else(unplaced)?, &entry.id)?)
     };
-    let mut wishes = BTreeMap::<_, Wish<'_>>::new();
+    let mut desired_states = BTreeMap::<_, DesiredState<'_>>::new();
     let mut active = Vec::new();
     for (own, content) in &collection.maps {
         let refers_to_it = |entry: &&Registration| {
@@ -88,13 +89,13 @@ fn wishes<'c>(
             active.extend(own.active.then_some(own));
         }
         for id in places {
-            if wishes.entry(id.clone()).or_default().content.replace(content).is_some() {
+            if desired_states.entry(id.clone()).or_default().content.replace(content).is_some() {
                 return Err(Error::Unloadable(id.to_string(), "two maps have this id"));
             }
         }
     }
     for entry in &collection.registry {
-        wishes.entry(id_of(entry)?).or_default();
+        desired_states.entry(id_of(entry)?).or_default();
         active.extend(entry.active.then_some(entry));
     }
 
@@ -107,7 +108,7 @@ fn wishes<'c>(
                 "another map is active too, for the same target and process",
             ));
         }
-        wishes.entry(id).or_default().masks.insert(&entry.process);
+        desired_states.entry(id).or_default().masks.insert(&entry.process);
     }
-    Ok(wishes)
+    Ok(desired_states)
 }

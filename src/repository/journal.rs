@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{self, Batch, Lock, Probe, if_exists};
+use crate::disk::{self, Batch, Lock, LockState, if_exists};
 use crate::error::Result;
 use crate::format::{Amount, Hash, HashAlgorithm, PacketId, Timestamp};
 use crate::interrupt::Busy;
@@ -73,7 +73,7 @@ pub enum Liveness {
 
 /// A batch of writes that the journal accounts for.
 #[derive(Debug)]
-pub(crate) struct Work {
+pub(crate) struct Operation {
     // Fields are dropped in order: the folder goes before its entry.
     batch: Batch,
     entry: Entry,
@@ -89,7 +89,7 @@ struct Entry {
 
 impl Repository {
     /// Begins an operation.
-    pub(crate) fn work(&self, operation: &str) -> Result<Work> {
+    pub(crate) fn work(&self, operation: &str) -> Result<Operation> {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         let busy = self.options.interrupt.busy()?;
         let journal = self.layout.area(Area::Journal);
@@ -114,7 +114,7 @@ impl Repository {
             disk::flush_folder(&journal)?;
         }
         let batch = Batch::at(self.staging_of(&entry.name), self.options.sync)?;
-        Ok(Work { batch, entry, resumable: AtomicBool::new(false) })
+        Ok(Operation { batch, entry, resumable: AtomicBool::new(false) })
     }
 
     /// The operations that have begun and not ended, oldest first.
@@ -187,11 +187,11 @@ impl Repository {
         if name.starts_with(&*PROCESS) && paths[0].exists() {
             return Some((Liveness::Running, None));
         }
-        let (is_free, lock) = match if_exists(Lock::probe(&paths[0])) {
-            Ok(Some(Probe::Held)) => return Some((Liveness::Running, None)),
-            Ok(Some(Probe::Free(lock))) => (true, Some(lock)),
+        let (is_free, lock) = match if_exists(Lock::try_acquire(&paths[0])) {
+            Ok(Some(LockState::Held)) => return Some((Liveness::Running, None)),
+            Ok(Some(LockState::Free(lock))) => (true, Some(lock)),
             Ok(None) => (true, None),
-            Ok(Some(Probe::Unknown)) | Err(_) => (false, None),
+            Ok(Some(LockState::Unknown)) | Err(_) => (false, None),
         };
         let is_abandoned = || paths.iter().all(|path| disk::idle_time(path) > ABANDONED_AFTER);
         let is_dead = (is_free && name.starts_with(&*MACHINE)) || is_abandoned();
@@ -210,7 +210,7 @@ impl Repository {
     }
 }
 
-impl Work {
+impl Operation {
     pub(crate) fn name(&self) -> &str {
         &self.entry.name
     }
@@ -236,7 +236,7 @@ impl Work {
     }
 }
 
-impl Deref for Work {
+impl Deref for Operation {
     type Target = Batch;
 
     fn deref(&self) -> &Batch {
@@ -244,7 +244,7 @@ impl Deref for Work {
     }
 }
 
-impl Drop for Work {
+impl Drop for Operation {
     fn drop(&mut self) {
         let repository = &self.entry.repository;
         if *self.resumable.get_mut() || repository.options.interrupt.is_triggered() {

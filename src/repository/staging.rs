@@ -13,14 +13,14 @@ use crate::format::{FileName, FormatError, Hash, Metadata, PacketFile, PacketId,
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
-use crate::repository::{Area, Content, Repository, Work};
+use crate::repository::{Area, Content, Operation, Repository};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
 pub(crate) struct Staging {
     pub(super) repository: Repository,
-    pub(crate) work: Work,
+    pub(crate) work: Operation,
     content: Content,
     staged: Mutex<HashMap<Hash, Staged>>,
     /// The sizes of the stored files that have been found intact.

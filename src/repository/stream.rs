@@ -5,7 +5,7 @@ use std::io::{self, Read, Write};
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Hasher};
-use crate::repository::tandem::Tandem;
+use crate::repository::hasher::PipelinedHasher;
 
 /// Large enough to make system calls cheap, and small enough to stay in the processor's cache.
 pub(super) const CHUNK: usize = 256 << 10;
@@ -23,7 +23,7 @@ pub(super) fn copy_hashing(
 ) -> io::Result<(Hash, u64)> {
     let mut buffer = BUFFER.take();
     buffer.resize(CHUNK, 0);
-    let mut hasher = Tandem::new(algorithm);
+    let mut hasher = PipelinedHasher::new(algorithm);
     let mut size = 0;
     loop {
         let length = match from.read(&mut buffer) {

@@ -17,13 +17,13 @@ use crate::report::{Progress, Warning};
 use crate::repository::checkout::{blame_clash, copy_to};
 use crate::repository::import::walk;
 use crate::repository::stream::copy_hashing;
-use crate::repository::{Area, Content, NewPacket, Repository, Work, is_intact};
+use crate::repository::{Area, Content, NewPacket, Operation, Repository, is_intact};
 
 /// The folder outlasts this value, unless it is committed or discarded.
 pub(crate) struct Workspace<'r> {
     repository: &'r Repository,
     /// Keeps the dependencies from being removed meanwhile.
-    work: Work,
+    work: Operation,
     pub(crate) folder: PathBuf,
     given: Vec<(PacketPath, Hash)>,
 }

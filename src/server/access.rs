@@ -14,10 +14,10 @@ use sha2::Sha256;
 
 use crate::error::{Error, Result};
 use crate::format::PacketId;
-use crate::server::body::Allowance;
+use crate::server::backend::Backend;
+use crate::server::body::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
-use crate::server::shelf::Shelf;
 use crate::server::tokens::digest;
 use crate::server::{ServerOptions, Token, TokenScope, Tokens};
 
@@ -26,12 +26,12 @@ const TICKET_LIFE: i64 = 3600;
 
 /// The packets, and the rules for reaching them.
 #[derive(Clone)]
-pub(super) struct Gate(Arc<Rules>);
+pub(super) struct ServerState(Arc<Rules>);
 
 pub(super) struct Rules {
-    pub(super) shelf: Arc<dyn Shelf>,
+    pub(super) backend: Arc<dyn Backend>,
     pub(super) tokens: Tokens,
-    pub(super) allowance: Allowance,
+    pub(super) budgets: Budgets,
     pub(super) recent: Recent,
     pub(super) options: ServerOptions,
     /// Cookies do not tell ports apart, so each repository has a name of its own for one.
@@ -47,10 +47,10 @@ pub(super) struct Visitor {
     pub(super) token: Option<(Token, String)>,
 }
 
-impl Gate {
+impl ServerState {
     /// `identity` is the same for all servers of these packets, and for no others.
     pub(super) fn new(
-        shelf: Arc<dyn Shelf>,
+        backend: Arc<dyn Backend>,
         tokens: Tokens,
         identity: &str,
         options: &ServerOptions,
@@ -61,9 +61,9 @@ impl Gate {
         let signer = Hmac::new_from_slice(&tokens.signing_key()?)
             .map_err(|_| std::io::Error::other("the key has the wrong length"))?;
         Ok(Self(Arc::new(Rules {
-            shelf,
+            backend,
             tokens,
-            allowance: Allowance::default(),
+            budgets: Budgets::default(),
             recent: Recent::default(),
             options: options.clone(),
             cookie: format!("packhorse-{}", &digest(identity)[..8]),
@@ -129,7 +129,7 @@ impl Rules {
     }
 
     pub(super) fn timeout(&self) -> std::time::Duration {
-        self.shelf.repository().options().timeout
+        self.backend.repository().options().timeout
     }
 
     pub(super) fn pass_in<'h>(&self, headers: &'h HeaderMap) -> Option<&'h str> {
@@ -213,11 +213,11 @@ pub(super) fn refuse_other_sites(request: &Request) -> Result<(), Refusal> {
 
 /// The middleware for the routes that programs use.
 pub(super) async fn require(
-    State((gate, need)): State<(Gate, TokenScope)>,
+    State((state, need)): State<(ServerState, TokenScope)>,
     request: Request,
     next: Next,
 ) -> Response {
-    match gate.admit(&request, need, None) {
+    match state.admit(&request, need, None) {
         Ok(_) => next.run(request).await,
         Err(refusal) => refusal.into_response(),
     }
@@ -234,7 +234,7 @@ fn is_exposed(options: &ServerOptions) -> bool {
     !options.listen.ip().is_loopback() && !options.allow_anonymous
 }
 
-impl std::ops::Deref for Gate {
+impl std::ops::Deref for ServerState {
     type Target = Rules;
 
     fn deref(&self) -> &Rules {

@@ -15,7 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, MAX_METADATA_BYTES};
-use crate::server::access::Gate;
+use crate::server::access::ServerState;
 use crate::server::reply::Refusal;
 
 /// The longest list of ids or hashes: about 800,000 SHA-256 hashes.
@@ -31,19 +31,19 @@ const HEAD_START: u64 = 256 << 10;
 const LARGE: u64 = 16 << 20;
 
 /// What all requests share, so that slow or large ones cannot starve the rest.
-pub(super) struct Allowance {
+pub(super) struct Budgets {
     /// For work that holds a thread while it waits for its client. There are twice as many threads.
     threads: Arc<Semaphore>,
     large_bodies: Arc<Semaphore>,
 }
 
-impl Default for Allowance {
+impl Default for Budgets {
     fn default() -> Self {
         Self { threads: Arc::new(Semaphore::new(256)), large_bodies: Arc::new(Semaphore::new(2)) }
     }
 }
 
-impl Allowance {
+impl Budgets {
     pub(super) async fn thread(&self) -> Option<OwnedSemaphorePermit> {
         Arc::clone(&self.threads).acquire_owned().await.ok()
     }
@@ -51,7 +51,7 @@ impl Allowance {
 
 /// A body that has not been read yet, and is to be on a blocking thread.
 pub(super) struct Upload {
-    gate: Gate,
+    state: ServerState,
     runtime: Handle,
     rest: Option<BodyDataStream>,
     unread: VecDeque<Bytes>,
@@ -77,7 +77,7 @@ impl Upload {
         self.limit = limit as u64;
         let mut bytes = Vec::new();
         if self.take(LARGE).read_to_end(&mut bytes).map_err(Error::from)? as u64 == LARGE {
-            let turn = Arc::clone(&self.gate.allowance.large_bodies).acquire_owned();
+            let turn = Arc::clone(&self.state.budgets.large_bodies).acquire_owned();
             self.permits.extend(self.runtime.block_on(turn));
             self.read_to_end(&mut bytes).map_err(Error::from)?;
         }
@@ -86,7 +86,7 @@ impl Upload {
 
     async fn receive(&mut self) -> Result<()> {
         let Some(rest) = &mut self.rest else { return Ok(()) };
-        let (start, timeout) = (Instant::now(), self.gate.timeout());
+        let (start, timeout) = (Instant::now(), self.state.timeout());
         if self.waited > timeout + Duration::from_secs(self.received / SLOWEST_BYTES_PER_SECOND) {
             return Err(refusal(400, "the upload is too slow".to_owned()));
         }
@@ -129,17 +129,17 @@ impl Read for Upload {
     }
 }
 
-impl FromRequest<Gate> for Upload {
+impl FromRequest<ServerState> for Upload {
     type Rejection = Refusal;
 
-    async fn from_request(request: Request, gate: &Gate) -> Result<Self, Refusal> {
+    async fn from_request(request: Request, state: &ServerState) -> Result<Self, Refusal> {
         let mut upload = Self {
-            gate: gate.clone(),
+            state: state.clone(),
             runtime: Handle::current(),
             length: request.body().size_hint().lower(),
             rest: Some(request.into_body().into_data_stream()),
             unread: VecDeque::new(),
-            limit: gate.options.max_upload,
+            limit: state.options.max_upload,
             received: 0,
             waited: Duration::ZERO,
             permits: Vec::new(),
@@ -150,7 +150,7 @@ impl FromRequest<Gate> for Upload {
             upload.receive().await?;
         }
         if upload.rest.is_some() {
-            upload.permits.extend(gate.allowance.thread().await);
+            upload.permits.extend(state.budgets.thread().await);
         }
         Ok(upload)
     }

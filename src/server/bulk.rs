@@ -11,30 +11,33 @@ use crate::format::bulk::{
     self, Changes, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE, Span,
 };
 use crate::format::{Document, Hash, PacketId};
-use crate::server::access::Gate;
+use crate::server::access::ServerState;
+use crate::server::backend::up_to;
 use crate::server::body::Upload;
 use crate::server::read;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
-use crate::server::shelf::up_to;
 
 /// A reply stops once it has this much, which is more than a client of ours asks for.
 const ENOUGH: u64 = 2 * PACK_BYTES;
 
-pub(super) async fn list(State(gate): State<Gate>, mut body: Upload) -> Result<Vec<u8>, Refusal> {
+pub(super) async fn list(
+    State(state): State<ServerState>,
+    mut body: Upload,
+) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
-        let changes = Changes::between(&body.json::<Vec<Span>>()?, &gate.shelf.records()?);
+        let changes = Changes::between(&body.json::<Vec<Span>>()?, &state.backend.records()?);
         Ok(bulk::pack([Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())]))
     })
     .await
 }
 
 pub(super) async fn metadata(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
         let read = |id: &PacketId| {
-            read::metadata(&gate, &id.to_string())
+            read::metadata(&state, &id.to_string())
                 .ok()
                 .filter(|bytes| bytes.len() <= MAX_PACK_BYTES / 2)
         };
@@ -44,33 +47,36 @@ pub(super) async fn metadata(
     .await
 }
 
-pub(super) async fn files(State(gate): State<Gate>, mut body: Upload) -> Result<Vec<u8>, Refusal> {
+pub(super) async fn files(
+    State(state): State<ServerState>,
+    mut body: Upload,
+) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
         let mut hashes: Vec<Hash> = body.json()?;
         hashes.truncate(PACK_ITEMS);
         Ok(bulk::pack(
-            gate.shelf.read_many(&hashes, SMALL_FILE, ENOUGH).iter().map(Option::as_deref),
+            state.backend.read_many(&hashes, SMALL_FILE, ENOUGH).iter().map(Option::as_deref),
         ))
     })
     .await
 }
 
-pub(super) async fn put_files(State(gate): State<Gate>, mut body: Upload) -> Reply<()> {
+pub(super) async fn put_files(State(state): State<ServerState>, mut body: Upload) -> Reply<()> {
     blocking(move || {
         let files = bulk::unpack_hashed(body.bytes(MAX_PACK_BYTES)?)?;
-        if files.iter().any(|(_, bytes)| bytes.len() as u64 > gate.options.max_upload) {
+        if files.iter().any(|(_, bytes)| bytes.len() as u64 > state.options.max_upload) {
             return Err(Refusal::bad_request(
                 "a file in this pack is larger than this server takes",
             ));
         }
-        Ok(Data(gate.shelf.put_files(&files)?))
+        Ok(Data(state.backend.put_files(&files)?))
     })
     .await
 }
 
 /// Answers with the ids that were refused.
 pub(super) async fn put_packets(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     mut body: Upload,
 ) -> Reply<Vec<PacketId>> {
     blocking(move || {
@@ -82,7 +88,8 @@ pub(super) async fn put_packets(
             .map(parse)
             .collect::<Result<_, _>>()?;
         Ok(Data(
-            gate.shelf
+            state
+                .backend
                 .put_packets(&Vec::from_iter(&documents))?
                 .into_iter()
                 .map(|(id, _)| id)

@@ -13,14 +13,14 @@ use axum::response::{IntoResponse, Response};
 use http_range_header::parse_range_header;
 
 use crate::format::Hash;
-use crate::server::access::Gate;
+use crate::server::access::ServerState;
+use crate::server::backend::Held;
 use crate::server::body;
 use crate::server::read::Segment;
 use crate::server::reply::{Refusal, blocking};
-use crate::server::shelf::Held;
 
 pub(super) async fn file(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     hash: Segment,
     request: axum::extract::Request,
 ) -> Result<Response, Refusal> {
@@ -29,11 +29,11 @@ pub(super) async fn file(
     let unknown = |text: &str| Refusal::not_found(format_args!("hash '{text}' not found"));
     let hash: Hash = text.parse().map_err(|_| unknown(&text))?;
     // Handing a small file to another thread would take longer than reading it here, as nginx does.
-    if let Some(bytes) = gate.shelf.at_hand(&hash).filter(|_| !headers.contains_key(RANGE)) {
+    if let Some(bytes) = state.backend.at_hand(&hash).filter(|_| !headers.contains_key(RANGE)) {
         return Ok((describe(&text, bytes.len() as u64), Body::from(bytes)).into_response());
     }
     blocking(move || {
-        let held = gate.shelf.find(&hash)?.ok_or_else(|| unknown(&text))?;
+        let held = state.backend.find(&hash)?.ok_or_else(|| unknown(&text))?;
         respond(held, &headers, describe(&text, 0))
     })
     .await

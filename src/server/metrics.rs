@@ -14,19 +14,19 @@ use prometheus::{
 use tracing::Instrument;
 
 use crate::server::access::header;
+use crate::server::backend::Backend;
 use crate::server::reply::{Cause, Refusal, blocking};
-use crate::server::shelf::Shelf;
 
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 pub(super) struct Metrics {
-    shelf: Arc<dyn Shelf>,
+    backend: Arc<dyn Backend>,
     requests: IntCounterVec,
     durations: HistogramVec,
 }
 
 impl Metrics {
-    pub(super) fn new(shelf: &Arc<dyn Shelf>) -> Self {
+    pub(super) fn new(backend: &Arc<dyn Backend>) -> Self {
         let labels = ["endpoint", "method", "status"];
         let requests =
             IntCounterVec::new(Opts::new("http_requests_total", "Requests answered"), &labels);
@@ -35,7 +35,7 @@ impl Metrics {
             &labels,
         );
         Self {
-            shelf: Arc::clone(shelf),
+            backend: Arc::clone(backend),
             requests: requests.expect("the names are valid"),
             durations: durations.expect("the names are valid"),
         }
@@ -56,7 +56,8 @@ impl Metrics {
 
 pub(super) async fn render(State(metrics): State<Arc<Metrics>>) -> Result<Response, Refusal> {
     blocking(move || {
-        let (repository, (packets, files)) = (metrics.shelf.repository(), metrics.shelf.measure()?);
+        let (repository, (packets, files)) =
+            (metrics.backend.repository(), metrics.backend.measure()?);
         let gauges = [
             (Opts::new("metadata_total", "Known packets"), repository.known_ids()?.len() as u64),
             (Opts::new("packets_total", "Present packets"), packets as u64),

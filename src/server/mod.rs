@@ -1,6 +1,7 @@
 //! Serves a repository over HTTP, with the routes of outpack_server, and pages for people.
 
 mod access;
+mod backend;
 mod body;
 mod bulk;
 mod connection;
@@ -11,7 +12,6 @@ mod pages;
 mod read;
 mod reply;
 mod routes;
-mod shelf;
 mod tokens;
 mod write;
 
@@ -21,7 +21,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use access::Gate;
+use access::ServerState;
 pub use options::ServerOptions;
 pub use tokens::{Token, TokenScope, Tokens};
 use tokio::net::TcpListener;
@@ -64,7 +64,12 @@ impl Server {
     pub fn start(repository: &Repository, options: &ServerOptions) -> Result<Self> {
         let identity = repository.root().to_string_lossy();
         Self::run(
-            Gate::new(Arc::new(repository.clone()), repository.tokens(), &identity, options)?,
+            ServerState::new(
+                Arc::new(repository.clone()),
+                repository.tokens(),
+                &identity,
+                options,
+            )?,
             options,
         )
     }
@@ -77,15 +82,20 @@ impl Server {
         open: &OpenOptions,
         options: &ServerOptions,
     ) -> Result<Self> {
-        let shelf = Arc::new(shelf::BucketShelf::open(bucket, cache.as_ref(), open)?);
+        let backend = Arc::new(backend::BucketBackend::open(bucket, cache.as_ref(), open)?);
         Self::run(
-            Gate::new(shelf, Tokens::in_bucket(bucket, open)?, &bucket.to_string(), options)?,
+            ServerState::new(
+                backend,
+                Tokens::in_bucket(bucket, open)?,
+                &bucket.to_string(),
+                options,
+            )?,
             options,
         )
     }
 
-    fn run(gate: Gate, options: &ServerOptions) -> Result<Self> {
-        let timeout = gate.timeout();
+    fn run(state: ServerState, options: &ServerOptions) -> Result<Self> {
+        let timeout = state.timeout();
         let tls = options
             .tls
             .as_ref()
@@ -106,7 +116,8 @@ impl Server {
             });
         }
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let serving = connection::serve(listener, tls, routes::router(gate), timeout, stop.clone());
+        let serving =
+            connection::serve(listener, tls, routes::router(state), timeout, stop.clone());
         Ok(Self { address, scheme, stop, task: runtime.spawn(serving), runtime })
     }
 

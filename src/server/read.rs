@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, bulk, covered_bytes};
-use crate::server::access::Gate;
+use crate::server::access::ServerState;
 use crate::server::body::Upload;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
 
@@ -22,33 +22,33 @@ pub(super) async fn root() -> impl IntoResponse {
     ([(bulk::HEADER, bulk::VERSION)], Data(json!({"schema_version": SCHEMA_VERSION})))
 }
 
-pub(super) async fn list(State(gate): State<Gate>) -> Reply<Vec<Record>> {
-    blocking(move || Ok(Data(gate.shelf.records()?))).await
+pub(super) async fn list(State(state): State<ServerState>) -> Reply<Vec<Record>> {
+    blocking(move || Ok(Data(state.backend.records()?))).await
 }
 
 pub(super) async fn metadata_text(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     id: Segment,
 ) -> Result<Response, Refusal> {
-    let bytes = blocking(move || metadata(&gate, &id?)).await?;
+    let bytes = blocking(move || metadata(&state, &id?)).await?;
     // Without the charset, pyorderly decodes the text as Latin-1.
     Ok(([(CONTENT_TYPE, "text/plain; charset=utf-8"), (X_CONTENT_TYPE_OPTIONS, "nosniff")], bytes)
         .into_response())
 }
 
-pub(super) async fn metadata_json(State(gate): State<Gate>, id: Segment) -> Reply<Value> {
+pub(super) async fn metadata_json(State(state): State<ServerState>, id: Segment) -> Reply<Value> {
     blocking(move || {
-        serde_json::from_slice(&metadata(&gate, &id?)?).map(Data).map_err(Refusal::internal)
+        serde_json::from_slice(&metadata(&state, &id?)?).map(Data).map_err(Refusal::internal)
     })
     .await
 }
 
 /// The bytes that a known packet's recorded hash covers.
-pub(super) fn metadata(gate: &Gate, id: &str) -> Result<Vec<u8>, Refusal> {
+pub(super) fn metadata(state: &ServerState, id: &str) -> Result<Vec<u8>, Refusal> {
     let unknown = || Refusal::not_found(format_args!("packet with id '{id}' does not exist"));
     let id: PacketId = id.parse().map_err(|_| unknown())?;
-    gate.shelf.learn(id)?;
-    let repository = gate.shelf.repository();
+    state.backend.learn(id)?;
+    let repository = state.backend.repository();
     let record =
         repository.any_record(id)?.filter(|_| repository.has_metadata(id)).ok_or_else(unknown)?;
     let mut bytes = repository.metadata_bytes(id)?;
@@ -58,7 +58,7 @@ pub(super) fn metadata(gate: &Gate, id: &str) -> Result<Vec<u8>, Refusal> {
 }
 
 pub(super) async fn missing_packets(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     mut body: Upload,
 ) -> Reply<Vec<PacketId>> {
     #[derive(Deserialize)]
@@ -71,26 +71,29 @@ pub(super) async fn missing_packets(
         let mut seen = HashSet::new();
         ids.retain(|id| seen.insert(*id));
         if unpacked {
-            return Ok(Data(gate.shelf.missing_packets(&ids)?));
+            return Ok(Data(state.backend.missing_packets(&ids)?));
         }
-        let known = known_ids(&gate)?;
+        let known = known_ids(&state)?;
         ids.retain(|id| !known.contains(id));
         Ok(Data(ids))
     })
     .await
 }
 
-pub(super) async fn missing_files(State(gate): State<Gate>, mut body: Upload) -> Reply<Vec<Hash>> {
+pub(super) async fn missing_files(
+    State(state): State<ServerState>,
+    mut body: Upload,
+) -> Reply<Vec<Hash>> {
     #[derive(Deserialize)]
     struct Question {
         hashes: Vec<Hash>,
     }
-    blocking(move || Ok(Data(gate.shelf.missing_files(&body.json::<Question>()?.hashes)?))).await
+    blocking(move || Ok(Data(state.backend.missing_files(&body.json::<Question>()?.hashes)?))).await
 }
 
-fn known_ids(gate: &Gate) -> Result<BTreeSet<PacketId>, Refusal> {
-    gate.shelf.learn_all()?;
-    Ok(gate.shelf.repository().known_ids()?)
+fn known_ids(state: &ServerState) -> Result<BTreeSet<PacketId>, Refusal> {
+    state.backend.learn_all()?;
+    Ok(state.backend.repository().known_ids()?)
 }
 
 #[derive(Deserialize)]
@@ -99,12 +102,12 @@ pub(super) struct ChecksumOptions {
 }
 
 pub(super) async fn checksum(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     options: Result<Query<ChecksumOptions>, QueryRejection>,
 ) -> Reply<Hash> {
-    let algorithm = options?.alg.unwrap_or(gate.shelf.repository().settings().hash_algorithm);
+    let algorithm = options?.alg.unwrap_or(state.backend.repository().settings().hash_algorithm);
     blocking(move || {
-        let joined: String = known_ids(&gate)?.iter().map(PacketId::to_string).collect();
+        let joined: String = known_ids(&state)?.iter().map(PacketId::to_string).collect();
         Ok(Data(Hash::of(algorithm, joined.as_bytes())))
     })
     .await
@@ -116,12 +119,12 @@ pub(super) struct PackitOptions {
 }
 
 pub(super) async fn packit_metadata(
-    State(gate): State<Gate>,
+    State(state): State<ServerState>,
     options: Result<Query<PackitOptions>, QueryRejection>,
 ) -> Reply<Vec<Value>> {
     let since = options?.known_since;
     blocking(move || {
-        let repository = gate.shelf.repository();
+        let repository = state.backend.repository();
         let describe = |id: PacketId| {
             if let Some(since) = since {
                 repository.any_record(id).ok()?.filter(|record| record.time.seconds() > since)?;
@@ -134,7 +137,7 @@ pub(super) async fn packit_metadata(
                 ["id", "name", "parameters", "time", "custom"].map(|key| (key, stored[key].take())),
             ))
         };
-        Ok(Data(known_ids(&gate)?.into_par_iter().filter_map(describe).collect()))
+        Ok(Data(known_ids(&state)?.into_par_iter().filter_map(describe).collect()))
     })
     .await
 }

@@ -10,7 +10,7 @@ use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 
-use crate::server::access::{self, Gate};
+use crate::server::access::{self, ServerState};
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::{Data, Refusal};
 use crate::server::{TokenScope, bulk, content, pages, read, write};
@@ -18,9 +18,9 @@ use crate::server::{TokenScope, bulk, content, pages, read, write};
 /// R and Python send a token only to a Packit, which has the routes under one of the last two.
 const PREFIXES: [&str; 3] = ["", "/api/outpack", "/packit/api/outpack"];
 
-pub(super) fn router(gate: Gate) -> Router {
-    let metrics = Arc::new(Metrics::new(&gate.shelf));
-    let guard = |need| middleware::from_fn_with_state((gate.clone(), need), access::require);
+pub(super) fn router(state: ServerState) -> Router {
+    let metrics = Arc::new(Metrics::new(&state.backend));
+    let guard = |need| middleware::from_fn_with_state((state.clone(), need), access::require);
     let reading = [
         ("/", get(read::root)),
         ("/metadata/list", get(read::list)),
@@ -45,7 +45,7 @@ pub(super) fn router(gate: Gate) -> Router {
     let reading = reading.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Read))));
     let writing = writing.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Write))));
 
-    let mut router = pages::router(&gate).route("/health", get(async || Data("ok")));
+    let mut router = pages::router(&state).route("/health", get(async || Data("ok")));
     for (path, route) in reading.into_iter().chain(writing) {
         for prefix in PREFIXES {
             let is_front_door = path == "/" && prefix.is_empty();
@@ -59,12 +59,12 @@ pub(super) fn router(gate: Gate) -> Router {
     }
     let unknown = axum::routing::any(async || Refusal::not_found("this route does not exist"));
     router
-        .fallback_service(unknown.layer(guard(TokenScope::Read)).with_state(gate.clone()))
+        .fallback_service(unknown.layer(guard(TokenScope::Read)).with_state(state.clone()))
         .method_not_allowed_fallback(async || {
             Refusal::new(StatusCode::METHOD_NOT_ALLOWED, "this route does not take that method")
         })
         .layer(middleware::from_fn_with_state(metrics, metrics::observe))
-        .with_state(gate)
+        .with_state(state)
 }
 
 /// Every address in a page is relative, so that a proxy may put the server under a prefix.

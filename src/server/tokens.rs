@@ -65,11 +65,11 @@ pub struct Tokens(Keeper);
 #[derive(Clone)]
 enum Keeper {
     Folder(Repository),
-    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<Sighting>>>),
+    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<CachedTokens>>>),
 }
 
 /// The last attempt to read a bucket's tokens.
-struct Sighting {
+struct CachedTokens {
     began: Instant,
     ended: Instant,
     table: Result<Table>,
@@ -191,11 +191,11 @@ impl Tokens {
     }
 
     /// Requests that wait for one reading share it, even if it is slow or fails.
-    fn recent(&self, seen: &Mutex<Option<Sighting>>) -> Result<Table> {
+    fn recent(&self, seen: &Mutex<Option<CachedTokens>>) -> Result<Table> {
         let arrived = Instant::now();
         tokio::task::block_in_place(|| {
             let mut seen = seen.lock().unwrap_or_else(PoisonError::into_inner);
-            let will_do = |last: &&Sighting| match last.table {
+            let will_do = |last: &&CachedTokens| match last.table {
                 Ok(_) => arrived < last.began + STALENESS,
                 Err(_) => arrived < last.ended,
             };
@@ -204,7 +204,7 @@ impl Tokens {
             }
             let known = seen.take().and_then(|last| last.table.ok()?);
             let (began, table) = (Instant::now(), self.read(known.as_deref()));
-            seen.insert(Sighting { began, ended: Instant::now(), table }).table.clone()
+            seen.insert(CachedTokens { began, ended: Instant::now(), table }).table.clone()
         })
     }
 

@@ -13,18 +13,18 @@ use crate::format::{Amount, Hash, Metadata, PacketFile};
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
 use crate::report::{Progress, Warning};
 use crate::repository::Repository;
-use crate::transfer::relay::{self, Cargo, Control, Route};
-use crate::transfer::share::{self, Job};
+use crate::transfer::hedge::{self, Control, Request, Route};
+use crate::transfer::schedule::{self, Job};
 use crate::transfer::source::Source;
 
 /// Enough to keep a distant server busy, and few enough to hold in memory.
 const PACKS_IN_FLIGHT: usize = 6;
 
 /// Who sent how many bytes of a file. What they do not add up to was left by an earlier attempt.
-pub(super) type Legs = Vec<(Arc<Source>, u64)>;
+pub(super) type BytesBySource = Vec<(Arc<Source>, u64)>;
 
 /// How a file came, or the location that failed and why.
-pub(super) type Copied<T = Legs> = Result<T, (String, Error)>;
+pub(super) type Copied<T = BytesBySource> = Result<T, (String, Error)>;
 
 /// Where the content of some packets can be had.
 #[derive(Default)]
@@ -71,7 +71,7 @@ impl<'p> Offers<'p> {
     pub(super) fn routes(&self, file: &PacketFile) -> Vec<Route> {
         let route = |(source, packet, file): Offer<'_>| Route {
             source: Arc::clone(source),
-            cargo: Cargo::File(Arc::new(Wanted::new(packet, file))),
+            request: Request::File(Arc::new(Wanted::new(packet, file))),
         };
         self.of(file).into_iter().map(route).collect()
     }
@@ -111,7 +111,7 @@ impl Copier<'_> {
             self.delivery.put_file(file, &|offset| Ok(Box::new(progress.watch(open(offset)?))))
         };
         progress.advance(Amount::file(self.repository.first_intact(routes, control, put)?));
-        Ok(std::mem::take(&mut control.course().legs))
+        Ok(std::mem::take(&mut control.progress().bytes_by_source))
     }
 
     /// Sends small files in packs, where either end prefers that. What fails here is tried again alone.
@@ -136,10 +136,10 @@ impl Copier<'_> {
                 several => several.iter().all(|source| source.is_known_to_pack()),
             };
             for pack in batches(files, |file| file.size).into_iter().filter(|_| is_worth_it) {
-                let cargo = Cargo::Pack(pack.iter().map(|file| file.hash).collect());
+                let request = Request::Pack(pack.iter().map(|file| file.hash).collect());
                 let routes = sources
                     .iter()
-                    .map(|source| Route { source: Arc::clone(source), cargo: cargo.clone() })
+                    .map(|source| Route { source: Arc::clone(source), request: request.clone() })
                     .collect();
                 jobs.push(Job { routes, bytes: pack.iter().map(|file| file.size).sum() });
                 packs.push(pack);
@@ -160,8 +160,8 @@ impl Copier<'_> {
                 .collect();
             progress.advance(arrived.iter().map(|file| Amount::file(file.size)).sum());
             let sender = control
-                .course()
-                .legs
+                .progress()
+                .bytes_by_source
                 .pop()
                 .map_or_else(|| Arc::clone(&routes[0].source), |(source, _)| source);
             Vec::from_iter(
@@ -182,7 +182,7 @@ impl Copier<'_> {
         let read = |routes: &[Route], expected: u64, limit: u64| {
             let mut bytes = Vec::with_capacity(usize::try_from(expected).ok()? + 1);
             let content =
-                relay::open(routes, 0, control, &self.repository.options().interrupt).ok()?;
+                hedge::open(routes, 0, control, &self.repository.options().interrupt).ok()?;
             content.take(limit + 1).read_to_end(&mut bytes).ok().map(|_| bytes)
         };
         if routes.len() == 1 && !routes[0].source.location.prefers_bulk() {
@@ -205,7 +205,7 @@ fn spread<T: Send>(
     work: impl Fn(usize, Vec<Route>, &Arc<Control>) -> T + Sync,
 ) -> Vec<T> {
     if jobs.iter().any(|job| job.routes.len() > 1) {
-        return share::run(jobs, slots, work);
+        return schedule::run(jobs, slots, work);
     }
     let sources: HashMap<_, _> = jobs
         .iter()
@@ -229,14 +229,15 @@ impl Repository {
         take: impl Fn(&PacketFile, &dyn Fn(u64) -> Result<Stream>) -> Result<T>,
     ) -> Copied<T> {
         let (mut first, mut liars, mut team_size) = (None, Vec::new(), usize::MAX);
-        while let Some(Route { source: lead, cargo: Cargo::File(wanted) }) = routes.first().cloned()
+        while let Some(Route { source: lead, request: Request::File(wanted) }) =
+            routes.first().cloned()
         {
             let mut team: Vec<_> = routes
                 .extract_if(.., |route| route.size() == Some(wanted.file.size))
                 .take(team_size)
                 .collect();
             let error = match take(&wanted.file, &|offset| {
-                relay::open(&team, offset, control, &self.options().interrupt)
+                hedge::open(&team, offset, control, &self.options().interrupt)
             }) {
                 Ok(value) => {
                     for name in liars {
@@ -248,7 +249,7 @@ impl Repository {
             };
             let mut blamed = lead.name.clone();
             if matches!(error, Error::Format(_)) {
-                if let [(liar, _)] = control.course().legs.as_slice() {
+                if let [(liar, _)] = control.progress().bytes_by_source.as_slice() {
                     liar.note_wrong_bytes();
                     blamed.clone_from(&liar.name);
                     liars.push(blamed.clone());

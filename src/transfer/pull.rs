@@ -13,7 +13,7 @@ use crate::report::Warning;
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::fetch::{Fetcher, Preview};
 use crate::transfer::order::with_dependencies;
-use crate::transfer::roll_call::RollCall;
+use crate::transfer::probe::Probe;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::{Failure, Remote, Selection, TransferReport};
 
@@ -93,7 +93,7 @@ impl Repository {
         if remotes.is_empty() && fetcher.report.failures.is_empty() {
             return Err(Error::NoLocations);
         }
-        let RollCall { ready: mut remotes, mut late, down } = RollCall::take(remotes)?;
+        let Probe { ready: mut remotes, mut late, down } = Probe::take(remotes)?;
         fetcher.report.failures.extend(down);
         let mut survey = |mut more: Vec<Remote>| {
             more.retain(|remote| !pull.fetch || fetcher.fetch(remote));
@@ -112,7 +112,9 @@ impl Repository {
             (fetcher.report.failures, fetcher.preview.unwrap_or_default());
 
         let mut report = match self.wanted(pull, &catalog) {
-            Ok(wanted) => self.bring(pull, &wanted, &catalog, &remotes, &preview, &failures)?,
+            Ok(wanted) => {
+                self.download_packets(pull, &wanted, &catalog, &remotes, &preview, &failures)?
+            }
             // What the fetch could not get is the likely reason that nothing matches.
             Err(error) if !failures.is_empty() => TransferReport {
                 failures: vec![Failure { location: None, packet: None, error }],
@@ -190,7 +192,7 @@ impl Repository {
         Ok(wanted)
     }
 
-    fn bring(
+    fn download_packets(
         &self,
         pull: &Pull,
         wanted: &[PacketId],

@@ -16,7 +16,7 @@ use crate::location::Stream;
 use crate::report::Warning;
 use crate::repository::{Checker, Content, Repository, copy_checked};
 use crate::transfer::copy::Offers;
-use crate::transfer::relay::{self, Control};
+use crate::transfer::hedge::{self, Control};
 use crate::transfer::source::Source;
 
 /// A file of up to this size is brought whole, and checked before any of it is handed over.
@@ -118,7 +118,7 @@ impl FileReader {
         if !self.sources.is_empty()
             && let Err(error) = self.checker.feed(self.position, &buffer[..length])
         {
-            if let [(liar, _)] = self.control.course().legs.as_slice() {
+            if let [(liar, _)] = self.control.progress().bytes_by_source.as_slice() {
                 liar.note_wrong_bytes();
                 self.repository
                     .warn(&Warning::WrongBytes(liar.name.clone(), self.file.path.clone()));
@@ -182,7 +182,7 @@ impl FileReader {
         offers.add(&self.packet, [&self.file], &self.sources);
         let routes = offers.routes(&self.file);
         if self.file.size > SMALL {
-            let stream = relay::open(
+            let stream = hedge::open(
                 &routes,
                 self.position,
                 &self.control,

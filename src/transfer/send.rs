@@ -197,14 +197,14 @@ impl<'a> Sender<'a> {
     fn count(&mut self, files: &[&PacketFile], copies: &HashMap<Hash, Copied>) {
         let TransferReport { moved, held, shares, .. } = &mut self.report;
         for file in files {
-            let legs = match copies.get(&file.hash) {
+            let bytes_by_source = match copies.get(&file.hash) {
                 Some(Err(_)) => continue,
                 _ if !self.counted.insert(file.hash) => continue,
                 copied => copied.into_iter().flatten().flatten(),
             };
             // A file counts for the location that finished it.
             let mut sent = Amount::default();
-            for (source, bytes) in legs.rev() {
+            for (source, bytes) in bytes_by_source.rev() {
                 let leg = Amount { files: 1 - sent.files, bytes: *bytes };
                 let share = shares.entry(source.name.clone()).or_default();
                 (*share, sent) = (*share + leg, sent + leg);

@@ -9,7 +9,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
-use crate::repository::{Area, Item, Liveness, Repository, Scope, Work};
+use crate::repository::{Area, Item, Liveness, Operation, Repository, Scope};
 use crate::upkeep::needs::{Needs, mentioned_hashes, remains_of};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -124,17 +124,17 @@ impl Repository {
         let work = upkeep.as_ref().map(|(work, _)| work);
         let mut done = Collected { freed: self.clear_debris(work)?, ..Collected::default() };
 
-        let mut going = self.unretained(collect)?;
+        let mut to_remove = self.unretained(collect)?;
         let guards = Guards { only_copies: !collect.force, needed: true, all_or_none: false };
-        let spared = self.release(work.map(|work| &**work), &mut going, guards)?;
+        let spared = self.release(work.map(|work| &**work), &mut to_remove, guards)?;
         done.only_copies = spared
             .into_iter()
             .filter(|(_, why)| matches!(why, Error::OnlyCopy(_)))
             .map(|(id, _)| id)
             .collect();
-        done.packets = going.iter().copied().collect();
-        going.extend(self.withdrawn()?.into_iter().filter(|_| collect.force));
-        work.map(|work| self.give_up_on(work, &going)).transpose()?;
+        done.packets = to_remove.iter().copied().collect();
+        to_remove.extend(self.withdrawn()?.into_iter().filter(|_| collect.force));
+        work.map(|work| self.give_up_on(work, &to_remove)).transpose()?;
 
         let purged = disk::names_in(&self.layout.area(Area::Purged))?
             .into_iter()
@@ -143,9 +143,9 @@ impl Repository {
             done.freed = done.freed + self.erase(work, &purged.collect())?;
         }
         let mut needs = Needs::default();
-        needs.scan(self, &going)?;
+        needs.scan(self, &to_remove)?;
         // What another tool has only just written, it is surely about to use.
-        let garbage = self.garbage(&mut needs, &going, collect.grace / 24)?;
+        let garbage = self.garbage(&mut needs, &to_remove, collect.grace / 24)?;
         let Some(work) = work else { return self.foresee(done, &garbage, &needs, collect.grace) };
 
         let sweep = Sweep { repository: self, work };
@@ -160,7 +160,7 @@ impl Repository {
     }
 
     /// Stops sparing what is left of withdrawn packets.
-    pub(super) fn give_up_on(&self, work: &Work, ids: &BTreeSet<PacketId>) -> Result<()> {
+    pub(super) fn give_up_on(&self, work: &Operation, ids: &BTreeSet<PacketId>) -> Result<()> {
         let marked = disk::names_in::<PacketId>(&self.layout.area(Area::Withdrawn))?;
         for id in marked.into_iter().filter(|id| ids.contains(id) || self.is_present(*id)) {
             work.remove(&remains_of(self, id))?;
@@ -187,7 +187,7 @@ impl Repository {
     }
 
     /// Clears up after dead processes and broken transfers, or without `work` only measures that.
-    fn clear_debris(&self, work: Option<&Work>) -> Result<Amount> {
+    fn clear_debris(&self, work: Option<&Operation>) -> Result<Amount> {
         let partial = self.layout.area(Area::Partial);
         let Some(work) = work else {
             let dead = self
@@ -212,36 +212,36 @@ impl Repository {
         }
         let catalog = self.catalog()?;
         let mut later = HashMap::<_, usize>::new();
-        let mut going = BTreeSet::new();
+        let mut to_remove = BTreeSet::new();
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
             let later = later.entry(packet.kind()).or_default();
             *later += 1;
             let is_old =
                 |age| self.metadata(packet.id).is_ok_and(|packet| packet.time.end.age() >= age);
-            going.extend(
+            to_remove.extend(
                 (*later > keep_last.unwrap_or(0) && older_than.is_none_or(is_old))
                     .then_some(packet.id),
             );
         }
         for query in keep {
             let kept = catalog.require(query, &Scope::present(), bindings)?;
-            going.retain(|id| kept.binary_search(id).is_err());
+            to_remove.retain(|id| kept.binary_search(id).is_err());
         }
-        Ok(going)
+        Ok(to_remove)
     }
 
-    /// All that nothing needs: what belongs to `going`, and what has lain untouched for `settled`.
+    /// All that nothing needs: what belongs to `to_remove`, and what has lain untouched for `settled`.
     fn garbage(
         &self,
         needs: &mut Needs,
-        going: &BTreeSet<PacketId>,
+        to_remove: &BTreeSet<PacketId>,
         settled: Duration,
     ) -> Result<Vec<Garbage>> {
         let is_settled = |path: &std::path::Path| disk::idle_time(path) >= settled;
         let mut others = Vec::new();
         for id in disk::names_in::<PacketId>(&self.layout.metadata_folder())?
             .into_iter()
-            .filter(|id| !going.contains(id))
+            .filter(|id| !to_remove.contains(id))
         {
             let (item, path) = (Item::Metadata(id), self.layout.metadata(id));
             if !needs.includes(item) && !is_settled(&path) {
@@ -251,7 +251,7 @@ impl Repository {
                 .extend((!needs.includes(Item::Archived(id))).then(|| self.archived(id)).flatten());
             others.push((item, path));
         }
-        let mut garbage = self.garbage_of(going, needs);
+        let mut garbage = self.garbage_of(to_remove, needs);
         let taken: HashSet<_> = garbage.iter().map(|(item, _)| *item).collect();
         others.extend(
             self.stored_hashes()?

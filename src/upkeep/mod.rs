@@ -16,11 +16,11 @@ pub use verify::{Fault, Problem, Subject, Verified, Verify};
 
 use crate::disk::Lock;
 use crate::error::Result;
-use crate::repository::{Repository, Work};
+use crate::repository::{Operation, Repository};
 
 impl Repository {
     /// Begins an operation that takes things away. These wait for each other, and for nothing else.
-    fn begin_upkeep(&self, operation: &str) -> Result<(Work, Lock)> {
+    fn begin_upkeep(&self, operation: &str) -> Result<(Operation, Lock)> {
         let lock = self.lock_upkeep()?;
         // A conversion holds that lock too, so the layout stays as it is found here.
         self.check_layout()?;

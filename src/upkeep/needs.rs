@@ -31,11 +31,11 @@ impl Needs {
         }
     }
 
-    /// Takes in everything but `going`, which in a dry run are still present.
+    /// Takes in everything but `to_remove`, which in a dry run are still present.
     pub(super) fn scan(
         &mut self,
         repository: &Repository,
-        going: &BTreeSet<PacketId>,
+        to_remove: &BTreeSet<PacketId>,
     ) -> Result<()> {
         // A draft becomes a packet before it goes, so in this order it cannot be missed as both.
         for draft in repository.drafts()? {
@@ -59,7 +59,7 @@ impl Needs {
                 repository.layout.local_records().display()
             )));
         }
-        let mut is_new = |id: &PacketId| !going.contains(id) && self.packets.insert(*id);
+        let mut is_new = |id: &PacketId| !to_remove.contains(id) && self.packets.insert(*id);
         let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
         let mut kept: Vec<_> =
             repository.withdrawn()?.into_iter().chain(unmigrated).filter(is_new).collect();

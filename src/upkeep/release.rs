@@ -12,7 +12,7 @@ use crate::format::{PacketId, Record};
 use crate::repository::{Catalog, Repository, Scope};
 use crate::transfer::with_dependencies;
 
-/// What keeps a packet from going.
+/// What keeps a packet from being removed.
 #[derive(Clone, Copy)]
 pub(super) struct Guards {
     pub(super) only_copies: bool,
@@ -26,27 +26,29 @@ pub(super) struct Guards {
 pub(super) type Spared = BTreeMap<PacketId, Error>;
 
 impl Repository {
-    /// Takes from `going` the packets that must stay, and unlists the rest unless there is no batch.
+    /// Takes from `to_remove` the packets that must stay, and unlists the rest unless there is no batch.
     pub(super) fn release(
         &self,
         batch: Option<&Batch>,
-        going: &mut BTreeSet<PacketId>,
+        to_remove: &mut BTreeSet<PacketId>,
         guards: Guards,
     ) -> Result<Spared> {
         let catalog = self.catalog()?;
-        let mut spared = self.spare(&catalog, going, guards)?;
-        let Some(batch) = batch.filter(|_| !going.is_empty()) else { return Ok(spared) };
+        let mut spared = self.keep_needed(&catalog, to_remove, guards)?;
+        let Some(batch) = batch.filter(|_| !to_remove.is_empty()) else { return Ok(spared) };
 
-        let in_order = with_dependencies(&catalog, &Vec::from_iter(going.iter().copied()));
-        let leaving =
-            in_order.into_iter().rev().filter(|id| going.contains(id) && catalog.is_present(*id));
+        let in_order = with_dependencies(&catalog, &Vec::from_iter(to_remove.iter().copied()));
+        let leaving = in_order
+            .into_iter()
+            .rev()
+            .filter(|id| to_remove.contains(id) && catalog.is_present(*id));
         let mut records: Vec<Record> =
             leaving.map(|id| self.local_record(id)).collect::<Result<_>>()?;
         self.unlist(batch, &records)?;
 
         let second_thoughts =
-            self.catalog().and_then(|catalog| self.spare(&catalog, going, guards));
-        records.retain(|record| second_thoughts.is_err() || !going.contains(&record.packet));
+            self.catalog().and_then(|catalog| self.keep_needed(&catalog, to_remove, guards));
+        records.retain(|record| second_thoughts.is_err() || !to_remove.contains(&record.packet));
         records.reverse();
         if !records.is_empty() {
             self.relist(batch, &records)?;
@@ -55,14 +57,14 @@ impl Repository {
         Ok(spared)
     }
 
-    fn spare(
+    fn keep_needed(
         &self,
         catalog: &Catalog,
-        going: &mut BTreeSet<PacketId>,
+        to_remove: &mut BTreeSet<PacketId>,
         guards: Guards,
     ) -> Result<Spared> {
         let mut spared = Spared::new();
-        if going.is_empty() {
+        if to_remove.is_empty() {
             return Ok(spared);
         }
         let mut roots = HashMap::new();
@@ -93,27 +95,29 @@ impl Repository {
             .packets(&Scope::present())?
             .iter()
             .map(|packet| packet.id)
-            .filter(|id| !going.contains(id))
+            .filter(|id| !to_remove.contains(id))
             .collect();
         staying.extend(roots.keys());
         spared.extend(
             roots
                 .into_iter()
-                .filter(|(id, _)| going.remove(id))
+                .filter(|(id, _)| to_remove.remove(id))
                 .map(|(id, reason)| (id, Error::StillNeeded(id, reason))),
         );
-        self.spare_dependencies(catalog, staying, going, guards, &mut spared);
+        self.spare_dependencies(catalog, staying, to_remove, guards, &mut spared);
 
         if guards.only_copies && (spared.is_empty() || !guards.all_or_none) {
-            let ids = Vec::from_iter(going.iter().copied());
+            let ids = Vec::from_iter(to_remove.iter().copied());
             let copies = self.confirmed_copies(&ids)?;
-            let alone: Vec<_> =
-                ids.into_iter().filter(|id| !copies.contains_key(id) && going.remove(id)).collect();
+            let alone: Vec<_> = ids
+                .into_iter()
+                .filter(|id| !copies.contains_key(id) && to_remove.remove(id))
+                .collect();
             spared.extend(alone.iter().map(|id| (*id, Error::OnlyCopy(*id))));
-            self.spare_dependencies(catalog, alone, going, guards, &mut spared);
+            self.spare_dependencies(catalog, alone, to_remove, guards, &mut spared);
         }
         if guards.all_or_none && !spared.is_empty() {
-            going.clear();
+            to_remove.clear();
         }
         Ok(spared)
     }
@@ -123,7 +127,7 @@ impl Repository {
         &self,
         catalog: &Catalog,
         staying: Vec<PacketId>,
-        going: &mut BTreeSet<PacketId>,
+        to_remove: &mut BTreeSet<PacketId>,
         guards: Guards,
         spared: &mut Spared,
     ) {
@@ -141,7 +145,7 @@ impl Repository {
                 .flat_map(|packet| &packet.depends)
                 .filter(|needed| seen.insert(**needed))
             {
-                if going.remove(&needed) {
+                if to_remove.remove(&needed) {
                     let why = if is_complete {
                         Error::BreaksTree(needed, dependent)
                     } else {

@@ -8,14 +8,14 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, FileName, LOCAL, PacketId};
 use crate::query::{Bindings, Query, QueryError};
 use crate::report::Warning;
-use crate::repository::{Area, Item, Repository, Scope, Work};
+use crate::repository::{Area, Item, Operation, Repository, Scope};
 use crate::upkeep::Collected;
 use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Sweep};
 
 /// How long a purge waits for running operations, which may be using the same content.
-const PATIENCE: Duration = Duration::from_secs(30);
+const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
 /// Which packets to drop.
 #[derive(Debug, Clone)]
@@ -89,7 +89,7 @@ impl Repository {
         work.map(|_| self.recover()).transpose()?;
         let matches = self.matches(remove)?;
         let withdrawn = self.withdrawn()?;
-        let mut going: BTreeSet<_> = matches
+        let mut to_remove: BTreeSet<_> = matches
             .iter()
             .copied()
             .filter(|id| {
@@ -100,17 +100,19 @@ impl Repository {
             .collect();
         // Nothing may be unlisted if it then turns out that nothing can be freed.
         let mut needs = Needs::default();
-        needs.scan(self, &going)?;
+        needs.scan(self, &to_remove)?;
 
         let guards =
             Guards { only_copies: !remove.force, needed: !remove.force, all_or_none: true };
-        let spared = self.release(work.map(|work| &**work), &mut going, guards)?;
+        let spared = self.release(work.map(|work| &**work), &mut to_remove, guards)?;
         if let Some(why) = spared.into_values().min_by_key(|why| !matches!(why, Error::OnlyCopy(_)))
         {
             return Err(why);
         }
         let done = Collected {
-            packets: Vec::from_iter(if remove.purge { &matches } else { &going }.iter().copied()),
+            packets: Vec::from_iter(
+                if remove.purge { &matches } else { &to_remove }.iter().copied(),
+            ),
             ..Collected::default()
         };
         let garbage = self.garbage_of(&matches, &needs);
@@ -126,7 +128,7 @@ impl Repository {
             let freed = self.erase(work, &matches)?;
             return self.give_up_on(work, &matches).map(|()| Collected { freed, ..done });
         }
-        self.give_up_on(work, &going)?;
+        self.give_up_on(work, &to_remove)?;
         let sweep = Sweep { repository: self, work };
         let bin = sweep.fill(&garbage, false)?;
         let (restored, freed) = sweep.empty(&mut needs, None)?;
@@ -135,7 +137,7 @@ impl Repository {
 
     /// Purges packets that are not present, wherever their bytes are. Their metadata goes last,
     /// so that the next collection can finish a purge that was cut off.
-    pub(super) fn erase(&self, work: &Work, ids: &BTreeSet<PacketId>) -> Result<Amount> {
+    pub(super) fn erase(&self, work: &Operation, ids: &BTreeSet<PacketId>) -> Result<Amount> {
         let ids: BTreeSet<_> = ids.iter().copied().filter(|id| !self.is_present(*id)).collect();
         if ids.is_empty() {
             return Ok(Amount::default());
@@ -174,7 +176,7 @@ impl Repository {
                     && sweep::ripe_bins(self, None)?.is_empty(),
             )
         };
-        while is_waiting()? && start.elapsed() < PATIENCE {
+        while is_waiting()? && start.elapsed() < LONGEST_WAIT {
             self.options().interrupt.check()?;
             std::thread::sleep(Duration::from_millis(100));
         }

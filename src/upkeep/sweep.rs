@@ -14,7 +14,7 @@ use walkdir::WalkDir;
 use crate::disk::{self, Access, if_exists};
 use crate::error::Result;
 use crate::format::{Amount, PacketId};
-use crate::repository::{Bin, Item, Repository, Work, is_intact};
+use crate::repository::{Bin, Item, Operation, Repository, is_intact};
 use crate::upkeep::needs::Needs;
 
 // A bin is labelled with empty files, which even a full disk can take.
@@ -30,7 +30,7 @@ pub(super) type Garbage = (Item, PathBuf);
 
 pub(super) struct Sweep<'a> {
     pub(super) repository: &'a Repository,
-    pub(super) work: &'a Work,
+    pub(super) work: &'a Operation,
 }
 
 impl Sweep<'_> {

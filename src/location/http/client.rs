@@ -18,7 +18,7 @@ use crate::interrupt::Interrupt;
 use crate::location::Credentials;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
-use crate::location::patience::Patience;
+use crate::location::runtime::BlockingRuntime;
 use crate::repository::OpenOptions;
 
 /// After this many requests in a row have run out of retries, the server is taken for gone.
@@ -36,7 +36,7 @@ const UPLOAD_CHUNK: u64 = 128 << 10;
 #[derive(Clone)]
 pub(super) struct Client {
     http: reqwest::Client,
-    pub(super) patience: Patience,
+    pub(super) runtime: BlockingRuntime,
     pub(super) server: Arc<Server>,
 }
 
@@ -86,12 +86,12 @@ impl Client {
             ..Server::default()
         };
         let http = http.map_err(|error| failure(base.as_str(), &error, false))?;
-        Ok(Self { http, patience: Patience::new(options)?, server: Arc::new(server) })
+        Ok(Self { http, runtime: BlockingRuntime::new(options)?, server: Arc::new(server) })
     }
 
     /// The same client, whose requests another interrupt ends.
     pub(super) fn until(&self, interrupt: &Interrupt) -> Self {
-        Self { patience: self.patience.until(interrupt), ..self.clone() }
+        Self { runtime: self.runtime.until(interrupt), ..self.clone() }
     }
 
     /// `work` is how many bytes the server may have to go through before it can answer.
@@ -143,7 +143,7 @@ impl Client {
             }
             sent += chunk.len() as u64;
             // Handing over a chunk says nothing of the server until the buffers have filled.
-            if self.patience.wait(&url, sender.send(Ok(chunk)))?.is_err() {
+            if self.runtime.wait(&url, sender.send(Ok(chunk)))?.is_err() {
                 // The server has stopped reading, and its reply says why.
                 break;
             }
@@ -164,7 +164,7 @@ impl Client {
             !error.is_builder()
                 && (!error.is_connect() || self.server.has_answered.load(Ordering::Relaxed))
         };
-        self.patience
+        self.runtime
             .plus(work / SLOWEST_WORK_PER_SECOND)
             .wait(url, future)?
             .map_err(|error| failure(url, &error, is_transient(&error)))
@@ -184,7 +184,7 @@ impl Client {
     }
 
     fn url(&self, route: &str) -> Result<String> {
-        self.patience.interrupt.check()?;
+        self.runtime.interrupt.check()?;
         if self.has_given_up() {
             return Err(Error::remote(
                 &self.server.base,
@@ -199,7 +199,7 @@ impl Client {
 
     fn start(&self, request: RequestBuilder) -> Running {
         let request = self.server.token.iter().fold(request, RequestBuilder::bearer_auth);
-        Running(self.patience.runtime.spawn(send(request)))
+        Running(self.runtime.tokio.spawn(send(request)))
     }
 
     fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply> {

@@ -109,7 +109,7 @@ impl Client {
                 }
                 outcome => return outcome.map(|grant| grant.access_token),
             }
-            self.patience.pause(interval)?;
+            self.runtime.pause(interval)?;
         }
         Err(Error::remote(&url, "the login was not approved in time"))
     }

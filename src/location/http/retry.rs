@@ -25,7 +25,7 @@ impl Attempts {
         }
         // A silent server uses up the whole timeout each time, and so is asked only twice.
         let is_slow = self.retries > 0
-            && self.first_fault.is_some_and(|first| first.elapsed() >= client.patience.timeout);
+            && self.first_fault.is_some_and(|first| first.elapsed() >= client.runtime.timeout);
         if self.retries >= RETRIES || is_slow || client.has_given_up() {
             client.note_defeat();
             return Err(error);
@@ -35,7 +35,7 @@ impl Attempts {
         let pause = (FIRST_PAUSE * 2_u32.pow(self.retries)).mul_f64(0.75 + fastrand::f64() / 2.0);
         self.retries += 1;
         tracing::info!("trying again in {pause:.1?}: {error}");
-        client.patience.pause(pause)
+        client.runtime.pause(pause)
     }
 }
 

@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::location::folder::{Existing, Tree, each};
-use crate::location::patience::Patience;
+use crate::location::runtime::BlockingRuntime;
 use crate::repository::OpenOptions;
 
 /// One request lists a thousand objects, and takes about as long as asking about this many at once.
@@ -27,14 +27,14 @@ const LISTED_FOR_ONE_ASKED: usize = 20;
 pub(crate) struct Objects {
     store: AmazonS3,
     prefix: String,
-    voice: Voice,
-    patience: Patience,
+    errors: ErrorFormatter,
+    runtime: BlockingRuntime,
     buffers: upload::Buffers,
 }
 
 /// Puts failures into words.
 #[derive(Clone)]
-struct Voice {
+struct ErrorFormatter {
     address: String,
     is_anonymous: bool,
 }
@@ -46,12 +46,12 @@ impl Objects {
             .endpoint
             .as_ref()
             .map_or_else(|| bucket.to_string(), |endpoint| format!("{bucket} at {endpoint}"));
-        let voice = Voice { address, is_anonymous: settings.is_anonymous };
+        let errors = ErrorFormatter { address, is_anonymous: settings.is_anonymous };
         Ok(Self {
-            store: settings.builder.build().map_err(|error| voice.failure(&error))?,
+            store: settings.builder.build().map_err(|error| errors.failure(&error))?,
             prefix: bucket.prefix.clone(),
-            voice,
-            patience: Patience::new(options)?,
+            errors,
+            runtime: BlockingRuntime::new(options)?,
             buffers: upload::Buffers::default(),
         })
     }
@@ -67,19 +67,19 @@ impl Objects {
             range: (offset > 0).then_some(GetRange::Offset(offset)),
             ..GetOptions::default()
         };
-        let (patience, voice) = (self.patience.until(interrupt), self.voice.clone());
+        let (runtime, errors) = (self.runtime.until(interrupt), self.errors.clone());
         let Some(object) = self.if_found(
-            patience.wait(&voice.address, self.store.get_opts(&self.key(path)?, options))?,
+            runtime.wait(&errors.address, self.store.get_opts(&self.key(path)?, options))?,
         )?
         else {
             return Ok(None);
         };
-        let (size, address) = (object.meta.size, voice.address.clone());
+        let (size, address) = (object.meta.size, errors.address.clone());
         Ok(Some((
             size,
-            patience.reader(
+            runtime.reader(
                 address,
-                object.into_stream().map_err(move |error| voice.failure(&error)).boxed(),
+                object.into_stream().map_err(move |error| errors.failure(&error)).boxed(),
             ),
         )))
     }
@@ -93,9 +93,9 @@ impl Objects {
         let prefix = self.key(folder)?;
         let (mut pages, mut objects) =
             (self.store.list(Some(&prefix)).ready_chunks(1000), Vec::new());
-        while let Some(page) = self.patience.wait(&self.voice.address, pages.next())? {
+        while let Some(page) = self.runtime.wait(&self.errors.address, pages.next())? {
             for object in page {
-                let object = object.map_err(|error| self.voice.failure(&error))?;
+                let object = object.map_err(|error| self.errors.failure(&error))?;
                 objects.extend(
                     object
                         .location
@@ -113,13 +113,13 @@ impl Objects {
 
     fn key(&self, path: &str) -> Result<Path> {
         Path::parse(format!("{}/{path}", self.prefix))
-            .map_err(|error| Error::remote(&self.voice.address, error))
+            .map_err(|error| Error::remote(&self.errors.address, error))
     }
 
     fn run<T>(&self, request: impl Future<Output = object_store::Result<T>>) -> Result<T> {
-        self.patience
-            .wait(&self.voice.address, request)?
-            .map_err(|error| self.voice.failure(&error))
+        self.runtime
+            .wait(&self.errors.address, request)?
+            .map_err(|error| self.errors.failure(&error))
     }
 
     fn if_found<T>(&self, outcome: object_store::Result<T>) -> Result<Option<T>> {
@@ -129,7 +129,7 @@ impl Objects {
             {
                 Ok(None)
             }
-            outcome => outcome.map(Some).map_err(|error| self.voice.failure(&error)),
+            outcome => outcome.map(Some).map_err(|error| self.errors.failure(&error)),
         }
     }
 }
@@ -140,7 +140,7 @@ impl Tree for Objects {
     const GREETING_TIME: Duration = Duration::from_millis(750);
 
     fn address(&self) -> String {
-        self.voice.address.clone()
+        self.errors.address.clone()
     }
 
     fn names(&self, folder: &str) -> Result<Vec<String>> {
@@ -149,7 +149,7 @@ impl Tree for Objects {
 
     fn size(&self, path: &str) -> Result<Option<u64>> {
         Ok(self
-            .if_found(self.patience.wait(&self.voice.address, self.store.head(&self.key(path)?))?)?
+            .if_found(self.runtime.wait(&self.errors.address, self.store.head(&self.key(path)?))?)?
             .map(|object| object.size))
     }
 
@@ -186,7 +186,7 @@ impl Tree for Objects {
     }
 }
 
-impl Voice {
+impl ErrorFormatter {
     /// The innermost error has the service's own words. The rest of its reply may quote a key.
     fn failure(&self, error: &object_store::Error) -> Error {
         let outer: &dyn std::error::Error = error;

@@ -52,12 +52,12 @@ impl Objects {
         if existing == Existing::Keep && self.size(path)?.is_some() {
             return Ok(false);
         }
-        let _busy = self.patience.interrupt.busy()?;
+        let _busy = self.runtime.interrupt.busy()?;
         let mut upload = self.run(self.store.put_multipart(&key))?;
         let outcome = self.put_parts(upload.as_mut(), content, size);
         if outcome.is_err() {
             // Parts are charged for until they are aborted.
-            let _ = self.patience.until(&Interrupt::new()).wait("", upload.abort());
+            let _ = self.runtime.until(&Interrupt::new()).wait("", upload.abort());
         }
         outcome.map(|()| true)
     }
@@ -72,28 +72,31 @@ impl Objects {
         let (bytes, _space) = self.next_part(content, size, true)?;
         let payload = object_store::PutPayload::from(bytes);
         let mode = if existing == Existing::Keep { PutMode::Create } else { PutMode::Overwrite };
-        let patience = self.patience.plus(size / SLOWEST_BYTES_PER_SECOND);
+        let runtime = self.runtime.plus(size / SLOWEST_BYTES_PER_SECOND);
         for _ in 0..5 {
-            match patience.wait(
-                &self.voice.address,
+            match runtime.wait(
+                &self.errors.address,
                 self.store.put_opts(key, payload.clone(), mode.clone().into()),
             )? {
                 // S3 also says this of a write that is still under way, and may yet fail.
                 Err(object_store::Error::AlreadyExists { .. }) => {
                     if self
-                        .if_found(patience.wait(&self.voice.address, self.store.head(key))?)?
+                        .if_found(runtime.wait(&self.errors.address, self.store.head(key))?)?
                         .is_some()
                     {
                         return Ok(false);
                     }
-                    patience.pause(std::time::Duration::from_millis(200))?;
+                    runtime.pause(std::time::Duration::from_millis(200))?;
                 }
                 outcome => {
-                    return outcome.map(|_| true).map_err(|error| self.voice.failure(&error));
+                    return outcome.map(|_| true).map_err(|error| self.errors.failure(&error));
                 }
             }
         }
-        Err(Error::remote(&self.voice.address, format_args!("another write of {key} does not end")))
+        Err(Error::remote(
+            &self.errors.address,
+            format_args!("another write of {key} does not end"),
+        ))
     }
 
     fn put_parts(
@@ -103,31 +106,31 @@ impl Objects {
         size: u64,
     ) -> Result<()> {
         let part = PART.max(size.div_ceil(MAX_PARTS));
-        let patience = self.patience.plus(part / SLOWEST_BYTES_PER_SECOND);
+        let runtime = self.runtime.plus(part / SLOWEST_BYTES_PER_SECOND);
         let check = |sent: Result<Result<object_store::Result<()>, _>, _>| match sent {
-            Ok(Ok(outcome)) => outcome.map_err(|error| self.voice.failure(&error)),
-            _ => Err(Error::remote(&self.voice.address, "timed out sending part of a file")),
+            Ok(Ok(outcome)) => outcome.map_err(|error| self.errors.failure(&error)),
+            _ => Err(Error::remote(&self.errors.address, "timed out sending part of a file")),
         };
         let (mut sending, mut left) = (JoinSet::new(), size);
         while left > 0 {
             let length = left.min(part);
             left -= length;
             let (bytes, space) = self.next_part(content, length, left == 0)?;
-            let (request, timeout) = (upload.put_part(bytes.into()), patience.timeout);
+            let (request, timeout) = (upload.put_part(bytes.into()), runtime.timeout);
             let send = async move {
                 let _space = space;
                 tokio::time::timeout(timeout, request).await
             };
-            sending.spawn_on(send, patience.runtime.handle());
+            sending.spawn_on(send, runtime.tokio.handle());
             std::iter::from_fn(|| sending.try_join_next()).try_for_each(check)?;
         }
-        while let Some(sent) = patience.wait_for_ever(sending.join_next())? {
+        while let Some(sent) = runtime.wait_for_ever(sending.join_next())? {
             check(sent)?;
         }
-        patience
-            .wait(&self.voice.address, upload.complete())?
+        runtime
+            .wait(&self.errors.address, upload.complete())?
             .map(drop)
-            .map_err(|error| self.voice.failure(&error))
+            .map_err(|error| self.errors.failure(&error))
     }
 
     /// Waits for room, and then reads exactly `length` bytes. After the last, `content` must end.
@@ -139,7 +142,7 @@ impl Objects {
     ) -> Result<(Vec<u8>, OwnedSemaphorePermit)> {
         let needed = u32::try_from(length >> 10).unwrap_or(u32::MAX).min(BUFFER_SPACE);
         let space = self
-            .patience
+            .runtime
             .wait_for_ever(Arc::clone(&self.buffers.0).acquire_many_owned(needed))?
             .map_err(|_| Error::Interrupted)?;
         let room = usize::try_from(length).unwrap_or(0) + 1;

@@ -19,13 +19,13 @@ use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::location::folder::{Existing, Tree, each};
-use crate::location::patience::Patience;
+use crate::location::runtime::BlockingRuntime;
 use crate::repository::OpenOptions;
 
 pub(super) struct Sftp {
     url: String,
     host: Host,
-    patience: Patience,
+    runtime: BlockingRuntime,
     session: OnceLock<Result<Arc<Session>>>,
     /// Named like the staging folder of another machine, which packhorse there knows how to clear up.
     scratch: String,
@@ -39,7 +39,7 @@ impl Sftp {
         Ok(Self {
             url: url.trim_end_matches('/').to_owned(),
             host: url.parse()?,
-            patience: Patience::new(options)?,
+            runtime: BlockingRuntime::new(options)?,
             session: OnceLock::new(),
             scratch: format!(".outpack/packhorse/staging/{:012x}-{:016x}-0", 0, fastrand::u64(..)),
             folders: Mutex::default(),
@@ -50,7 +50,7 @@ impl Sftp {
     fn session(&self) -> Result<&Arc<Session>> {
         let connect = || {
             let session =
-                self.patience.wait_for_ever(Session::connect(&self.host, self.patience.timeout))?;
+                self.runtime.wait_for_ever(Session::connect(&self.host, self.runtime.timeout))?;
             session.map_err(|reason| Error::remote(&self.url, reason))
         };
         self.session.get_or_init(connect).as_ref().map_err(Clone::clone)
@@ -66,7 +66,7 @@ impl Sftp {
         path: &str,
         request: impl Future<Output = Result<T, SftpError>>,
     ) -> Result<Option<T>> {
-        unless(StatusCode::NoSuchFile, self.patience.wait(&self.url, request)?)
+        unless(StatusCode::NoSuchFile, self.runtime.wait(&self.url, request)?)
             .map_err(|error| failure(&self.url, path, &error))
     }
 
@@ -75,7 +75,7 @@ impl Sftp {
         path: &str,
         request: impl Future<Output = Result<T, SftpError>>,
     ) -> Result<T> {
-        self.patience.wait(&self.url, request)?.map_err(|error| failure(&self.url, path, &error))
+        self.runtime.wait(&self.url, request)?.map_err(|error| failure(&self.url, path, &error))
     }
 
     /// Makes the folders above `path`. If one cannot be made, the next request says so.
@@ -84,7 +84,7 @@ impl Sftp {
         for folder in path.match_indices('/').map(|(end, _)| &path[..end]) {
             if !lock(&self.folders).contains(folder) {
                 let _ = self
-                    .patience
+                    .runtime
                     .wait(&self.url, sftp.mkdir(self.full(folder), FileAttributes::empty()))?;
                 lock(&self.folders).insert(folder.to_owned());
                 self.note_change(folder);
@@ -115,7 +115,7 @@ impl Sftp {
         }
         if session.can_flush {
             let flushed =
-                self.patience.plus(offset >> 24).wait(&self.url, session.sftp.fsync(&file.id))?;
+                self.runtime.plus(offset >> 24).wait(&self.url, session.sftp.fsync(&file.id))?;
             flushed.map_err(|error| failure(&self.url, path, &error))?;
         }
         self.must(path, file.close())
@@ -166,15 +166,15 @@ impl Tree for Sftp {
     }
 
     fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Stream>> {
-        let (session, patience) = (self.session()?, self.patience.until(interrupt));
+        let (session, runtime) = (self.session()?, self.runtime.until(interrupt));
         let (url, name) = (self.url.clone(), path.to_owned());
         let explain = move |error| failure(&url, &name, &error);
         let start = async {
             session.open(&self.full(path), OpenFlags::READ, None).await?.read(offset).await
         };
         let chunks =
-            unless(StatusCode::NoSuchFile, patience.wait(&self.url, start)?).map_err(&explain)?;
-        Ok(chunks.map(|chunks| patience.reader(self.url.clone(), chunks.map_err(explain).boxed())))
+            unless(StatusCode::NoSuchFile, runtime.wait(&self.url, start)?).map_err(&explain)?;
+        Ok(chunks.map(|chunks| runtime.reader(self.url.clone(), chunks.map_err(explain).boxed())))
     }
 
     fn write(
@@ -197,7 +197,7 @@ impl Tree for Sftp {
             self.fill(path, file, content).and_then(|()| self.place(&temporary, path, existing));
         if !matches!(outcome, Ok(true)) {
             let _ = self
-                .patience
+                .runtime
                 .until(&Interrupt::new())
                 .wait("", session.sftp.remove(self.full(&temporary)));
         }
@@ -215,7 +215,7 @@ impl Tree for Sftp {
                     .fsync(&session.open(&self.full(folder), OpenFlags::READ, None).await?.id)
                     .await
             };
-            self.patience.wait(&self.url, request).map(drop)
+            self.runtime.wait(&self.url, request).map(drop)
         };
         each(Self::CONCURRENCY, &folders, flush).into_iter().collect()
     }
@@ -227,7 +227,7 @@ impl Drop for Sftp {
             self.session.get().filter(|_| lock(&self.folders).contains(&self.scratch))
         {
             let _ = self
-                .patience
+                .runtime
                 .until(&Interrupt::new())
                 .wait("", session.sftp.rmdir(self.full(&self.scratch)));
         }

@@ -43,7 +43,7 @@ impl Session {
             String::from_utf8_lossy(&text).split_whitespace().collect::<Vec<_>>().join(" ")
         });
         let sftp = RawSftpSession::new(tokio::io::join(from, to));
-        // Someone may be typing a passphrase, and later requests have a patience of their own.
+        // Someone may be typing a passphrase, and later requests have a timeout of their own.
         sftp.set_timeout(86_400);
         if let Ok(version) = sftp.init().await {
             let can_flush = version.extensions.contains_key("fsync@openssh.com");

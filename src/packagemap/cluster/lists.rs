@@ -28,7 +28,7 @@ impl Cluster {
             service: "WsDfu",
             name: "DFUQuery",
             version: "1.69",
-            slack: self.patience.timeout.as_secs(),
+            slack: self.runtime.timeout.as_secs(),
         };
         let fields = &[("MaxNumberOfFiles", "10000000")];
         let rows = self.all_rows(&Paged {

@@ -14,7 +14,7 @@ pub use service::FileCopy;
 pub(super) use service::Registered;
 
 use crate::format::FormatError;
-use crate::location::{Patience, parse_url};
+use crate::location::{BlockingRuntime, parse_url};
 use crate::packagemap::{Error, Result};
 use crate::repository::OpenOptions;
 
@@ -86,7 +86,7 @@ pub struct Cluster {
     url: String,
     login: Option<(String, String)>,
     http: reqwest::Client,
-    pub(super) patience: Patience,
+    pub(super) runtime: BlockingRuntime,
 }
 
 /// A method of a service, in the version that is asked for.
@@ -125,7 +125,7 @@ impl Cluster {
         let url = url.as_str().trim_end_matches('/').to_owned();
         let http =
             builder.build().map_err(|error| crate::Error::remote(&url, innermost(&error)))?;
-        Ok(Self { url, login: options.login.clone(), http, patience: Patience::new(open)? })
+        Ok(Self { url, login: options.login.clone(), http, runtime: BlockingRuntime::new(open)? })
     }
 
     /// Its address, in the spelling that deployments record.
@@ -147,7 +147,7 @@ impl Cluster {
         let request = self.login.iter().fold(request.body(body), |request, (user, password)| {
             request.basic_auth(user, Some(password))
         });
-        let (patience, place) = (self.patience.plus(slack), format!("{} ({name})", self.url));
+        let (runtime, place) = (self.runtime.plus(slack), format!("{} ({name})", self.url));
         let broken = |error: reqwest::Error| {
             self.failure(
                 name,
@@ -159,11 +159,11 @@ impl Cluster {
             )
         };
 
-        let mut reply = patience.wait(&place, async { request.send().await })?.map_err(broken)?;
+        let mut reply = runtime.wait(&place, async { request.send().await })?.map_err(broken)?;
         tracing::info!(url = self.url, method = name, status = reply.status().as_u16(), "request");
         let mut bytes = Vec::new();
         while bytes.len() <= MAX_REPLY_BYTES
-            && let Some(chunk) = patience.wait(&place, reply.chunk())?.map_err(broken)?
+            && let Some(chunk) = runtime.wait(&place, reply.chunk())?.map_err(broken)?
         {
             bytes.extend(chunk);
         }

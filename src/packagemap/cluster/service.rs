@@ -132,7 +132,7 @@ impl Cluster {
         let start = Instant::now();
         loop {
             match ask()? {
-                None if start.elapsed() < limit => self.patience.pause(
+                None if start.elapsed() < limit => self.runtime.pause(
                     (start.elapsed() / 4).clamp(Duration::from_millis(25), Duration::from_secs(2)),
                 )?,
                 answer => return Ok(answer),
@@ -148,7 +148,7 @@ impl Cluster {
     ) -> Result<Verdict> {
         const NAME: &str = "ValidatePackage";
         // It opens the workunit of every query, and looks up every file.
-        let method = Method { slack: self.patience.timeout.as_secs() * 9, ..method(NAME) };
+        let method = Method { slack: self.runtime.timeout.as_secs() * 9, ..method(NAME) };
         let reply = self.call(
             method,
             &[("Target", target.as_str()), ("Info", xml), ("CheckDFS", &check_files.to_string())],
@@ -246,7 +246,7 @@ impl Cluster {
         let reply = self.call(
             Method {
                 version,
-                slack: copying.saturating_add(self.patience.timeout.as_secs()),
+                slack: copying.saturating_add(self.runtime.timeout.as_secs()),
                 ..method(name)
             },
             &fields,

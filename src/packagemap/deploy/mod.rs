@@ -104,7 +104,7 @@ impl PackageMaps {
             deployer.send(&plans[index])?;
         }
         // A cluster that seemed to agree already may only have been lagging, so it too is asked again.
-        cluster.patience.pause(deploy.settle)?;
+        cluster.runtime.pause(deploy.settle)?;
         plans.iter().try_for_each(|plan| deployer.confirm(plan))?;
 
         let mut transaction = Transaction::begin(self, [target], change)?;
@@ -176,7 +176,7 @@ impl Deployer<'_> {
                 .then_some(()))
         };
         self.cluster
-            .poll(self.cluster.patience.timeout, agrees)?
+            .poll(self.cluster.runtime.timeout, agrees)?
             .ok_or_else(|| Error::NotConfirmed(plan.there.clone()))
     }
 }

@@ -9,20 +9,20 @@ use crate::roxie::vocabulary::{
 
 /// Mends a map, and says what kinds of thing it changed.
 pub(super) fn mend(root: &mut Node) -> BTreeSet<String> {
-    let mut mender = Mender(BTreeSet::new());
-    mender.spelling(root);
+    let mut fixer = Fixer(BTreeSet::new());
+    fixer.spelling(root);
     if root.name == "Package" {
         let items = vec![Item::Element(std::mem::take(root))];
         *root = Node { name: "RoxiePackages".to_owned(), attributes: Vec::new(), items };
-        mender.did("put the Package in a root element");
+        fixer.did("put the Package in a root element");
     }
-    mender.root(root);
-    mender.0
+    fixer.root(root);
+    fixer.0
 }
 
-struct Mender(BTreeSet<String>);
+struct Fixer(BTreeSet<String>);
 
-impl Mender {
+impl Fixer {
     fn did(&mut self, what: impl Into<String>) {
         self.0.insert(what.into());
     }

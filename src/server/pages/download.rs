@@ -21,10 +21,10 @@ use zip::{CompressionMethod, ZipWriter};
 use crate::format::{Extras, Metadata, PacketId, PacketPath};
 use crate::repository::Repository;
 use crate::server::access::header;
+use crate::server::backend::Held;
 use crate::server::content;
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::{Refusal, blocking};
-use crate::server::shelf::Held;
 
 /// Scripts may run, as reports need, but in an origin of their own and with nothing from outside.
 const SANDBOX: &str = "sandbox allow-scripts allow-downloads; default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'";
@@ -59,7 +59,7 @@ pub(super) async fn sandboxed(
 ) -> Response {
     let respond = move || {
         let Path((ticket, id, path)) = address?;
-        if !context.gate.honours(&ticket, id)? {
+        if !context.state.honours(&ticket, id)? {
             return Err(Refusal::new(
                 StatusCode::UNAUTHORIZED,
                 "This link has expired. Open the file again from its packet.",
@@ -93,9 +93,9 @@ pub(super) async fn sandboxed(
 }
 
 pub(super) async fn all(context: Context) -> Response {
-    let permit = context.gate.allowance.thread().await;
+    let permit = context.state.budgets.thread().await;
     let respond = move |context: &Context| {
-        let repository = context.gate.shelf.repository().clone();
+        let repository = context.state.backend.repository().clone();
         let packet = context.offered(context.arguments::<PacketArguments>()?.id)?;
         let headers = attachment(&format!("{}-{}.zip", packet.name, packet.id));
         let write =
@@ -116,7 +116,7 @@ pub(super) async fn map(context: Context) -> Response {
 
 fn content(context: &Context, id: PacketId, path: &PacketPath) -> Result<Response, Refusal> {
     let (packet, file) = context.file(id, path)?;
-    let mut reader = context.gate.shelf.repository().open_in(&packet, &file);
+    let mut reader = context.state.backend.repository().open_in(&packet, &file);
     let open = move |offset| {
         reader.seek(SeekFrom::Start(offset))?;
         Ok(Box::new(reader.opened()?) as _)

@@ -18,20 +18,21 @@ pub(in crate::server) struct Recent(Mutex<VecDeque<Arc<Metadata>>>);
 impl Context {
     /// The catalog, and which of its packets are offered.
     pub(super) fn catalog(&self) -> Result<(Catalog, Scope), Refusal> {
-        let shelf = &self.gate.shelf;
-        let catalog = shelf.learn_lately().and_then(|()| shelf.repository().catalog());
-        Ok((catalog.map_err(refusal)?, Scope::locations([shelf.location()])))
+        let backend = &self.state.backend;
+        let catalog = backend.learn_lately().and_then(|()| backend.repository().catalog());
+        Ok((catalog.map_err(refusal)?, Scope::locations([backend.location()])))
     }
 
     /// A known packet, and whether its files are offered.
     pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Metadata>, bool), Refusal> {
-        let is_offered = self.gate.shelf.learn(id).map_err(refusal)?;
-        let mut recent = self.gate.recent.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_offered = self.state.backend.learn(id).map_err(refusal)?;
+        let mut recent = self.state.recent.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(packet) = recent.iter().find(|packet| is_offered && packet.id == id) {
             return Ok((Arc::clone(packet), true));
         }
         recent.truncate(2);
-        let packet = Arc::new(self.gate.shelf.repository().trusted_metadata(id).map_err(refusal)?);
+        let packet =
+            Arc::new(self.state.backend.repository().trusted_metadata(id).map_err(refusal)?);
         recent.push_front(Arc::clone(&packet));
         Ok((packet, is_offered))
     }
@@ -55,7 +56,7 @@ impl Context {
     }
 
     pub(super) fn maps(&self) -> Result<PackageMaps, Refusal> {
-        self.gate.shelf.learn_maps().map_err(refusal)?;
-        Ok(self.gate.shelf.repository().package_maps())
+        self.state.backend.learn_maps().map_err(refusal)?;
+        Ok(self.state.backend.repository().package_maps())
     }
 }

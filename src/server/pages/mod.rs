@@ -28,10 +28,10 @@ use serde::de::DeserializeOwned;
 use crate::error::Error;
 use crate::packagemap;
 use crate::server::TokenScope;
-use crate::server::access::{Gate, Visitor};
+use crate::server::access::{ServerState, Visitor};
 use crate::server::reply::{Refusal, blocking};
 
-pub(super) fn router(gate: &Gate) -> Router<Gate> {
+pub(super) fn router(state: &ServerState) -> Router<ServerState> {
     Router::new()
         .route("/ui/", get(page(packets::show)))
         .route("/ui/packet", get(page(packet::show)))
@@ -49,7 +49,7 @@ pub(super) fn router(gate: &Gate) -> Router<Gate> {
                 context.failure(Refusal::not_found("There is no such page."))
             }),
         )
-        .route_layer(middleware::from_fn_with_state(gate.clone(), admit))
+        .route_layer(middleware::from_fn_with_state(state.clone(), admit))
         .route("/ui", get(async || Redirect::to("ui/")))
         .route("/ui/sign-in", post(sign_in::enter).get(async || Redirect::to("./")))
         .route("/ui/sign-out", post(sign_in::leave).get(async || Redirect::to("./")))
@@ -58,19 +58,22 @@ pub(super) fn router(gate: &Gate) -> Router<Gate> {
 
 /// What every page knows about its request.
 struct Context {
-    gate: Gate,
+    state: ServerState,
     visitor: Visitor,
     headers: HeaderMap,
     uri: axum::http::Uri,
 }
 
-impl FromRequestParts<Gate> for Context {
+impl FromRequestParts<ServerState> for Context {
     type Rejection = std::convert::Infallible;
 
-    async fn from_request_parts(parts: &mut Parts, gate: &Gate) -> Result<Self, Self::Rejection> {
+    async fn from_request_parts(
+        parts: &mut Parts,
+        state: &ServerState,
+    ) -> Result<Self, Self::Rejection> {
         let visitor = parts.extensions.get().cloned().unwrap_or_default();
         Ok(Self {
-            gate: gate.clone(),
+            state: state.clone(),
             visitor,
             headers: parts.headers.clone(),
             uri: parts.uri.clone(),
@@ -104,15 +107,15 @@ fn page(
     move |context| Box::pin(context.respond(move |context| Ok(context.frame(draw(context)?))))
 }
 
-async fn admit(State(gate): State<Gate>, mut request: Request, next: Next) -> Response {
-    match gate.admit(&request, TokenScope::Read, gate.pass_in(request.headers())) {
+async fn admit(State(state): State<ServerState>, mut request: Request, next: Next) -> Response {
+    match state.admit(&request, TokenScope::Read, state.pass_in(request.headers())) {
         Ok(visitor) => {
             request.extensions_mut().insert(visitor);
             next.run(request).await
         }
         Err(refusal) => {
             let context = Context {
-                gate,
+                state,
                 visitor: Visitor::default(),
                 headers: HeaderMap::new(),
                 uri: request.uri().clone(),

@@ -56,7 +56,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
 
 impl Context {
     pub(super) fn is_https(&self) -> bool {
-        self.gate.options.tls.is_some()
+        self.state.options.tls.is_some()
             || header(&self.headers, "x-forwarded-proto") == Some("https")
     }
 

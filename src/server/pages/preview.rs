@@ -27,7 +27,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
     if let Ok(mut segments) = raw.path_segments_mut() {
         segments.pop_if_empty().extend(path.as_str().split('/'));
     }
-    let raw = format!("raw/{}/{id}{}", context.gate.ticket(&context.visitor, id), raw.path());
+    let raw = format!("raw/{}/{id}{}", context.state.ticket(&context.visitor, id), raw.path());
 
     let media = mime_guess::from_path(name).first_or_octet_stream();
     let preview = match (media.type_(), media.subtype()) {
@@ -42,8 +42,8 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
         (_, kind) => {
             let mut start = Vec::new();
             context
-                .gate
-                .shelf
+                .state
+                .backend
                 .repository()
                 .open_in(&packet, &file)
                 .take(TEXT_BYTES)

@@ -44,11 +44,11 @@ pub(super) async fn enter(context: Context, request: Request) -> Response {
         return context.failure(refusal);
     }
     let fields =
-        tokio::time::timeout(context.gate.timeout(), Form::from_request(request, &())).await;
+        tokio::time::timeout(context.state.timeout(), Form::from_request(request, &())).await;
     let Fields { token, next } =
         fields.ok().and_then(Result::ok).map(|form| form.0).unwrap_or_default();
     let pass = digest(token.trim());
-    match context.gate.tokens.get(&digest(&pass)) {
+    match context.state.tokens.get(&digest(&pass)) {
         Ok(Some(_)) => {}
         Ok(None) => {
             return form(&context, Some(&next), Some("This token is wrong, or has been revoked."));
@@ -74,7 +74,7 @@ fn with_cookie(context: &Context, pass: &str, seconds: u32, next: &str) -> Respo
     let secure = if context.is_https() { "; Secure" } else { "" };
     let cookie = format!(
         "{}={pass}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
-        context.gate.cookie
+        context.state.cookie
     );
     ([(SET_COOKIE, cookie)], Redirect::to(next)).into_response()
 }

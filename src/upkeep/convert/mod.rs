@@ -19,7 +19,7 @@ use crate::disk::{self, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{Amount, HashAlgorithm, PacketId, Settings};
 use crate::query::Query;
-use crate::repository::{Item, Repository, Scope, Work, checked_settings};
+use crate::repository::{Item, Operation, Repository, Scope, checked_settings};
 use crate::transfer::{Pull, with_dependencies};
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -149,7 +149,7 @@ impl Repository {
         note.transpose().map_err(|cause| Error::Unreadable { path, cause: cause.into() })
     }
 
-    fn note_archives(&self, work: &Work, archives: &BTreeSet<String>) -> Result<()> {
+    fn note_archives(&self, work: &Operation, archives: &BTreeSet<String>) -> Result<()> {
         let file = work.temp_path();
         work.write_json(&file, archives)?;
         work.flush()?;
@@ -158,7 +158,7 @@ impl Repository {
     }
 
     /// Moves to the trash what lies where these settings do not look.
-    fn retire(&self, work: &Work, archives: &BTreeSet<String>) -> Result<Amount> {
+    fn retire(&self, work: &Operation, archives: &BTreeSet<String>) -> Result<Amount> {
         let settings = self.settings();
         let other = self.with_settings(Settings {
             use_file_store: !settings.use_file_store,

@@ -24,10 +24,10 @@ const STILL_WRITING: Duration = Duration::from_mins(1);
 pub(super) struct Finding {
     pub(super) problem: Problem,
     pub(super) place: PathBuf,
-    pub(super) lack: Lack,
+    pub(super) target: RepairTarget,
 }
 
-pub(super) enum Lack {
+pub(super) enum RepairTarget {
     /// A file, and a packet that has it.
     File(PacketId, PacketFile),
     /// Nothing: no packet has this damaged content.
@@ -128,8 +128,8 @@ impl Repository {
     /// A stored file is shared, so its damage also affects packets that were not asked about.
     fn add_other_users(&self, findings: &mut [Finding]) -> Result<()> {
         let mut users = HashMap::new();
-        for Finding { problem, lack, .. } in findings {
-            if let (Subject::Store, Lack::File(_, file)) = (problem.subject, lack) {
+        for Finding { problem, target, .. } in findings {
+            if let (Subject::Store, RepairTarget::File(_, file)) = (problem.subject, target) {
                 users.insert(file.hash, &mut problem.packets);
             }
         }
@@ -169,34 +169,44 @@ impl Repository {
         {
             return None;
         }
-        let (lack, detail) = match copy.owner {
-            Some((id, file)) => (Lack::File(id, file.clone()), file.path.to_string()),
+        let (target, detail) = match copy.owner {
+            Some((id, file)) => (RepairTarget::File(id, file.clone()), file.path.to_string()),
             None if fault != Fault::Damaged || disk::idle_time(&path) < STILL_WRITING => {
                 return None;
             }
-            None => (Lack::Stray(copy.hash), "no present packet has it".to_owned()),
+            None => (RepairTarget::Stray(copy.hash), "no present packet has it".to_owned()),
         };
         let detail = if fault == Fault::Unreadable {
             format!("{detail}: {}", outcome.err()?)
         } else {
             detail
         };
-        Some(self.finding((copy.subject, fault), path, detail, copy.packets, lack))
+        Some(self.finding((copy.subject, fault), path, detail, copy.packets, target))
     }
 
     /// The metadata, if it can be trusted enough to say which files to check.
     fn inspect_packet(&self, id: PacketId) -> (Option<Metadata>, Vec<Finding>) {
         let record = self.local_record(id);
         let metadata = self.checked_metadata(id, record.as_ref().ok().map(|record| record.hash));
-        let about = |subject, place, error: &Error, lack| {
-            self.finding((subject, fault_of(error)), place, cause_of(error), vec![id], lack)
+        let about = |subject, place, error: &Error, target| {
+            self.finding((subject, fault_of(error)), place, cause_of(error), vec![id], target)
         };
         let findings = [
             record.as_ref().err().map(|error| {
-                about(Subject::Record, self.layout.local_record(id), error, Lack::LocalRecord(id))
+                about(
+                    Subject::Record,
+                    self.layout.local_record(id),
+                    error,
+                    RepairTarget::LocalRecord(id),
+                )
             }),
             metadata.as_ref().err().map(|error| {
-                about(Subject::Metadata, self.layout.metadata(id), error, Lack::Metadata(id))
+                about(
+                    Subject::Metadata,
+                    self.layout.metadata(id),
+                    error,
+                    RepairTarget::Metadata(id),
+                )
             }),
         ];
         (metadata.ok(), findings.into_iter().flatten().collect())
@@ -229,12 +239,12 @@ impl Repository {
                 (self.checked_metadata(id, Some(record?.hash)).err()?, self.is_present(id))
             }
         };
-        let (subject, place, lack) = if is_the_record {
-            (Subject::Record, self.layout.record(location, id), Lack::OtherRecord)
+        let (subject, place, target) = if is_the_record {
+            (Subject::Record, self.layout.record(location, id), RepairTarget::OtherRecord)
         } else {
-            (Subject::Metadata, self.layout.metadata(id), Lack::Metadata(id))
+            (Subject::Metadata, self.layout.metadata(id), RepairTarget::Metadata(id))
         };
-        Some(self.finding((subject, fault_of(&error)), place, cause_of(&error), vec![id], lack))
+        Some(self.finding((subject, fault_of(&error)), place, cause_of(&error), vec![id], target))
     }
 
     fn inspect_tree(&self, packets: &[Metadata]) -> Vec<Finding> {
@@ -254,7 +264,7 @@ impl Repository {
                 self.layout.local_record(id),
                 detail,
                 packets,
-                Lack::Dependency(id),
+                RepairTarget::Dependency(id),
             )
         };
         dependents.into_iter().map(finding).collect()
@@ -272,13 +282,13 @@ impl Repository {
         place: PathBuf,
         detail: String,
         packets: Vec<PacketId>,
-        lack: Lack,
+        target: RepairTarget,
     ) -> Finding {
         let path = Some(place.strip_prefix(self.root()).unwrap_or(&place).display().to_string());
         Finding {
             problem: Problem { subject, fault, path, detail, packets, repaired: false },
             place,
-            lack,
+            target,
         }
     }
 }

@@ -13,9 +13,9 @@ use crate::report::Warning;
 use crate::repository::{Content, Repository, Staging, is_intact};
 use crate::transfer::{Pull, Remote};
 use crate::upkeep::Verified;
-use crate::upkeep::verify::inspect::{Finding, Lack};
+use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 
-pub(super) struct Mender<'a> {
+pub(super) struct Repairer<'a> {
     pub(super) repository: &'a Repository,
     pub(super) staging: Staging,
     content: Content,
@@ -43,35 +43,37 @@ impl Repository {
         for failure in failures {
             self.warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
         }
-        let mender = Mender {
+        let repairer = Repairer {
             repository: self,
             staging: Staging::new(self, "repair")?,
             content: Content::quiet(self),
             remotes,
             trashed: OnceLock::new(),
         };
-        let (work, bins) = (&mender.staging.work, self.bins()?);
+        let (work, bins) = (&repairer.staging.work, self.bins()?);
         for packet in
             present.iter().filter(|_| !bins.is_empty()).filter_map(|id| self.metadata(*id).ok())
         {
             self.reclaim(work, &bins, &packet)?;
         }
-        verified.recovered = mender.recover_withdrawn()?;
+        verified.recovered = repairer.recover_withdrawn()?;
 
         // Mended metadata may show that its files are damaged too.
         let mut start = 0;
         while start < findings.len() {
             let mut again = BTreeSet::new();
             for finding in &mut findings[start..] {
-                finding.problem.repaired = mender.mend(finding)?;
-                if let (Lack::Metadata(id), true) = (&finding.lack, finding.problem.repaired) {
+                finding.problem.repaired = repairer.mend(finding)?;
+                if let (RepairTarget::Metadata(id), true) =
+                    (&finding.target, finding.problem.repaired)
+                {
                     again.extend(self.is_present(*id).then_some(*id));
                 }
             }
             start = findings.len();
             let seen: HashSet<_> = findings
                 .iter()
-                .filter(|finding| !matches!(finding.lack, Lack::Stray(_)))
+                .filter(|finding| !matches!(finding.target, RepairTarget::Stray(_)))
                 .map(|finding| finding.place.clone())
                 .collect();
             findings.extend(
@@ -82,28 +84,28 @@ impl Repository {
             );
         }
         work.flush()?;
-        verified.withdrawn = mender.withdraw(findings)?;
+        verified.withdrawn = repairer.withdraw(findings)?;
         Ok(work.flush()?)
     }
 }
 
-impl Mender<'_> {
+impl Repairer<'_> {
     /// Says whether it could.
     fn mend(&self, finding: &Finding) -> Result<bool> {
         let Self { repository, staging, .. } = self;
         repository.options().interrupt.check()?;
-        match &finding.lack {
-            Lack::File(id, file) => self.mend_file(*id, file, finding),
-            Lack::Stray(hash) => self.set_aside_if_damaged(finding, hash).map(|()| true),
+        match &finding.target {
+            RepairTarget::File(id, file) => self.mend_file(*id, file, finding),
+            RepairTarget::Stray(hash) => self.set_aside_if_damaged(finding, hash).map(|()| true),
             // The next fetch brings it again.
-            Lack::OtherRecord => Ok(staging
+            RepairTarget::OtherRecord => Ok(staging
                 .work
                 .remove(&finding.place)
                 .and_then(|()| staging.work.remove(&repository.layout.r_index()))
                 .map(|()| true)?),
-            Lack::LocalRecord(id) => self.mend_record(*id),
-            Lack::Metadata(id) => self.mend_metadata(*id),
-            Lack::Dependency(id) => {
+            RepairTarget::LocalRecord(id) => self.mend_record(*id),
+            RepairTarget::Metadata(id) => self.mend_metadata(*id),
+            RepairTarget::Dependency(id) => {
                 if !self.readmit(*id, repository.any_record(*id)?)? {
                     let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
                 }

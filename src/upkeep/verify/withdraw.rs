@@ -9,10 +9,10 @@ use crate::repository::{Area, Staging, read_record};
 use crate::transfer::with_dependencies;
 use crate::upkeep::Fault;
 use crate::upkeep::needs::remains_of;
-use crate::upkeep::verify::inspect::{Finding, Lack};
-use crate::upkeep::verify::repair::Mender;
+use crate::upkeep::verify::inspect::{Finding, RepairTarget};
+use crate::upkeep::verify::repair::Repairer;
 
-impl Mender<'_> {
+impl Repairer<'_> {
     /// Stops offering what is still damaged, and in a complete tree all that depends on it.
     pub(super) fn withdraw(&self, findings: &[Finding]) -> Result<Vec<PacketId>> {
         let Self { repository, staging, .. } = self;
@@ -46,7 +46,7 @@ impl Mender<'_> {
         };
         let records: Vec<_> = in_order.iter().rev().map(record).collect();
         for finding in unmended.clone() {
-            if let Lack::Metadata(id) = finding.lack {
+            if let RepairTarget::Metadata(id) = finding.target {
                 self.retire_metadata(id, ids.contains(&id))?;
             }
         }
@@ -55,7 +55,7 @@ impl Mender<'_> {
         }
         // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
         for finding in unmended {
-            if let Lack::File(_, file) = &finding.lack {
+            if let RepairTarget::File(_, file) = &finding.target {
                 self.set_aside_if_damaged(finding, &file.hash)?;
             }
         }

@@ -5,7 +5,7 @@ mod folder;
 
 use std::io::Read;
 
-pub(super) use bucket::BucketShelf;
+pub(super) use bucket::BucketBackend;
 use bytes::Bytes;
 
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ pub(super) struct Held {
 }
 
 /// A write returns only once it would outlast a crash.
-pub(super) trait Shelf: Send + Sync {
+pub(super) trait Backend: Send + Sync {
     /// What has the metadata, once it has been learned, and the index.
     fn repository(&self) -> &Repository;
 

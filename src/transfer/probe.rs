@@ -6,7 +6,7 @@ use std::time::Instant;
 use crate::error::Result;
 use crate::transfer::{Failure, Remote};
 
-pub(super) struct RollCall {
+pub(super) struct Probe {
     /// In the order that they answered.
     pub(super) ready: Vec<Remote>,
     /// Still silent, some time after another had answered.
@@ -14,11 +14,11 @@ pub(super) struct RollCall {
     pub(super) down: Vec<Failure>,
 }
 
-impl RollCall {
+impl Probe {
     pub(super) fn take(remotes: Vec<Remote>) -> Result<Self> {
-        let mut roll = Self { ready: Vec::new(), late: Vec::new(), down: Vec::new() };
+        let mut probe = Self { ready: Vec::new(), late: Vec::new(), down: Vec::new() };
         if remotes.len() < 2 {
-            return Ok(Self { ready: remotes, ..roll });
+            return Ok(Self { ready: remotes, ..probe });
         }
         let (sender, answers) = mpsc::channel();
         for remote in &remotes {
@@ -27,25 +27,25 @@ impl RollCall {
                 .spawn(move || sender.send((source.name.clone(), source.greet())).is_ok())?;
         }
         drop(sender);
-        roll.late = remotes;
+        probe.late = remotes;
         let mut first = None::<Instant>;
         while let Some(allowance) =
-            roll.late.iter().map(|remote| remote.location.greeting_time()).max()
+            probe.late.iter().map(|remote| remote.location.greeting_time()).max()
         {
             let answer = match first {
                 Some(first) => answers.recv_timeout(allowance.saturating_sub(first.elapsed())).ok(),
                 None => answers.recv().ok(),
             };
             let Some((name, outcome)) = answer else { break };
-            let remote = roll.late.extract_if(.., |remote| remote.entry.name == name).next();
+            let remote = probe.late.extract_if(.., |remote| remote.entry.name == name).next();
             match outcome {
                 Ok(()) => {
                     first.get_or_insert_with(Instant::now);
-                    roll.ready.extend(remote);
+                    probe.ready.extend(remote);
                 }
-                Err(error) => roll.down.push(Failure::new(&name, None, error)),
+                Err(error) => probe.down.push(Failure::new(&name, None, error)),
             }
         }
-        Ok(roll)
+        Ok(probe)
     }
 }

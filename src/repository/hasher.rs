@@ -16,7 +16,7 @@ const LEAD: usize = 4;
 /// How many files this process is hashing.
 static FILES: AtomicUsize = AtomicUsize::new(0);
 
-pub(super) struct Tandem {
+pub(super) struct PipelinedHasher {
     state: State,
     _counted: Counted,
 }
@@ -33,7 +33,7 @@ struct Helper {
     thread: JoinHandle<Hash>,
 }
 
-impl Tandem {
+impl PipelinedHasher {
     pub(super) fn new(algorithm: HashAlgorithm) -> Self {
         FILES.fetch_add(1, Ordering::Relaxed);
         Self { state: State::Alone(Hasher::new(algorithm), 0), _counted: Counted }
@@ -114,15 +114,15 @@ mod tests {
         let mut content = vec![0; 100_000];
         fastrand::Rng::with_seed(1).fill(&mut content);
         for algorithm in HashAlgorithm::ALL {
-            let (mut tandem, mut buffer) = (Tandem::new(algorithm), vec![0; 1000]);
+            let (mut pipelined, mut buffer) = (PipelinedHasher::new(algorithm), vec![0; 1000]);
             for (number, chunk) in content.chunks(777).enumerate() {
-                if let (10, State::Alone(hasher, _)) = (number, &mut tandem.state) {
-                    tandem.state = State::Helped(Helper::start(hasher.take(), 1000).unwrap());
+                if let (10, State::Alone(hasher, _)) = (number, &mut pipelined.state) {
+                    pipelined.state = State::Helped(Helper::start(hasher.take(), 1000).unwrap());
                 }
                 buffer[..chunk.len()].copy_from_slice(chunk);
-                buffer = tandem.update(buffer, chunk.len()).unwrap();
+                buffer = pipelined.update(buffer, chunk.len()).unwrap();
             }
-            assert_eq!(tandem.finish().unwrap(), Hash::of(algorithm, &content));
+            assert_eq!(pipelined.finish().unwrap(), Hash::of(algorithm, &content));
         }
     }
 }

@@ -20,12 +20,12 @@ use crate::location::{Address, Bucket, FolderLocation, Layout, Location, Tree, e
 use crate::packagemap;
 use crate::report::Warning;
 use crate::repository::{OpenOptions, Repository, Scope, Staging};
-use crate::server::shelf::{Held, Shelf, read_small, up_to};
+use crate::server::backend::{Backend, Held, read_small, up_to};
 use crate::transfer::{Pull, Remote};
 
 const LOCATION: &str = "bucket";
 
-pub(in crate::server) struct BucketShelf {
+pub(in crate::server) struct BucketBackend {
     cache: Repository,
     bucket: Arc<FolderLocation<Objects>>,
     remote: Remote,
@@ -33,7 +33,7 @@ pub(in crate::server) struct BucketShelf {
     looked: Mutex<Option<(Instant, Duration)>>,
 }
 
-impl BucketShelf {
+impl BucketBackend {
     pub(in crate::server) fn open(
         address: &Bucket,
         cache: &std::path::Path,
@@ -99,7 +99,7 @@ impl BucketShelf {
     }
 }
 
-impl Shelf for BucketShelf {
+impl Backend for BucketBackend {
     fn repository(&self) -> &Repository {
         &self.cache
     }

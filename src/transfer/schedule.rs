@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use crate::transfer::relay::{Control, Route, TICK};
+use crate::transfer::hedge::{Control, Route, TICK};
 use crate::transfer::source::{FULL_DELAY, Source};
 
 /// Each handover loses the bytes that were on their way, so a job has only so many.
@@ -175,23 +175,23 @@ impl<'j> Board<'j> {
     fn relieve(&mut self) {
         for index in 0..self.running.len() {
             let control = Arc::clone(&self.running[index].control);
-            let course = control.course();
-            let holder = course
+            let progress = control.progress();
+            let holder = progress
                 .handover
                 .as_ref()
-                .or(course.legs.last().map(|(source, _)| source))
+                .or(progress.bytes_by_source.last().map(|(source, _)| source))
                 .and_then(|source| self.lane_of(source));
             let running = &mut self.running[index];
             running.lane = holder.unwrap_or(running.lane);
             running.left = self.jobs[running.job]
                 .bytes
-                .saturating_sub(course.legs.iter().map(|(_, bytes)| bytes).sum());
+                .saturating_sub(progress.bytes_by_source.iter().map(|(_, bytes)| bytes).sum());
         }
         for lane in 0..self.lanes.len() {
             while let Some(index) = self.worth_moving_to(lane) {
                 let running = &mut self.running[index];
                 (running.lane, running.handovers) = (lane, running.handovers + 1);
-                running.control.course().handover = Some(Arc::clone(&self.lanes[lane].0));
+                running.control.progress().handover = Some(Arc::clone(&self.lanes[lane].0));
             }
         }
     }

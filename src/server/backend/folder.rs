@@ -9,9 +9,9 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, LOCAL, PacketId, Record};
 use crate::report::Warning;
 use crate::repository::{Content, Repository, Staging};
-use crate::server::shelf::{Held, Shelf, read_small, up_to};
+use crate::server::backend::{Backend, Held, read_small, up_to};
 
-impl Shelf for Repository {
+impl Backend for Repository {
     fn repository(&self) -> &Repository {
         self
     }

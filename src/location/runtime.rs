@@ -16,13 +16,13 @@ use crate::repository::OpenOptions;
 
 /// How long to wait, and what ends the wait sooner.
 #[derive(Clone)]
-pub(crate) struct Patience {
+pub(crate) struct BlockingRuntime {
     pub(crate) timeout: Duration,
     pub(super) interrupt: Interrupt,
-    pub(super) runtime: &'static Runtime,
+    pub(super) tokio: &'static Runtime,
 }
 
-impl Patience {
+impl BlockingRuntime {
     pub(crate) fn new(options: &OpenOptions) -> Result<Self> {
         // Every connection of the process shares these threads.
         static RUNTIME: OnceLock<Result<Runtime>> = OnceLock::new();
@@ -35,7 +35,7 @@ impl Patience {
                 .build()?)
         };
         let runtime = RUNTIME.get_or_init(start).as_ref().map_err(Clone::clone)?;
-        Ok(Self { timeout: options.timeout, interrupt: options.interrupt.clone(), runtime })
+        Ok(Self { timeout: options.timeout, interrupt: options.interrupt.clone(), tokio: runtime })
     }
 
     /// The same, but ended by another interrupt.
@@ -64,7 +64,7 @@ impl Patience {
     }
 
     pub(super) fn wait_for_ever<T>(&self, future: impl Future<Output = T>) -> Result<T> {
-        self.runtime.block_on(self.interrupt.unless(future))
+        self.tokio.block_on(self.interrupt.unless(future))
     }
 
     pub(crate) fn pause(&self, length: Duration) -> Result<()> {
@@ -73,12 +73,12 @@ impl Patience {
 
     /// Reads chunks as they come from `url`.
     pub(super) fn reader(self, url: String, chunks: BoxStream<'static, Result<Bytes>>) -> Stream {
-        Box::new(Chunks { patience: self, url, rest: chunks.fuse().boxed(), unread: Bytes::new() })
+        Box::new(Chunks { runtime: self, url, rest: chunks.fuse().boxed(), unread: Bytes::new() })
     }
 }
 
 struct Chunks {
-    patience: Patience,
+    runtime: BlockingRuntime,
     url: String,
     rest: BoxStream<'static, Result<Bytes>>,
     unread: Bytes,
@@ -88,7 +88,7 @@ impl Read for Chunks {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.unread.is_empty() {
             match self
-                .patience
+                .runtime
                 .wait(&self.url, self.rest.next())
                 .and_then(Option::transpose)
                 .map_err(io::Error::other)?

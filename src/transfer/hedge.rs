@@ -24,7 +24,7 @@ const LONGEST_GAP: Duration = FULL_DELAY.saturating_mul(8);
 pub(super) const TICK: Duration = Duration::from_millis(20);
 
 #[derive(Clone)]
-pub(super) enum Cargo {
+pub(super) enum Request {
     File(Arc<Wanted>),
     /// Two servers that hold these files make the same pack of them.
     Pack(Arc<[Hash]>),
@@ -34,31 +34,31 @@ pub(super) enum Cargo {
 #[derive(Clone)]
 pub(super) struct Route {
     pub(super) source: Arc<Source>,
-    pub(super) cargo: Cargo,
+    pub(super) request: Request,
 }
 
 /// Lets another thread follow a read, and move it.
 #[derive(Default)]
-pub(super) struct Control(Mutex<Course>);
+pub(super) struct Control(Mutex<ReadProgress>);
 
 #[derive(Default)]
-pub(super) struct Course {
+pub(super) struct ReadProgress {
     /// Who has sent how many bytes, in order.
-    pub(super) legs: Vec<(Arc<Source>, u64)>,
+    pub(super) bytes_by_source: Vec<(Arc<Source>, u64)>,
     /// Who is to take over.
     pub(super) handover: Option<Arc<Source>>,
 }
 
 impl Control {
-    pub(super) fn course(&self) -> MutexGuard<'_, Course> {
+    pub(super) fn progress(&self) -> MutexGuard<'_, ReadProgress> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn credit(&self, source: &Arc<Source>, bytes: u64) {
-        let legs = &mut self.course().legs;
-        match legs.last_mut() {
+        let bytes_by_source = &mut self.progress().bytes_by_source;
+        match bytes_by_source.last_mut() {
             Some((last, total)) if Arc::ptr_eq(last, source) => *total += bytes,
-            _ => legs.push((Arc::clone(source), bytes)),
+            _ => bytes_by_source.push((Arc::clone(source), bytes)),
         }
     }
 }
@@ -66,16 +66,16 @@ impl Control {
 impl Route {
     /// The length of a pack is not known beforehand.
     pub(super) fn size(&self) -> Option<u64> {
-        match &self.cargo {
-            Cargo::File(wanted) => Some(wanted.file.size),
-            Cargo::Pack(_) => None,
+        match &self.request {
+            Request::File(wanted) => Some(wanted.file.size),
+            Request::Pack(_) => None,
         }
     }
 
     fn open(&self, offset: u64, interrupt: &Interrupt) -> Result<Stream> {
-        match &self.cargo {
-            Cargo::File(wanted) => self.source.location.open(wanted, offset, interrupt),
-            Cargo::Pack(hashes) => {
+        match &self.request {
+            Request::File(wanted) => self.source.location.open(wanted, offset, interrupt),
+            Request::Pack(hashes) => {
                 let mut pack = self.source.location.open_pack(hashes, interrupt)?;
                 io::copy(&mut (&mut pack).take(offset), &mut io::sink())?;
                 Ok(pack)
@@ -117,13 +117,13 @@ pub(super) fn open(
     control: &Arc<Control>,
     interrupt: &Interrupt,
 ) -> Result<Stream> {
-    control.course().legs.clear();
+    control.progress().bytes_by_source.clear();
     if let [only] = routes {
         control.credit(&only.source, only.size().map_or(0, |size| size.saturating_sub(offset)));
         return only.open(offset, interrupt);
     }
     let (sender, events) = mpsc::sync_channel(2);
-    Ok(Box::new(Relay {
+    Ok(Box::new(HedgedReader {
         size: routes.first().and_then(Route::size),
         offset,
         unread: Bytes::new(),
@@ -141,7 +141,7 @@ pub(super) fn open(
 /// From which runner, and a chunk with its offset. An empty chunk is the end.
 type Event = (usize, Result<(u64, Bytes)>);
 
-struct Relay {
+struct HedgedReader {
     size: Option<u64>,
     /// How much has come.
     offset: u64,
@@ -170,7 +170,7 @@ impl Drop for Runner {
     }
 }
 
-impl Relay {
+impl HedgedReader {
     /// The next bytes, of which there are none only at the end.
     fn next_chunk(&mut self) -> Result<Bytes> {
         let mut since = Instant::now();
@@ -248,7 +248,7 @@ impl Relay {
     }
 
     fn hand_over_if_asked(&mut self) {
-        let Some(source) = self.control.course().handover.take() else { return };
+        let Some(source) = self.control.progress().handover.take() else { return };
         let index = self.waiting.iter().position(|route| Arc::ptr_eq(&route.source, &source));
         if let Some(route) = index.and_then(|index| self.waiting.remove(index)) {
             self.waiting.extend(self.runners.drain(..).map(|runner| runner.route.clone()));
@@ -258,7 +258,7 @@ impl Relay {
     }
 }
 
-impl Read for Relay {
+impl Read for HedgedReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.unread.is_empty() {
             self.unread = self.next_chunk().map_err(io::Error::other)?;
