@@ -1,8 +1,9 @@
 //! Stopping work early, and cleanly.
 
-use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::{Condvar, Mutex};
 use tokio_util::sync::CancellationToken;
 
 use crate::disk::termination;
@@ -21,8 +22,14 @@ use crate::error::{Error, Result};
 #[derive(Debug, Clone, Default)]
 pub struct Interrupt {
     token: CancellationToken,
-    /// How many operations have something to clear up.
-    busy: Arc<(Mutex<usize>, Condvar)>,
+    busy: Arc<BusyCount>,
+}
+
+/// How many operations have something to clear up.
+#[derive(Debug, Default)]
+struct BusyCount {
+    count: Mutex<usize>,
+    changed: Condvar,
 }
 
 impl Interrupt {
@@ -42,10 +49,10 @@ impl Interrupt {
     }
 
     /// Takes over Ctrl-C and SIGTERM for the whole process. Either triggers this, and `then` is
-    /// called once nothing is left to clear up, or after `patience`.
+    /// called once nothing is left to clear up, or after `longest_wait`.
     pub fn trigger_on_signal(
         &self,
-        patience: Duration,
+        longest_wait: Duration,
         then: impl FnOnce() + Send + 'static,
     ) -> Result<()> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
@@ -54,10 +61,9 @@ impl Interrupt {
         std::thread::Builder::new().spawn(move || {
             runtime.block_on(signal);
             interrupt.trigger();
-            let (count, changed) = &*interrupt.busy;
-            let count = count.lock().unwrap_or_else(PoisonError::into_inner);
-            // Holding the count keeps new work from starting meanwhile.
-            let _idle = changed.wait_timeout_while(count, patience, |count| *count > 0);
+            let mut count = interrupt.busy.count.lock();
+            interrupt.busy.changed.wait_while_for(&mut count, |count| *count > 0, longest_wait);
+            // The count stays locked, which keeps new work from starting while `then` runs.
             then();
         })?;
         Ok(())
@@ -79,23 +85,20 @@ impl Interrupt {
 
     /// Notes that there is something to clear up, until the result is dropped.
     pub(crate) fn busy(&self) -> Result<Busy> {
-        self.count(|count| count + 1);
-        let busy = Busy(self.clone());
-        self.check().map(|()| busy)
-    }
-
-    fn count(&self, change: fn(usize) -> usize) {
-        let mut count = self.busy.0.lock().unwrap_or_else(PoisonError::into_inner);
-        *count = change(*count);
-        self.busy.1.notify_all();
+        *self.busy.count.lock() += 1;
+        let busy = Busy(Arc::clone(&self.busy));
+        self.check()?;
+        Ok(busy)
     }
 }
 
+/// Delays the exit that follows a signal, for as long as it lives.
 #[derive(Debug)]
-pub(crate) struct Busy(Interrupt);
+pub(crate) struct Busy(Arc<BusyCount>);
 
 impl Drop for Busy {
     fn drop(&mut self) {
-        self.0.count(|count| count - 1);
+        *self.0.count.lock() -= 1;
+        self.0.changed.notify_all();
     }
 }

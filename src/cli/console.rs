@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::Write;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
 use packhorse::roxie::Finding;
 use packhorse::{Amount, Reporter, Warning};
+use parking_lot::Mutex;
 
 use crate::cli::text::escape_lines;
 
@@ -42,7 +42,7 @@ impl Console {
     }
 
     pub(super) fn warning(&self, message: impl Display) {
-        if !self.quiet && lock(&self.warned).insert(message.to_string()) {
+        if !self.quiet && self.warned.lock().insert(message.to_string()) {
             self.print(WARNING, "warning: ", message);
         }
     }
@@ -80,7 +80,7 @@ impl Console {
         let line = format!("{style}{label}{style:#}{}\n", escape_lines(&message.to_string()));
         // With stderr gone, there is nowhere left to complain.
         let write = || drop(anstream::stderr().write_all(line.as_bytes()));
-        match &*lock(&self.task) {
+        match &*self.task.lock() {
             Some(task) => task.bar.suspend(write),
             None => write(),
         }
@@ -106,12 +106,12 @@ impl Reporter for Console {
             (self.quiet || bar.is_hidden(), ProgressStyle::with_template(template))
         {
             let bar = bar.with_style(style).with_message(format!("0/{} files", total.files));
-            *lock(&self.task) = Some(Task { bar, total, done: Amount::default() });
+            *self.task.lock() = Some(Task { bar, total, done: Amount::default() });
         }
     }
 
     fn advance(&self, more: Amount) {
-        if let Some(Task { bar, total, done }) = &mut *lock(&self.task) {
+        if let Some(Task { bar, total, done }) = &mut *self.task.lock() {
             *done = *done + more;
             bar.set_position(if total.bytes == 0 { done.files } else { done.bytes });
             if more.files > 0 {
@@ -121,12 +121,8 @@ impl Reporter for Console {
     }
 
     fn end(&self) {
-        if let Some(task) = lock(&self.task).take() {
+        if let Some(task) = self.task.lock().take() {
             task.bar.finish_and_clear();
         }
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

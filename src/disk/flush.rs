@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use fs_err::File;
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::disk::if_exists;
@@ -56,7 +56,7 @@ impl Flusher {
 
     /// Notes a file that another program wrote, and may not have flushed.
     pub(super) fn relies_on(&self, file: &Path) {
-        let mut pending = self.pending();
+        let mut pending = self.pending.lock();
         if BATCHES && pending.files.len() <= FEW {
             pending.files.insert(file.to_owned());
         }
@@ -64,21 +64,21 @@ impl Flusher {
 
     /// Notes that the name `path` was added to its folder or taken from it.
     pub(super) fn changed_entry(&self, path: &Path) {
-        let mut pending = self.pending();
+        let mut pending = self.pending.lock();
         if let Some(folder) = path.parent().filter(|folder| !pending.folders.contains(*folder)) {
             pending.folders.insert(folder.to_owned());
         }
     }
 
     pub(super) fn renamed(&self, from: &Path, to: &Path) {
-        let mut pending = self.pending();
+        let mut pending = self.pending.lock();
         if pending.files.remove(from) {
             pending.files.insert(to.to_owned());
         }
     }
 
     pub(super) fn flush(&self) -> io::Result<()> {
-        let pending = std::mem::take(&mut *self.pending());
+        let pending = std::mem::take(&mut *self.pending.lock());
         #[cfg(target_os = "linux")]
         if pending.files.len() + pending.folders.len() > FEW {
             return self.flush_file_systems(&pending.folders);
@@ -111,10 +111,6 @@ impl Flusher {
             }
         }
         Ok(())
-    }
-
-    fn pending(&self) -> MutexGuard<'_, Pending> {
-        self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 

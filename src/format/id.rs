@@ -2,9 +2,9 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::sync::{Mutex, PoisonError};
 
 use chrono::{DateTime, Datelike, NaiveDate, TimeDelta, Timelike, Utc};
+use parking_lot::Mutex;
 
 use crate::format::FormatError;
 
@@ -28,7 +28,7 @@ impl PacketId {
     /// A new id that sorts after every other that this process has generated.
     pub(crate) fn generate() -> Self {
         static LAST: Mutex<Option<PacketId>> = Mutex::new(None);
-        let mut last = LAST.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut last = LAST.lock();
         let now = Self::at(Utc::now());
         let id = last.map_or(now, |last| now.after(last));
         *last.insert(id)

@@ -7,10 +7,10 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 
 use flate2::read::DeflateDecoder;
 use fs_err::File;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
@@ -97,7 +97,7 @@ impl BundleLocation {
     /// An entry's stated size, and its content. Each has a handle of its own, so many can be read at once.
     fn entry(&self, name: &str) -> Result<(u64, Stream)> {
         let number = self.entries.get(name).ok_or_else(|| self.fault(name, "it is missing"))?;
-        let mut zip = self.zip.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut zip = self.zip.lock();
         let entry = zip.by_index_raw(*number).map_err(|error| self.fault(name, error))?;
         let mut file = File::open(&self.path)?;
         file.seek(SeekFrom::Start(

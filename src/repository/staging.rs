@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
+use parking_lot::{Mutex, MutexGuard};
 use rayon::prelude::*;
 
 use crate::disk::{Access, Batch, if_exists};
@@ -158,7 +159,7 @@ impl Staging {
     }
 
     pub(super) fn staged(&self) -> MutexGuard<'_, HashMap<Hash, Staged>> {
-        self.staged.lock().unwrap_or_else(PoisonError::into_inner)
+        self.staged.lock()
     }
 
     fn stage(
@@ -178,7 +179,7 @@ impl Staging {
 
     fn note_held(&self, hash: &Hash, size: u64, path: &Path) {
         self.work.rely_on(path);
-        self.held.lock().unwrap_or_else(PoisonError::into_inner).insert(*hash, size);
+        self.held.lock().insert(*hash, size);
     }
 
     fn store_lacks(&self, hash: &Hash) -> bool {
@@ -195,7 +196,7 @@ impl Staging {
     }
 
     fn is_stored(&self, hash: &Hash, size: u64) -> bool {
-        if self.held.lock().unwrap_or_else(PoisonError::into_inner).get(hash) == Some(&size) {
+        if self.held.lock().get(hash) == Some(&size) {
             return true;
         }
         let path = self.repository.layout.by_hash(hash);

@@ -7,9 +7,10 @@
 use std::collections::HashMap;
 use std::fmt;
 use std::io;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::disk::{self, Access, if_exists};
@@ -194,7 +195,7 @@ impl Tokens {
     fn recent(&self, seen: &Mutex<Option<CachedTokens>>) -> Result<Table> {
         let arrived = Instant::now();
         tokio::task::block_in_place(|| {
-            let mut seen = seen.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut seen = seen.lock();
             let will_do = |last: &&CachedTokens| match last.table {
                 Ok(_) => arrived < last.began + STALENESS,
                 Err(_) => arrived < last.ended,

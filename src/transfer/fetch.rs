@@ -1,8 +1,8 @@
 //! Learns which packets the locations hold.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::sync::{Mutex, PoisonError};
 
+use parking_lot::Mutex;
 use rayon::iter::Either;
 use rayon::prelude::*;
 
@@ -146,8 +146,7 @@ impl<'a> Fetcher<'a> {
             let in_bulk: Mutex<HashMap<_, _>> =
                 Mutex::new(in_bulk.map(|document| (document.id(), document)).collect());
             let read = |record: &&Record| {
-                let received =
-                    in_bulk.lock().unwrap_or_else(PoisonError::into_inner).remove(&record.packet);
+                let received = in_bulk.lock().remove(&record.packet);
                 let document = if repository.has_metadata(record.packet) {
                     repository.confirm_metadata(record.packet, &record.hash).map(|()| None)
                 } else {

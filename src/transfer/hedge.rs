@@ -5,11 +5,12 @@
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use bytes::{Buf, Bytes};
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash};
@@ -51,7 +52,7 @@ pub(super) struct ReadProgress {
 
 impl Control {
     pub(super) fn progress(&self) -> MutexGuard<'_, ReadProgress> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.0.lock()
     }
 
     fn credit(&self, source: &Arc<Source>, bytes: u64) {

@@ -1,7 +1,9 @@
 //! Uses some files of a packet that is known but not present, and moves only those.
 
 use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Mutex, PoisonError, Weak};
+use std::sync::{Arc, LazyLock, Weak};
+
+use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
 use crate::format::{Amount, Metadata, PacketFile, PacketId, PacketPath};
@@ -70,7 +72,7 @@ impl Repository {
 
     /// The locations that list a packet, of which there is at least one.
     pub(super) fn sources_of(&self, id: PacketId) -> Result<Vec<Arc<Source>>> {
-        let mut connections = CONNECTIONS.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut connections = CONNECTIONS.lock();
         connections.retain(|_, source| source.strong_count() > 0);
         let (mut sources, mut failure) = (Vec::new(), None);
         for entry in self

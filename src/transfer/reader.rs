@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 use fs_err::File;
+use parking_lot::Mutex;
 
 use crate::disk::Stamp;
 use crate::error::{Error, Result};
@@ -198,13 +199,13 @@ impl FileReader {
     }
 
     fn pick_up(&self) -> Option<Handle> {
-        let mut idle = IDLE.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle = IDLE.lock();
         let index = idle.iter().rposition(|(number, _)| *number == self.number)?;
         idle.remove(index).map(|(_, handle)| handle)
     }
 
     fn put_down(&self, handle: Handle) {
-        let mut idle = IDLE.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle = IDLE.lock();
         idle.push_back((self.number, handle));
         let _oldest = if idle.len() > HANDLES { idle.pop_front() } else { None };
         // Closing it may take a while, and so comes after the lock is released.

@@ -1,7 +1,9 @@
 //! A location that content is taken from, and how well it has been doing.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::{Mutex, MutexGuard};
 
 use crate::error::Error;
 use crate::format::{Hash, HashAlgorithm};
@@ -131,7 +133,7 @@ impl Source {
     }
 
     fn health(&self) -> MutexGuard<'_, Health> {
-        let mut health = self.health.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut health = self.health.lock();
         let before = std::mem::replace(&mut health.updated, Instant::now());
         let passed = if health.reads > 0 { health.updated - before } else { Duration::ZERO };
         let fading = (-passed.div_duration_f64(3 * RATE_WINDOW)).exp();

@@ -3,9 +3,9 @@
 mod delivery;
 
 use std::io::Read;
-use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
+use parking_lot::{Mutex, MutexGuard};
 use rayon::iter::Either;
 use rayon::prelude::*;
 
@@ -194,8 +194,8 @@ impl<T: Tree> FolderLocation<T> {
         }
     }
 
-    fn known_layout(&self) -> std::sync::MutexGuard<'_, Option<Layout>> {
-        self.layout.lock().unwrap_or_else(PoisonError::into_inner)
+    fn known_layout(&self) -> MutexGuard<'_, Option<Layout>> {
+        self.layout.lock()
     }
 
     fn no_repository(&self) -> Error {

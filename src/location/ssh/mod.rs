@@ -5,12 +5,13 @@ mod session;
 
 use std::collections::HashSet;
 use std::io::Read;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt, TryStreamExt};
 pub(super) use host::Host;
+use parking_lot::Mutex;
 use russh_sftp::client::error::Error as SftpError;
 use russh_sftp::protocol::{FileAttributes, OpenFlags, StatusCode};
 use session::{CHUNK, CHUNKS_IN_FLIGHT, Handle, Session, unless};
@@ -82,11 +83,11 @@ impl Sftp {
     fn make_room(&self, path: &str) -> Result<()> {
         let sftp = &self.session()?.sftp;
         for folder in path.match_indices('/').map(|(end, _)| &path[..end]) {
-            if !lock(&self.folders).contains(folder) {
+            if !self.folders.lock().contains(folder) {
                 let _ = self
                     .runtime
                     .wait(&self.url, sftp.mkdir(self.full(folder), FileAttributes::empty()))?;
-                lock(&self.folders).insert(folder.to_owned());
+                self.folders.lock().insert(folder.to_owned());
                 self.note_change(folder);
             }
         }
@@ -94,7 +95,8 @@ impl Sftp {
     }
 
     fn note_change(&self, path: &str) {
-        lock(&self.changed)
+        self.changed
+            .lock()
             .insert(path.rsplit_once('/').map_or("", |(folder, _)| folder).to_owned());
     }
 
@@ -207,7 +209,7 @@ impl Tree for Sftp {
     /// OpenSSH lets a folder be opened as a file, and flushed. Other servers may not.
     fn flush(&self) -> Result<()> {
         let session = self.session()?;
-        let folders = Vec::from_iter(lock(&self.changed).drain().filter(|_| session.can_flush));
+        let folders = Vec::from_iter(self.changed.lock().drain().filter(|_| session.can_flush));
         let flush = |folder: &String| {
             let request = async {
                 session
@@ -224,7 +226,7 @@ impl Tree for Sftp {
 impl Drop for Sftp {
     fn drop(&mut self) {
         if let Some(Ok(session)) =
-            self.session.get().filter(|_| lock(&self.folders).contains(&self.scratch))
+            self.session.get().filter(|_| self.folders.lock().contains(&self.scratch))
         {
             let _ = self
                 .runtime
@@ -241,8 +243,4 @@ fn failure(url: &str, path: &str, error: &SftpError) -> Error {
         }
         _ => Error::remote(url, "the connection was lost"),
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -5,10 +5,11 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io::Read;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use bytes::Bytes;
+use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
 use crate::format::{
@@ -59,7 +60,7 @@ impl BucketBackend {
 
     /// Requests that come together share one look, if `is_fresh` takes it.
     fn look(&self, is_fresh: impl Fn(Instant, Duration) -> bool) -> Result<()> {
-        let mut looked = self.looked.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut looked = self.looked.lock();
         if looked.is_some_and(|(began, took)| is_fresh(began, took)) {
             return Ok(());
         }

@@ -1,7 +1,9 @@
 //! Finds the packets that pages are about.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
+
+use parking_lot::Mutex;
 
 use crate::error::Error;
 use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
@@ -26,7 +28,7 @@ impl Context {
     /// A known packet, and whether its files are offered.
     pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Metadata>, bool), Refusal> {
         let is_offered = self.state.backend.learn(id).map_err(refusal)?;
-        let mut recent = self.state.recent.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut recent = self.state.recent.0.lock();
         if let Some(packet) = recent.iter().find(|packet| is_offered && packet.id == id) {
             return Ok((Arc::clone(packet), true));
         }
