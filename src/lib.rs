@@ -37,6 +37,7 @@
 //!
 //! [outpack]: https://github.com/mrc-ide/outpack
 
+mod clock;
 mod disk;
 mod error;
 mod format;

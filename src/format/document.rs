@@ -2,9 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::format::{
-    Extras, FormatError, Hash, HashAlgorithm, Metadata, PacketId, Record, Timestamp, json, schema,
-};
+use crate::format::{Extras, FormatError, Hash, HashAlgorithm, Metadata, PacketId, json, schema};
 
 /// The most files that a new packet may have.
 pub(crate) const MAX_FILES: usize = 2_000_000;
@@ -69,11 +67,6 @@ impl Document {
 
     pub(crate) fn hash(&self) -> Hash {
         self.hash
-    }
-
-    /// The record of a location that takes this packet now.
-    pub(crate) fn record(&self) -> Record {
-        Record { packet: self.id(), time: Timestamp::now(), hash: self.hash }
     }
 }
 

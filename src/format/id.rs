@@ -4,7 +4,6 @@ use std::fmt;
 use std::str::FromStr;
 
 use chrono::{DateTime, Datelike, NaiveDate, TimeDelta, Timelike, Utc};
-use parking_lot::Mutex;
 
 use crate::format::FormatError;
 
@@ -25,15 +24,6 @@ pub struct PacketId {
 }
 
 impl PacketId {
-    /// A new id that sorts after every other that this process has generated.
-    pub(crate) fn generate() -> Self {
-        static LAST: Mutex<Option<PacketId>> = Mutex::new(None);
-        let mut last = LAST.lock();
-        let now = Self::at(Utc::now());
-        let id = last.map_or(now, |last| now.after(last));
-        *last.insert(id)
-    }
-
     /// This id if it sorts after `earlier`, and otherwise one just after `earlier`.
     pub(crate) fn after(self, earlier: Self) -> Self {
         if self > earlier {
@@ -49,7 +39,8 @@ impl PacketId {
         }
     }
 
-    fn at(instant: DateTime<Utc>) -> Self {
+    /// An id for a packet that starts at `instant`.
+    pub(crate) fn at(instant: DateTime<Utc>) -> Self {
         let fraction = u64::from(instant.nanosecond()) * 0x1_0000 / 1_000_000_000;
         Self {
             date: instant.year().unsigned_abs().min(9999) * 10_000
@@ -139,19 +130,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn ids_made_in_one_clock_tick_sort_in_the_order_made() {
-        let ids: Vec<_> = (0..10_000).map(|_| PacketId::generate().to_string()).collect();
-        assert!(ids.is_sorted_by(|a, b| a < b));
-    }
-
-    #[test]
     fn an_id_can_follow_one_from_a_clock_that_runs_ahead() {
         for (ahead, expected) in [
             ("29991231-235959-0001ffff", "29991231-235959-0002"),
             ("29991231-235959-ffff0000", "30000101-000000-0000"),
             ("29999999-000000-ffff0000", "29999999-000001-0000"),
         ] {
-            let next = PacketId::generate().after(ahead.parse().unwrap());
+            let next = PacketId::at(DateTime::UNIX_EPOCH).after(ahead.parse().unwrap());
             assert!(next.to_string().starts_with(expected), "{next} follows {ahead}");
         }
     }

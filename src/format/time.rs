@@ -1,7 +1,6 @@
 //! Moments in time, as outpack writes them.
 
 use std::fmt;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use chrono::DateTime;
 use serde::{Deserialize, Serialize};
@@ -12,13 +11,8 @@ use serde::{Deserialize, Serialize};
 pub struct Timestamp(f64);
 
 impl Timestamp {
-    pub(crate) fn now() -> Self {
-        Self(SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64())
-    }
-
-    /// How long ago this was. A time that is still to come has no age.
-    pub(crate) fn age(self) -> Duration {
-        Duration::try_from_secs_f64(Self::now().0 - self.0).unwrap_or_default()
+    pub(crate) fn from_seconds(seconds: f64) -> Self {
+        Self(seconds)
     }
 
     /// Seconds since 1970 UTC.

@@ -15,10 +15,11 @@ use serde::{Deserialize, Serialize};
 use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
+use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
     Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketFile, PacketId, Record,
-    Timestamp, parse_json,
+    parse_json,
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
@@ -148,7 +149,7 @@ impl Location for BundleLocation {
         let manifest = parse_json(&self.read(MANIFEST, MAX_MANIFEST_BYTES)?)
             .and_then(|json| Ok(Manifest::deserialize(json)?))
             .map_err(|error| self.fault(MANIFEST, error))?;
-        let record = |Listed { packet, hash }| Record { packet, hash, time: Timestamp::now() };
+        let record = |Listed { packet, hash }| Record { packet, hash, time: clock::now() };
         Ok(Listing {
             records: manifest.packets.into_iter().map(record).collect(),
             unreadable: Vec::new(),

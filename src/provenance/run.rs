@@ -4,10 +4,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{
-    Dependency, Execution, FormatError, PacketId, Parameters, Times, Timestamp, Value,
-};
+use crate::format::{Dependency, Execution, FormatError, PacketId, Parameters, Times, Value};
 use crate::provenance::uses::Placement;
 use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
@@ -138,7 +137,7 @@ impl Repository {
         self.bring_absent(packet.dependencies())?;
 
         let workspace = Workspace::fill(self, &packet, &supplies)?;
-        let start = Timestamp::now();
+        let start = clock::now();
         let child =
             command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn().map_err(
                 |error| {
@@ -150,7 +149,7 @@ impl Repository {
         let failed = |reason| Error::RunFailed { folder: workspace.folder.clone(), reason };
         let outcome = match process::wait_for(child, &self.options().interrupt) {
             Ok(status) if status.success() => {
-                let time = Times { start, end: Timestamp::now() };
+                let time = Times { start, end: clock::now() };
                 packet.extras.run = Some(Execution { command: run.command.clone(), time, inputs });
                 workspace.commit(packet, &run.exclude).map_err(|error| failed(error.to_string()))
             }

@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
+use crate::clock;
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Metadata, PacketId, portable};
@@ -164,7 +165,7 @@ impl Staging {
             document,
             tree: self.work.temp_path(),
             metadata,
-            record: write(&document.record().to_bytes())?,
+            record: write(&clock::new_record(document.id(), document.hash()).to_bytes())?,
         })
     }
 

@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::clock;
 use crate::disk::{self, Batch, Lock, LockState, if_exists};
 use crate::error::Result;
 use crate::format::{Amount, Hash, HashAlgorithm, PacketId, Timestamp};
@@ -100,7 +101,7 @@ impl Repository {
                 "operation": operation,
                 "host": gethostname::gethostname().to_string_lossy(),
                 "pid": std::process::id(),
-                "started": Timestamp::now(),
+                "started": clock::now(),
                 "staging": name,
             });
             let lock = Lock::create(&journal.join(&name), note.to_string().as_bytes())?;

@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value};
 
+use crate::clock;
 use crate::error::Result;
 use crate::format::{
     Dependency, Document, Extras, FormatError, Git, HashAlgorithm, Metadata, PacketFile, PacketId,
@@ -28,9 +29,9 @@ pub(crate) struct NewPacket {
 impl NewPacket {
     pub(crate) fn start(name: &str) -> Result<Self> {
         Ok(Self {
-            id: PacketId::generate(),
+            id: clock::new_id(),
             name: PacketName::for_new_packet(name)?,
-            start: Timestamp::now(),
+            start: clock::now(),
             parameters: Parameters::new(),
             files: Vec::new(),
             depends: Vec::new(),
@@ -100,7 +101,7 @@ impl NewPacket {
     fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {
         let Self { id, name, start, parameters, files, depends, git, extras, mut custom } = self;
         custom.insert(Extras::KEY.to_owned(), serde_json::to_value(extras)?);
-        let time = Times { start, end: Timestamp::now() };
+        let time = Times { start, end: clock::now() };
         let schema_version = SCHEMA_VERSION.to_owned();
         Document::new(
             Metadata { schema_version, id, name, parameters, time, files, depends, git, custom },

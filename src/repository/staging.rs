@@ -8,9 +8,10 @@ use std::sync::OnceLock;
 use parking_lot::{Mutex, MutexGuard};
 use rayon::prelude::*;
 
+use crate::clock;
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FileName, FormatError, Hash, Metadata, PacketFile, PacketId, Settings};
+use crate::format::{FileName, FormatError, Hash, Metadata, PacketFile, Settings};
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
@@ -211,7 +212,7 @@ impl Staging {
 impl Repository {
     /// Moves a file to where nothing will delete it, and says where that is.
     pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<Option<PathBuf>> {
-        let folder = self.layout.marker(Area::SetAside, PacketId::generate());
+        let folder = self.layout.marker(Area::SetAside, clock::new_id());
         // Its path from the root says which packet it is from.
         let aside = folder.join(
             path.strip_prefix(self.root()).ok().or(path.file_name().map(Path::new)).unwrap_or(path),

@@ -6,6 +6,7 @@
 
 use std::path::{Path, PathBuf};
 
+use crate::clock;
 use crate::disk::{self, Batch, if_exists};
 use crate::error::Result;
 use crate::format::{FileName, Hash, Metadata, PacketId};
@@ -67,7 +68,7 @@ impl Repository {
 
     /// A bin that does not exist yet.
     pub(crate) fn new_bin(&self) -> Bin {
-        Bin(self.layout.area(Area::Trash).join(PacketId::generate().to_string()))
+        Bin(self.layout.area(Area::Trash).join(clock::new_id().to_string()))
     }
 
     /// Every place in the trash where `item` could be.

@@ -13,6 +13,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use crate::clock;
 use crate::disk::{self, Access, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Timestamp};
@@ -111,7 +112,7 @@ impl Tokens {
         let secret = format!("ph_{}", hex::encode(random_bytes()?));
         let key = digest(&digest(&secret));
         let bytes =
-            serde_json::to_vec(&Token { name: name.to_owned(), scope, created: Timestamp::now() })
+            serde_json::to_vec(&Token { name: name.to_owned(), scope, created: clock::now() })
                 .map_err(FormatError::from)?;
         match &self.0 {
             Keeper::Folder(repository) => {

@@ -3,8 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{LocationEntry, PacketId, Record, Timestamp};
+use crate::format::{LocationEntry, PacketId, Record};
 use crate::location::{Location, PathLocation};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
@@ -146,7 +147,7 @@ impl Repository {
 
     /// Records what the location now holds, as the next fetch would.
     fn note_sent(&self, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
-        let record = |&id| Ok((Record { time: Timestamp::now(), ..self.local_record(id)? }, None));
+        let record = |&id| Ok((Record { time: clock::now(), ..self.local_record(id)? }, None));
         self.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
     }
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+use crate::clock;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
@@ -216,8 +217,9 @@ impl Repository {
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
             let later = later.entry(packet.kind()).or_default();
             *later += 1;
-            let is_old =
-                |age| self.metadata(packet.id).is_ok_and(|packet| packet.time.end.age() >= age);
+            let is_old = |age| {
+                self.metadata(packet.id).is_ok_and(|packet| clock::age(packet.time.end) >= age)
+            };
             to_remove.extend(
                 (*later > keep_last.unwrap_or(0) && older_than.is_none_or(is_old))
                     .then_some(packet.id),

@@ -1,10 +1,82 @@
-//! Each module uses only those above it in the table of `docs/architecture.md`.
+//! The source keeps to the table of modules in `docs/architecture.md`.
 
 use regex::Regex;
 
 use crate::support::{files_in, project};
 
+/// The modules that do no I/O and read no clock.
 const PURE: [&str; 4] = ["suggest", "format", "query", "roxie"];
+
+/// One file of `src`, without its comments and its unit tests.
+struct Source {
+    path: String,
+    code: String,
+}
+
+impl Source {
+    fn all() -> Vec<Self> {
+        let mut sources = Vec::new();
+        for (path, bytes) in files_in(&project("src")) {
+            if path.strip_suffix(".rs").is_some() && path != "lib.rs" && path != "main.rs" {
+                sources.push(Self::new(&path, &String::from_utf8(bytes).unwrap()));
+            }
+        }
+        sources
+    }
+
+    /// Relies on rustfmt: an item ends on the first line at its own indentation that closes it.
+    fn new(path: &str, text: &str) -> Self {
+        let mut code = String::new();
+        let mut test_indentation = None;
+        for line in text.lines() {
+            let indentation = line.len() - line.trim_start().len();
+            if let Some(expected) = test_indentation {
+                if indentation == expected && line.ends_with(['}', ';']) {
+                    test_indentation = None;
+                }
+            } else if line.trim() == "#[cfg(test)]" {
+                test_indentation = Some(indentation);
+            } else if !line.trim_start().starts_with("//") {
+                code = code + line + "\n";
+            }
+        }
+        Self { path: path.to_owned(), code }
+    }
+
+    fn module_path(&self) -> Vec<&str> {
+        self.path.trim_end_matches(".rs").trim_end_matches("/mod").split('/').collect()
+    }
+
+    fn top_module(&self) -> &str {
+        self.module_path()[0]
+    }
+
+    /// What it names at the top of the crate, through `crate::` or through enough `super::`s.
+    /// A group or a glob there counts as a module of its own, which no table has.
+    fn modules_used(&self) -> Vec<String> {
+        let reference = Regex::new(r"\b(crate::|(?:super::)+)(\w+|\{|\*)").unwrap();
+        let mut used = Vec::new();
+        for found in reference.captures_iter(&self.code) {
+            let steps_up = found[1].matches("super").count();
+            if &found[1] == "crate::" || steps_up >= self.module_path().len() {
+                used.push(found[2].to_lowercase());
+            }
+        }
+        used
+    }
+
+    fn find(&self, pattern: &str) -> Option<&str> {
+        Regex::new(pattern).unwrap().find(&self.code).map(|found| found.as_str())
+    }
+
+    /// The first thing in it that does I/O or reads the clock.
+    fn side_effect(&self) -> Option<&str> {
+        let modules =
+            r"\b(fs_err|tokio|reqwest|walkdir)::|\bstd::(\{[^}]*)?\b(fs|net|process|env)\b";
+        let clocks = r"::now\b|\.elapsed\(|\b(Instant|SystemTime)\b";
+        self.find(modules).or_else(|| self.find(clocks))
+    }
+}
 
 fn layers() -> Vec<String> {
     let page = std::fs::read_to_string(project("docs/architecture.md")).unwrap();
@@ -13,43 +85,42 @@ fn layers() -> Vec<String> {
     row.captures_iter(table).map(|row| row[1].to_owned()).filter(|name| name != "src").collect()
 }
 
-/// Each file's path and top module, and its code without comments or unit tests.
-fn sources() -> impl Iterator<Item = (String, String, String)> {
-    let files = files_in(&project("src")).into_iter();
-    files.filter_map(|(path, bytes)| {
-        let module = path.strip_suffix(".rs")?.split('/').next()?.to_owned();
-        let text = String::from_utf8(bytes).unwrap();
-        let lines = text.lines().take_while(|line| *line != "#[cfg(test)]");
-        let code = Vec::from_iter(lines.filter(|line| !line.trim_start().starts_with("//")));
-        Some((path, module, code.join("\n")))
-    })
-}
-
 #[test]
 fn modules_depend_one_way() {
-    let (layers, reference) = (layers(), Regex::new(r"crate::(\w+|\{)").unwrap());
-    for (path, module, code) in sources().filter(|(path, ..)| path != "lib.rs" && path != "main.rs")
-    {
-        let depth = layers.iter().position(|layer| *layer == module);
-        let above = &layers[..=depth.unwrap_or_else(|| panic!("{module} is not in the table"))];
-        for used in reference.captures_iter(&code).map(|found| found[1].to_lowercase()) {
-            assert!(above.contains(&used), "src/{path} uses crate::{used}");
+    let layers = layers();
+    for source in Source::all() {
+        let Some(depth) = layers.iter().position(|layer| layer == source.top_module()) else {
+            panic!("{} is not in the table", source.top_module());
+        };
+        for used in source.modules_used() {
+            assert!(layers[..=depth].contains(&used), "src/{} uses {used}", source.path);
         }
     }
 }
 
 #[test]
-fn the_pure_modules_touch_nothing() {
-    let outside = Regex::new(r"\b(fs_err|tokio|reqwest|std::(fs|net|process|env))::").unwrap();
-    for (path, _, code) in sources().filter(|(_, module, _)| PURE.contains(&module.as_str())) {
-        assert_eq!(outside.find(&code), None, "src/{path}");
+fn the_pure_modules_do_no_io_and_read_no_clock() {
+    for source in Source::all().iter().filter(|source| PURE.contains(&source.top_module())) {
+        assert_eq!(source.side_effect(), None, "src/{}", source.path);
     }
 }
 
 #[test]
 fn only_the_disk_module_knows_the_system() {
-    let specific = Regex::new(r"cfg!?\((not\()?(unix|windows|target_os)").unwrap();
-    for (path, _, code) in sources().filter(|(_, module, _)| module != "disk") {
-        assert_eq!(specific.find(&code), None, "src/{path}");
+    for source in Source::all().iter().filter(|source| source.top_module() != "disk") {
+        let found = source.find(r"cfg!?\((not\()?(unix|windows|target_os)");
+        assert_eq!(found, None, "src/{}", source.path);
     }
+}
+
+#[test]
+fn these_checks_see_past_a_unit_test_and_through_super() {
+    let text = "#[cfg(test)]\nmod tests {\n    use crate::cli;\n}\n\
+        #[cfg(test)]\nuse crate::server;\n\
+        use super::error::FormatError;\nuse super::super::upkeep::Verify;\n\
+        fn stamp() {\n    Utc::now();\n}\n";
+    let source = Source::new("format/id.rs", text);
+    assert_eq!(source.modules_used(), ["upkeep"]);
+    assert_eq!(source.side_effect(), Some("::now"));
+    assert_eq!(Source::new("format/mod.rs", "use super::disk;").modules_used(), ["disk"]);
 }

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{Config, Document, Hash, Metadata, PacketFile, PacketId, covered_bytes};
 use crate::location::folder::{CONFIG, Existing, FolderLocation, Layout, Tree, each};
@@ -102,7 +103,10 @@ impl<T: Tree> Delivery for FolderDelivery<'_, T> {
             {
                 Some(dependency) => Err(Error::MissingDependency(dependency.packet)),
                 None => location
-                    .write_new(&self.layout.record(document.id()), &document.record().to_bytes())
+                    .write_new(
+                        &self.layout.record(document.id()),
+                        &clock::new_record(document.id(), document.hash()).to_bytes(),
+                    )
                     .map(drop),
             };
             let failed = Vec::from_iter(put_all(&generation, &put_record));

@@ -12,11 +12,10 @@ use std::path::{Path, PathBuf};
 
 use ledger::{Header, Note, NotedFile};
 
+use crate::clock;
 use crate::disk::{self, Lock};
 use crate::error::{Error, Result};
-use crate::format::{
-    Amount, FormatError, Hash, PacketId, PacketPath, Parameters, Timestamp, Value,
-};
+use crate::format::{Amount, FormatError, Hash, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
 use crate::repository::import::{stage_tree, walk};
 use crate::repository::layout::Area;
@@ -178,7 +177,7 @@ impl Repository {
             name,
             parameters,
             depends,
-            started: Timestamp::now(),
+            started: clock::now(),
             ranks: new.ranks,
             tags: new.tags.clone(),
         };
@@ -296,7 +295,7 @@ impl Draft {
         self.header()?;
         let folder = self.rank_folder(rank);
         // A rank may run again on a machine whose clock is behind.
-        let name = disk::names_in(&folder)?.into_iter().fold(PacketId::generate(), PacketId::after);
+        let name = disk::names_in(&folder)?.into_iter().fold(clock::new_id(), PacketId::after);
         batch.rename(&file, &folder.join(name.to_string()))?;
         // Another process of this rank may have made the folder, and not yet flushed it.
         batch.rely_on(&folder);

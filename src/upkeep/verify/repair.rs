@@ -4,9 +4,10 @@ use std::collections::{BTreeSet, HashSet};
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
+use crate::clock;
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record, Timestamp};
+use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record};
 use crate::location::Wanted;
 use crate::query::Query;
 use crate::report::Warning;
@@ -181,7 +182,7 @@ impl Repairer<'_> {
         };
         match confirmed.or_else(unopposed) {
             Some(hash) => repository
-                .relist(&self.staging.work, &[Record { packet: id, time: Timestamp::now(), hash }])
+                .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])
                 .map(|()| true),
             None => Ok(self.mend_metadata(id)? && repository.local_record(id).is_ok()),
         }
@@ -222,10 +223,8 @@ impl Repairer<'_> {
         if repository.is_present(id)
             && !repository.local_record(id).is_ok_and(|record| record.hash == hash)
         {
-            repository.relist(
-                &self.staging.work,
-                &[Record { packet: id, time: Timestamp::now(), hash }],
-            )?;
+            repository
+                .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])?;
         }
         Ok(true)
     }
@@ -265,7 +264,7 @@ impl Repairer<'_> {
             );
             repository.relist(
                 &self.staging.work,
-                &[record.unwrap_or(Record { packet: id, time: Timestamp::now(), hash })],
+                &[record.unwrap_or(Record { packet: id, time: clock::now(), hash })],
             )?;
         }
         Ok(is_whole)

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use crate::clock;
 use crate::disk::Access;
 use crate::error::Result;
-use crate::format::{Hash, LOCAL, PacketId, Record, Timestamp};
+use crate::format::{Hash, LOCAL, PacketId, Record};
 use crate::repository::{Area, Staging, read_record};
 use crate::transfer::with_dependencies;
 use crate::upkeep::Fault;
@@ -40,7 +41,7 @@ impl Repairer<'_> {
         let record = |&id| {
             repository.local_record(id).unwrap_or(Record {
                 packet: id,
-                time: Timestamp::now(),
+                time: clock::now(),
                 hash: unknown,
             })
         };
