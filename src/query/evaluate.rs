@@ -22,6 +22,13 @@ pub(super) fn members(set: &[bool]) -> impl DoubleEndedIterator<Item = usize> {
     set.iter().enumerate().filter_map(|(index, member)| member.then_some(index))
 }
 
+/// The beginning of a walk, as positions among the packets that are searched.
+#[derive(Default)]
+struct FirstStep {
+    from: Option<usize>,
+    to: Vec<usize>,
+}
+
 pub(super) struct Evaluator<'a> {
     packets: &'a [&'a Summary],
     /// For each packet, those that depend on it. Only `uses` needs this.
@@ -50,11 +57,8 @@ impl<'a> Evaluator<'a> {
                 found => self.only(found),
             },
             Expr::Walk(direction, start, depth) => {
-                let start = match start {
-                    Start::Id(id) => id.parse().ok().and_then(|id| self.position(id)),
-                    Start::Query(query) => self.at_most_one(query)?,
-                };
-                self.walk(*direction, start, depth.unwrap_or(f64::INFINITY))
+                let first_step = self.first_step(*direction, start)?;
+                self.walk(*direction, first_step, depth.unwrap_or(f64::INFINITY))
             }
         })
     }
@@ -99,26 +103,53 @@ impl<'a> Evaluator<'a> {
         }
     }
 
+    /// Where a walk starts, if that packet is searched, and the packets that are one step from it.
+    fn first_step(&self, direction: Direction, start: &Start) -> Result<FirstStep, QueryError> {
+        let from = match start {
+            Start::Query(query) => self.at_most_one(query)?,
+            Start::Id(id) => {
+                let Ok(id) = id.parse() else { return Ok(FirstStep::default()) };
+                let from = self.position(id);
+                // A packet that is only known has dependants among the present ones.
+                if from.is_none() && matches!(direction, Direction::Uses) {
+                    let depends_on_it = |index: &usize| self.packets[*index].depends.contains(&id);
+                    let to = (0..self.packets.len()).filter(depends_on_it).collect();
+                    return Ok(FirstStep { from, to });
+                }
+                from
+            }
+        };
+        let to = from.map(|index| self.neighbours(direction, index)).unwrap_or_default();
+        Ok(FirstStep { from, to })
+    }
+
     /// Breadth first, so that each packet is met at its least depth.
-    fn walk(&self, direction: Direction, start: Option<usize>, depth: f64) -> Set {
-        let mut seen = self.only(start);
-        let mut frontier = Vec::from_iter(start);
+    fn walk(&self, direction: Direction, first_step: FirstStep, depth: f64) -> Set {
+        let mut seen = self.only(first_step.from);
+        let mut frontier = first_step.to;
         let mut steps = 0.0;
         while steps < depth && !frontier.is_empty() {
-            frontier = frontier
-                .into_iter()
-                .flat_map(|index| match direction {
-                    Direction::UsedBy => self.dependencies(index).collect(),
-                    Direction::Uses => self.dependents()[index].clone(),
-                })
-                .filter(|index| !std::mem::replace(&mut seen[*index], true))
-                .collect();
+            let mut next = Vec::new();
+            for index in frontier {
+                if !seen[index] {
+                    seen[index] = true;
+                    next.extend(self.neighbours(direction, index));
+                }
+            }
+            frontier = next;
             steps += 1.0;
         }
-        if let Some(start) = start {
+        if let Some(start) = first_step.from {
             seen[start] = false;
         }
         seen
+    }
+
+    fn neighbours(&self, direction: Direction, index: usize) -> Vec<usize> {
+        match direction {
+            Direction::UsedBy => self.dependencies(index).collect(),
+            Direction::Uses => self.dependents()[index].clone(),
+        }
     }
 
     fn dependencies(&self, index: usize) -> impl Iterator<Item = usize> {

@@ -37,6 +37,20 @@ fn every_recorded_search_has_the_prescribed_answer() {
     }
 }
 
+#[test]
+fn a_packet_that_is_only_known_still_finds_its_present_dependants() {
+    let sandbox = Sandbox::with_lab("");
+    let source = sandbox.import("source", "a");
+    let direct = sandbox.import("direct --depends source", "b");
+    let indirect = sandbox.import("indirect --depends direct", "c");
+    sandbox.ok("remove source --force");
+
+    let search = |query: &str| sandbox.lines(&format!("search '{}'", query.replace("ID", &source)));
+    assert_eq!(search(r#"uses("ID")"#), [direct.as_str(), &indirect]);
+    assert_eq!(search(r#"uses("ID", 1)"#), [direct]);
+    assert_eq!(search(r#"usedby("ID") || uses(id == "ID")"#), [""; 0]);
+}
+
 /// The ids that the command finds, or `None` if it fails.
 fn search(sandbox: &Sandbox, case: &Value) -> Option<Value> {
     let text = |value: &Value| value.as_str().unwrap().to_owned();
