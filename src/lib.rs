@@ -54,7 +54,7 @@ mod suggest;
 mod transfer;
 mod upkeep;
 
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use format::{
     Amount, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash, HashAlgorithm,
     Metadata, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState, RankStatus,

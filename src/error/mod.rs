@@ -1,11 +1,14 @@
 //! What can go wrong with a repository or a location.
 
 mod hint;
+mod kind;
 
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+
+pub use kind::ErrorKind;
 
 use crate::format::{DraftStatus, FormatError, Hash, PacketId, PacketPath, Settings};
 use crate::query::QueryError;
@@ -14,7 +17,8 @@ use crate::suggest::nearest;
 /// The result of most operations.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why an operation failed. The message includes the cause; [`Error::hint`] gives a next step.
+/// Why an operation failed. The message includes the cause; [`Error::kind`] sorts it for a
+/// program, and [`Error::hint`] gives a person a next step.
 #[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -213,6 +217,14 @@ pub enum Error {
 }
 
 impl Error {
+    /// The error itself, or its cause if it only says which file of a packet failed.
+    pub fn root_cause(&self) -> &Self {
+        match self {
+            Self::File { cause, .. } => cause.root_cause(),
+            _ => self,
+        }
+    }
+
     pub(crate) fn unknown_location<'a>(
         name: &str,
         known: impl IntoIterator<Item = &'a String>,

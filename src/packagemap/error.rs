@@ -1,5 +1,6 @@
 //! Why a package map could not be read or changed.
 
+use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
 use crate::packagemap::{MapId, Target};
 use crate::roxie::{EditError, Finding, Report, Unanswerable};
@@ -110,6 +111,39 @@ pub enum Error {
 }
 
 impl Error {
+    /// What sort of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        match self {
+            Self::Repository(error) => error.kind(),
+            Self::NoSuchMap(..)
+            | Self::TooEarly(_)
+            | Self::Deleted(..)
+            | Self::NotInHistory(..)
+            | Self::NothingActive(_)
+            | Self::NothingEarlier(_)
+            | Self::NothingOnCluster(_) => ErrorKind::NotFound,
+            Self::Exists(_) => ErrorKind::AlreadyExists,
+            Self::Edit(_)
+            | Self::Unanswerable(_)
+            | Self::Invalid(..)
+            | Self::WhichMask(_)
+            | Self::NotData(_)
+            | Self::Unloadable(..) => ErrorKind::InvalidInput,
+            Self::Fork(..)
+            | Self::Undecided(..)
+            | Self::ChangedOnCluster(_)
+            | Self::OtherServer(..)
+            | Self::SplitVersions(_) => ErrorKind::Conflict,
+            Self::StagedEdits(_)
+            | Self::Outage(_)
+            | Self::EmptySuperfile(_)
+            | Self::Rejected(..)
+            | Self::MissingFiles(..) => ErrorKind::Refused,
+            Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
+            Self::NewerFormat(_) => ErrorKind::Unsupported,
+        }
+    }
+
     /// A next step, if there is one.
     pub fn hint(&self) -> Option<String> {
         let hint = match self {

@@ -1,13 +1,13 @@
 //! Copies a packet's files into a folder of the user's.
 
 use std::collections::HashSet;
-use std::io::{ErrorKind, Read};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
 
 use crate::disk::{Access, Batch, if_exists};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::{
     Amount, Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath, portable,
 };
@@ -202,10 +202,10 @@ pub(super) fn blame_clash<'p>(
     error: Error,
     paths: impl IntoIterator<Item = &'p PacketPath>,
 ) -> Error {
-    let cause = if let Error::File { cause, .. } = &error { cause } else { &error };
-    let is_taken = matches!(cause, Error::Io(error) if error.kind() == ErrorKind::AlreadyExists);
-    match portable::clash(paths).filter(|_| is_taken) {
-        Some((one, other)) => Error::NameClash(one.clone(), other.clone()),
-        None => error,
+    if error.kind() == ErrorKind::AlreadyExists
+        && let Some((one, other)) = portable::clash(paths)
+    {
+        return Error::NameClash(one.clone(), other.clone());
     }
+    error
 }

@@ -77,26 +77,21 @@ impl IntoResponse for Refusal {
 
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
-        fn is_the_clients(error: &Error) -> bool {
-            match error {
-                Error::File { cause, .. } => is_the_clients(cause),
-                _ => matches!(
-                    error,
-                    Error::Format(_)
-                        | Error::Metadata(_)
-                        | Error::Conflict(_)
-                        | Error::Purged(_)
-                        | Error::MissingContent(_)
-                        | Error::MissingDependency(_)
-                        | Error::Remote { status: Some(_), .. }
-                ),
-            }
-        }
+        let is_the_clients = matches!(
+            error.root_cause(),
+            Error::Format(_)
+                | Error::Metadata(_)
+                | Error::Conflict(_)
+                | Error::Purged(_)
+                | Error::MissingContent(_)
+                | Error::MissingDependency(_)
+                | Error::Remote { status: Some(_), .. }
+        );
         match error {
             Error::Remote { status: Some(413), reason, .. } => {
                 Self::new(StatusCode::PAYLOAD_TOO_LARGE, reason)
             }
-            _ if is_the_clients(&error) => Self::bad_request(error),
+            _ if is_the_clients => Self::bad_request(error),
             _ => Self::internal(error),
         }
     }

@@ -153,8 +153,6 @@ impl Repository {
 }
 
 fn denial(error: &Error) -> Option<&Error> {
-    match error {
-        Error::File { cause, .. } => denial(cause),
-        _ => matches!(error, Error::Remote { status: Some(401 | 403), .. }).then_some(error),
-    }
+    let cause = error.root_cause();
+    matches!(cause, Error::Remote { status: Some(401 | 403), .. }).then_some(cause)
 }

@@ -8,6 +8,7 @@ mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
 mod drafts;
+mod errors;
 mod fixture;
 #[cfg(target_os = "linux")]
 mod hardship;

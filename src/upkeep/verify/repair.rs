@@ -282,11 +282,10 @@ impl Repairer<'_> {
 /// Whether an error lies with this repository's disk or with the user, and not with a source.
 fn is_our_own(error: &Error) -> bool {
     use std::io::ErrorKind::{QuotaExceeded, ReadOnlyFilesystem, StorageFull};
-    match error {
-        Error::File { cause, .. } => is_our_own(cause),
+    match error.root_cause() {
         Error::Io(error) => {
             matches!(error.kind(), StorageFull | QuotaExceeded | ReadOnlyFilesystem)
         }
-        _ => matches!(error, Error::Interrupted),
+        cause => matches!(cause, Error::Interrupted),
     }
 }
