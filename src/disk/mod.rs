@@ -5,6 +5,7 @@ mod batch;
 mod flush;
 mod lock;
 mod platform;
+mod read;
 mod streaming;
 mod survey;
 
@@ -17,6 +18,7 @@ pub(crate) use platform::{
     Access, Stamp, ask_to_end, file_identity, for_each_entry, is_executable, machine_identity,
     termination,
 };
+pub(crate) use read::read;
 pub(crate) use survey::{idle_time, measure, names_in};
 
 /// Turns "no such file" into `None`.

@@ -2,13 +2,12 @@
 
 use serde::Deserialize;
 
-use crate::format::{Extras, FormatError, Hash, HashAlgorithm, Metadata, PacketId, json, schema};
+use crate::format::{
+    Extras, FormatError, Hash, HashAlgorithm, Limit, Metadata, PacketId, json, schema,
+};
 
 /// The most files that a new packet may have.
 pub(crate) const MAX_FILES: usize = 2_000_000;
-
-/// The largest metadata that is accepted.
-pub(crate) const MAX_METADATA_BYTES: usize = 512 << 20;
 
 /// A packet's metadata as it travels. The hash is the packet's identity to other tools, so the
 /// bytes are never serialised a second time.
@@ -29,7 +28,7 @@ impl Document {
         let bytes = json::to_bytes(&metadata);
         // Custom data that is nested too deeply can be written but not read back.
         serde_json::from_slice::<serde_json::Value>(&json::to_bytes(&[&metadata.custom]))?;
-        check_length(&bytes)?;
+        Limit::METADATA.check(bytes.len() as u64)?;
         Ok(Self { hash: Hash::of(algorithm, &bytes), metadata, bytes })
     }
 
@@ -39,7 +38,7 @@ impl Document {
         hash: Hash,
         mut bytes: Vec<u8>,
     ) -> Result<Self, FormatError> {
-        check_length(&bytes)?;
+        Limit::METADATA.check(bytes.len() as u64)?;
         bytes.truncate(covered_bytes(&bytes, &hash)?.len());
         let json = serde_json::from_slice(&bytes)?;
         schema::METADATA.check(&json)?;
@@ -75,16 +74,6 @@ impl Document {
 pub(crate) fn covered_bytes<'a>(bytes: &'a [u8], hash: &Hash) -> Result<&'a [u8], FormatError> {
     let check = |bytes: &'a [u8]| hash.confirm(Hash::of(hash.algorithm(), bytes)).map(|()| bytes);
     check(bytes).or_else(|error| check(bytes.trim_ascii_end()).map_err(|_| error))
-}
-
-fn check_length(bytes: &[u8]) -> Result<(), FormatError> {
-    if bytes.len() > MAX_METADATA_BYTES {
-        return Err(FormatError::Json(format!(
-            "metadata is limited to {} MiB",
-            MAX_METADATA_BYTES >> 20
-        )));
-    }
-    Ok(())
 }
 
 #[cfg(test)]

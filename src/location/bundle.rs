@@ -18,15 +18,11 @@ use zip::{CompressionMethod, ZipArchive};
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketFile, PacketId, Record,
-    parse_json,
+    Document, FormatError, Hash, Limit, Metadata, PacketFile, PacketId, Record, parse_json,
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
 use crate::repository::Listing;
-
-/// Room for the names of half a million packets.
-const MAX_MANIFEST_BYTES: usize = 64 << 20;
 
 /// The list of a bundle's packets.
 #[derive(Serialize, Deserialize)]
@@ -114,11 +110,9 @@ impl BundleLocation {
         Ok((entry.size(), content))
     }
 
-    fn read(&self, name: &str, limit: usize) -> Result<Vec<u8>> {
+    fn read(&self, name: &str, limit: Limit) -> Result<Vec<u8>> {
         let (size, content) = self.entry(name)?;
-        if size > limit as u64 {
-            return Err(self.fault(name, format_args!("it is larger than {} MiB", limit >> 20)));
-        }
+        limit.check(size).map_err(|error| self.fault(name, error))?;
         let mut bytes = Vec::new();
         let found = content
             .take(size + 1)
@@ -146,7 +140,7 @@ impl Location for BundleLocation {
     }
 
     fn list(&self, _: &[Record]) -> Result<Listing> {
-        let manifest = parse_json(&self.read(MANIFEST, MAX_MANIFEST_BYTES)?)
+        let manifest = parse_json(&self.read(MANIFEST, Limit::MANIFEST)?)
             .and_then(|json| Ok(Manifest::deserialize(json)?))
             .map_err(|error| self.fault(MANIFEST, error))?;
         let record = |Listed { packet, hash }| Record { packet, hash, time: clock::now() };
@@ -157,7 +151,7 @@ impl Location for BundleLocation {
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
-        let bytes = self.read(&metadata_entry(record.packet), MAX_METADATA_BYTES)?;
+        let bytes = self.read(&metadata_entry(record.packet), Limit::METADATA)?;
         Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
     }
 

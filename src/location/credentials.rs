@@ -9,10 +9,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{Access, if_exists};
+use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, HashAlgorithm, LocationEntry};
-use crate::repository::{Area, Repository};
+use crate::format::{FormatError, Hash, HashAlgorithm, Limit, LocationEntry};
+use crate::repository::{Area, Repository, own_file};
 
 /// A token and a private certificate authority for one server. Either may be left out.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -102,7 +102,9 @@ impl Repository {
 
     pub(crate) fn credentials(&self, entry: &LocationEntry) -> Result<Credentials> {
         let path = self.credentials_file(entry);
-        let Some(bytes) = if_exists(fs_err::read(&path))? else { return Ok(Credentials::new()) };
+        let Some(bytes) = own_file::read(&path, Limit::CONFIG)? else {
+            return Ok(Credentials::new());
+        };
         // A parser's own message might quote the file.
         serde_json::from_slice(&bytes).map_err(|_| Error::Unreadable {
             path,

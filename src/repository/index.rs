@@ -11,9 +11,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::Number;
 
-use crate::disk::{Access, for_each_entry, if_exists};
+use crate::disk::{self, Access, for_each_entry, if_exists};
 use crate::error::Result;
-use crate::format::{Hash, HashAlgorithm, Metadata, PacketId, PacketName, Summary, Value};
+use crate::format::{Hash, HashAlgorithm, Limit, Metadata, PacketId, PacketName, Summary, Value};
 use crate::repository::Repository;
 
 const HEADER: &[u8] = b"packhorse index 1\n";
@@ -53,7 +53,10 @@ impl Repository {
 
     /// The entries, ascending. There are none if the index is absent or damaged.
     pub(super) fn read_index(&self) -> Vec<Entry> {
-        fs_err::read(self.layout.index()).ok().and_then(|bytes| decode(&bytes)).unwrap_or_default()
+        disk::read(&self.layout.index(), Limit::INDEX)
+            .ok()
+            .and_then(|bytes| decode(&bytes))
+            .unwrap_or_default()
     }
 
     /// Drops the index if it disagrees with metadata that has been checked, as it does if it was made
@@ -74,7 +77,9 @@ impl Repository {
         let write = || -> Result<()> {
             let unflushed = Self { options: self.options.clone().sync(false), ..self.clone() };
             let work = unflushed.work("index")?;
-            let file = work.write_temp(&encode(entries).unwrap_or_default(), Access::Writable)?;
+            let bytes = encode(entries).unwrap_or_default();
+            Limit::INDEX.check(bytes.len() as u64)?;
+            let file = work.write_temp(&bytes, Access::Writable)?;
             Ok(work.rename(&file, &self.layout.index())?)
         };
         if let Err(error) = write() {

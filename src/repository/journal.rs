@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::clock;
 use crate::disk::{self, Batch, Lock, LockState, if_exists};
 use crate::error::Result;
-use crate::format::{Amount, Hash, HashAlgorithm, PacketId, Timestamp};
+use crate::format::{Amount, Hash, HashAlgorithm, Limit, PacketId, Timestamp};
 use crate::interrupt::Busy;
 use crate::repository::Repository;
 use crate::repository::layout::Area;
@@ -122,7 +122,7 @@ impl Repository {
     pub fn unfinished(&self) -> Result<Vec<Unfinished>> {
         let describe = |name: String| {
             let (state, _lock) = self.examine(&name)?;
-            let note = fs_err::read(self.entry_of(&name)).unwrap_or_default();
+            let note = disk::read(&self.entry_of(&name), Limit::RECORD).unwrap_or_default();
             let staged = disk::measure(&self.staging_of(&name));
             Some(Unfinished {
                 staging: name,

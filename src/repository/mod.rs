@@ -16,6 +16,7 @@ mod layout;
 mod migrate;
 mod new_packet;
 mod open;
+pub(crate) mod own_file;
 mod presence;
 mod records;
 mod settings;
@@ -26,7 +27,6 @@ mod trash;
 mod workspace;
 
 use std::fmt;
-use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -51,11 +51,10 @@ pub(crate) use stream::{Checker, copy_checked};
 pub(crate) use trash::{Bin, Item};
 pub(crate) use workspace::{Supplies, Workspace};
 
-use crate::disk::{Lock, if_exists};
+use crate::disk::Lock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, Document, FormatError, Hash, MAX_METADATA_BYTES, Metadata, PacketId, Record, Settings,
-    covered_bytes,
+    Amount, Document, Hash, Limit, Metadata, PacketId, Record, Settings, covered_bytes,
 };
 use crate::report::{Progress, Reporter, Warning};
 
@@ -115,28 +114,16 @@ impl Repository {
 
     /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
     pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
-        let path = self.layout.metadata(id);
-        let trashed = || {
-            self.in_trash(Item::Metadata(id))
-                .chain([path.clone()])
-                .find_map(|path| fs_err::File::open(path).ok())
-        };
-        let file = if_exists(fs_err::File::open(&path))?
-            .or_else(trashed)
-            .ok_or(Error::UnknownPacket(id))?;
-        let Some(length) = usize::try_from(file.metadata()?.len())
-            .ok()
-            .filter(|length| *length <= MAX_METADATA_BYTES)
-        else {
-            let cause = FormatError::Json(format!(
-                "metadata is limited to {} MiB",
-                MAX_METADATA_BYTES >> 20
-            ));
-            return Err(Error::Unreadable { path, cause });
-        };
-        let mut bytes = vec![0; length];
-        (&file).read_exact(&mut bytes)?;
-        Ok(bytes)
+        let home = self.layout.metadata(id);
+        if let Some(bytes) = own_file::read(&home, Limit::METADATA)? {
+            return Ok(bytes);
+        }
+        for path in self.in_trash(Item::Metadata(id)).chain([home]) {
+            if let Some(bytes) = own_file::read(&path, Limit::METADATA)? {
+                return Ok(bytes);
+            }
+        }
+        Err(Error::UnknownPacket(id))
     }
 
     /// A packet's metadata, checked against the hash in one of its records.

@@ -5,13 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::disk::{Access, if_exists};
+use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Config, Settings};
+use crate::format::{Config, Limit, Settings};
 use crate::interrupt::Interrupt;
 use crate::report::{Reporter, Silent};
 use crate::repository::layout::{Area, Layout, OUTPACK};
-use crate::repository::{Repository, checked_settings};
+use crate::repository::{Repository, checked_settings, own_file};
 
 impl Repository {
     /// Opens the repository whose `.outpack` folder is in `root`.
@@ -153,11 +153,11 @@ impl fmt::Debug for OpenOptions {
 
 pub(super) fn read_config(root: &Path) -> Result<Config> {
     let path = Layout::config_of(root);
-    let bytes =
-        if_exists(fs_err::read(&path))?.ok_or_else(|| Error::NoRepository(root.to_owned()))?;
+    let bytes = own_file::read(&path, Limit::CONFIG)?
+        .ok_or_else(|| Error::NoRepository(root.to_owned()))?;
     let mut config = Config::parse(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
     let path = Layout::own_config_of(root);
-    if let Some(bytes) = if_exists(fs_err::read(&path))? {
+    if let Some(bytes) = own_file::read(&path, Limit::CONFIG)? {
         config.parse_own(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
     }
     Ok(config)

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 use crate::disk::{self, Access, Batch, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, Hash, LocationEntry, Metadata, ORPHAN, PacketId, Record, covered_bytes,
+    Document, Hash, Limit, LocationEntry, Metadata, ORPHAN, PacketId, Record, covered_bytes,
 };
-use crate::repository::Repository;
+use crate::repository::{Repository, own_file};
 
 /// What a location says that it holds.
 #[derive(Debug, Default)]
@@ -175,7 +175,7 @@ impl Repository {
 }
 
 pub(crate) fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
-    let mut bytes = if_exists(fs_err::read(path))?;
+    let mut bytes = own_file::read(path, Limit::RECORD)?;
     // Other tools write straight to the final name, so a record that is new may still be empty.
     for _ in 0..200 {
         if bytes.as_ref().is_none_or(|bytes| !bytes.is_empty())
@@ -184,7 +184,7 @@ pub(crate) fn read_record(path: &Path, id: PacketId) -> Result<Option<Record>> {
             break;
         }
         std::thread::sleep(Duration::from_millis(10));
-        bytes = if_exists(fs_err::read(path))?;
+        bytes = own_file::read(path, Limit::RECORD)?;
     }
     let record = bytes.map(|bytes| Record::parse(id, &bytes));
     record.transpose().map_err(|cause| Error::Unreadable { path: path.to_owned(), cause })

@@ -14,12 +14,12 @@ use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, MAX_METADATA_BYTES};
+use crate::format::{FormatError, Limit};
 use crate::server::access::ServerState;
 use crate::server::reply::Refusal;
 
 /// The longest list of ids or hashes: about 800,000 SHA-256 hashes.
-const MAX_QUESTION_BYTES: usize = 64 << 20;
+const MAX_QUESTION_BYTES: u64 = 64 << 20;
 
 /// Beyond the timeout, a body gets a second for each so many bytes, so that a trickle ends too.
 const SLOWEST_BYTES_PER_SECOND: u64 = 512;
@@ -66,15 +66,15 @@ pub(super) struct Upload {
 
 impl Upload {
     pub(super) fn metadata(&mut self) -> Result<Vec<u8>, Refusal> {
-        self.bytes(MAX_METADATA_BYTES)
+        self.bytes(Limit::METADATA.bytes())
     }
 
     pub(super) fn json<T: DeserializeOwned>(&mut self) -> Result<T, Refusal> {
         Ok(serde_json::from_slice(&self.bytes(MAX_QUESTION_BYTES)?).map_err(FormatError::from)?)
     }
 
-    pub(super) fn bytes(&mut self, limit: usize) -> Result<Vec<u8>, Refusal> {
-        self.limit = limit as u64;
+    pub(super) fn bytes(&mut self, limit: u64) -> Result<Vec<u8>, Refusal> {
+        self.limit = limit;
         let mut bytes = Vec::new();
         if self.take(LARGE).read_to_end(&mut bytes).map_err(Error::from)? as u64 == LARGE {
             let turn = Arc::clone(&self.state.budgets.large_bodies).acquire_owned();
@@ -145,7 +145,7 @@ impl FromRequest<ServerState> for Upload {
             permits: Vec::new(),
         };
         // One that promises more than some route takes may be refused without being read.
-        let is_modest = upload.length <= upload.limit.min(MAX_QUESTION_BYTES as u64);
+        let is_modest = upload.length <= upload.limit.min(MAX_QUESTION_BYTES);
         while is_modest && upload.rest.is_some() && upload.received < HEAD_START {
             upload.receive().await?;
         }

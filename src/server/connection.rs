@@ -1,5 +1,8 @@
 //! Takes connections, with or without TLS, and ends those that fall silent.
 
+use crate::disk;
+use crate::format::Limit;
+
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
@@ -78,12 +81,13 @@ pub(super) fn acceptor(certificate: &Path, key: &Path) -> io::Result<TlsAcceptor
     let unusable = |path: &Path, problem: &str| {
         io::Error::other(format!("cannot use {}: {problem}", path.display()))
     };
-    let chain: Vec<_> =
-        CertificateDer::pem_slice_iter(&fs_err::read(certificate)?).map_while(Result::ok).collect();
+    let chain: Vec<_> = CertificateDer::pem_slice_iter(&disk::read(certificate, Limit::CONFIG)?)
+        .map_while(Result::ok)
+        .collect();
     if chain.is_empty() {
         return Err(unusable(certificate, "it has no certificate in PEM"));
     }
-    let secret = PrivateKeyDer::from_pem_slice(&fs_err::read(key)?)
+    let secret = PrivateKeyDer::from_pem_slice(&disk::read(key, Limit::CONFIG)?)
         .map_err(|_| unusable(key, "it has no private key in PEM"))?;
     let config =
         ServerConfig::builder_with_provider(Arc::new(crypto::aws_lc_rs::default_provider()))

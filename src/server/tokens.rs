@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use crate::clock;
 use crate::disk::{self, Access, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, HashAlgorithm, Timestamp};
+use crate::format::{FormatError, Hash, HashAlgorithm, Limit, Timestamp};
 use crate::location::s3::Objects;
 use crate::location::{Bucket, FolderLocation, Tree};
 use crate::repository::{Area, OpenOptions, Repository};
@@ -189,7 +189,7 @@ impl Tokens {
         let own = random_bytes()?.to_vec();
         let Keeper::Bucket(bucket, _) = &self.0 else { return Ok(own) };
         let _ = bucket.write_new(PATH, &own);
-        Ok(bucket.read(PATH)?.unwrap_or(own))
+        Ok(bucket.read(PATH, Limit::RECORD)?.unwrap_or(own))
     }
 
     /// Requests that wait for one reading share it, even if it is slow or fails.
@@ -228,10 +228,11 @@ impl Tokens {
 
     fn read_one(&self, key: &str) -> Result<Option<Token>> {
         let bytes = match &self.0 {
-            Keeper::Folder(repository) => {
-                if_exists(fs_err::read(repository.layout.area(Area::Tokens).join(key)))?
-            }
-            Keeper::Bucket(bucket, _) => bucket.read(&format!("{FOLDER}/{key}"))?,
+            Keeper::Folder(repository) => if_exists(disk::read(
+                &repository.layout.area(Area::Tokens).join(key),
+                Limit::RECORD,
+            ))?,
+            Keeper::Bucket(bucket, _) => bucket.read(&format!("{FOLDER}/{key}"), Limit::RECORD)?,
         };
         Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
     }

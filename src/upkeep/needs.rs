@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Metadata, PacketId, Summary, covered_bytes};
+use crate::format::{Hash, Limit, Metadata, PacketId, Summary, covered_bytes};
 use crate::report::Progress;
 use crate::repository::{Area, Item, Repository};
 
@@ -112,7 +112,7 @@ fn hashes_of(repository: &Repository, id: PacketId) -> Result<(Vec<Hash>, Vec<Pa
 
 /// Every hash in what is left of a packet's metadata, however damaged that is.
 pub(super) fn mentioned_hashes(repository: &Repository, id: PacketId) -> Vec<Hash> {
-    let remains = fs_err::read(remains_of(repository, id)).unwrap_or_default();
+    let remains = disk::read(&remains_of(repository, id), Limit::METADATA).unwrap_or_default();
     let text = [repository.metadata_bytes(id).unwrap_or_default(), remains].concat();
     String::from_utf8_lossy(&text).split('"').filter_map(|word| word.parse().ok()).collect()
 }

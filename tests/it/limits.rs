@@ -37,6 +37,23 @@ fn metadata_and_queries_have_stated_limits() {
     assert!(" ".repeat(5 << 20).parse::<Query>().unwrap_err().to_string().contains("4 MiB"));
 }
 
+#[test]
+fn the_configuration_records_and_the_index_have_stated_limits() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", "x");
+    let inflate = |path: &str| {
+        let path = format!("lab/.outpack/{path}");
+        sandbox.write(&path, "");
+        File::create(sandbox.path(&path)).unwrap().set_len(100 << 30).unwrap();
+    };
+    inflate("index/packhorse");
+    assert_eq!(sandbox.ok("search latest"), id);
+    inflate(&format!("location/local/{id}"));
+    assert!(sandbox.run("verify").exits(3).stdout.contains("limited to 64 KiB"));
+    inflate("config.json");
+    sandbox.fails("list", "limited to 1 MiB");
+}
+
 fn value() -> impl Strategy<Value = Value> {
     prop_oneof![
         any::<bool>().prop_map_into(),

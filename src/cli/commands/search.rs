@@ -1,8 +1,7 @@
 //! `search`, `parse` and `explain`
 
-use packhorse::Catalog;
-use packhorse::Scope;
 use packhorse::query::{Bindings, Clause, Query};
+use packhorse::{Catalog, Scope};
 use serde_json::json;
 
 use crate::cli::select::{self, ScopeArgs};

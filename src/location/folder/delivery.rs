@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Config, Document, Hash, Metadata, PacketFile, PacketId, covered_bytes};
+use crate::format::{Config, Document, Hash, Limit, Metadata, PacketFile, PacketId, covered_bytes};
 use crate::location::folder::{CONFIG, Existing, FolderLocation, Layout, Tree, each};
 use crate::location::{Delivery, Location, generations};
 use crate::repository::{Checker, Opener};
@@ -54,7 +54,7 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
         if location.write_new(&Layout::metadata(id), document.bytes())? {
             return Ok(());
         }
-        let theirs = location.read(&Layout::metadata(id))?.unwrap_or_default();
+        let theirs = location.read(&Layout::metadata(id), Limit::METADATA)?.unwrap_or_default();
         covered_bytes(&theirs, &document.hash()).map(drop).map_err(|_| Error::Conflict(id))
     }
 }

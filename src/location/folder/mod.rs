@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Config, Document, Hash, LOCAL, LocationEntry, MAX_METADATA_BYTES, Metadata, PacketFile,
-    PacketId, PacketName, Record, Settings,
+    Config, Document, Hash, LOCAL, Limit, LocationEntry, Metadata, PacketFile, PacketId,
+    PacketName, Record, Settings,
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
@@ -109,7 +109,8 @@ impl<T: Tree> FolderLocation<T> {
         if let Some(layout) = self.known_layout().clone() {
             return Ok(layout);
         }
-        let config = self.read(CONFIG)?.map(|bytes| Config::parse(&bytes)).transpose();
+        let config =
+            self.read(CONFIG, Limit::CONFIG)?.map(|bytes| Config::parse(&bytes)).transpose();
         let config = config.map_err(|cause| {
             Error::remote(&self.address(), format_args!("cannot read {CONFIG}: {cause}"))
         })?;
@@ -132,16 +133,17 @@ impl<T: Tree> FolderLocation<T> {
 
     /// The record of a packet that is present there.
     pub(crate) fn record(&self, id: PacketId) -> Result<Option<Record>> {
-        self.read(&self.layout()?.record(id))?
+        self.read(&self.layout()?.record(id), Limit::RECORD)?
             .map(|bytes| Record::parse(id, &bytes).map_err(Error::Metadata))
             .transpose()
     }
 
     /// The whole of a small file.
-    pub(crate) fn read(&self, path: &str) -> Result<Option<Vec<u8>>> {
+    pub(crate) fn read(&self, path: &str, limit: Limit) -> Result<Option<Vec<u8>>> {
         let Some(content) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(None) };
         let mut bytes = Vec::new();
-        content.take(MAX_METADATA_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+        content.take(limit.bytes() + 1).read_to_end(&mut bytes)?;
+        limit.check(bytes.len() as u64).map_err(Error::Metadata)?;
         Ok(Some(bytes))
     }
 
@@ -245,9 +247,10 @@ impl<T: Tree> Location for FolderLocation<T> {
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
-        let bytes = self.read(&Layout::metadata(record.packet))?.ok_or_else(|| {
-            Error::remote(&self.address(), "it lists the packet, but has no metadata for it")
-        })?;
+        let bytes =
+            self.read(&Layout::metadata(record.packet), Limit::METADATA)?.ok_or_else(|| {
+                Error::remote(&self.address(), "it lists the packet, but has no metadata for it")
+            })?;
         Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
     }
 

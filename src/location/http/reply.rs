@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::error::{Error, Result};
-use crate::format::MAX_METADATA_BYTES;
+use crate::format::Limit;
 use crate::location::http::client::Client;
 
 const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen, or because the address is that of a page";
@@ -60,11 +60,9 @@ impl Reply {
     /// The whole body, which must be JSON.
     pub(super) fn text(&mut self) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
-        self.take(MAX_METADATA_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-        if bytes.len() > MAX_METADATA_BYTES {
-            return Err(
-                self.error(format!("the reply is longer than {} MiB", MAX_METADATA_BYTES >> 20))
-            );
+        self.take(Limit::METADATA.bytes() + 1).read_to_end(&mut bytes)?;
+        if bytes.len() as u64 > Limit::METADATA.bytes() {
+            return Err(self.error(format!("the reply is longer than {}", Limit::METADATA)));
         }
         if bytes.trim_ascii_start().starts_with(b"<") {
             return Err(self.error(WEB_PAGE.to_owned()));

@@ -8,9 +8,9 @@ use std::time::Duration;
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
 use object_store::{Certificate, ClientOptions, RetryConfig, StaticCredentialProvider};
 
-use crate::disk::if_exists;
+use crate::disk::{self, if_exists};
 use crate::error::{Error, Result};
-use crate::format::FormatError;
+use crate::format::{FormatError, Limit};
 use crate::location::Bucket;
 use crate::location::address::parse_url;
 
@@ -55,8 +55,9 @@ impl Settings {
             .with_timeout_disabled()
             .with_connect_timeout_disabled();
         if let Some(path) = setting(&["AWS_CA_BUNDLE"], "ca_bundle").filter(|_| !is_plain) {
-            let certificates = Certificate::from_pem_bundle(&fs_err::read(&path)?)
-                .map_err(|error| Error::remote(&path, error))?;
+            let certificates =
+                Certificate::from_pem_bundle(&disk::read(path.as_ref(), Limit::CONFIG)?)
+                    .map_err(|error| Error::remote(&path, error))?;
             client = certificates.into_iter().fold(client, ClientOptions::with_root_certificate);
         }
         let retry = RetryConfig {
@@ -135,7 +136,9 @@ fn read_profile() -> Result<HashMap<String, String>> {
         let path = variable(path)
             .map(PathBuf::from)
             .or_else(|| Some(std::env::home_dir()?.join(".aws").join(file)));
-        if let Some(bytes) = path.map(|path| if_exists(fs_err::read(path))).transpose()?.flatten() {
+        if let Some(path) = path
+            && let Some(bytes) = if_exists(disk::read(&path, Limit::CONFIG))?
+        {
             settings.extend(section(&encoding_rs::UTF_8.decode(&bytes).0, name));
         }
     }

@@ -3,18 +3,17 @@
 //! This form is frozen, since a draft may stay open across an upgrade.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 use rayon::prelude::*;
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::disk::{self, if_exists};
+use crate::disk::{self};
 use crate::error::{Error, Result};
 use crate::format::{
-    Dependency, FormatError, PacketFile, PacketId, PacketName, PacketPath, Parameters, Timestamp,
+    Dependency, FormatError, Limit, PacketFile, PacketId, PacketName, PacketPath, Parameters,
+    Timestamp,
 };
-use crate::repository::Draft;
+use crate::repository::{Draft, own_file};
 
 pub(super) const HEADER: &str = "draft.json";
 pub(super) const FORMAT: u32 = 1;
@@ -78,7 +77,7 @@ impl Draft {
     /// Fails unless the draft is still open.
     pub(super) fn header(&self) -> Result<Header> {
         let path = self.folder().join(HEADER);
-        let header: Option<Header> = read(&path)?;
+        let header: Option<Header> = own_file::read_json(&path, Limit::METADATA)?;
         match header {
             _ if self.repository.any_record(self.id)?.is_some() => {
                 Err(Error::DraftCommitted(self.id))
@@ -98,7 +97,9 @@ impl Draft {
             let folder = self.rank_folder(rank);
             let mut ledger = None::<Ledger>;
             for name in disk::names_in::<PacketId>(&folder)? {
-                if let Some(note) = read(&folder.join(name.to_string()))? {
+                if let Some(note) =
+                    own_file::read_json(&folder.join(name.to_string()), Limit::METADATA)?
+                {
                     ledger.get_or_insert_default().apply(note);
                 }
             }
@@ -108,10 +109,4 @@ impl Draft {
             disk::names_in(&self.folder())?.into_par_iter().filter(|rank| *rank < super::MAX_RANKS);
         numbers.map(read_rank).filter_map(Result::transpose).collect()
     }
-}
-
-fn read<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
-    let parsed =
-        if_exists(fs_err::read(path))?.map(|bytes| serde_json::from_slice(&bytes)).transpose();
-    parsed.map_err(|error| Error::Unreadable { path: path.to_owned(), cause: error.into() })
 }

@@ -15,11 +15,11 @@ use std::path::Path;
 use fill::Filler;
 use serde::Serialize;
 
-use crate::disk::{self, if_exists};
+use crate::disk::{self};
 use crate::error::{Error, Result};
-use crate::format::{Amount, HashAlgorithm, PacketId, Settings};
+use crate::format::{Amount, HashAlgorithm, Limit, PacketId, Settings};
 use crate::query::Query;
-use crate::repository::{Item, Operation, Repository, Scope, checked_settings};
+use crate::repository::{Item, Operation, Repository, Scope, checked_settings, own_file};
 use crate::transfer::{Pull, with_dependencies};
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -144,9 +144,7 @@ impl Repository {
     }
 
     fn noted_archives(&self) -> Result<Option<BTreeSet<String>>> {
-        let path = self.layout.conversion_note();
-        let note = if_exists(fs_err::read(&path))?.map(|bytes| serde_json::from_slice(&bytes));
-        note.transpose().map_err(|cause| Error::Unreadable { path, cause: cause.into() })
+        own_file::read_json(&self.layout.conversion_note(), Limit::CONFIG)
     }
 
     fn note_archives(&self, work: &Operation, archives: &BTreeSet<String>) -> Result<()> {

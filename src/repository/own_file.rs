@@ -1,0 +1,28 @@
+//! Reads one of the small files that a repository keeps about itself.
+
+use std::io::ErrorKind;
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+
+use crate::disk::{self, if_exists};
+use crate::error::{Error, Result};
+use crate::format::{FormatError, Limit};
+
+/// `None` if there is no such file. One that is too large, or is a folder, counts as damaged.
+pub(crate) fn read(path: &Path, limit: Limit) -> Result<Option<Vec<u8>>> {
+    if_exists(disk::read(path, limit)).map_err(|error| match error.kind() {
+        ErrorKind::FileTooLarge => damaged(path, limit.exceeded()),
+        ErrorKind::IsADirectory => damaged(path, FormatError::Json("it is a folder".to_owned())),
+        _ => error.into(),
+    })
+}
+
+pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, limit: Limit) -> Result<Option<T>> {
+    let Some(bytes) = read(path, limit)? else { return Ok(None) };
+    serde_json::from_slice(&bytes).map(Some).map_err(|error| damaged(path, error.into()))
+}
+
+pub(crate) fn damaged(path: &Path, cause: FormatError) -> Error {
+    Error::Unreadable { path: path.to_owned(), cause }
+}
