@@ -57,8 +57,8 @@ mod upkeep;
 pub use error::{Error, ErrorKind, Result};
 pub use format::{
     Amount, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash, HashAlgorithm,
-    Metadata, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState, RankStatus,
-    Settings, Summary, Times, Timestamp, Value, parse_json,
+    Metadata, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState,
+    RankStatus, Settings, Summary, Times, Timestamp, Value, parse_json,
 };
 pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};

@@ -1,9 +1,11 @@
 //! Metadata together with the exact bytes that its hash covers.
 
-use serde::Deserialize;
+use serde::ser::SerializeMap;
+use serde::{Serialize, Serializer};
+use serde_json::json;
 
 use crate::format::{
-    Extras, FormatError, Hash, HashAlgorithm, Limit, Metadata, PacketId, json, schema,
+    Extras, FormatError, Hash, HashAlgorithm, JsonText, Limit, Packet, PacketId, json, schema,
 };
 
 /// The most files that a new packet may have.
@@ -13,23 +15,31 @@ pub(crate) const MAX_FILES: usize = 2_000_000;
 /// bytes are never serialised a second time.
 #[derive(Debug, Clone)]
 pub(crate) struct Document {
-    metadata: Metadata,
+    packet: Packet,
     bytes: Vec<u8>,
     hash: Hash,
 }
 
 impl Document {
-    /// Serialises the metadata of a new packet.
-    pub(crate) fn new(metadata: Metadata, algorithm: HashAlgorithm) -> Result<Self, FormatError> {
-        if metadata.files.len() > MAX_FILES {
+    /// Serialises the metadata of a new packet. `custom` has the keys other than ours.
+    pub(crate) fn new(
+        packet: Packet,
+        custom: &[(String, JsonText)],
+        algorithm: HashAlgorithm,
+    ) -> Result<Self, FormatError> {
+        if packet.files.len() > MAX_FILES {
             return Err(FormatError::Json(format!("a packet is limited to {MAX_FILES} files")));
         }
-        let metadata = metadata.checked(None)?;
-        let bytes = json::to_bytes(&metadata);
-        // Custom data that is nested too deeply can be written but not read back.
-        serde_json::from_slice::<serde_json::Value>(&json::to_bytes(&[&metadata.custom]))?;
+        let packet = packet.with_distinct_paths()?;
+        let bytes = json::to_bytes(&WithCustom {
+            packet: &packet,
+            custom: Custom { packet: &packet, others: custom },
+        });
         Limit::METADATA.check(bytes.len() as u64)?;
-        Ok(Self { hash: Hash::of(algorithm, &bytes), metadata, bytes })
+        if !custom.is_empty() {
+            json::check_nesting(&bytes)?;
+        }
+        Ok(Self { hash: Hash::of(algorithm, &bytes), packet, bytes })
     }
 
     /// Checks metadata from outside against its hash, the schemas and, if known, its id.
@@ -40,24 +50,41 @@ impl Document {
     ) -> Result<Self, FormatError> {
         Limit::METADATA.check(bytes.len() as u64)?;
         bytes.truncate(covered_bytes(&bytes, &hash)?.len());
-        let json = serde_json::from_slice(&bytes)?;
-        schema::METADATA.check(&json)?;
-        schema::CUSTOM.check(&json)?;
-        let metadata = Metadata::deserialize(json)?.checked(id)?;
-        Extras::of(&metadata)?;
-        Ok(Self { metadata, bytes, hash })
+        json::check_nesting(&bytes)?;
+        let mut packet = match Packet::parse_any(&bytes) {
+            Ok(packet) => packet,
+            Err(error) => {
+                // The schema's message says where the fault is, so it is the better one.
+                schema::METADATA.check_if_small(&bytes)?;
+                return Err(error);
+            }
+        };
+        // For everything else, the types are as strict as the schema.
+        let Packet { schema_version, id: own_id, name, time, git, .. } = &packet;
+        schema::METADATA.check(&json!({
+            "schema_version": schema_version, "id": own_id, "name": name, "time": time, "git": git,
+            "files": [], "depends": [],
+        }))?;
+        if let Some(extras) = &packet.extras {
+            schema::CUSTOM.check_if_small(extras.get().as_bytes())?;
+            Extras::of(&packet)?;
+        }
+        if let Some(id) = id {
+            packet = packet.filed_as(id)?;
+        }
+        Ok(Self { packet, bytes, hash })
     }
 
     pub(crate) fn id(&self) -> PacketId {
-        self.metadata.id
+        self.packet.id
     }
 
-    pub(crate) fn metadata(&self) -> &Metadata {
-        &self.metadata
+    pub(crate) fn packet(&self) -> &Packet {
+        &self.packet
     }
 
-    pub(crate) fn into_metadata(self) -> Metadata {
-        self.metadata
+    pub(crate) fn into_packet(self) -> Packet {
+        self.packet
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
@@ -66,6 +93,30 @@ impl Document {
 
     pub(crate) fn hash(&self) -> Hash {
         self.hash
+    }
+}
+
+/// The stored form of a new packet's metadata.
+#[derive(Serialize)]
+struct WithCustom<'a> {
+    #[serde(flatten)]
+    packet: &'a Packet,
+    custom: Custom<'a>,
+}
+
+struct Custom<'a> {
+    packet: &'a Packet,
+    others: &'a [(String, JsonText)],
+}
+
+impl Serialize for Custom<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        for (key, text) in self.others {
+            map.serialize_entry(key, text)?;
+        }
+        map.serialize_entry(Extras::KEY, &self.packet.extras)?;
+        map.end()
     }
 }
 
@@ -115,7 +166,7 @@ mod tests {
     #[test]
     fn a_path_may_repeat_only_with_the_same_content() {
         assert_eq!(
-            parse(&json!([file("a", "x"), file("a", "x")])).unwrap().metadata().files.len(),
+            parse(&json!([file("a", "x"), file("a", "x")])).unwrap().packet().files.len(),
             1
         );
         for files in
@@ -126,9 +177,19 @@ mod tests {
     }
 
     #[test]
+    fn what_only_serde_would_take_is_refused() {
+        assert!(parse(&json!([["a", 0, sha("")]])).is_err());
+        let deep = format!(r#"{{"extra": {}{},"#, "[".repeat(200), "]".repeat(200));
+        let plain = text(&json!([]));
+        for spoiled in [plain.replacen('{', &deep, 1), plain.replace("0.0.1", "first")] {
+            assert!(Document::parse(None, sha(&spoiled), spoiled.into_bytes()).is_err());
+        }
+    }
+
+    #[test]
     fn a_size_may_be_written_as_a_whole_double() {
         let sized = |size: f64| parse(&json!([{"path": "a", "size": size, "hash": sha("")}]));
-        assert_eq!(sized(1e5).unwrap().metadata().size(), 100_000);
+        assert_eq!(sized(1e5).unwrap().packet().size(), 100_000);
         assert!(sized(1.5).is_err());
         assert!(sized(-1.0).is_err());
     }

@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
-use crate::format::{FormatError, Metadata, PacketPath, Times};
+use crate::format::json::Object;
+use crate::format::{FormatError, Packet, PacketPath, Times};
 
 /// The content of `custom.packhorse`, as `schema/custom.json` describes it.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -23,9 +25,9 @@ pub(crate) struct Extras {
     pub(crate) ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) run: Option<Execution>,
-    /// Left as JSON here, since it has a format number of its own.
+    /// Left as text here, since it has a format number of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) packagemap: Option<serde_json::Value>,
+    pub(crate) packagemap: Option<Box<RawValue>>,
 }
 
 impl Extras {
@@ -33,9 +35,9 @@ impl Extras {
     pub(crate) const KEY: &str = "packhorse";
 
     /// The extras of a packet, which are empty if another tool made it.
-    pub(crate) fn of(metadata: &Metadata) -> Result<Self, FormatError> {
-        match metadata.custom.get(Self::KEY) {
-            Some(json) => Ok(Self::deserialize(json)?),
+    pub(crate) fn of(packet: &Packet) -> Result<Self, FormatError> {
+        match &packet.extras {
+            Some(text) => Ok(serde_json::from_str::<Object<Self>>(text.get())?.0),
             None => Ok(Self::default()),
         }
     }

@@ -13,6 +13,8 @@ impl Limit {
     pub(crate) const METADATA: Self = Self(512 << 20);
     /// The index, which takes about 40 bytes for each packet.
     pub(crate) const INDEX: Self = Self(256 << 20);
+    /// A file that is given with `--custom`.
+    pub(crate) const CUSTOM: Self = Self(64 << 20);
     /// A bundle's list of packets, with room for half a million.
     pub(crate) const MANIFEST: Self = Self(64 << 20);
     /// The configuration, or any other file of settings, credentials or certificates.

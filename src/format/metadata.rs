@@ -1,13 +1,14 @@
-//! What a packet is: its name, parameters, files and dependencies.
+//! All of a packet's metadata, with other tools' `custom` JSON parsed, for library users.
 
-use std::collections::{HashMap, HashSet};
-
-use serde::{Deserialize, Deserializer, Serialize, de};
+use serde::{Deserialize, Serialize};
 
 use crate::format::json::null_as_default;
-use crate::format::{FormatError, Hash, PacketId, PacketName, PacketPath, Parameters, Timestamp};
+use crate::format::{
+    Dependency, FormatError, Git, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters,
+    Times,
+};
 
-/// The description of a packet, which never changes.
+/// The description of a packet, which never changes. [`Packet`] is the same without `custom`.
 ///
 /// This is a reading of the stored document, which may hold more. The document's bytes, and not
 /// this value, are what its hash covers.
@@ -49,100 +50,13 @@ impl Metadata {
 
     /// Reads the metadata that is filed under `id`.
     pub(crate) fn parse(id: PacketId, bytes: &[u8]) -> Result<Self, FormatError> {
-        serde_json::from_slice::<Self>(bytes)?.checked(Some(id))
+        #[derive(Deserialize)]
+        struct OnlyCustom {
+            custom: Option<serde_json::Map<String, serde_json::Value>>,
+        }
+        let Packet { schema_version, id, name, parameters, time, files, depends, git, .. } =
+            Packet::parse(id, bytes)?;
+        let custom = serde_json::from_slice::<OnlyCustom>(bytes)?.custom.unwrap_or_default();
+        Ok(Self { schema_version, id, name, parameters, time, files, depends, git, custom })
     }
-
-    /// Applies the rules that span several values.
-    pub(super) fn checked(mut self, id: Option<PacketId>) -> Result<Self, FormatError> {
-        if let Some(expected) = id.filter(|id| *id != self.id) {
-            return Err(FormatError::WrongId { expected, found: self.id });
-        }
-        let mut by_path = HashMap::with_capacity(self.files.len());
-        for file in &self.files {
-            if by_path.insert(file.path.as_str(), file).is_some_and(|twin| twin != file) {
-                return Err(FormatError::PathCollision(file.path.clone()));
-            }
-        }
-        if let Some(file) = self
-            .files
-            .iter()
-            .flat_map(|file| file.path.folders())
-            .find_map(|folder| by_path.get(folder))
-        {
-            return Err(FormatError::PathCollision(file.path.clone()));
-        }
-        // Real packets list a path twice with the same content.
-        if by_path.len() < self.files.len() {
-            let mut seen = HashSet::new();
-            self.files.retain(|file| seen.insert(file.path.clone()));
-        }
-        Ok(self)
-    }
-}
-
-/// When a packet was made.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Times {
-    /// When work on it began.
-    pub start: Timestamp,
-    /// When it was finished.
-    pub end: Timestamp,
-}
-
-/// One file of a packet.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct PacketFile {
-    /// Where it lies in the packet.
-    pub path: PacketPath,
-    /// Its length in bytes.
-    #[serde(deserialize_with = "whole_number")]
-    pub size: u64,
-    /// The hash of its content.
-    pub hash: Hash,
-}
-
-/// A packet that another was made from.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Dependency {
-    /// The packet that was used.
-    pub packet: PacketId,
-    /// The query that found it. The older format does not record one.
-    pub query: Option<String>,
-    /// The files that were taken from it.
-    pub files: Vec<DependencyFile>,
-}
-
-/// A file that was taken from a dependency.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct DependencyFile {
-    /// Its path in the packet that took it.
-    pub here: PacketPath,
-    /// Its path in the dependency.
-    pub there: PacketPath,
-}
-
-/// The state of a git work tree.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Git {
-    /// The commit that was checked out.
-    pub sha: Option<String>,
-    /// The branch, unless the head was detached.
-    pub branch: Option<String>,
-    /// The addresses of the remotes.
-    #[serde(default)]
-    pub url: Vec<String>,
-}
-
-/// Reads a size, which R holds as a double and may write as `1e+05`.
-fn whole_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
-    let number = serde_json::Number::deserialize(deserializer)?;
-    number
-        .as_u64()
-        .or_else(|| number.as_f64()?.to_string().parse().ok())
-        .ok_or_else(|| de::Error::custom(format_args!("{number} is not a size in bytes")))
 }

@@ -15,20 +15,22 @@ pub(crate) struct Record {
 impl Record {
     /// Reads the record that is filed under `id`.
     pub(crate) fn parse(id: PacketId, bytes: &[u8]) -> Result<Self, FormatError> {
-        // The types are as strict as the schema, which is needed only to say what is wrong.
-        let record: Self = serde_json::from_slice(bytes)
-            .ok()
-            .filter(|_| bytes.starts_with(b"{"))
-            .map_or_else(|| Self::from_json(&json::parse_json(bytes)?), Ok)?;
+        let record = Self::parse_any(bytes)?;
         if record.packet != id {
             return Err(FormatError::WrongId { expected: id, found: record.packet });
         }
         Ok(record)
     }
 
-    pub(crate) fn from_json(json: &serde_json::Value) -> Result<Self, FormatError> {
-        schema::RECORD.check(json)?;
-        Ok(Self::deserialize(json)?)
+    pub(crate) fn parse_any(bytes: &[u8]) -> Result<Self, FormatError> {
+        match json::parse_json_as(bytes) {
+            Ok(json::Object(record)) => Ok(record),
+            Err(error) => {
+                // The types are as strict as the schema, whose message says better what is wrong.
+                schema::RECORD.check_if_small(bytes)?;
+                Err(error)
+            }
+        }
     }
 
     pub(crate) fn to_bytes(self) -> Vec<u8> {

@@ -13,10 +13,13 @@ pub(super) static RECORD: Schema = Schema::new(include_str!("../../schema/record
 pub(super) static CUSTOM: Schema =
     Schema::new(include_str!("../../schema/custom.json"), "/custom/packhorse");
 
+/// JSON can take 200 times its size as a tree, so this is as much text as is ever made into one.
+const LARGEST_TREE: usize = 128 << 10;
+
 /// A schema that is compiled when first used.
 pub(super) struct Schema {
     source: &'static str,
-    /// Where in a document the schema applies, as a JSON pointer.
+    /// Where in a document the schema applies, as a JSON pointer, for messages.
     pointer: &'static str,
     validator: OnceLock<Validator>,
 }
@@ -26,11 +29,16 @@ impl Schema {
         Self { source, pointer, validator: OnceLock::new() }
     }
 
-    /// Names the first place where `document` breaks the schema.
-    pub(super) fn check(&self, document: &Value) -> Result<(), FormatError> {
-        let Some(value) = document.pointer(self.pointer) else {
+    /// Checks text that is small enough to be worth parsing into a tree, and passes any other.
+    pub(super) fn check_if_small(&self, text: &[u8]) -> Result<(), FormatError> {
+        if text.len() > LARGEST_TREE {
             return Ok(());
-        };
+        }
+        self.check(&serde_json::from_slice(text)?)
+    }
+
+    /// Names the first place where `value` breaks the schema.
+    pub(super) fn check(&self, value: &Value) -> Result<(), FormatError> {
         self.validator().validate(value).map_err(|error| {
             // The offending value may be huge, or a secret, so only its place is shown.
             let place = format!("{}{}", self.pointer, error.instance_path());
@@ -68,7 +76,7 @@ mod tests {
             r#"in the document, "packet" is a required property"#
         );
         assert_eq!(problem(&METADATA, json!([])), r#"the document is not of type "object""#);
-        let custom = json!({"custom": {"packhorse": {"executable": 1}}});
+        let custom = json!({"executable": 1});
         assert_eq!(
             problem(&CUSTOM, custom),
             r#"/custom/packhorse/executable is not of type "array""#
@@ -77,8 +85,7 @@ mod tests {
 
     #[test]
     fn a_later_package_map_format_can_still_travel() {
-        let with_format =
-            |format| json!({"custom": {"packhorse": {"packagemap": {"format": format}}}});
+        let with_format = |format| json!({"packagemap": {"format": format}});
         assert!(CUSTOM.check(&with_format(2)).is_ok());
         assert!(CUSTOM.check(&with_format(1)).is_err());
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::format::{Metadata, PacketId, PacketName, Parameters, Value};
+use crate::format::{Packet, PacketId, PacketName, Parameters, Value};
 
 /// The part of a packet's metadata that queries look at. It is small, since a catalog holds one for
 /// every packet.
@@ -43,8 +43,8 @@ impl Summary {
     }
 }
 
-impl From<&Metadata> for Summary {
-    fn from(metadata: &Metadata) -> Self {
+impl From<&Packet> for Summary {
+    fn from(metadata: &Packet) -> Self {
         let mut depends: Vec<_> =
             metadata.depends.iter().map(|dependency| dependency.packet).collect();
         depends.sort_unstable();

@@ -18,7 +18,7 @@ use zip::{CompressionMethod, ZipArchive};
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, Limit, Metadata, PacketFile, PacketId, Record, parse_json,
+    Document, FormatError, Hash, Limit, Packet, PacketFile, PacketId, Record, parse_json_as,
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
@@ -140,8 +140,7 @@ impl Location for BundleLocation {
     }
 
     fn list(&self, _: &[Record]) -> Result<Listing> {
-        let manifest = parse_json(&self.read(MANIFEST, Limit::MANIFEST)?)
-            .and_then(|json| Ok(Manifest::deserialize(json)?))
+        let manifest: Manifest = parse_json_as(&self.read(MANIFEST, Limit::MANIFEST)?)
             .map_err(|error| self.fault(MANIFEST, error))?;
         let record = |Listed { packet, hash }| Record { packet, hash, time: clock::now() };
         Ok(Listing {
@@ -184,7 +183,7 @@ impl Location for BundleLocation {
             .collect())
     }
 
-    fn deliver(&self, _: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
         Err(Error::BadBundle(self.path.clone(), "nothing can be added to it".to_owned()))
     }
 

@@ -29,7 +29,7 @@ pub use s3::Bucket;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, FormatError, Hash, Metadata, PacketFile, PacketId, PacketName, Record,
+    Document, FormatError, Hash, Packet, PacketFile, PacketId, PacketName, Record,
 };
 use crate::interrupt::Interrupt;
 use crate::repository::{Listing, OpenOptions, Opener, Repository};
@@ -46,7 +46,7 @@ pub(crate) struct Wanted {
 }
 
 impl Wanted {
-    pub(crate) fn new(packet: &Metadata, file: &PacketFile) -> Self {
+    pub(crate) fn new(packet: &Packet, file: &PacketFile) -> Self {
         Self { file: file.clone(), packet: packet.id, name: packet.name.clone() }
     }
 }
@@ -109,12 +109,12 @@ pub(crate) trait Location: Send + Sync {
     fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>>;
 
     /// Whether all of a packet's files are there, for a location that cannot find them by hash.
-    fn holds_whole(&self, _: &Metadata) -> Option<bool> {
+    fn holds_whole(&self, _: &Packet) -> Option<bool> {
         None
     }
 
     /// Starts sending it these packets.
-    fn deliver(&self, packets: &[&Metadata]) -> Result<Box<dyn Delivery + '_>>;
+    fn deliver(&self, packets: &[&Packet]) -> Result<Box<dyn Delivery + '_>>;
 
     /// How many requests are worth having under way at once.
     fn concurrency(&self) -> usize;
@@ -198,7 +198,7 @@ fn generations(documents: Vec<&Document>) -> Vec<Vec<&Document>> {
     let (mut groups, mut group_of) = (Vec::<Vec<_>>::new(), HashMap::<_, usize>::new());
     for document in documents {
         let after = document
-            .metadata()
+            .packet()
             .depends
             .iter()
             .filter_map(|dependency| group_of.get(&dependency.packet));

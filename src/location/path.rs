@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, Metadata, PacketFile, PacketId, Record};
+use crate::format::{Document, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
 use crate::repository::{Content, Listing, Opener, Repository, Staging};
@@ -72,7 +72,7 @@ impl Location for PathLocation {
         files.par_iter().filter_map(if_missing).collect()
     }
 
-    fn deliver(&self, _: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
         Ok(Box::new(Staging::new(&self.repository, "transfer")?))
     }
 

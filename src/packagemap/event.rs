@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{FormatError, Hash, Metadata, PacketId, Timestamp, Value};
+use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
 use crate::packagemap::stamp::{ACTIVATION, Served, Stamp};
 use crate::packagemap::{MapId, Result};
@@ -119,7 +119,7 @@ impl Entry {
         }
     }
 
-    pub(super) fn of(packet: &Metadata) -> Result<Option<Self>> {
+    pub(super) fn of(packet: &Packet) -> Result<Option<Self>> {
         let Some(stamp) = Stamp::of(packet)? else { return Ok(None) };
         let Stamp {
             author,
@@ -190,11 +190,11 @@ impl AsRef<Event> for Activation {
     }
 }
 
-pub(super) fn map_of(packet: &Metadata) -> Result<MapId, FormatError> {
+pub(super) fn map_of(packet: &Packet) -> Result<MapId, FormatError> {
     MapId::new(parameter(packet, "target")?, parameter(packet, "map")?)
 }
 
-fn parameter<'p>(packet: &'p Metadata, key: &str) -> Result<&'p str, FormatError> {
+fn parameter<'p>(packet: &'p Packet, key: &str) -> Result<&'p str, FormatError> {
     let missing = || {
         FormatError::invalid(
             "package map packet",

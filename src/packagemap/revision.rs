@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::format::{Dependency, Hash, Metadata, PacketId};
+use crate::format::{Dependency, Hash, Packet, PacketId};
 use crate::packagemap::event::map_of;
 use crate::packagemap::stamp::{Feed, Stamp, StoredSegment, VERSION};
 use crate::packagemap::{Error, MapId, PackageMaps, Result};
@@ -61,7 +61,7 @@ impl Revision {
 
 /// A version's packet, whose XML has not been read yet and may not be present.
 pub(super) struct Stored {
-    pub(super) packet: Metadata,
+    pub(super) packet: Packet,
     pub(super) map: MapId,
     pub(super) segments: Vec<StoredSegment>,
     pub(super) links: Links,
@@ -98,7 +98,7 @@ impl PackageMaps {
     }
 
     pub(super) fn stored(&self, version: PacketId) -> Result<Stored> {
-        let packet = self.repository.metadata(version)?;
+        let packet = self.repository.packet(version)?;
         let Some(stamp) = Stamp::of(&packet)?.filter(|_| packet.name == *VERSION) else {
             return Err(Error::NotInHistory(version, "any map".to_owned()));
         };

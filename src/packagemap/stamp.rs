@@ -6,7 +6,7 @@ use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{Extras, FormatError, Hash, Metadata, PacketId, PacketPath};
+use crate::format::{Extras, FormatError, Hash, Packet, PacketId, PacketPath};
 use crate::packagemap::order::Vector;
 use crate::packagemap::{Error, Provenance, Result};
 use crate::roxie::Kind;
@@ -84,17 +84,19 @@ pub(super) struct StoredSegment {
 
 impl Stamp {
     /// The stamp of a packet. One that only happens to have our name has none.
-    pub(super) fn of(packet: &Metadata) -> Result<Option<Self>> {
-        let Some(json) = packet.custom.get(Extras::KEY).and_then(|extras| extras.get("packagemap"))
-        else {
-            return Ok(None);
+    pub(super) fn of(packet: &Packet) -> Result<Option<Self>> {
+        #[derive(Deserialize)]
+        struct OnlyFormat {
+            format: Option<u64>,
+        }
+        let Some(text) = Extras::of(packet)?.packagemap else { return Ok(None) };
+        let unreadable = |error: serde_json::Error| {
+            FormatError::invalid("package map packet", &packet.id.to_string(), error.to_string())
         };
-        if json["format"] != FORMAT {
+        let OnlyFormat { format } = serde_json::from_str(text.get()).map_err(unreadable)?;
+        if format != Some(FORMAT) {
             return Err(Error::NewerFormat(packet.id));
         }
-        let unreadable = |error| {
-            FormatError::invalid("package map packet", &packet.id.to_string(), format!("{error}"))
-        };
-        Ok(Some(Self::deserialize(json).map_err(unreadable)?))
+        Ok(Some(serde_json::from_str(text.get()).map_err(unreadable)?))
     }
 }

@@ -341,7 +341,8 @@ impl<'a> Transaction<'a> {
         packet.id = earlier.max().map_or(packet.id, |last| packet.id.after(last));
         packet.parameters.insert("target".to_owned(), map.target().as_str().into());
         packet.parameters.insert("map".to_owned(), map.name().into());
-        packet.extras.packagemap = Some(serde_json::to_value(stamp).map_err(FormatError::from)?);
+        packet.extras.packagemap =
+            Some(serde_json::value::to_raw_value(stamp).map_err(FormatError::from)?);
         Ok(packet)
     }
 

@@ -142,7 +142,7 @@ impl<'a> Inquiry<'a> {
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
         let repository = self.repository;
         let metadata = (!packet.depends.is_empty())
-            .then(|| repository.or_skip(packet.id, repository.metadata(packet.id)));
+            .then(|| repository.or_skip(packet.id, repository.packet(packet.id)));
         let Some(metadata) = metadata.flatten() else { return Vec::new() };
         let bindings = Bindings::new().with_this(&metadata.parameters);
         let ask_again = |Dependency { packet: used, query, .. }| {

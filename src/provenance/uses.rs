@@ -1,6 +1,6 @@
 //! Which files of another packet a command is given, and where.
 
-use crate::format::{FormatError, Metadata, PacketPath};
+use crate::format::{FormatError, Packet, PacketPath};
 use crate::query::Query;
 
 /// Files of the one packet that a query finds. In the query, `this:` reads the new parameters.
@@ -54,7 +54,7 @@ impl Use {
         self
     }
 
-    pub(super) fn placement(&self, packet: &Metadata) -> &Placement {
+    pub(super) fn placement(&self, packet: &Packet) -> &Placement {
         let has = |there: &PacketPath| packet.files.iter().any(|file| file.path.is_within(there));
         self.others
             .iter()

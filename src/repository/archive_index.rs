@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use parking_lot::{Mutex, MutexGuard};
 
 use crate::error::Result;
-use crate::format::{Hash, Metadata, PacketId};
+use crate::format::{Hash, Packet, PacketId};
 use crate::repository::Repository;
 use crate::repository::layout::Layout;
 
@@ -35,7 +35,7 @@ impl ArchiveIndex {
         for id in repository.present_ids()? {
             // Whoever reads the catalog has been warned of unreadable metadata already.
             if !entries.packets.contains(&id)
-                && let Ok(packet) = repository.metadata(id)
+                && let Ok(packet) = repository.packet(id)
             {
                 entries.add(&repository.layout, &packet);
             }
@@ -44,7 +44,7 @@ impl ArchiveIndex {
     }
 
     /// Takes in a packet that this process has just added.
-    pub(super) fn add(&self, layout: &Layout, packet: &Metadata) {
+    pub(super) fn add(&self, layout: &Layout, packet: &Packet) {
         let mut entries = self.entries();
         if entries.in_use {
             entries.add(layout, packet);
@@ -57,7 +57,7 @@ impl ArchiveIndex {
 }
 
 impl Entries {
-    fn add(&mut self, layout: &Layout, packet: &Metadata) {
+    fn add(&mut self, layout: &Layout, packet: &Packet) {
         if let Some(folder) = layout.archived(packet)
             && self.packets.insert(packet.id)
         {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{
-    Amount, Extras, FormatError, Metadata, PacketFile, PacketId, PacketPath, portable,
+    Amount, Extras, FormatError, Packet, PacketFile, PacketId, PacketPath, portable,
 };
 use crate::repository::stream::copy_checked;
 use crate::repository::{Content, Repository, Staging};
@@ -67,7 +67,7 @@ impl Checkout {
     }
 
     /// Chooses the files, and makes sure that each has room.
-    pub(crate) fn plan<'a>(&'a self, packet: &'a Metadata) -> Result<Plan<'a>> {
+    pub(crate) fn plan<'a>(&'a self, packet: &'a Packet) -> Result<Plan<'a>> {
         let Extras { executable, empty_folders: mut folders, ranks, .. } = Extras::of(packet)?;
         let of_rank = self.rank.map(|number| {
             let rank = ranks.iter().find(|rank| rank.number == number);
@@ -133,7 +133,7 @@ fn check_room_for_folder(folder: &Path) -> Result<()> {
 
 /// A checkout that has been found possible.
 pub(crate) struct Plan<'a> {
-    packet: &'a Metadata,
+    packet: &'a Packet,
     pub(crate) files: Vec<&'a PacketFile>,
     folders: Vec<PacketPath>,
     executable: HashSet<PacketPath>,

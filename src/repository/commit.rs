@@ -16,7 +16,7 @@ use rayon::prelude::*;
 use crate::clock;
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Amount, Document, Metadata, PacketId, portable};
+use crate::format::{Amount, Document, Packet, PacketId, portable};
 use crate::report::Progress;
 use crate::repository::{Staging, check_all_are_held};
 
@@ -46,7 +46,7 @@ impl Staging {
             let coming: HashSet<_> = documents.iter().map(|document| document.id()).collect();
             let needed = documents
                 .iter()
-                .flat_map(|document| &document.metadata().depends)
+                .flat_map(|document| &document.packet().depends)
                 .map(|dependency| dependency.packet);
             self.work.pin(needed.filter(|id| !coming.contains(id)).collect::<HashSet<_>>())?;
         }
@@ -82,13 +82,13 @@ impl Staging {
         let layout = &self.repository.layout;
         for packet in &placed {
             self.work.rename_new(&packet.record, &layout.local_record(packet.document.id()))?;
-            self.repository.archive_index.add(layout, packet.document.metadata());
+            self.repository.archive_index.add(layout, packet.document.packet());
         }
         // A collection moves files and then reads the records. This does the opposite, so one of
         // the two always sees the other.
         let bins = self.repository.bins()?;
         for packet in placed.iter().filter(|_| !bins.is_empty()) {
-            self.repository.reclaim(&self.work, &bins, packet.document.metadata())?;
+            self.repository.reclaim(&self.work, &bins, packet.document.packet())?;
         }
         self.work.flush()?;
 
@@ -98,7 +98,7 @@ impl Staging {
         {
             // These uploads are now in the archive, and no draft can need them. One that stays
             // behind only wastes space.
-            for file in placed.iter().flat_map(|packet| &packet.document.metadata().files) {
+            for file in placed.iter().flat_map(|packet| &packet.document.packet().files) {
                 let _ = self.work.remove(&layout.by_hash(&file.hash));
             }
         }
@@ -116,7 +116,7 @@ impl Staging {
     ) -> Vec<T> {
         let mut kept = HashSet::new();
         let passes = |packet: &T| {
-            let metadata = document(packet).metadata();
+            let metadata = document(packet).packet();
             let outcome = self.check_dependencies(metadata, &kept).and_then(|()| check(packet));
             match outcome {
                 Ok(()) => kept.insert(metadata.id),
@@ -129,18 +129,18 @@ impl Staging {
         packets.into_iter().filter(passes).collect()
     }
 
-    fn check_dependencies(&self, packet: &Metadata, coming: &HashSet<PacketId>) -> Result<()> {
+    fn check_dependencies(&self, packet: &Packet, coming: &HashSet<PacketId>) -> Result<()> {
         if !self.needs_dependencies {
             return Ok(());
         }
-        let mut needed = packet.depends.iter().map(|dependency| dependency.packet);
+        let mut needed = packet.dependencies();
         needed
             .find(|id| !coming.contains(id) && !self.repository.is_present(*id))
             .map_or(Ok(()), |id| Err(Error::MissingDependency(id)))
     }
 
     fn admit(&self, document: &Document) -> Result<()> {
-        let packet = document.metadata();
+        let packet = document.packet();
         if self.repository.is_purged(packet.id) {
             return Err(Error::Purged(packet.id));
         }
@@ -180,7 +180,7 @@ impl Staging {
         let mut claimed = HashSet::new();
         for packet in packets {
             self.work.create_folder(&packet.tree)?;
-            let files = &packet.document.metadata().files;
+            let files = &packet.document.packet().files;
             // Every file system refuses to create a file twice, but not all refuse to move one onto another.
             let may_move = portable::clash(files.iter().map(|file| &file.path)).is_none();
             for file in files {
@@ -229,7 +229,7 @@ impl Staging {
 
     fn fill_store(&self, packets: &[Prepared<'_>]) -> Result<()> {
         let mut staged = std::mem::take(&mut *self.staged());
-        let files = packets.iter().flat_map(|packet| &packet.document.metadata().files);
+        let files = packets.iter().flat_map(|packet| &packet.document.packet().files);
         let mut wanted: Vec<_> = files
             .filter_map(|file| staged.remove_entry(&file.hash))
             .filter(|(_, staged)| staged.for_store)
@@ -242,7 +242,7 @@ impl Staging {
     }
 
     fn place_packet(&self, packet: &Prepared<'_>) -> Result<()> {
-        let metadata = packet.document.metadata();
+        let metadata = packet.document.packet();
         // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
         if let Some(file) = &packet.metadata {
             self.repository.place_metadata(
@@ -258,7 +258,7 @@ impl Staging {
         }
     }
 
-    fn place_tree(&self, packet: &Metadata, tree: &Path, folder: &Path) -> Result<()> {
+    fn place_tree(&self, packet: &Packet, tree: &Path, folder: &Path) -> Result<()> {
         if self.work.rename(tree, folder).is_ok() {
             return Ok(());
         }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use crate::disk::if_exists;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Metadata, PacketFile, PacketId, PacketPath, portable};
+use crate::format::{Hash, Packet, PacketFile, PacketId, PacketPath, portable};
 use crate::report::Warning;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Item, Repository};
@@ -64,7 +64,7 @@ impl Content {
     /// Gives `attempt` each copy of one of a packet's files, until it finds one intact.
     pub(crate) fn with_file<T>(
         &self,
-        packet: &Metadata,
+        packet: &Packet,
         file: &PacketFile,
         attempt: impl FnMut(File) -> Result<T>,
     ) -> Result<T> {
@@ -183,7 +183,7 @@ pub(crate) fn is_intact(path: &Path, hash: &Hash) -> bool {
 
 /// Fails if one of a packet's files has displaced another in `folder`, as it does on a file system
 /// that takes two paths for one.
-pub(crate) fn check_all_are_held(packet: &Metadata, folder: &Path) -> Result<()> {
+pub(crate) fn check_all_are_held(packet: &Packet, folder: &Path) -> Result<()> {
     let is_held = |file: &PacketFile| is_intact(&file.path.under(folder), &file.hash);
     match portable::clash(packet.files.iter().map(|file| &file.path)) {
         Some((one, other)) if !packet.files.iter().all(is_held) => {

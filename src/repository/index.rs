@@ -13,7 +13,7 @@ use serde_json::Number;
 
 use crate::disk::{self, Access, for_each_entry, if_exists};
 use crate::error::Result;
-use crate::format::{Hash, HashAlgorithm, Limit, Metadata, PacketId, PacketName, Summary, Value};
+use crate::format::{Hash, HashAlgorithm, Limit, Packet, PacketId, PacketName, Summary, Value};
 use crate::repository::Repository;
 
 const HEADER: &[u8] = b"packhorse index 1\n";
@@ -61,9 +61,9 @@ impl Repository {
 
     /// Drops the index if it disagrees with metadata that has been checked, as it does if it was made
     /// while that was damaged.
-    pub(crate) fn check_index(&self, packets: &[Metadata]) {
+    pub(crate) fn check_index(&self, packets: &[Packet]) {
         let entries = self.read_index();
-        let disagrees = |packet: &Metadata| {
+        let disagrees = |packet: &Packet| {
             let found = entries.binary_search_by_key(&packet.id, |(summary, _)| summary.id);
             found.is_ok_and(|index| entries[index].0 != Summary::from(packet))
         };

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::format::{
-    Config, FileName, Hash, LOCAL, LocationEntry, Metadata, PacketId, Settings, check_portable_name,
+    Config, FileName, Hash, LOCAL, LocationEntry, Packet, PacketId, Settings, check_portable_name,
 };
 
 /// The folder that makes its parent a repository.
@@ -88,7 +88,7 @@ impl Layout {
         Some(self.root.join(self.settings.path_archive.as_ref()?))
     }
 
-    pub(crate) fn archived(&self, packet: &Metadata) -> Option<PathBuf> {
+    pub(crate) fn archived(&self, packet: &Packet) -> Option<PathBuf> {
         Some(self.archive()?.join(packet.name.as_str()).join(packet.id.to_string()))
     }
 

@@ -54,7 +54,7 @@ pub(crate) use workspace::{Supplies, Workspace};
 use crate::disk::Lock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, Document, Hash, Limit, Metadata, PacketId, Record, Settings, covered_bytes,
+    Amount, Document, Hash, Limit, Metadata, Packet, PacketId, Record, Settings, covered_bytes,
 };
 use crate::report::{Progress, Reporter, Warning};
 
@@ -100,14 +100,20 @@ impl Repository {
         self.layout.local_record(id).exists()
     }
 
-    /// Reads a packet's metadata.
+    /// Reads a packet's metadata, with all that other tools keep under `custom`.
     pub fn metadata(&self, id: PacketId) -> Result<Metadata> {
+        Metadata::parse(id, &self.metadata_bytes(id)?)
+            .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
+    }
+
+    /// Reads a packet's metadata without `custom`, which can cost much more than the rest.
+    pub fn packet(&self, id: PacketId) -> Result<Packet> {
         Ok(self.metadata_and_length(id)?.0)
     }
 
-    fn metadata_and_length(&self, id: PacketId) -> Result<(Metadata, usize)> {
+    fn metadata_and_length(&self, id: PacketId) -> Result<(Packet, usize)> {
         let bytes = self.metadata_bytes(id)?;
-        let packet = Metadata::parse(id, &bytes)
+        let packet = Packet::parse(id, &bytes)
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })?;
         Ok((packet, bytes.len()))
     }
@@ -133,12 +139,12 @@ impl Repository {
     }
 
     /// The metadata of a packet whose files are about to be used, checked against its record.
-    pub(crate) fn present_metadata(&self, id: PacketId) -> Result<Metadata> {
+    pub(crate) fn present_metadata(&self, id: PacketId) -> Result<Packet> {
         self.metadata_covered_by(id, || self.local_record(id))
     }
 
     /// The same for a packet that may be only known.
-    pub(crate) fn trusted_metadata(&self, id: PacketId) -> Result<Metadata> {
+    pub(crate) fn trusted_metadata(&self, id: PacketId) -> Result<Packet> {
         if self.is_present(id) {
             return self.present_metadata(id);
         }
@@ -149,10 +155,10 @@ impl Repository {
         &self,
         id: PacketId,
         record: impl FnOnce() -> Result<Record>,
-    ) -> Result<Metadata> {
+    ) -> Result<Packet> {
         let bytes = self.metadata_bytes(id)?;
         covered_bytes(&bytes, &record()?.hash)
-            .and_then(|bytes| Metadata::parse(id, bytes))
+            .and_then(|bytes| Packet::parse(id, bytes))
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
     }
 

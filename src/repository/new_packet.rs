@@ -1,12 +1,10 @@
 //! The metadata of a packet that packhorse itself makes.
 
-use serde_json::{Map, Value};
-
 use crate::clock;
 use crate::error::Result;
 use crate::format::{
-    Dependency, Document, Extras, FormatError, Git, HashAlgorithm, Metadata, PacketFile, PacketId,
-    PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
+    Dependency, Document, Extras, FormatError, Git, HashAlgorithm, JsonText, Packet, PacketFile,
+    PacketId, PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
 };
 use crate::report::Warning;
 use crate::repository::Staging;
@@ -23,7 +21,7 @@ pub(crate) struct NewPacket {
     pub(crate) git: Option<Git>,
     pub(crate) extras: Extras,
     /// The keys of `custom` other than ours.
-    pub(crate) custom: Map<String, Value>,
+    pub(crate) custom: Vec<(String, JsonText)>,
 }
 
 impl NewPacket {
@@ -42,7 +40,7 @@ impl NewPacket {
                 system: format!("{}-{}", std::env::consts::OS, std::env::consts::ARCH),
                 ..Extras::default()
             },
-            custom: Map::new(),
+            custom: Vec::new(),
         })
     }
 
@@ -99,13 +97,18 @@ impl NewPacket {
     }
 
     fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {
-        let Self { id, name, start, parameters, files, depends, git, extras, mut custom } = self;
-        custom.insert(Extras::KEY.to_owned(), serde_json::to_value(extras)?);
-        let time = Times { start, end: clock::now() };
-        let schema_version = SCHEMA_VERSION.to_owned();
-        Document::new(
-            Metadata { schema_version, id, name, parameters, time, files, depends, git, custom },
-            algorithm,
-        )
+        let Self { id, name, start, parameters, files, depends, git, extras, custom } = self;
+        let packet = Packet {
+            schema_version: SCHEMA_VERSION.to_owned(),
+            id,
+            name,
+            parameters,
+            time: Times { start, end: clock::now() },
+            files,
+            depends,
+            git,
+            extras: Some(serde_json::value::to_raw_value(&extras)?),
+        };
+        Document::new(packet, &custom, algorithm)
     }
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use crate::disk::{self, Access, Batch, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{
-    Document, Hash, Limit, LocationEntry, Metadata, ORPHAN, PacketId, Record, covered_bytes,
+    Document, Hash, Limit, LocationEntry, ORPHAN, Packet, PacketId, Record, covered_bytes,
 };
 use crate::repository::{Repository, own_file};
 
@@ -85,7 +85,7 @@ impl Repository {
         if covered_bytes(&bytes, hash).is_ok() {
             return Ok(());
         }
-        Err(match Metadata::parse(id, &bytes) {
+        Err(match Packet::parse(id, &bytes) {
             Ok(_) => Error::Conflict(id),
             Err(cause) => Error::Unreadable { path: self.layout.metadata(id), cause },
         })

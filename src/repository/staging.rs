@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::clock;
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FileName, FormatError, Hash, Metadata, PacketFile, Settings};
+use crate::format::{FileName, FormatError, Hash, Packet, PacketFile, Settings};
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
@@ -125,7 +125,7 @@ impl Staging {
     }
 
     /// Makes sure that a commit has what it needs for this file, from what the repository holds.
-    pub(super) fn gather(&self, packet: &Metadata, file: &PacketFile) -> Result<()> {
+    pub(super) fn gather(&self, packet: &Packet, file: &PacketFile) -> Result<()> {
         if let Some(staged) = self.staged().get(&file.hash) {
             let wrong_size = FormatError::WrongSize { expected: file.size, found: staged.size };
             return if staged.size == file.size {

@@ -53,7 +53,7 @@ impl Repository {
         let sizes = |&id| {
             progress.iter().for_each(Progress::file_done);
             let files =
-                self.or_skip(id, self.metadata(id)).map(|packet| packet.files).unwrap_or_default();
+                self.or_skip(id, self.packet(id)).map(|packet| packet.files).unwrap_or_default();
             files.into_iter().map(|file| (file.hash, Amount::file(file.size)))
         };
         let files: Vec<_> = present.par_iter().flat_map_iter(sizes).collect();

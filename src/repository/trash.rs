@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use crate::clock;
 use crate::disk::{self, Batch, if_exists};
 use crate::error::Result;
-use crate::format::{FileName, Hash, Metadata, PacketId};
+use crate::format::{FileName, Hash, Packet, PacketId};
 use crate::repository::Repository;
 use crate::repository::layout::Area;
 
@@ -82,7 +82,7 @@ impl Repository {
         for bin in self.bins().unwrap_or_default() {
             for item in bin.items().unwrap_or_default() {
                 let Item::Archived(id) = item else { continue };
-                let (folder, packet) = (bin.place_of(item), self.metadata(id));
+                let (folder, packet) = (bin.place_of(item), self.packet(id));
                 let listed = packet.iter().flat_map(|packet| &packet.files);
                 files.extend(listed.map(|file| (file.hash, file.path.under(&folder))));
             }
@@ -91,7 +91,7 @@ impl Repository {
     }
 
     /// Puts back whatever of a packet is in these bins and not in its place. Says whether anything was.
-    pub(crate) fn reclaim(&self, batch: &Batch, bins: &[Bin], packet: &Metadata) -> Result<bool> {
+    pub(crate) fn reclaim(&self, batch: &Batch, bins: &[Bin], packet: &Packet) -> Result<bool> {
         let layout = &self.layout;
         let mut any = put_back(batch, bins, &layout.metadata(packet.id), |bin| {
             bin.place_of(Item::Metadata(packet.id))

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::disk::{Access, is_executable};
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, DependencyFile, Extras, FormatError, Hash, Metadata, PacketFile, PacketId, PacketPath,
+    Amount, DependencyFile, Extras, FormatError, Hash, Packet, PacketFile, PacketId, PacketPath,
 };
 use crate::report::{Progress, Warning};
 use crate::repository::checkout::{blame_clash, copy_to};
@@ -37,7 +37,7 @@ pub(crate) struct Supplies<'p> {
 
 enum Supply<'p> {
     Input { origin: PathBuf, size: u64 },
-    Packed { packet: &'p Metadata, file: &'p PacketFile, access: Access },
+    Packed { packet: &'p Packet, file: &'p PacketFile, access: Access },
 }
 
 impl Supply<'_> {
@@ -84,7 +84,7 @@ impl<'p> Supplies<'p> {
     /// Adds a file or folder of a packet, which becomes `here`. `None` is the top of either.
     pub(crate) fn add_from(
         &mut self,
-        packet: &'p Metadata,
+        packet: &'p Packet,
         there: Option<&PacketPath>,
         here: Option<&PacketPath>,
     ) -> Result<Vec<DependencyFile>> {

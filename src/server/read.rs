@@ -7,8 +7,9 @@ use axum::extract::{Path, Query, State};
 use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{IntoResponse, Response};
 use rayon::prelude::*;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+use serde_json::value::RawValue;
 
 use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, bulk, covered_bytes};
 use crate::server::access::ServerState;
@@ -36,7 +37,10 @@ pub(super) async fn metadata_text(
         .into_response())
 }
 
-pub(super) async fn metadata_json(State(state): State<ServerState>, id: Segment) -> Reply<Value> {
+pub(super) async fn metadata_json(
+    State(state): State<ServerState>,
+    id: Segment,
+) -> Reply<Box<RawValue>> {
     blocking(move || {
         serde_json::from_slice(&metadata(&state, &id?)?).map(Data).map_err(Refusal::internal)
     })
@@ -118,10 +122,20 @@ pub(super) struct PackitOptions {
     known_since: Option<f64>,
 }
 
+/// Packit tells `null` from `{}`, so the values are passed on as they are stored.
+#[derive(Serialize, Deserialize)]
+pub(super) struct PackitEntry {
+    id: PacketId,
+    name: String,
+    parameters: Option<Box<RawValue>>,
+    time: Box<RawValue>,
+    custom: Option<Box<RawValue>>,
+}
+
 pub(super) async fn packit_metadata(
     State(state): State<ServerState>,
     options: Result<Query<PackitOptions>, QueryRejection>,
-) -> Reply<Vec<Value>> {
+) -> Reply<Vec<PackitEntry>> {
     let since = options?.known_since;
     blocking(move || {
         let repository = state.backend.repository();
@@ -129,13 +143,8 @@ pub(super) async fn packit_metadata(
             if let Some(since) = since {
                 repository.any_record(id).ok()?.filter(|record| record.time.seconds() > since)?;
             }
-            repository.or_skip(id, repository.metadata(id))?;
-            // Packit tells `null` from `{}`, so the values come from the stored text.
-            let mut stored: Value =
-                serde_json::from_slice(&repository.metadata_bytes(id).ok()?).ok()?;
-            Some(Value::from_iter(
-                ["id", "name", "parameters", "time", "custom"].map(|key| (key, stored[key].take())),
-            ))
+            repository.or_skip(id, repository.packet(id))?;
+            serde_json::from_slice(&repository.metadata_bytes(id).ok()?).ok()
         };
         Ok(Data(known_ids(&state)?.into_par_iter().filter_map(describe).collect()))
     })

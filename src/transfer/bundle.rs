@@ -111,10 +111,10 @@ impl Repository {
         let documents: Vec<_> = packets.par_iter().map(read).collect::<Result<_>>()?;
 
         let mut seen = HashSet::new();
-        let files = documents.iter().flat_map(|document| &document.metadata().files);
+        let files = documents.iter().flat_map(|document| &document.packet().files);
         let content =
             files.filter(|file| seen.insert(file.hash)).map(|file| Amount::file(file.size)).sum();
-        let needed = documents.iter().flat_map(|document| &document.metadata().depends);
+        let needed = documents.iter().flat_map(|document| &document.packet().depends);
         let left_out = &BTreeSet::from_iter(needed.map(|dependency| dependency.packet))
             - &packets.iter().copied().collect();
         if path.is_dir() || (path.exists() && !force) {
@@ -169,7 +169,7 @@ impl Repository {
         for document in documents {
             start(&mut zip, &metadata_entry(document.id()), 0)?;
             zip.write_all(document.bytes())?;
-            for file in document.metadata().files.iter().filter(|file| seen.insert(file.hash)) {
+            for file in document.packet().files.iter().filter(|file| seen.insert(file.hash)) {
                 // An entry cannot be taken back cleanly, so a copy is chosen before one is begun.
                 let from = content
                     .open_intact(&file.hash, file.size)

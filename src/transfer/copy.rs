@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::format::bulk::{self, MAX_PACK_BYTES, SMALL_FILE, batches};
-use crate::format::{Amount, Hash, Metadata, PacketFile};
+use crate::format::{Amount, Hash, Packet, PacketFile};
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
 use crate::report::{Progress, Warning};
 use crate::repository::Repository;
@@ -36,12 +36,12 @@ pub(super) struct Offers<'p> {
     by_hash: HashMap<Hash, Vec<Offer<'p>>>,
 }
 
-type Offer<'p> = (&'p Arc<Source>, &'p Metadata, &'p PacketFile);
+type Offer<'p> = (&'p Arc<Source>, &'p Packet, &'p PacketFile);
 
 impl<'p> Offers<'p> {
     pub(super) fn add(
         &mut self,
-        packet: &'p Metadata,
+        packet: &'p Packet,
         files: impl IntoIterator<Item = &'p PacketFile>,
         sources: &'p [Arc<Source>],
     ) {

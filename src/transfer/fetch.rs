@@ -81,8 +81,8 @@ impl Preview {
         let metadata = |id| {
             self.documents
                 .get(id)
-                .map(|document| document.metadata().clone())
-                .or_else(|| repository.metadata(*id).ok())
+                .map(|document| document.packet().clone())
+                .or_else(|| repository.packet(*id).ok())
         };
         catalog.suppose(
             &self.listings,

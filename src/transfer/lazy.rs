@@ -6,7 +6,7 @@ use std::sync::{Arc, LazyLock, Weak};
 use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::format::{Amount, Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Amount, Packet, PacketFile, PacketId, PacketPath};
 use crate::location::{Location, PathLocation};
 use crate::report::Warning;
 use crate::repository::{Checkout, Repository, Staging};
@@ -51,7 +51,7 @@ impl Repository {
         if self.is_present(id) { Ok(()) } else { self.bring_files(&packet, &[file])?.keep() }
     }
 
-    fn bring_files(&self, packet: &Metadata, files: &[&PacketFile]) -> Result<Staging> {
+    fn bring_files(&self, packet: &Packet, files: &[&PacketFile]) -> Result<Staging> {
         let (staging, here) = (Staging::new(self, "read")?, PathLocation::new(self));
         let missing = here.missing_files(files)?;
         let sources = if missing.is_empty() { Vec::new() } else { self.sources_of(packet.id)? };

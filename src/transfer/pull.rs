@@ -217,7 +217,7 @@ impl Repository {
             for id in
                 self.listed_ids(&remote.entry)?.into_iter().filter(|id| catalog.get(*id).is_none())
             {
-                self.metadata(id).err().into_iter().for_each(|error| {
+                self.packet(id).err().into_iter().for_each(|error| {
                     sender.fail(Failure::new(&remote.entry.name, Some(id), error));
                 });
             }

@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use crate::disk::Stamp;
 use crate::error::{Error, Result};
-use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Packet, PacketFile, PacketId, PacketPath};
 use crate::location::Stream;
 use crate::report::Warning;
 use crate::repository::{Checker, Content, Repository, copy_checked};
@@ -47,7 +47,7 @@ enum Handle {
 pub struct FileReader {
     number: u64,
     repository: Repository,
-    packet: Arc<Metadata>,
+    packet: Arc<Packet>,
     file: PacketFile,
     position: u64,
     checker: Checker,
@@ -71,7 +71,7 @@ impl Repository {
         ))
     }
 
-    pub(crate) fn open_in(&self, packet: &Arc<Metadata>, file: &PacketFile) -> FileReader {
+    pub(crate) fn open_in(&self, packet: &Arc<Packet>, file: &PacketFile) -> FileReader {
         static COUNT: AtomicU64 = AtomicU64::new(0);
         FileReader {
             number: COUNT.fetch_add(1, Ordering::Relaxed),

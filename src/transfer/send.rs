@@ -74,7 +74,7 @@ impl<'a> Sender<'a> {
             self.fail(failure);
             return Ok(());
         }
-        let packet = parcel.document.metadata();
+        let packet = parcel.document.packet();
         self.queued =
             self.queued + Amount { files: packet.files.len() as u64 + 1, bytes: packet.size() };
         self.queue.push(parcel);
@@ -115,7 +115,7 @@ impl<'a> Sender<'a> {
     /// Returns the parcels that are worth sending again.
     fn send_batch(&mut self, parcels: Vec<Parcel>, may_repeat: bool) -> Result<Vec<Parcel>> {
         // Once a delivery has begun, what the destination holds is safe from its garbage collection.
-        let packets = Vec::from_iter(parcels.iter().map(|parcel| parcel.document.metadata()));
+        let packets = Vec::from_iter(parcels.iter().map(|parcel| parcel.document.packet()));
         let delivery =
             (!self.rules.dry_run).then(|| self.destination.deliver(&packets)).transpose()?;
         let offers = offers_of(&parcels);
@@ -148,7 +148,7 @@ impl<'a> Sender<'a> {
 
         let mut whole = Vec::new();
         for parcel in parcels {
-            let packet = parcel.document.metadata();
+            let packet = parcel.document.packet();
             let lost_file = packet.files.iter().find_map(|file| {
                 let (location, error) = copies.get(&file.hash)?.as_ref().err()?;
                 Some(Failure::new(location, Some(packet.id), error.clone().in_file(&file.path)))
@@ -184,8 +184,7 @@ impl<'a> Sender<'a> {
     }
 
     fn blocked(&self, parcel: &Parcel) -> Option<Failure> {
-        let mut dependencies =
-            parcel.document.metadata().depends.iter().map(|dependency| dependency.packet);
+        let mut dependencies = parcel.document.packet().dependencies();
         if let Some(id) = dependencies.clone().find(|id| self.conflicts.contains(id)) {
             return Some(parcel.failure(Error::Conflict(id)));
         }
@@ -229,7 +228,7 @@ impl Parcel {
 fn offers_of(parcels: &[Parcel]) -> Offers<'_> {
     let mut offers = Offers::default();
     for Parcel { document, sources } in parcels {
-        offers.add(document.metadata(), &document.metadata().files, sources);
+        offers.add(document.packet(), &document.packet().files, sources);
     }
     offers
 }

@@ -64,7 +64,7 @@ impl Repository {
             }
         }
         let mut catalog = self.catalog()?;
-        catalog.suppose(&[], documents.values().map(|document| Summary::from(document.metadata())));
+        catalog.suppose(&[], documents.values().map(|document| Summary::from(document.packet())));
         let source = Source::new(&bundle.address(), bundle);
         for id in with_dependencies(&catalog, &Vec::from_iter(documents.keys().copied())) {
             documents

@@ -184,7 +184,7 @@ impl Repository {
 
     fn archived(&self, id: PacketId) -> Option<Garbage> {
         self.layout.archive()?;
-        Some((Item::Archived(id), self.layout.archived(&self.metadata(id).ok()?)?))
+        Some((Item::Archived(id), self.layout.archived(&self.packet(id).ok()?)?))
     }
 
     /// Clears up after dead processes and broken transfers, or without `work` only measures that.
@@ -217,9 +217,8 @@ impl Repository {
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
             let later = later.entry(packet.kind()).or_default();
             *later += 1;
-            let is_old = |age| {
-                self.metadata(packet.id).is_ok_and(|packet| clock::age(packet.time.end) >= age)
-            };
+            let is_old =
+                |age| self.packet(packet.id).is_ok_and(|packet| clock::age(packet.time.end) >= age);
             to_remove.extend(
                 (*later > keep_last.unwrap_or(0) && older_than.is_none_or(is_old))
                     .then_some(packet.id),

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use crate::error::Result;
-use crate::format::{Document, Metadata, PacketId};
+use crate::format::{Document, Packet, PacketId};
 use crate::location::{Location, PathLocation, each, with_threads};
 use crate::report::Warning;
 use crate::repository::Repository;
@@ -60,9 +60,9 @@ impl Repository {
         with_threads(location.concurrency(), || {
             documents.par_extend(rest.filter_map(|record| location.metadata(record).ok()));
         });
-        let packets: Vec<Metadata> = documents.into_iter().map(Document::into_metadata).collect();
+        let packets: Vec<Packet> = documents.into_iter().map(Document::into_packet).collect();
 
-        let verdict = |packet: &Metadata| {
+        let verdict = |packet: &Packet| {
             location.holds_whole(packet).map(|is_whole| is_whole.then_some(packet.id))
         };
         if let Some(verdicts) =
@@ -79,7 +79,7 @@ impl Repository {
             .map(|file| file.hash)
             .collect();
         let is_whole =
-            |packet: &&Metadata| packet.files.iter().all(|file| !lacking.contains(&file.hash));
+            |packet: &&Packet| packet.files.iter().all(|file| !lacking.contains(&file.hash));
         Ok(packets.iter().filter(is_whole).map(|packet| packet.id).collect())
     }
 }

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Limit, Metadata, PacketId, Summary, covered_bytes};
+use crate::format::{Hash, Limit, Packet, PacketId, Summary, covered_bytes};
 use crate::report::Progress;
 use crate::repository::{Area, Item, Repository};
 
@@ -86,7 +86,7 @@ impl Needs {
                 self.spared.push(id);
                 hashes.push(mentioned_hashes(repository, id));
                 depends.extend(
-                    repository.metadata(id).iter().flat_map(|packet| Summary::from(packet).depends),
+                    repository.packet(id).iter().flat_map(|packet| Summary::from(packet).depends),
                 );
             }
         }
@@ -106,7 +106,7 @@ impl Needs {
 /// Damage to metadata could make a file look unused, so it is checked against its record.
 fn hashes_of(repository: &Repository, id: PacketId) -> Result<(Vec<Hash>, Vec<PacketId>)> {
     let bytes = repository.metadata_bytes(id)?;
-    let packet = Metadata::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
+    let packet = Packet::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
     Ok((packet.files.iter().map(|file| file.hash).collect(), Summary::from(&packet).depends))
 }
 

@@ -110,14 +110,14 @@ impl Sweep<'_> {
             }
             Item::Metadata(id) => repository.reclaim_metadata(work, bins, id),
             Item::Archived(id) => repository
-                .metadata(id)
+                .packet(id)
                 .map_or(Ok(false), |packet| repository.reclaim(work, bins, &packet)),
         }
     }
 
     /// Unless the packet is purged, a file that is not as the packet has it is someone's work.
     fn move_folder(&self, id: PacketId, from: &Path, to: &Path, purged: bool) -> Result<()> {
-        let packet = self.repository.metadata(id).ok();
+        let packet = self.repository.packet(id).ok();
         let own: HashMap<_, _> = packet
             .iter()
             .flat_map(|packet| &packet.files)

@@ -54,6 +54,51 @@ fn the_configuration_records_and_the_index_have_stated_limits() {
     sandbox.fails("list", "limited to 1 MiB");
 }
 
+/// As a tree, this JSON would take over a gigabyte.
+#[cfg(target_os = "linux")]
+#[test]
+fn custom_json_costs_a_few_times_its_size() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("custom.json", format!("[{}[0]]", "[0],".repeat(10 << 18)));
+    sandbox.write("data.txt", "x");
+    for arguments in [
+        "import data data.txt --custom many=custom.json",
+        "list",
+        "show data",
+        "gc",
+        "bundle create data.zip data",
+        "init guest",
+        "-r guest bundle import data.zip",
+    ] {
+        let mut limited = sandbox.program("sh");
+        limited.args([
+            "-c",
+            r#"ulimit -d 100000; exec "$@""#,
+            "sh",
+            env!("CARGO_BIN_EXE_packhorse"),
+        ]);
+        limited.env("PACKHORSE_ROOT", "lab").env("RAYON_NUM_THREADS", "2");
+        crate::support::Ran::of(limited.args(arguments.split(' '))).exits(0);
+    }
+}
+
+#[test]
+fn custom_json_is_stored_the_same_however_it_was_saved() {
+    let sandbox = Sandbox::with_lab("");
+    let pretty = "\u{feff}{\r\n  \"b\": [1.50, \"\\u00e9\"],\r\n  \"a\": null\r\n}\r\n";
+    sandbox.write("utf8.json", pretty);
+    sandbox.write("utf16.json", Vec::from_iter(pretty.encode_utf16().flat_map(u16::to_le_bytes)));
+    for file in ["utf8.json", "utf16.json"] {
+        sandbox.import(&format!("data --custom notes={file}"), "x");
+        assert!(sandbox.ok("show data --json").contains(r#""notes":{"b":[1.5,"é"],"a":null}"#));
+    }
+
+    sandbox.write("deep.json", "[".repeat(127) + &"]".repeat(127));
+    sandbox.fails("import data incoming --custom notes=deep.json", "recursion limit");
+    File::create(sandbox.path("huge.json")).unwrap().set_len(100 << 30).unwrap();
+    sandbox.fails("import data incoming --custom notes=huge.json", "limited to 64 MiB");
+}
+
 fn value() -> impl Strategy<Value = Value> {
     prop_oneof![
         any::<bool>().prop_map_into(),

@@ -3,8 +3,7 @@
 use std::collections::HashSet;
 use std::path::PathBuf;
 
-use anyhow::anyhow;
-use packhorse::{Amount, Import, parse_json};
+use packhorse::{Amount, Import};
 use serde_json::json;
 
 use crate::cli::failure::Usage;
@@ -68,9 +67,7 @@ impl ImportArgs {
             if !keys.insert(key) {
                 return Err(Usage(format!("--custom {key} is given twice")).into());
             }
-            let json = parse_json(&fs_err::read(file)?);
-            import =
-                import.custom(key, json.map_err(|cause| anyhow!("cannot read {file}: {cause}"))?);
+            import = import.custom_file(key, file);
         }
         Ok(self.exclude.iter().fold(import, Import::exclude))
     }

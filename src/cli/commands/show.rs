@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use indicatif::HumanBytes;
-use packhorse::{Amount, Catalog, Git, Metadata};
+use packhorse::{Amount, Catalog, Git, Packet};
 
 use crate::cli::output::Output;
 use crate::cli::select::ScopeArgs;
@@ -29,7 +29,7 @@ impl Show {
                 .out
                 .content(repository.metadata_bytes(id)?.trim_ascii_end().chain(&b"\n"[..]))?;
         } else {
-            let packet = repository.metadata(id)?;
+            let packet = repository.packet(id)?;
             print_facts(&context.out, &packet, &catalog);
             print_dependencies(&context.out, &packet, &catalog);
             print_files(&context.out, &packet);
@@ -38,7 +38,7 @@ impl Show {
     }
 }
 
-fn print_facts(out: &Output, packet: &Metadata, catalog: &Catalog) {
+fn print_facts(out: &Output, packet: &Packet, catalog: &Catalog) {
     let absence = if catalog.is_present(packet.id) { "" } else { " (not present)" };
     let facts = [
         ("id", packet.id.to_string()),
@@ -53,9 +53,8 @@ fn print_facts(out: &Output, packet: &Metadata, catalog: &Catalog) {
     out.table(given.map(|(label, value)| [label.to_owned(), value]));
 }
 
-fn command_of(packet: &Metadata) -> Option<String> {
-    let words = packet.custom.get("packhorse")?["run"]["command"].as_array()?;
-    shlex::try_join(words.iter().filter_map(|word| word.as_str())).ok()
+fn command_of(packet: &Packet) -> Option<String> {
+    shlex::try_join(packet.command()?.iter().map(String::as_str)).ok()
 }
 
 fn describe_git(git: &Git) -> String {
@@ -63,7 +62,7 @@ fn describe_git(git: &Git) -> String {
     text::join(git.sha.iter().cloned().chain(branch).chain(git.url.iter().cloned()), " ")
 }
 
-fn print_dependencies(out: &Output, packet: &Metadata, catalog: &Catalog) {
+fn print_dependencies(out: &Output, packet: &Packet, catalog: &Catalog) {
     if !packet.depends.is_empty() {
         out.text("\ndepends on");
     }
@@ -78,7 +77,7 @@ fn print_dependencies(out: &Output, packet: &Metadata, catalog: &Catalog) {
     }
 }
 
-fn print_files(out: &Output, packet: &Metadata) {
+fn print_files(out: &Output, packet: &Packet) {
     let amount = Amount { files: packet.files.len() as u64, bytes: packet.size() };
     out.text(format_args!("\n{}", text::amount(amount)));
     out.table(

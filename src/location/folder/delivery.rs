@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Config, Document, Hash, Limit, Metadata, PacketFile, PacketId, covered_bytes};
+use crate::format::{Config, Document, Hash, Limit, Packet, PacketFile, PacketId, covered_bytes};
 use crate::location::folder::{CONFIG, Existing, FolderLocation, Layout, Tree, each};
 use crate::location::{Delivery, Location, generations};
 use crate::repository::{Checker, Opener};
@@ -18,7 +18,7 @@ pub(super) struct FolderDelivery<'l, T> {
 }
 
 impl<'l, T: Tree> FolderDelivery<'l, T> {
-    pub(super) fn begin(location: &'l FolderLocation<T>, packets: &[&Metadata]) -> Result<Self> {
+    pub(super) fn begin(location: &'l FolderLocation<T>, packets: &[&Packet]) -> Result<Self> {
         let mut layout = location.layout()?;
         if !layout.exists {
             // Whoever is first decides the settings.
@@ -96,7 +96,7 @@ impl<T: Tree> Delivery for FolderDelivery<'_, T> {
         for mut generation in generations(documents.to_vec()) {
             generation.retain(|document| !refused.contains_key(&document.id()));
             let put_record = |document: &Document| match document
-                .metadata()
+                .packet()
                 .depends
                 .iter()
                 .find(|dependency| refused.contains_key(&dependency.packet))

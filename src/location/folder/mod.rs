@@ -11,8 +11,8 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Config, Document, Hash, LOCAL, Limit, LocationEntry, Metadata, PacketFile, PacketId,
-    PacketName, Record, Settings,
+    Config, Document, Hash, LOCAL, Limit, LocationEntry, Packet, PacketFile, PacketId, PacketName,
+    Record, Settings,
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
@@ -286,7 +286,7 @@ impl<T: Tree> Location for FolderLocation<T> {
     }
 
     /// This is asked by someone about to let go of their own copy, so every byte is read.
-    fn holds_whole(&self, packet: &Metadata) -> Option<bool> {
+    fn holds_whole(&self, packet: &Packet) -> Option<bool> {
         let Ok(layout) = self.layout() else { return Some(false) };
         let holds = |file: &PacketFile| {
             let mut places = [Layout::stored(&file.hash)].into_iter().chain(layout.archived(
@@ -299,7 +299,7 @@ impl<T: Tree> Location for FolderLocation<T> {
         Some(packet.files.par_iter().all(holds))
     }
 
-    fn deliver(&self, packets: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, packets: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
         Ok(Box::new(delivery::FolderDelivery::begin(self, packets)?))
     }
 

@@ -14,13 +14,14 @@ use client::Client;
 use download::Download;
 pub use packit::LoginPrompt;
 use rayon::prelude::*;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_json::json;
+use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
 use crate::format::bulk::batches;
-use crate::format::{Document, Hash, Metadata, PacketFile, PacketId, Record};
+use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::address::parse_url;
 use crate::location::{Credentials, Delivery, Location, Stream, Wanted, generations, with_threads};
@@ -106,14 +107,11 @@ impl Location for HttpLocation {
         let mut seen = HashSet::new();
         for entry in self
             .client
-            .retrying(|| self.client.get("metadata/list", 0, 0)?.data::<Vec<serde_json::Value>>())?
+            .retrying(|| self.client.get("metadata/list", 0, 0)?.data::<Vec<Box<RawValue>>>())?
         {
-            match Record::from_json(&entry) {
+            match Record::parse_any(entry.get().as_bytes()) {
                 Ok(record) => listing.records.extend(seen.insert(record.packet).then_some(record)),
-                Err(error) => listing.unreadable.push((
-                    entry["packet"].as_str().and_then(|id| id.parse().ok()),
-                    Error::Metadata(error),
-                )),
+                Err(error) => listing.unreadable.push((id_in(&entry), Error::Metadata(error))),
             }
         }
         Ok(listing)
@@ -154,7 +152,7 @@ impl Location for HttpLocation {
         Ok(missing)
     }
 
-    fn deliver(&self, _: &[&Metadata]) -> Result<Box<dyn Delivery + '_>> {
+    fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
         Ok(Box::new(&self.client))
     }
 
@@ -187,7 +185,7 @@ impl Delivery for &Client {
                 "text/plain; charset=utf-8",
                 &mut bytes,
                 length,
-                document.metadata().size(),
+                document.packet().size(),
             )?
             .data()
         };
@@ -197,7 +195,7 @@ impl Delivery for &Client {
                 Vec::from_iter(batch.iter().map(|document| (document.hash(), document.bytes())));
             let work = batch
                 .iter()
-                .fold(0, |total: u64, document| total.saturating_add(document.metadata().size()));
+                .fold(0, |total: u64, document| total.saturating_add(document.packet().size()));
             let refused: Option<HashSet<PacketId>> = self
                 .has_bulk()
                 .unwrap_or(false)
@@ -219,4 +217,13 @@ impl Delivery for &Client {
         };
         Ok(with_threads(REQUESTS_IN_FLIGHT, send_all))
     }
+}
+
+/// The packet that a record names, however wrong the rest of it is.
+fn id_in(record: &RawValue) -> Option<PacketId> {
+    #[derive(Deserialize)]
+    struct OnlyId {
+        packet: PacketId,
+    }
+    Some(serde_json::from_str::<OnlyId>(record.get()).ok()?.packet)
 }

@@ -5,14 +5,24 @@ use std::io::{self, Read};
 use bytes::{Buf, Bytes};
 use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, TRANSFER_ENCODING};
 use reqwest::{Response, StatusCode};
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
+use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
 use crate::format::Limit;
 use crate::location::http::client::Client;
 
 const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen, or because the address is that of a page";
+
+/// What every JSON reply comes in. The data stays as text until its type is known.
+#[derive(Deserialize)]
+struct Envelope<'a> {
+    status: Option<String>,
+    #[serde(borrow)]
+    data: Option<&'a RawValue>,
+}
 
 /// A reply whose status is a success.
 pub(super) struct Reply {
@@ -37,7 +47,7 @@ impl Reply {
         } else if reply.is_html() {
             Some(WEB_PAGE.to_owned())
         } else {
-            serde_json::from_reader((&mut reply).take(64 << 10)).ok().as_ref().and_then(detail)
+            detail_in(&mut reply)
         };
         Err(reply.error(
             detail.map_or_else(|| status.to_string(), |detail| format!("{status}: {detail}")),
@@ -47,14 +57,16 @@ impl Reply {
     /// The `data` of the envelope that every JSON reply comes in.
     pub(super) fn data<T: DeserializeOwned>(mut self) -> Result<T> {
         let unexpected = |error| format!("the reply is not what an outpack server sends: {error}");
-        let mut envelope: Value =
-            serde_json::from_slice(&self.text()?).map_err(|error| self.error(unexpected(error)))?;
-        if envelope["status"] != "success" {
-            return Err(self.error(
-                detail(&envelope).unwrap_or_else(|| "the reply does not report success".to_owned()),
-            ));
+        let text = self.text()?;
+        let envelope: Envelope<'_> =
+            serde_json::from_slice(&text).map_err(|error| self.error(unexpected(error)))?;
+        if envelope.status.as_deref() != Some("success") {
+            let reason = detail_in(text.as_slice());
+            return Err(self
+                .error(reason.unwrap_or_else(|| "the reply does not report success".to_owned())));
         }
-        T::deserialize(envelope["data"].take()).map_err(|error| self.error(unexpected(error)))
+        serde_json::from_str(envelope.data.map_or("null", RawValue::get))
+            .map_err(|error| self.error(unexpected(error)))
     }
 
     /// The whole body, which must be JSON.
@@ -143,7 +155,8 @@ impl Read for Reply {
 }
 
 /// The message in a failure's envelope. Packit has one `error` where outpack_server has `errors`.
-fn detail(envelope: &Value) -> Option<String> {
+fn detail_in(body: impl Read) -> Option<String> {
+    let envelope: Value = serde_json::from_reader(body.take(64 << 10)).ok()?;
     let error = envelope.pointer("/errors/0").or(envelope.get("error"))?;
     // The codes of a login, such as `authorization_pending`, come where an error's kind does.
     let code = error.as_str().or(error["error"].as_str());

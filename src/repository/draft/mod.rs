@@ -40,7 +40,7 @@ const MAX_RANKS: u32 = 1_000_000;
 ///     repository.draft(id)?.add(&files)?;
 /// }
 /// repository.draft(id)?.commit()?;
-/// assert_eq!(repository.metadata(id)?.files.len(), 2);
+/// assert_eq!(repository.packet(id)?.files.len(), 2);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]

@@ -1,20 +1,19 @@
 //! Makes a packet of a folder or a file.
 
+mod custom;
 mod git;
 mod stage;
 pub(super) mod walk;
 
 use std::path::{Path, PathBuf};
 
+use custom::Custom;
 use serde::Serialize;
-use serde_json::Map;
 pub(super) use stage::stage_tree;
 use walk::Tree;
 
 use crate::error::{Error, Result};
-use crate::format::{
-    Extras, FormatError, Git, PacketFile, PacketId, PacketPath, Parameters, Value,
-};
+use crate::format::{Git, PacketFile, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{NewPacket, Repository, Scope, Staging};
@@ -40,7 +39,7 @@ pub struct Import {
     scope: Scope,
     bindings: Bindings,
     exclude: Vec<String>,
-    custom: Map<String, serde_json::Value>,
+    custom: Vec<(String, Custom)>,
 }
 
 impl Import {
@@ -54,7 +53,7 @@ impl Import {
             scope: Scope::present(),
             bindings: Bindings::new(),
             exclude: Vec::new(),
-            custom: Map::new(),
+            custom: Vec::new(),
         }
     }
 
@@ -97,7 +96,14 @@ impl Import {
     /// Stores `value` in the metadata as `custom.<key>`. `packhorse` and `orderly` are taken.
     #[must_use]
     pub fn custom(mut self, key: impl Into<String>, value: serde_json::Value) -> Self {
-        self.custom.insert(key.into(), value);
+        self.custom.push((key.into(), Custom::Value(value)));
+        self
+    }
+
+    /// The same for the JSON in a file of up to 64 MiB, which is never built into a tree in memory.
+    #[must_use]
+    pub fn custom_file(mut self, key: impl Into<String>, path: impl Into<PathBuf>) -> Self {
+        self.custom.push((key.into(), Custom::File(path.into())));
         self
     }
 }
@@ -159,19 +165,8 @@ impl Repository {
 
     fn start_import(&self, import: &Import) -> Result<(NewPacket, Tree)> {
         let mut packet = NewPacket::start(&import.name)?;
-        // R decodes `custom.orderly` strictly, and would fail on anything but its own.
-        if let Some(key) =
-            import.custom.keys().find(|key| [Extras::KEY, "orderly", ""].contains(&key.as_str()))
-        {
-            return Err(FormatError::invalid(
-                "custom key",
-                key,
-                "it is empty, or belongs to packhorse or orderly",
-            )
-            .into());
-        }
         packet.parameters.clone_from(&import.parameters);
-        packet.custom.clone_from(&import.custom);
+        packet.custom = custom::read_all(&import.custom)?;
         self.find_dependencies(&mut packet, &import.depends, &import.scope, &import.bindings)?;
         Ok((packet, walk::read(&import.path, &import.exclude, self.layout.archive())?))
     }

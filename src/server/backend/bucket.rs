@@ -13,7 +13,7 @@ use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, Document, FormatError, Hash, HashAlgorithm, Metadata, PacketFile, PacketId, Record,
+    Amount, Document, FormatError, Hash, HashAlgorithm, Packet, PacketFile, PacketId, Record,
     Settings,
 };
 use crate::location::s3::Objects;
@@ -79,7 +79,7 @@ impl BucketBackend {
 
     /// Why a packet cannot be taken, given the sizes of the stored files and the packets that are absent.
     fn objection(
-        packet: &Metadata,
+        packet: &Packet,
         sizes: &HashMap<Hash, Option<u64>>,
         absent: &HashSet<PacketId>,
     ) -> Option<Error> {
@@ -214,7 +214,7 @@ impl Backend for BucketBackend {
     }
 
     fn put_packets(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        let packets = Vec::from_iter(documents.iter().map(|document| document.metadata()));
+        let packets = Vec::from_iter(documents.iter().map(|document| document.packet()));
         let hashes: HashSet<_> =
             packets.iter().flat_map(|packet| &packet.files).map(|file| file.hash).collect();
         let sizes = hashes.iter().copied().zip(self.bucket.stored_sizes(hashes.iter())?).collect();
@@ -228,7 +228,7 @@ impl Backend for BucketBackend {
 
         let (mut whole, mut refused) = (Vec::new(), Vec::new());
         for document in documents {
-            if let Some(error) = Self::objection(document.metadata(), &sizes, &absent) {
+            if let Some(error) = Self::objection(document.packet(), &sizes, &absent) {
                 refused.push((document.id(), error));
             } else {
                 absent.remove(&document.id());

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::error::Error;
-use crate::format::{Metadata, PacketFile, PacketId, PacketPath};
+use crate::format::{Packet, PacketFile, PacketId, PacketPath};
 use crate::packagemap::PackageMaps;
 use crate::repository::{Catalog, Scope};
 use crate::server::pages::{Context, refusal};
@@ -15,7 +15,7 @@ use crate::server::reply::Refusal;
 /// The last few packets that were looked at. A report may ask for dozens of files at once, and
 /// the metadata of a large packet takes a while to read.
 #[derive(Default)]
-pub(in crate::server) struct Recent(Mutex<VecDeque<Arc<Metadata>>>);
+pub(in crate::server) struct Recent(Mutex<VecDeque<Arc<Packet>>>);
 
 impl Context {
     /// The catalog, and which of its packets are offered.
@@ -26,7 +26,7 @@ impl Context {
     }
 
     /// A known packet, and whether its files are offered.
-    pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Metadata>, bool), Refusal> {
+    pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Packet>, bool), Refusal> {
         let is_offered = self.state.backend.learn(id).map_err(refusal)?;
         let mut recent = self.state.recent.0.lock();
         if let Some(packet) = recent.iter().find(|packet| is_offered && packet.id == id) {
@@ -39,7 +39,7 @@ impl Context {
         Ok((packet, is_offered))
     }
 
-    pub(super) fn offered(&self, id: PacketId) -> Result<Arc<Metadata>, Refusal> {
+    pub(super) fn offered(&self, id: PacketId) -> Result<Arc<Packet>, Refusal> {
         let (packet, is_offered) = self.packet(id)?;
         is_offered.then_some(packet).ok_or_else(|| refusal(Error::NotPresent(id)))
     }
@@ -48,7 +48,7 @@ impl Context {
         &self,
         id: PacketId,
         path: &PacketPath,
-    ) -> Result<(Arc<Metadata>, PacketFile), Refusal> {
+    ) -> Result<(Arc<Packet>, PacketFile), Refusal> {
         let packet = self.offered(id)?;
         let file = packet
             .file(path)

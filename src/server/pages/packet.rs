@@ -6,7 +6,7 @@ use axum::http::header::HOST;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::format::{Amount, Metadata, PacketId};
+use crate::format::{Amount, Extras, Packet, PacketId};
 use crate::repository::{Catalog, Scope};
 use crate::server::access::header;
 use crate::server::pages::diagram::{Diagram, Node};
@@ -26,7 +26,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { id, folder, page } = context.arguments()?;
     let ((packet, is_present), (catalog, _)) = (context.packet(id)?, context.catalog()?);
     let is_map = packet.name == *"packagemap"
-        && packet.custom.get("packhorse").is_some_and(|extras| extras.get("packagemap").is_some());
+        && Extras::of(&packet).is_ok_and(|extras| extras.packagemap.is_some());
     let content = html! {
         div.bar {
             div { h1 { a href=(packets::named(packet.name.as_str())) { (packet.name) } } p.id.quiet { (id) } }
@@ -79,7 +79,7 @@ impl Context {
     }
 }
 
-fn details(packet: &Metadata) -> Markup {
+fn details(packet: &Packet) -> Markup {
     html! {
         dl {
             dt { "Made" } dd { time { (packet.time.end) } }
@@ -110,7 +110,7 @@ pub(super) fn trail(packet: PacketId, top: &str, folder: &str) -> Markup {
 }
 
 /// One level of the tree, folders first.
-fn files(packet: &Metadata, folder: &str, paging: &Paging, is_present: bool) -> Markup {
+fn files(packet: &Packet, folder: &str, paging: &Paging, is_present: bool) -> Markup {
     let prefix = if folder.is_empty() { String::new() } else { format!("{folder}/") };
     let mut entries = BTreeMap::<_, Amount>::new();
     for file in &packet.files {

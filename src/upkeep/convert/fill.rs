@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Amount, Metadata, PacketFile, PacketId};
+use crate::format::{Amount, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{
     Content, Repository, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
@@ -98,7 +98,7 @@ impl<'a> Filler<'a> {
         let (source, mut needs) = (self.source, Needs::default());
         needs.scan(source, &BTreeSet::new())?;
         let remains = |id: &PacketId| {
-            let mut packet = source.metadata(*id).ok()?;
+            let mut packet = source.packet(*id).ok()?;
             let is_here = |file: &&PacketFile| {
                 let check = |copy| copy_checked(copy, io::sink(), &file.hash, Some(file.size));
                 self.content.with_file(&packet, file, check).is_ok()
@@ -113,7 +113,7 @@ impl<'a> Filler<'a> {
         )
     }
 
-    fn fill_batch(&mut self, packets: &[Metadata], progress: &Progress<'_>) -> Result<()> {
+    fn fill_batch(&mut self, packets: &[Packet], progress: &Progress<'_>) -> Result<()> {
         let (layout, mut stored) = (&self.target.layout, HashSet::new());
         let mut jobs = Vec::new();
         for packet in packets {
@@ -175,7 +175,7 @@ impl<'a> Filler<'a> {
     }
 
     /// From one archive to another a link will do, so moving it needs no room.
-    fn copy(&self, packet: &Metadata, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
+    fn copy(&self, packet: &Packet, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
         let work = &self.staging.work;
         let own = self.source.layout.archived(packet).map(|folder| file.path.under(&folder));
         let linkable = own.filter(|own| may_link && is_real_copy(own, &file.hash));
@@ -200,6 +200,6 @@ impl<'a> Filler<'a> {
     }
 }
 
-fn amount_of(packet: &Metadata) -> Amount {
+fn amount_of(packet: &Packet) -> Amount {
     Amount { files: packet.files.len() as u64, bytes: packet.size() }
 }

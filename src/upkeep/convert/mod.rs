@@ -176,7 +176,7 @@ impl Repository {
             let old = self
                 .with_settings(Settings { path_archive: Some(folder.clone()), ..settings.clone() });
             let left_behind = |id: &PacketId| {
-                let packet = self.metadata(*id).ok()?;
+                let packet = self.packet(*id).ok()?;
                 let path = old.layout.archived(&packet)?;
                 // A link, or a file system that ignores case, can give the new folder the old name too.
                 let real = path.canonicalize().ok()?;

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, Hash, LOCAL, LocationEntry, Metadata, PacketFile, PacketId, covered_bytes,
+    Amount, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId, covered_bytes,
 };
 use crate::report::Progress;
 use crate::repository::{Item, Repository, copy_checked};
@@ -76,7 +76,7 @@ impl Repository {
     /// Checks the files of these packets, whether or not they are present.
     pub(super) fn inspect_files(
         &self,
-        packets: &[Metadata],
+        packets: &[Packet],
         with_strays: bool,
     ) -> Result<(Vec<Finding>, Amount)> {
         let mut stored = HashMap::new();
@@ -134,7 +134,7 @@ impl Repository {
             }
         }
         let others = if users.is_empty() { Vec::new() } else { self.present_ids()? };
-        for packet in others.into_iter().filter_map(|id| self.metadata(id).ok()) {
+        for packet in others.into_iter().filter_map(|id| self.packet(id).ok()) {
             for file in &packet.files {
                 if let Some(ids) = users.get_mut(&file.hash)
                     && let Err(place) = ids.binary_search(&packet.id)
@@ -185,7 +185,7 @@ impl Repository {
     }
 
     /// The metadata, if it can be trusted enough to say which files to check.
-    fn inspect_packet(&self, id: PacketId) -> (Option<Metadata>, Vec<Finding>) {
+    fn inspect_packet(&self, id: PacketId) -> (Option<Packet>, Vec<Finding>) {
         let record = self.local_record(id);
         let metadata = self.checked_metadata(id, record.as_ref().ok().map(|record| record.hash));
         let about = |subject, place, error: &Error, target| {
@@ -247,7 +247,7 @@ impl Repository {
         Some(self.finding((subject, fault_of(&error)), place, cause_of(&error), vec![id], target))
     }
 
-    fn inspect_tree(&self, packets: &[Metadata]) -> Vec<Finding> {
+    fn inspect_tree(&self, packets: &[Packet]) -> Vec<Finding> {
         let mut dependents = BTreeMap::<_, Vec<_>>::new();
         for packet in packets {
             for dependency in
@@ -270,10 +270,10 @@ impl Repository {
         dependents.into_iter().map(finding).collect()
     }
 
-    pub(super) fn checked_metadata(&self, id: PacketId, hash: Option<Hash>) -> Result<Metadata> {
+    pub(super) fn checked_metadata(&self, id: PacketId, hash: Option<Hash>) -> Result<Packet> {
         let bytes = self.metadata_bytes(id)?;
         hash.map(|hash| covered_bytes(&bytes, &hash)).transpose()?;
-        Ok(Metadata::parse(id, &bytes)?)
+        Ok(Packet::parse(id, &bytes)?)
     }
 
     fn finding(

@@ -53,7 +53,7 @@ impl Repository {
         };
         let (work, bins) = (&repairer.staging.work, self.bins()?);
         for packet in
-            present.iter().filter(|_| !bins.is_empty()).filter_map(|id| self.metadata(*id).ok())
+            present.iter().filter(|_| !bins.is_empty()).filter_map(|id| self.packet(*id).ok())
         {
             self.reclaim(work, &bins, &packet)?;
         }
@@ -138,7 +138,7 @@ impl Repairer<'_> {
         let take = |content: &mut dyn std::io::Read| {
             self.staging.receive(&file.hash, Some(file.size), content)
         };
-        let packet = self.repository.metadata(id)?;
+        let packet = self.repository.packet(id)?;
         let here = || self.content.with_file(&packet, file, |mut copy| take(&mut copy));
         let elsewhere = self.remotes.iter().map(|(remote, _)| {
             take(&mut remote.location.open(
@@ -177,7 +177,7 @@ impl Repairer<'_> {
             let bytes = repository
                 .metadata_bytes(id)
                 .ok()
-                .filter(|_| others.is_empty() && repository.metadata(id).is_ok())?;
+                .filter(|_| others.is_empty() && repository.packet(id).is_ok())?;
             Some(Hash::of(repository.settings().hash_algorithm, bytes.trim_ascii_end()))
         };
         match confirmed.or_else(unopposed) {

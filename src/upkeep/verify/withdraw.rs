@@ -94,7 +94,7 @@ impl Repairer<'_> {
             else {
                 continue;
             };
-            if repository.metadata(id).is_err() {
+            if repository.packet(id).is_err() {
                 self.mend_metadata(id)?;
             }
             let record = repository

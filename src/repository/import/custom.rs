@@ -1,0 +1,44 @@
+//! The JSON that a user adds to a packet's metadata.
+
+use std::path::PathBuf;
+
+use crate::disk;
+use crate::error::{Error, Result};
+use crate::format::{Extras, FormatError, JsonText, Limit};
+
+#[derive(Debug, Clone)]
+pub(super) enum Custom {
+    Value(serde_json::Value),
+    File(PathBuf),
+}
+
+/// The text for each key. Where a key is given twice, the later text takes its place.
+pub(super) fn read_all(given: &[(String, Custom)]) -> Result<Vec<(String, JsonText)>> {
+    let mut texts = Vec::<(String, JsonText)>::new();
+    for (key, custom) in given {
+        // R decodes `custom.orderly` strictly, and would fail on anything but its own.
+        if [Extras::KEY, "orderly", ""].contains(&key.as_str()) {
+            let reason = "it is empty, or belongs to packhorse or orderly";
+            return Err(FormatError::invalid("custom key", key, reason).into());
+        }
+        let text = custom.read()?;
+        match texts.iter_mut().find(|(earlier, _)| earlier == key) {
+            Some((_, earlier)) => *earlier = text,
+            None => texts.push((key.clone(), text)),
+        }
+    }
+    Ok(texts)
+}
+
+impl Custom {
+    fn read(&self) -> Result<JsonText> {
+        match self {
+            Self::Value(value) => Ok(JsonText::of(value)?),
+            Self::File(path) => {
+                JsonText::read(&disk::read(path, Limit::CUSTOM)?).map_err(|cause| {
+                    Error::Unimportable { path: path.clone(), reason: cause.to_string() }
+                })
+            }
+        }
+    }
+}
