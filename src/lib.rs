@@ -41,8 +41,10 @@ mod clock;
 mod disk;
 mod error;
 mod format;
+mod handle;
 mod interrupt;
 mod location;
+mod options;
 pub mod packagemap;
 mod provenance;
 pub mod query;
@@ -51,6 +53,7 @@ mod repository;
 pub mod roxie;
 mod server;
 mod suggest;
+mod tokens;
 mod transfer;
 mod upkeep;
 
@@ -62,16 +65,18 @@ pub use format::{
 };
 pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
+pub use options::OpenOptions;
 pub use provenance::{
     Changed, ChangedDependencies, ChangedFile, Compare, Difference, Outdated, Recheck, Run, Stale,
     Use,
 };
 pub use report::{Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, OpenOptions,
-    Repository, Scope, Status, Unfinished,
+    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, Repository,
+    Scope, Status, Unfinished,
 };
-pub use server::{Server, ServerOptions, Token, TokenScope, Tokens};
+pub use server::{Server, ServerOptions};
+pub use tokens::{Token, TokenScope, Tokens};
 pub use transfer::{
     Bundle, Bundled, Failure, Fetch, FetchReport, Fetched, FileReader, Pull, Push, TransferReport,
     Unbundle,

@@ -32,7 +32,8 @@ use crate::format::{
     Document, FormatError, Hash, Packet, PacketFile, PacketId, PacketName, Record,
 };
 use crate::interrupt::Interrupt;
-use crate::repository::{Listing, OpenOptions, Opener, Repository};
+use crate::options::OpenOptions;
+use crate::repository::{Listing, Opener, Repository};
 
 /// Content on its way from a location.
 pub(crate) type Stream = Box<dyn Read + Send>;

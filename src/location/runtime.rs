@@ -12,7 +12,7 @@ use tokio::runtime::Runtime;
 use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
-use crate::repository::OpenOptions;
+use crate::options::OpenOptions;
 
 /// How long to wait, and what ends the wait sooner.
 #[derive(Clone)]

@@ -42,7 +42,6 @@ pub use journal::{Liveness, Unfinished};
 pub(crate) use layout::Area;
 use layout::Layout;
 pub(crate) use new_packet::NewPacket;
-pub use open::OpenOptions;
 pub(crate) use records::{Listing, read_record};
 pub(crate) use settings::checked_settings;
 pub(crate) use staging::Staging;
@@ -56,6 +55,7 @@ use crate::error::{Error, Result};
 use crate::format::{
     Amount, Document, Hash, Limit, Metadata, Packet, PacketId, Record, Settings, covered_bytes,
 };
+use crate::options::OpenOptions;
 use crate::report::{Progress, Reporter, Warning};
 
 /// An open outpack repository.

@@ -1,15 +1,12 @@
 //! Creating, finding and opening repositories.
 
-use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Config, Limit, Settings};
-use crate::interrupt::Interrupt;
-use crate::report::{Reporter, Silent};
+use crate::options::OpenOptions;
 use crate::repository::layout::{Area, Layout, OUTPACK};
 use crate::repository::{Repository, checked_settings, own_file};
 
@@ -25,55 +22,7 @@ impl Repository {
     }
 }
 
-/// Choices that last as long as a repository is open, and are not stored in it.
-#[derive(Clone)]
-pub struct OpenOptions {
-    pub(crate) sync: bool,
-    pub(super) reporter: Arc<dyn Reporter>,
-    pub(crate) timeout: Duration,
-    pub(crate) interrupt: Interrupt,
-}
-
 impl OpenOptions {
-    /// The defaults: flush to disk, report nothing, and wait 30 seconds for a silent server.
-    pub fn new() -> Self {
-        Self {
-            sync: true,
-            reporter: Arc::new(Silent),
-            timeout: Duration::from_secs(30),
-            interrupt: Interrupt::new(),
-        }
-    }
-
-    /// Whether to flush to disk before reporting success. Turn it off only for scratch repositories.
-    #[must_use]
-    pub fn sync(mut self, sync: bool) -> Self {
-        self.sync = sync;
-        self
-    }
-
-    /// Where progress and warnings go.
-    #[must_use]
-    pub fn reporter(mut self, reporter: Arc<dyn Reporter>) -> Self {
-        self.reporter = reporter;
-        self
-    }
-
-    /// How long the other end of a connection may stay silent. A transfer may take any time while
-    /// bytes keep moving.
-    #[must_use]
-    pub fn timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = timeout;
-        self
-    }
-
-    /// What can stop the repository's operations early.
-    #[must_use]
-    pub fn interrupt(mut self, interrupt: Interrupt) -> Self {
-        self.interrupt = interrupt;
-        self
-    }
-
     /// Opens the repository whose `.outpack` folder is in `root`.
     pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
         let root = std::path::absolute(root)?;
@@ -133,21 +82,6 @@ impl OpenOptions {
             sources: Arc::default(),
             archive_index: Arc::default(),
         }
-    }
-}
-
-impl Default for OpenOptions {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl fmt::Debug for OpenOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("OpenOptions")
-            .field("sync", &self.sync)
-            .field("timeout", &self.timeout)
-            .finish_non_exhaustive()
     }
 }
 

@@ -14,12 +14,12 @@ use sha2::Sha256;
 
 use crate::error::{Error, Result};
 use crate::format::PacketId;
+use crate::server::ServerOptions;
 use crate::server::backend::Backend;
 use crate::server::body::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
-use crate::server::tokens::digest;
-use crate::server::{ServerOptions, Token, TokenScope, Tokens};
+use crate::tokens::{Token, TokenScope, Tokens, digest};
 
 /// How long a ticket lasts, in seconds.
 const TICKET_LIFE: i64 = 3600;

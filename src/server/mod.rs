@@ -12,7 +12,6 @@ mod pages;
 mod read;
 mod reply;
 mod routes;
-mod tokens;
 mod write;
 
 use std::io;
@@ -23,7 +22,6 @@ use std::time::Duration;
 
 use access::ServerState;
 pub use options::ServerOptions;
-pub use tokens::{Token, TokenScope, Tokens};
 use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
@@ -32,7 +30,9 @@ use tokio_util::sync::CancellationToken;
 use crate::disk::termination;
 use crate::error::Result;
 use crate::location::Bucket;
-use crate::repository::{OpenOptions, Repository};
+use crate::options::OpenOptions;
+use crate::repository::Repository;
+use crate::tokens::Tokens;
 
 /// How long requests that are under way get to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(5);

@@ -13,7 +13,8 @@ use axum::routing::{get, post};
 use crate::server::access::{self, ServerState};
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::{Data, Refusal};
-use crate::server::{TokenScope, bulk, content, pages, read, write};
+use crate::server::{bulk, content, pages, read, write};
+use crate::tokens::TokenScope;
 
 /// R and Python send a token only to a Packit, which has the routes under one of the last two.
 const PREFIXES: [&str; 3] = ["", "/api/outpack", "/packit/api/outpack"];

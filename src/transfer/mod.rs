@@ -4,7 +4,6 @@
 //! what could not be done is among its [`Failure`]s.
 
 mod bundle;
-mod clone;
 mod copy;
 mod fetch;
 mod hedge;

@@ -16,7 +16,8 @@ use crate::format::{
 };
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
-use crate::repository::{Checker, Listing, OpenOptions};
+use crate::options::OpenOptions;
+use crate::repository::{Checker, Listing};
 
 const CONFIG: &str = ".outpack/config.json";
 

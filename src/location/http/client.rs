@@ -19,7 +19,7 @@ use crate::location::Credentials;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
 use crate::location::runtime::BlockingRuntime;
-use crate::repository::OpenOptions;
+use crate::options::OpenOptions;
 
 /// After this many requests in a row have run out of retries, the server is taken for gone.
 /// Otherwise each of thousands of files would wait its turn to fail.

@@ -25,7 +25,8 @@ use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::address::parse_url;
 use crate::location::{Credentials, Delivery, Location, Stream, Wanted, generations, with_threads};
-use crate::repository::{Listing, OpenOptions, Opener};
+use crate::options::OpenOptions;
+use crate::repository::{Listing, Opener};
 
 /// How many ids or hashes go in one question. outpack_server refuses a body over 2 MB.
 const QUESTION_LENGTH: usize = 10_000;

@@ -19,7 +19,7 @@ use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::location::folder::{Existing, Tree, each};
 use crate::location::runtime::BlockingRuntime;
-use crate::repository::OpenOptions;
+use crate::options::OpenOptions;
 
 /// One request lists a thousand objects, and takes about as long as asking about this many at once.
 const LISTED_FOR_ONE_ASKED: usize = 20;

@@ -21,7 +21,7 @@ use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::location::folder::{Existing, Tree, each};
 use crate::location::runtime::BlockingRuntime;
-use crate::repository::OpenOptions;
+use crate::options::OpenOptions;
 
 pub(super) struct Sftp {
     url: String,

@@ -15,8 +15,8 @@ pub(super) use service::Registered;
 
 use crate::format::FormatError;
 use crate::location::{BlockingRuntime, parse_url};
+use crate::options::OpenOptions;
 use crate::packagemap::{Error, Result};
-use crate::repository::OpenOptions;
 
 /// The longest reply that is read.
 const MAX_REPLY_BYTES: usize = 1 << 30;

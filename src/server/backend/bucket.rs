@@ -18,9 +18,10 @@ use crate::format::{
 };
 use crate::location::s3::Objects;
 use crate::location::{Address, Bucket, FolderLocation, Layout, Location, Tree, each};
+use crate::options::OpenOptions;
 use crate::packagemap;
 use crate::report::Warning;
-use crate::repository::{OpenOptions, Repository, Scope, Staging};
+use crate::repository::{Repository, Scope, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 use crate::transfer::{Pull, Remote};
 

@@ -27,9 +27,9 @@ use serde::de::DeserializeOwned;
 
 use crate::error::Error;
 use crate::packagemap;
-use crate::server::TokenScope;
 use crate::server::access::{ServerState, Visitor};
 use crate::server::reply::{Refusal, blocking};
+use crate::tokens::TokenScope;
 
 pub(super) fn router(state: &ServerState) -> Router<ServerState> {
     Router::new()

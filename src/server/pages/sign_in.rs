@@ -10,7 +10,7 @@ use serde::Deserialize;
 use crate::server::access::refuse_other_sites;
 use crate::server::pages::Context;
 use crate::server::pages::frame::{Page, Section};
-use crate::server::tokens::digest;
+use crate::tokens::digest;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]

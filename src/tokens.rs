@@ -19,7 +19,8 @@ use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, Timestamp};
 use crate::location::s3::Objects;
 use crate::location::{Bucket, FolderLocation, Tree};
-use crate::repository::{Area, OpenOptions, Repository};
+use crate::options::OpenOptions;
+use crate::repository::{Area, Repository};
 
 const FOLDER: &str = ".outpack/packhorse/tokens";
 
@@ -166,7 +167,7 @@ impl Tokens {
     }
 
     /// Whether a token has ever been made.
-    pub(super) fn are_needed(&self) -> Result<bool> {
+    pub(crate) fn are_needed(&self) -> Result<bool> {
         match &self.0 {
             Keeper::Folder(repository) => Ok(fs_err::exists(repository.layout.area(Area::Tokens))?),
             Keeper::Bucket(_, seen) => Ok(self.recent(seen)?.is_some()),
@@ -174,7 +175,7 @@ impl Tokens {
     }
 
     /// The token whose pass has the hash `key`.
-    pub(super) fn get(&self, key: &str) -> Result<Option<Token>> {
+    pub(crate) fn get(&self, key: &str) -> Result<Option<Token>> {
         match &self.0 {
             Keeper::Folder(_) => self.read_one(key),
             Keeper::Bucket(_, seen) => {
@@ -184,7 +185,7 @@ impl Tokens {
     }
 
     /// A secret that all servers of a bucket share, where they may write it.
-    pub(super) fn signing_key(&self) -> Result<Vec<u8>> {
+    pub(crate) fn signing_key(&self) -> Result<Vec<u8>> {
         const PATH: &str = ".outpack/packhorse/signing-key";
         let own = random_bytes()?.to_vec();
         let Keeper::Bucket(bucket, _) = &self.0 else { return Ok(own) };
@@ -245,7 +246,7 @@ impl fmt::Debug for Tokens {
 }
 
 /// A token has 256 random bits, so a quick hash is as safe as a slow one.
-pub(super) fn digest(text: &str) -> String {
+pub(crate) fn digest(text: &str) -> String {
     Hash::of(HashAlgorithm::Sha256, text.as_bytes()).hex()
 }
 

@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::error::Result;
 use crate::format::Settings;
 use crate::location::{Address, Credentials, connect};
-use crate::repository::{OpenOptions, Repository};
+use crate::options::OpenOptions;
+use crate::repository::Repository;
 
 impl OpenOptions {
     /// Makes `root` a repository with a location `origin`, ready to fetch or pull from.

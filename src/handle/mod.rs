@@ -1,0 +1,3 @@
+//! The public handle on a repository.
+
+mod clone;

@@ -1,0 +1,73 @@
+//! Choices that last as long as a repository is open.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::interrupt::Interrupt;
+use crate::report::{Reporter, Silent};
+
+/// Choices that last as long as a repository is open, and are not stored in it.
+#[derive(Clone)]
+pub struct OpenOptions {
+    pub(crate) sync: bool,
+    pub(crate) reporter: Arc<dyn Reporter>,
+    pub(crate) timeout: Duration,
+    pub(crate) interrupt: Interrupt,
+}
+
+impl OpenOptions {
+    /// The defaults: flush to disk, report nothing, and wait 30 seconds for a silent server.
+    pub fn new() -> Self {
+        Self {
+            sync: true,
+            reporter: Arc::new(Silent),
+            timeout: Duration::from_secs(30),
+            interrupt: Interrupt::new(),
+        }
+    }
+
+    /// Whether to flush to disk before reporting success. Turn it off only for scratch repositories.
+    #[must_use]
+    pub fn sync(mut self, sync: bool) -> Self {
+        self.sync = sync;
+        self
+    }
+
+    /// Where progress and warnings go.
+    #[must_use]
+    pub fn reporter(mut self, reporter: Arc<dyn Reporter>) -> Self {
+        self.reporter = reporter;
+        self
+    }
+
+    /// How long the other end of a connection may stay silent. A transfer may take any time while
+    /// bytes keep moving.
+    #[must_use]
+    pub fn timeout(mut self, timeout: Duration) -> Self {
+        self.timeout = timeout;
+        self
+    }
+
+    /// What can stop the repository's operations early.
+    #[must_use]
+    pub fn interrupt(mut self, interrupt: Interrupt) -> Self {
+        self.interrupt = interrupt;
+        self
+    }
+}
+
+impl Default for OpenOptions {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for OpenOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OpenOptions")
+            .field("sync", &self.sync)
+            .field("timeout", &self.timeout)
+            .finish_non_exhaustive()
+    }
+}
