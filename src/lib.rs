@@ -63,6 +63,7 @@ pub use format::{
     Metadata, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState,
     RankStatus, Settings, Summary, Times, Timestamp, Value, parse_json,
 };
+pub use handle::Repository;
 pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
 pub use options::OpenOptions;
@@ -72,8 +73,8 @@ pub use provenance::{
 };
 pub use report::{Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, Repository,
-    Scope, Status, Unfinished,
+    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, Scope, Status,
+    Unfinished,
 };
 pub use server::{Server, ServerOptions};
 pub use tokens::{Token, TokenScope, Tokens};

@@ -20,7 +20,7 @@ use crate::format::{FormatError, Hash, HashAlgorithm, Limit, Timestamp};
 use crate::location::s3::Objects;
 use crate::location::{Bucket, FolderLocation, Tree};
 use crate::options::OpenOptions;
-use crate::repository::{Area, Repository};
+use crate::repository::{Area, Local};
 
 const FOLDER: &str = ".outpack/packhorse/tokens";
 
@@ -67,7 +67,7 @@ pub struct Tokens(Keeper);
 
 #[derive(Clone)]
 enum Keeper {
-    Folder(Repository),
+    Folder(Local),
     Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<CachedTokens>>>),
 }
 
@@ -81,9 +81,9 @@ struct CachedTokens {
 /// By the names of their files. There is none where no token has ever been made.
 type Table = Option<Arc<HashMap<String, Token>>>;
 
-impl Repository {
+impl Local {
     /// The tokens that servers of this repository take.
-    pub fn tokens(&self) -> Tokens {
+    pub(crate) fn tokens(&self) -> Tokens {
         Tokens(Keeper::Folder(self.clone()))
     }
 }

@@ -1,3 +1,303 @@
-//! The public handle on a repository.
+//! The public handle on a repository. Its methods only delegate, to the module whose job each is.
 
-mod clone;
+mod open;
+
+use std::fmt;
+use std::path::Path;
+
+use crate::error::Result;
+use crate::format::{Amount, Metadata, Packet, PacketId, PacketPath, Settings};
+use crate::location::{Address, Credentials, LocationInfo, LoginPrompt};
+use crate::options::OpenOptions;
+use crate::packagemap::PackageMaps;
+use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
+use crate::query::Query;
+use crate::repository::{
+    Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Status, Unfinished,
+};
+use crate::tokens::Tokens;
+use crate::transfer::{
+    Bundle, Bundled, Fetch, FetchReport, FileReader, Pull, Push, TransferReport, Unbundle,
+};
+use crate::upkeep::{Collect, Collected, Converted, Remove, Verified, Verify};
+
+/// An open outpack repository.
+///
+/// Every method reads the disk afresh, so other programs may add packets at any moment. Methods
+/// block; in an async program, call them through `spawn_blocking`. Cloning is cheap.
+///
+/// ```
+/// use packhorse::{Import, Repository, Settings};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # let (root, data) = (scratch.path().join("lab"), scratch.path().join("counts.csv"));
+/// # std::fs::write(&data, "north,12\n")?;
+/// let repository = Repository::init(&root, Settings::default())?;
+/// let id = repository.import(&Import::new("survey", &data).parameter("year", 2024))?;
+///
+/// assert_eq!(repository.search(&"parameter:year > 2020".parse()?)?, [id]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Repository {
+    pub(crate) local: Local,
+}
+
+impl Repository {
+    /// Opens the repository whose `.outpack` folder is in `root`.
+    pub fn open(root: impl AsRef<Path>) -> Result<Self> {
+        OpenOptions::new().open(root)
+    }
+
+    /// Makes `root` a repository, or opens it if it is one with these settings already.
+    pub fn init(root: impl AsRef<Path>, settings: Settings) -> Result<Self> {
+        OpenOptions::new().init(root, settings)
+    }
+
+    // What it knows.
+
+    /// The folder that holds `.outpack`.
+    pub fn root(&self) -> &Path {
+        self.local.root()
+    }
+
+    /// How packets are stored, as read when the repository was opened.
+    pub fn settings(&self) -> &Settings {
+        self.local.settings()
+    }
+
+    /// Whether all of a packet's files are here.
+    pub fn is_present(&self, id: PacketId) -> bool {
+        self.local.is_present(id)
+    }
+
+    /// Reads a packet's metadata without `custom`, which can cost much more than the rest.
+    pub fn packet(&self, id: PacketId) -> Result<Packet> {
+        self.local.packet(id)
+    }
+
+    /// Reads a packet's metadata, with all that other tools keep under `custom`.
+    pub fn metadata(&self, id: PacketId) -> Result<Metadata> {
+        self.local.metadata(id)
+    }
+
+    /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
+    pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
+        self.local.metadata_bytes(id)
+    }
+
+    /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
+    pub fn catalog(&self) -> Result<Catalog> {
+        self.local.catalog()
+    }
+
+    /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
+    pub fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
+        self.local.search(query)
+    }
+
+    /// Counts packets and their files, from their metadata.
+    pub fn status(&self) -> Result<Status> {
+        self.local.status()
+    }
+
+    /// The operations that have begun and not ended, oldest first.
+    pub fn unfinished(&self) -> Result<Vec<Unfinished>> {
+        self.local.unfinished()
+    }
+
+    // Making packets, and taking their files out.
+
+    /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
+    pub fn import(&self, import: &Import) -> Result<PacketId> {
+        self.local.import(import)
+    }
+
+    /// Makes every check that [`Repository::import`] does before it reads content, and writes nothing.
+    pub fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
+        self.local.plan_import(import)
+    }
+
+    /// Opens a draft, whose id will be its packet's.
+    pub fn start_draft(&self, new: &NewDraft) -> Result<Draft> {
+        self.local.start_draft(new)
+    }
+
+    /// A draft that is open, or that has been committed.
+    pub fn draft(&self, id: PacketId) -> Result<Draft> {
+        self.local.draft(id)
+    }
+
+    /// The open drafts, oldest first.
+    pub fn drafts(&self) -> Result<Vec<Draft>> {
+        self.local.drafts()
+    }
+
+    /// Runs a command, and returns the id of the packet that its folder became. The command has this
+    /// process's stdin and stderr, and its stdout goes to stderr too.
+    ///
+    /// If it fails there is no packet, and [`Error::RunFailed`] names the folder, which is kept.
+    pub fn run(&self, run: &Run) -> Result<PacketId> {
+        self.local.run(run)
+    }
+
+    /// Makes writable copies of a packet's files, with their executable bits and empty folders.
+    /// Nothing appears in the destination unless every file is intact and has room.
+    ///
+    /// If the packet is only known, the files that are not here come from its locations.
+    pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
+        self.local.checkout(checkout)
+    }
+
+    /// Prepares to read one file of a known packet.
+    pub fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
+        self.local.open_file(id, path)
+    }
+
+    /// Brings one file of a known packet, checked, and keeps it for later reads and pulls. The
+    /// packet does not become present, so the next garbage collection takes the file.
+    pub fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
+        self.local.cache_file(id, path)
+    }
+
+    /// The same repository, but taking the files of packets that are only known from these locations
+    /// alone. With no names, it asks all that list them.
+    #[must_use]
+    pub fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
+        Self { local: self.local.reading_from(locations) }
+    }
+
+    /// Compares two packets. Content is read only for text, or where hash algorithms differ.
+    pub fn diff(&self, compare: &Compare) -> Result<Difference> {
+        self.local.diff(compare)
+    }
+
+    /// The packets whose recorded queries now find something newer, directly or further upstream.
+    /// They come with their dependencies first, which is an order to make them again in.
+    pub fn outdated(&self, recheck: &Recheck) -> Result<Vec<Outdated>> {
+        self.local.outdated(recheck)
+    }
+
+    /// The package maps that this repository keeps.
+    pub fn package_maps(&self) -> PackageMaps {
+        self.local.package_maps()
+    }
+
+    // Locations, and moving packets between them.
+
+    /// Every location, `local` among them.
+    pub fn locations(&self) -> Result<Vec<LocationInfo>> {
+        self.local.locations()
+    }
+
+    /// Adds a location. A path must lead to a repository; a server is not contacted yet.
+    pub fn add_location(&self, name: &str, address: &Address) -> Result<()> {
+        self.local.add_location(name, address)
+    }
+
+    /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
+    pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
+        self.local.rename_location(old, new)
+    }
+
+    /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
+    pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
+        self.local.remove_location(name)
+    }
+
+    /// The packets that no other location lists, and that removing this one would orphan.
+    pub fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
+        self.local.listed_only_by(name)
+    }
+
+    /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
+    pub fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
+        self.local.set_credentials(location, credentials)
+    }
+
+    /// Logs in to a Packit by the OAuth device flow, and keeps the token. `show` tells the user
+    /// what to do, and this returns once they have.
+    pub fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
+        self.local.log_in(location, show)
+    }
+
+    /// Fails unless a location can be reached, and lets this user read.
+    pub fn check_location(&self, location: &str) -> Result<()> {
+        self.local.check_location(location)
+    }
+
+    /// Brings metadata, but no files, and drops the records of packets that a location no longer lists.
+    pub fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
+        self.local.fetch(fetch)
+    }
+
+    /// Brings packets here. Content that this repository holds is never transferred.
+    ///
+    /// The locations share the work. One that is down or silent is only warned of, if the others
+    /// can supply all that was asked for.
+    pub fn pull(&self, pull: &Pull) -> Result<TransferReport> {
+        self.local.pull(pull)
+    }
+
+    /// Sends packets and their dependencies. Content that the location holds is never transferred.
+    pub fn push(&self, push: &Push) -> Result<TransferReport> {
+        self.local.push(push)
+    }
+
+    /// Writes a bundle. The file appears whole, or not at all.
+    pub fn create_bundle(&self, bundle: &Bundle) -> Result<Bundled> {
+        self.local.create_bundle(bundle)
+    }
+
+    /// Makes a bundle's packets present. As in a pull, a bad packet holds no others back.
+    pub fn import_bundle(&self, unbundle: &Unbundle) -> Result<TransferReport> {
+        self.local.import_bundle(unbundle)
+    }
+
+    /// The tokens that servers of this repository take.
+    pub fn tokens(&self) -> Tokens {
+        self.local.tokens()
+    }
+
+    // Upkeep.
+
+    /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
+    pub fn verify(&self, verify: &Verify) -> Result<Verified> {
+        self.local.verify(verify)
+    }
+
+    /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
+    pub fn remove(&self, remove: &Remove) -> Result<Collected> {
+        self.local.remove(remove)
+    }
+
+    /// Frees space. It is safe beside any other operation, and can be interrupted at any point.
+    pub fn collect(&self, collect: &Collect) -> Result<Collected> {
+        self.local.collect(collect)
+    }
+
+    /// Stores new settings, after putting every present packet where they say. A copy is given up
+    /// only once another has been checked. It can be interrupted at any point, and run again.
+    ///
+    /// Other values that have this repository open must open it again before they can write.
+    pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
+        self.local.convert(settings)
+    }
+
+    /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.
+    pub fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
+        self.local.plan_conversion(settings)
+    }
+
+    /// Converts the older layout, and says whether this repository had it. It can be interrupted at
+    /// any point, and run again.
+    pub fn migrate(&mut self) -> Result<bool> {
+        self.local.migrate()
+    }
+}
+
+impl fmt::Debug for Repository {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Repository").field(&self.root()).finish()
+    }
+}

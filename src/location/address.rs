@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::{FormatError, LocationEntry, PacketId};
 use crate::location::ssh::Host;
 use crate::location::{Bucket, Credentials, Location, connect, open_other};
-use crate::repository::Repository;
+use crate::repository::Local;
 
 pub(super) const WHAT: &str = "location address";
 
@@ -144,9 +144,9 @@ pub struct LocationInfo {
     pub packets: usize,
 }
 
-impl Repository {
+impl Local {
     /// Adds a location. A path must lead to a repository; a server is not contacted yet.
-    pub fn add_location(&self, name: &str, address: &Address) -> Result<()> {
+    pub(crate) fn add_location(&self, name: &str, address: &Address) -> Result<()> {
         let key = if matches!(address, Address::Path(_)) { "path" } else { "url" };
         let mut args = Map::from_iter([(key.to_owned(), self.stored_form(address)?.into())]);
         if let Address::S3(Bucket { endpoint, region, .. }) = address {
@@ -159,7 +159,7 @@ impl Repository {
     }
 
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
-    pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
+    pub(crate) fn rename_location(&self, old: &str, new: &str) -> Result<()> {
         let before = self.remote(old)?;
         let credentials = self.credentials(&before)?;
         self.rename_location_entry(old, new)?;
@@ -168,13 +168,13 @@ impl Repository {
     }
 
     /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
-    pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
+    pub(crate) fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
         self.store_credentials(&self.remote(name)?, &Credentials::new())?;
         self.remove_location_entry(name)
     }
 
     /// Every location, `local` among them.
-    pub fn locations(&self) -> Result<Vec<LocationInfo>> {
+    pub(crate) fn locations(&self) -> Result<Vec<LocationInfo>> {
         let describe = |entry: &LocationEntry| {
             Ok(LocationInfo {
                 name: entry.name.clone(),

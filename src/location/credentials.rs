@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, LocationEntry};
-use crate::repository::{Area, Repository, own_file};
+use crate::repository::{Area, Local, own_file};
 
 /// A token and a private certificate authority for one server. Either may be left out.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,9 +74,9 @@ impl fmt::Debug for Credentials {
     }
 }
 
-impl Repository {
+impl Local {
     /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
-    pub fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
+    pub(crate) fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
         let entry = self.remote(location)?;
         let earlier = self.credentials(&entry)?;
         let Credentials { token, authority } = credentials.clone();
@@ -96,7 +96,7 @@ impl Repository {
     }
 
     /// Fails unless a location can be reached, and lets this user read.
-    pub fn check_location(&self, location: &str) -> Result<()> {
+    pub(crate) fn check_location(&self, location: &str) -> Result<()> {
         self.connect(&self.remote(location)?)?.check()
     }
 

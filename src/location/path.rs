@@ -9,16 +9,16 @@ use crate::error::{Error, Result};
 use crate::format::{Document, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
-use crate::repository::{Content, Listing, Opener, Repository, Staging};
+use crate::repository::{Content, Listing, Local, Opener, Staging};
 
 #[derive(Debug)]
 pub(crate) struct PathLocation {
-    repository: Repository,
+    repository: Local,
     content: Content,
 }
 
 impl PathLocation {
-    pub(crate) fn new(repository: &Repository) -> Self {
+    pub(crate) fn new(repository: &Local) -> Self {
         Self { repository: repository.clone(), content: Content::new(repository) }
     }
 }

@@ -67,18 +67,18 @@ pub use usage::Usage;
 use crate::format::PacketId;
 use crate::query::Query;
 use crate::report::Warning;
-use crate::repository::{Repository, Scope};
+use crate::repository::{Local, Scope};
 use crate::roxie::PackageMap;
 
 /// The package maps of a repository.
 #[derive(Debug, Clone)]
 pub struct PackageMaps {
-    repository: Repository,
+    repository: Local,
 }
 
-impl Repository {
+impl Local {
     /// The package maps that this repository keeps.
-    pub fn package_maps(&self) -> PackageMaps {
+    pub(crate) fn package_maps(&self) -> PackageMaps {
         PackageMaps { repository: self.clone() }
     }
 }

@@ -11,7 +11,7 @@ use similar::TextDiff;
 use crate::error::Result;
 use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value};
 use crate::report::Warning;
-use crate::repository::Repository;
+use crate::repository::Local;
 
 /// A larger file is only said to differ.
 const MAX_TEXT: u64 = 8 << 20;
@@ -88,9 +88,9 @@ pub struct ChangedFile {
     pub text: Option<String>,
 }
 
-impl Repository {
+impl Local {
     /// Compares two packets. Content is read only for text, or where hash algorithms differ.
-    pub fn diff(&self, compare: &Compare) -> Result<Difference> {
+    pub(crate) fn diff(&self, compare: &Compare) -> Result<Difference> {
         let packets = [&self.packet(compare.from)?, &self.packet(compare.to)?];
         let by_path =
             packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
 use crate::query::{self, Bindings, Query};
 use crate::report::{Progress, Warning};
-use crate::repository::{Catalog, Repository, Scope};
+use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::with_dependencies;
 
 /// Which packets to ask about.
@@ -73,10 +73,13 @@ pub struct Stale {
     pub newer: PacketId,
 }
 
-impl Repository {
+impl Local {
     /// The packets whose recorded queries now find something newer, directly or further upstream.
     /// They come with their dependencies first, which is an order to make them again in.
-    pub fn outdated(&self, Recheck { query, scope, bindings }: &Recheck) -> Result<Vec<Outdated>> {
+    pub(crate) fn outdated(
+        &self,
+        Recheck { query, scope, bindings }: &Recheck,
+    ) -> Result<Vec<Outdated>> {
         let catalog = self.catalog()?;
         let packets = catalog.packets(scope)?;
         let matches =
@@ -131,7 +134,7 @@ impl Repository {
 }
 
 struct Inquiry<'a> {
-    repository: &'a Repository,
+    repository: &'a Local,
     catalog: &'a Catalog,
     packets: Vec<&'a Summary>,
     /// The newest match of each query so far. Many packets record the same one.

@@ -11,7 +11,7 @@ use crate::provenance::uses::Placement;
 use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{NewPacket, Repository, Scope, Supplies, Workspace};
+use crate::repository::{Local, NewPacket, Scope, Supplies, Workspace};
 use crate::transfer::{Fetch, Pull};
 
 /// A command, and what it needs.
@@ -97,12 +97,12 @@ impl Run {
     }
 }
 
-impl Repository {
+impl Local {
     /// Runs a command, and returns the id of the packet that its folder became. The command has this
     /// process's stdin and stderr, and its stdout goes to stderr too.
     ///
     /// If it fails there is no packet, and [`Error::RunFailed`] names the folder, which is kept.
-    pub fn run(&self, run: &Run) -> Result<PacketId> {
+    pub(crate) fn run(&self, run: &Run) -> Result<PacketId> {
         let mut packet = NewPacket::start(&run.name)?;
         packet.parameters.clone_from(&run.parameters);
         let mut command = self.command_for(run, packet.id)?;

@@ -7,7 +7,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use crate::error::Result;
 use crate::format::{Hash, Packet, PacketId};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::layout::Layout;
 
 /// An index in memory, filled when first needed. It may be out of date in either direction, since
@@ -29,7 +29,7 @@ impl ArchiveIndex {
     }
 
     /// Takes in the packets that have become present since the last time.
-    pub(super) fn refresh(&self, repository: &Repository) -> Result<()> {
+    pub(super) fn refresh(&self, repository: &Local) -> Result<()> {
         let mut entries = self.entries();
         entries.in_use = true;
         for id in repository.present_ids()? {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary};
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
 use crate::report::{Progress, Warning};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::index::Entry;
 
 /// So few small packets are read about as quickly as an index is.
@@ -18,16 +18,16 @@ const UNINDEXED: usize = 64;
 /// Every known packet and the locations that list it, as they were when the catalog was read.
 #[derive(Debug, Clone)]
 pub struct Catalog {
-    repository: Repository,
+    repository: Local,
     /// Ascending.
     packets: Vec<Summary>,
     /// In the order of the configuration, each with its ids ascending.
     locations: Vec<(String, Vec<PacketId>)>,
 }
 
-impl Repository {
+impl Local {
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
-    pub fn catalog(&self) -> Result<Catalog> {
+    pub(crate) fn catalog(&self) -> Result<Catalog> {
         let config = self.config()?;
         let list =
             |location: &LocationEntry| Ok((location.name.clone(), self.listed_ids(location)?));
@@ -93,7 +93,7 @@ impl Repository {
     }
 
     /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
-    pub fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
+    pub(crate) fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
         self.catalog()?.search(query, &Scope::present(), &Bindings::new())
     }
 }

@@ -12,7 +12,7 @@ use crate::format::{
     Amount, Extras, FormatError, Packet, PacketFile, PacketId, PacketPath, portable,
 };
 use crate::repository::stream::copy_checked;
-use crate::repository::{Content, Repository, Staging};
+use crate::repository::{Content, Local, Staging};
 
 /// Which of a packet's files to copy out, and where to.
 #[derive(Debug, Clone)]
@@ -59,7 +59,7 @@ impl Checkout {
         self
     }
 
-    /// Whether to keep what comes from elsewhere, as [`Repository::cache_file`] does.
+    /// Whether to keep what comes from elsewhere, as [`Repository::cache_file`](crate::Repository::cache_file) does.
     #[must_use]
     pub fn cache(mut self, cache: bool) -> Self {
         self.cache = cache;
@@ -140,7 +140,7 @@ pub(crate) struct Plan<'a> {
     destination: &'a Path,
 }
 
-impl Repository {
+impl Local {
     /// `brought` has the content that the repository lacks.
     pub(crate) fn carry_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
         let _busy = self.options.interrupt.busy()?;

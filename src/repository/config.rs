@@ -13,13 +13,13 @@ use crate::error::{Error, Result};
 use crate::format::{
     Config, FormatError, LOCAL, LocationEntry, ORPHAN, PacketId, check_portable_name,
 };
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::layout::Layout;
 use crate::repository::open::read_config;
 
 pub(super) const LOCK: &str = "config";
 
-impl Repository {
+impl Local {
     pub(crate) fn rename_location_entry(&self, old: &str, new: &str) -> Result<()> {
         let _lock = self.lock(LOCK)?;
         let mut config = self.config()?;
@@ -72,7 +72,7 @@ impl Repository {
     }
 
     /// The packets that no other location lists, and that removing this one would orphan.
-    pub fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
+    pub(crate) fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
         let config = self.config()?;
         let mut ids = self.listed_ids(&remote_entry(&config, name)?)?;
         for other in config.locations.iter().filter(|other| other.name != name) {

@@ -13,24 +13,24 @@ use crate::error::{Error, Result};
 use crate::format::{Hash, Packet, PacketFile, PacketId, PacketPath, portable};
 use crate::report::Warning;
 use crate::repository::stream::copy_checked;
-use crate::repository::{Item, Repository};
+use crate::repository::{Item, Local};
 
 /// A repository's content, for the length of one operation.
 #[derive(Debug)]
 pub(crate) struct Content {
-    repository: Repository,
+    repository: Local,
     /// Reading what is new in the archive is slow, so an operation does it at most once.
     refreshed: OnceLock<Result<()>>,
     warns: bool,
 }
 
 impl Content {
-    pub(crate) fn new(repository: &Repository) -> Self {
+    pub(crate) fn new(repository: &Local) -> Self {
         Self { repository: repository.clone(), refreshed: OnceLock::new(), warns: true }
     }
 
     /// For a caller that reports damaged copies itself.
-    pub(crate) fn quiet(repository: &Repository) -> Self {
+    pub(crate) fn quiet(repository: &Local) -> Self {
         Self { warns: false, ..Self::new(repository) }
     }
 
@@ -152,7 +152,7 @@ impl Content {
     }
 }
 
-impl Repository {
+impl Local {
     /// Reads some of a present packet's files into memory, checked.
     pub(crate) fn read_files(&self, id: PacketId, paths: &[&PacketPath]) -> Result<Vec<Vec<u8>>> {
         let packet = &self.present_metadata(id)?;

@@ -15,7 +15,7 @@ use crate::format::{FileName, PacketFile};
 use crate::repository::content::is_intact;
 use crate::repository::layout::Area;
 use crate::repository::stream::copy_checked;
-use crate::repository::{Repository, Staging};
+use crate::repository::{Local, Staging};
 
 /// Opens some content, from this offset on.
 pub(crate) type Opener<'a> = &'a dyn Fn(u64) -> Result<Box<dyn Read + 'a>>;
@@ -96,7 +96,7 @@ impl Staging {
     }
 }
 
-impl Repository {
+impl Local {
     /// Keeps the downloads in a staging folder that is about to go. Failing to only wastes time.
     pub(super) fn salvage(&self, folder: &Path) {
         let is_download = |entry: &DirEntry| {

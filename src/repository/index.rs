@@ -14,7 +14,7 @@ use serde_json::Number;
 use crate::disk::{self, Access, for_each_entry, if_exists};
 use crate::error::Result;
 use crate::format::{Hash, HashAlgorithm, Limit, Packet, PacketId, PacketName, Summary, Value};
-use crate::repository::Repository;
+use crate::repository::Local;
 
 const HEADER: &[u8] = b"packhorse index 1\n";
 
@@ -41,7 +41,7 @@ enum Cell<'a> {
     Text(&'a str),
 }
 
-impl Repository {
+impl Local {
     /// The metadata files, ascending, each with its inode.
     pub(super) fn metadata_files(&self) -> Result<Vec<(PacketId, u64)>> {
         let mut files = Vec::new();

@@ -19,7 +19,7 @@ use crate::disk::{self, Batch, Lock, LockState, if_exists};
 use crate::error::Result;
 use crate::format::{Amount, Hash, HashAlgorithm, Limit, PacketId, Timestamp};
 use crate::interrupt::Busy;
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::layout::Area;
 
 /// How long work whose process cannot be seen must lie untouched before it counts as dead.
@@ -83,12 +83,12 @@ pub(crate) struct Operation {
 
 #[derive(Debug)]
 struct Entry {
-    repository: Repository,
+    repository: Local,
     name: String,
     _held: (Lock, Busy),
 }
 
-impl Repository {
+impl Local {
     /// Begins an operation.
     pub(crate) fn work(&self, operation: &str) -> Result<Operation> {
         static COUNT: AtomicU64 = AtomicU64::new(0);
@@ -119,7 +119,7 @@ impl Repository {
     }
 
     /// The operations that have begun and not ended, oldest first.
-    pub fn unfinished(&self) -> Result<Vec<Unfinished>> {
+    pub(crate) fn unfinished(&self) -> Result<Vec<Unfinished>> {
         let describe = |name: String| {
             let (state, _lock) = self.examine(&name)?;
             let note = disk::read(&self.entry_of(&name), Limit::RECORD).unwrap_or_default();

@@ -9,12 +9,12 @@ use crate::disk::{self, Batch};
 use crate::error::{Error, Result};
 use crate::format::{Config, LocationEntry, PacketId, check_portable_name};
 use crate::repository::layout::Layout;
-use crate::repository::{Repository, config};
+use crate::repository::{Local, config};
 
-impl Repository {
+impl Local {
     /// Converts the older layout, and says whether this repository had it. It can be interrupted at
     /// any point, and run again.
-    pub fn migrate(&mut self) -> Result<bool> {
+    pub(crate) fn migrate(&mut self) -> Result<bool> {
         let _locks = (self.lock_upkeep()?, self.stop_writers()?, self.lock(config::LOCK)?);
         let mut config = self.config()?;
         if !config.has_older_layout() {

@@ -58,25 +58,9 @@ use crate::format::{
 use crate::options::OpenOptions;
 use crate::report::{Progress, Reporter, Warning};
 
-/// An open outpack repository.
-///
-/// Every method reads the disk afresh, so other programs may add packets at any moment. Methods
-/// block; in an async program, call them through `spawn_blocking`. Cloning is cheap.
-///
-/// ```
-/// use packhorse::{Import, Repository, Settings};
-///
-/// # let scratch = tempfile::tempdir()?;
-/// # let (root, data) = (scratch.path().join("lab"), scratch.path().join("counts.csv"));
-/// # std::fs::write(&data, "north,12\n")?;
-/// let repository = Repository::init(&root, Settings::default())?;
-/// let id = repository.import(&Import::new("survey", &data).parameter("year", 2024))?;
-///
-/// assert_eq!(repository.search(&"parameter:year > 2020".parse()?)?, [id]);
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
+/// The repository on this machine.
 #[derive(Clone)]
-pub struct Repository {
+pub(crate) struct Local {
     pub(crate) layout: Arc<Layout>,
     options: OpenOptions,
     archive_index: Arc<ArchiveIndex>,
@@ -84,30 +68,30 @@ pub struct Repository {
     pub(crate) sources: Arc<[String]>,
 }
 
-impl Repository {
+impl Local {
     /// The folder that holds `.outpack`.
-    pub fn root(&self) -> &Path {
+    pub(crate) fn root(&self) -> &Path {
         &self.layout.root
     }
 
     /// How packets are stored, as read when the repository was opened.
-    pub fn settings(&self) -> &Settings {
+    pub(crate) fn settings(&self) -> &Settings {
         &self.layout.settings
     }
 
     /// Whether all of a packet's files are here.
-    pub fn is_present(&self, id: PacketId) -> bool {
+    pub(crate) fn is_present(&self, id: PacketId) -> bool {
         self.layout.local_record(id).exists()
     }
 
     /// Reads a packet's metadata, with all that other tools keep under `custom`.
-    pub fn metadata(&self, id: PacketId) -> Result<Metadata> {
+    pub(crate) fn metadata(&self, id: PacketId) -> Result<Metadata> {
         Metadata::parse(id, &self.metadata_bytes(id)?)
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
     }
 
     /// Reads a packet's metadata without `custom`, which can cost much more than the rest.
-    pub fn packet(&self, id: PacketId) -> Result<Packet> {
+    pub(crate) fn packet(&self, id: PacketId) -> Result<Packet> {
         Ok(self.metadata_and_length(id)?.0)
     }
 
@@ -119,7 +103,7 @@ impl Repository {
     }
 
     /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
-    pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
+    pub(crate) fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
         let home = self.layout.metadata(id);
         if let Some(bytes) = own_file::read(&home, Limit::METADATA)? {
             return Ok(bytes);
@@ -194,7 +178,7 @@ impl Repository {
     }
 }
 
-impl fmt::Debug for Repository {
+impl fmt::Debug for Local {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Repository").field(&self.root()).finish()
     }

@@ -8,42 +8,32 @@ use crate::error::{Error, Result};
 use crate::format::{Config, Limit, Settings};
 use crate::options::OpenOptions;
 use crate::repository::layout::{Area, Layout, OUTPACK};
-use crate::repository::{Repository, checked_settings, own_file};
-
-impl Repository {
-    /// Opens the repository whose `.outpack` folder is in `root`.
-    pub fn open(root: impl AsRef<Path>) -> Result<Self> {
-        OpenOptions::new().open(root)
-    }
-
-    /// Makes `root` a repository, or opens it if it is one with these settings already.
-    pub fn init(root: impl AsRef<Path>, settings: Settings) -> Result<Self> {
-        OpenOptions::new().init(root, settings)
-    }
-}
+use crate::repository::{Local, checked_settings, own_file};
 
 impl OpenOptions {
     /// Opens the repository whose `.outpack` folder is in `root`.
-    pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
+    pub(crate) fn open_local(&self, root: impl AsRef<Path>) -> Result<Local> {
         let root = std::path::absolute(root)?;
         let config = read_config(&root)?;
         Ok(self.with_layout(Layout::new(dunce::canonicalize(&root).unwrap_or(root), &config)))
     }
 
     /// Opens the nearest repository at or above `start`.
-    pub fn discover(&self, start: impl AsRef<Path>) -> Result<Repository> {
+    pub(crate) fn discover_local(&self, start: impl AsRef<Path>) -> Result<Local> {
         let start = std::path::absolute(start)?;
-        self.open(start.ancestors().find(|folder| folder.join(OUTPACK).is_dir()).unwrap_or(&start))
+        self.open_local(
+            start.ancestors().find(|folder| folder.join(OUTPACK).is_dir()).unwrap_or(&start),
+        )
     }
 
     /// Makes `root` a repository, or opens it if it is one with these settings already.
-    pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
+    pub(crate) fn init_local(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Local> {
         let root = std::path::absolute(root)?;
         let settings = checked_settings(settings)?;
         if !Layout::config_of(&root).exists() {
             self.create(&root, &Config::new(settings.clone()))?;
         }
-        let repository = self.open(root)?;
+        let repository = self.open_local(root)?;
         if *repository.settings() != settings {
             return Err(Error::OtherSettings {
                 root: repository.root().to_owned(),
@@ -75,8 +65,8 @@ impl OpenOptions {
         Ok(batch.flush()?)
     }
 
-    pub(super) fn with_layout(&self, layout: Layout) -> Repository {
-        Repository {
+    pub(super) fn with_layout(&self, layout: Layout) -> Local {
+        Local {
             layout: Arc::new(layout),
             options: self.clone(),
             sources: Arc::default(),

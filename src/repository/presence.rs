@@ -5,10 +5,10 @@ use serde_json::Map;
 use crate::disk::{self, Access, Batch};
 use crate::error::Result;
 use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Record};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::layout::Area;
 
-impl Repository {
+impl Local {
     /// Drops local records, given dependents first. A packet that no other location lists stays
     /// known, as an orphan.
     pub(crate) fn unlist(&self, batch: &Batch, records: &[Record]) -> Result<()> {

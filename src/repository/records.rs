@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::{
     Document, Hash, Limit, LocationEntry, ORPHAN, Packet, PacketId, Record, covered_bytes,
 };
-use crate::repository::{Repository, own_file};
+use crate::repository::{Local, own_file};
 
 /// What a location says that it holds.
 #[derive(Debug, Default)]
@@ -22,7 +22,7 @@ pub(crate) struct Listing {
     pub(crate) unreadable: Vec<(Option<PacketId>, Error)>,
 }
 
-impl Repository {
+impl Local {
     /// The ids that a location lists, ascending.
     pub(crate) fn listed_ids(&self, location: &LocationEntry) -> Result<Vec<PacketId>> {
         ids_in(&self.layout.records(location))

@@ -4,12 +4,12 @@ use crate::disk::{Batch, Lock};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, PacketPath, Settings};
 use crate::repository::layout::Layout;
-use crate::repository::{Repository, config};
+use crate::repository::{Local, config};
 
 /// Writers share this lock, and a conversion takes it alone for its last step.
 const LOCK: &str = "layout";
 
-impl Repository {
+impl Local {
     /// This repository as it would be with other settings. Nothing is stored.
     pub(crate) fn with_settings(&self, settings: Settings) -> Self {
         self.options.with_layout(self.layout.with_settings(settings))

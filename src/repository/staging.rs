@@ -15,13 +15,13 @@ use crate::format::{FileName, FormatError, Hash, Packet, PacketFile, Settings};
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
-use crate::repository::{Area, Content, Operation, Repository};
+use crate::repository::{Area, Content, Local, Operation};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
 pub(crate) struct Staging {
-    pub(super) repository: Repository,
+    pub(super) repository: Local,
     pub(crate) work: Operation,
     content: Content,
     staged: Mutex<HashMap<Hash, Staged>>,
@@ -42,7 +42,7 @@ pub(super) struct Staged {
 }
 
 impl Staging {
-    pub(crate) fn new(repository: &Repository, operation: &str) -> Result<Self> {
+    pub(crate) fn new(repository: &Local, operation: &str) -> Result<Self> {
         repository.recover()?;
         Ok(Self {
             repository: repository.clone(),
@@ -209,7 +209,7 @@ impl Staging {
     }
 }
 
-impl Repository {
+impl Local {
     /// Moves a file to where nothing will delete it, and says where that is.
     pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<Option<PathBuf>> {
         let folder = self.layout.marker(Area::SetAside, clock::new_id());

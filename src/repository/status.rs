@@ -9,7 +9,7 @@ use crate::disk;
 use crate::error::Result;
 use crate::format::{Amount, FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
 use crate::report::Progress;
-use crate::repository::{Area, Bin, Draft, Repository, Unfinished};
+use crate::repository::{Area, Bin, Draft, Local, Unfinished};
 
 /// How much a repository holds.
 #[derive(Debug, Clone, Serialize)]
@@ -45,9 +45,9 @@ pub struct Status {
     pub set_aside: Amount,
 }
 
-impl Repository {
+impl Local {
     /// Counts packets and their files, from their metadata.
-    pub fn status(&self) -> Result<Status> {
+    pub(crate) fn status(&self) -> Result<Status> {
         let present = self.present_ids()?;
         let progress = self.progress_if_many("counting", present.len());
         let sizes = |&id| {

@@ -10,7 +10,7 @@ use crate::clock;
 use crate::disk::{self, Batch, if_exists};
 use crate::error::Result;
 use crate::format::{FileName, Hash, Packet, PacketId};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::repository::layout::Area;
 
 /// Something that can be in the trash.
@@ -56,7 +56,7 @@ impl Bin {
     }
 }
 
-impl Repository {
+impl Local {
     /// The bins, oldest first.
     pub(crate) fn bins(&self) -> Result<Vec<Bin>> {
         let trash = self.layout.area(Area::Trash);

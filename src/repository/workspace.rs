@@ -17,11 +17,11 @@ use crate::report::{Progress, Warning};
 use crate::repository::checkout::{blame_clash, copy_to};
 use crate::repository::import::walk;
 use crate::repository::stream::copy_hashing;
-use crate::repository::{Area, Content, NewPacket, Operation, Repository, is_intact};
+use crate::repository::{Area, Content, Local, NewPacket, Operation, is_intact};
 
 /// The folder outlasts this value, unless it is committed or discarded.
 pub(crate) struct Workspace<'r> {
-    repository: &'r Repository,
+    repository: &'r Local,
     /// Keeps the dependencies from being removed meanwhile.
     work: Operation,
     pub(crate) folder: PathBuf,
@@ -57,7 +57,7 @@ impl<'p> Supplies<'p> {
     /// folder is kept as it is, and any other gives its last name.
     pub(crate) fn add_input(
         &mut self,
-        repository: &Repository,
+        repository: &Local,
         path: &Path,
         exclude: &[String],
     ) -> Result<Vec<PacketPath>> {
@@ -129,7 +129,7 @@ impl<'p> Supplies<'p> {
 impl<'r> Workspace<'r> {
     /// Makes the folder for `packet`, whose dependencies are present. On failure there is none.
     pub(crate) fn fill(
-        repository: &'r Repository,
+        repository: &'r Local,
         packet: &NewPacket,
         supplies: &Supplies<'_>,
     ) -> Result<Self> {
@@ -165,7 +165,7 @@ impl<'r> Workspace<'r> {
         Ok(workspace)
     }
 
-    pub(crate) fn folder_for(repository: &Repository, id: PacketId) -> PathBuf {
+    pub(crate) fn folder_for(repository: &Local, id: PacketId) -> PathBuf {
         repository.layout.marker(Area::Runs, id)
     }
 

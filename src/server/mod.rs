@@ -29,9 +29,9 @@ use tokio_util::sync::CancellationToken;
 
 use crate::disk::termination;
 use crate::error::Result;
+use crate::handle::Repository;
 use crate::location::Bucket;
 use crate::options::OpenOptions;
-use crate::repository::Repository;
 use crate::tokens::Tokens;
 
 /// How long requests that are under way get to finish, once the server is told to stop.
@@ -65,7 +65,7 @@ impl Server {
         let identity = repository.root().to_string_lossy();
         Self::run(
             ServerState::new(
-                Arc::new(repository.clone()),
+                Arc::new(repository.local.clone()),
                 repository.tokens(),
                 &identity,
                 options,

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Document, FormatError, PacketId};
 use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
-use crate::repository::{Content, Repository, Scope, copy_checked};
+use crate::repository::{Content, Local, Scope, copy_checked};
 use crate::transfer::{Selection, with_dependencies};
 
 /// Which packets to put in a zip file.
@@ -96,9 +96,9 @@ pub struct Bundled {
     pub left_out: Vec<PacketId>,
 }
 
-impl Repository {
+impl Local {
     /// Writes a bundle. The file appears whole, or not at all.
-    pub fn create_bundle(&self, bundle: &Bundle) -> Result<Bundled> {
+    pub(crate) fn create_bundle(&self, bundle: &Bundle) -> Result<Bundled> {
         let Bundle { path, selection, scope, recursive, force, dry_run } = bundle;
         let catalog = self.catalog()?;
         let matches = selection.find(&catalog, scope)?;

@@ -12,7 +12,7 @@ use crate::format::bulk::{self, MAX_PACK_BYTES, SMALL_FILE, batches};
 use crate::format::{Amount, Hash, Packet, PacketFile};
 use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
 use crate::report::{Progress, Warning};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::transfer::hedge::{self, Control, Request, Route};
 use crate::transfer::schedule::{self, Job};
 use crate::transfer::source::Source;
@@ -78,7 +78,7 @@ impl<'p> Offers<'p> {
 }
 
 pub(super) struct Copier<'a> {
-    pub(super) repository: &'a Repository,
+    pub(super) repository: &'a Local,
     pub(super) offers: &'a Offers<'a>,
     pub(super) destination: &'a dyn Location,
     pub(super) delivery: &'a dyn Delivery,
@@ -219,7 +219,7 @@ fn spread<T: Send>(
     })
 }
 
-impl Repository {
+impl Local {
     /// Gives `take` the means to open a file, until it finds the bytes right or no route is left.
     /// It must fail with [`Error::Format`] for wrong ones, and then their sender is reported.
     pub(super) fn first_intact<T>(

@@ -10,7 +10,7 @@ use crate::disk;
 use crate::error::Result;
 use crate::format::{Amount, Document, PacketId, Record, Summary};
 use crate::location::with_threads;
-use crate::repository::{Area, Catalog, Listing, Repository};
+use crate::repository::{Area, Catalog, Listing, Local};
 use crate::transfer::{Failure, FetchReport, Fetched, Remote};
 
 /// How many packets' metadata is held in memory and flushed together.
@@ -44,9 +44,9 @@ impl Fetch {
     }
 }
 
-impl Repository {
+impl Local {
     /// Brings metadata, but no files, and drops the records of packets that a location no longer lists.
-    pub fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
+    pub(crate) fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
         let mut fetcher = Fetcher::new(self, fetch.dry_run);
         for remote in self.remotes(&fetch.locations, &mut fetcher.report.failures)? {
             fetcher.fetch(&remote);
@@ -63,7 +63,7 @@ impl Repository {
 }
 
 pub(super) struct Fetcher<'a> {
-    repository: &'a Repository,
+    repository: &'a Local,
     pub(super) report: FetchReport,
     /// In a dry run, what would have been stored.
     pub(super) preview: Option<Preview>,
@@ -77,7 +77,7 @@ pub(super) struct Preview {
 }
 
 impl Preview {
-    pub(super) fn apply_to(&self, repository: &Repository, catalog: &mut Catalog) {
+    pub(super) fn apply_to(&self, repository: &Local, catalog: &mut Catalog) {
         let metadata = |id| {
             self.documents
                 .get(id)
@@ -92,7 +92,7 @@ impl Preview {
 }
 
 impl<'a> Fetcher<'a> {
-    pub(super) fn new(repository: &'a Repository, dry_run: bool) -> Self {
+    pub(super) fn new(repository: &'a Local, dry_run: bool) -> Self {
         Self { repository, report: FetchReport::default(), preview: dry_run.then(Preview::default) }
     }
 

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId, PacketPath};
 use crate::location::{Location, PathLocation};
 use crate::report::Warning;
-use crate::repository::{Checkout, Repository, Staging};
+use crate::repository::{Checkout, Local, Staging};
 use crate::transfer::copy::{Copier, Offers};
 use crate::transfer::source::Source;
 
@@ -19,11 +19,11 @@ static CONNECTIONS: LazyLock<Mutex<Connections>> = LazyLock::new(Mutex::default)
 
 type Connections = HashMap<(usize, String), Weak<Source>>;
 
-impl Repository {
+impl Local {
     /// The same repository, but taking the files of packets that are only known from these locations
     /// alone. With no names, it asks all that list them.
     #[must_use]
-    pub fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
+    pub(crate) fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
         let mut repository = self.clone();
         repository.sources = locations.into_iter().map(Into::into).collect();
         repository
@@ -33,7 +33,7 @@ impl Repository {
     /// Nothing appears in the destination unless every file is intact and has room.
     ///
     /// If the packet is only known, the files that are not here come from its locations.
-    pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
+    pub(crate) fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
         let packet = self.trusted_metadata(checkout.packet)?;
         let plan = checkout.plan(&packet)?;
         let brought = (!self.is_present(packet.id))
@@ -45,7 +45,7 @@ impl Repository {
 
     /// Brings one file of a known packet, checked, and keeps it for later reads and pulls. The
     /// packet does not become present, so the next garbage collection takes the file.
-    pub fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
+    pub(crate) fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
         let packet = self.trusted_metadata(id)?;
         let file = packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?;
         if self.is_present(id) { Ok(()) } else { self.bring_files(&packet, &[file])?.keep() }

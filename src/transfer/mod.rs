@@ -36,7 +36,7 @@ use crate::format::{LocationEntry, PacketId};
 use crate::location::Location;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Repository, Scope};
+use crate::repository::{Catalog, Local, Scope};
 
 /// A location that is ready for use.
 pub(crate) struct Remote {
@@ -51,7 +51,7 @@ impl Remote {
     }
 }
 
-impl Repository {
+impl Local {
     /// Connects to the locations called `names`, or to all if there are none.
     pub(crate) fn remotes(
         &self,

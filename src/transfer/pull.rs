@@ -10,7 +10,7 @@ use crate::format::{Document, LOCAL, PacketId};
 use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Repository, Scope};
+use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::fetch::{Fetcher, Preview};
 use crate::transfer::order::with_dependencies;
 use crate::transfer::probe::Probe;
@@ -82,12 +82,12 @@ impl Pull {
     }
 }
 
-impl Repository {
+impl Local {
     /// Brings packets here. Content that this repository holds is never transferred.
     ///
     /// The locations share the work. One that is down or silent is only warned of, if the others
     /// can supply all that was asked for.
-    pub fn pull(&self, pull: &Pull) -> Result<TransferReport> {
+    pub(crate) fn pull(&self, pull: &Pull) -> Result<TransferReport> {
         let mut fetcher = Fetcher::new(self, pull.dry_run);
         let remotes = self.remotes(&pull.locations, &mut fetcher.report.failures)?;
         if remotes.is_empty() && fetcher.report.failures.is_empty() {

@@ -9,7 +9,7 @@ use crate::format::{LocationEntry, PacketId, Record};
 use crate::location::{Location, PathLocation};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Repository, Scope};
+use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::order::with_dependencies;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
@@ -64,9 +64,9 @@ impl Push {
     }
 }
 
-impl Repository {
+impl Local {
     /// Sends packets and their dependencies. Content that the location holds is never transferred.
-    pub fn push(&self, push: &Push) -> Result<TransferReport> {
+    pub(crate) fn push(&self, push: &Push) -> Result<TransferReport> {
         let entry = self.remote(&push.location)?;
         let catalog = self.catalog()?;
         let wanted = with_dependencies(&catalog, &push.selection.find(&catalog, &push.scope)?);

@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::format::{Packet, PacketFile, PacketId, PacketPath};
 use crate::location::Stream;
 use crate::report::Warning;
-use crate::repository::{Checker, Content, Repository, copy_checked};
+use crate::repository::{Checker, Content, Local, copy_checked};
 use crate::transfer::copy::Offers;
 use crate::transfer::hedge::{self, Control};
 use crate::transfer::source::Source;
@@ -46,7 +46,7 @@ enum Handle {
 /// Any number of readers may be open. Only the 64 that were read last hold a file or a connection.
 pub struct FileReader {
     number: u64,
-    repository: Repository,
+    repository: Local,
     packet: Arc<Packet>,
     file: PacketFile,
     position: u64,
@@ -61,9 +61,9 @@ pub struct FileReader {
     control: Arc<Control>,
 }
 
-impl Repository {
+impl Local {
     /// Prepares to read one file of a known packet.
-    pub fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
+    pub(crate) fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
         let packet = Arc::new(self.trusted_metadata(id)?);
         Ok(self.open_in(
             &packet,

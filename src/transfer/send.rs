@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
 use crate::location::Location;
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::transfer::copy::{Copied, Copier, Offers};
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, TransferReport};
@@ -27,7 +27,7 @@ struct Parcel {
 
 /// Takes packets one by one, dependencies first, and sends them in batches.
 pub(super) struct Sender<'a> {
-    repository: &'a Repository,
+    repository: &'a Local,
     task: &'static str,
     destination: &'a dyn Location,
     rules: Rules,
@@ -49,7 +49,7 @@ pub(super) struct Rules {
 
 impl<'a> Sender<'a> {
     pub(super) fn new(
-        repository: &'a Repository,
+        repository: &'a Local,
         task: &'static str,
         destination: &'a dyn Location,
         rules: Rules,

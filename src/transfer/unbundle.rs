@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::Summary;
 use crate::location::bundle::BundleLocation;
 use crate::location::{Location, PathLocation};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, TransferReport, with_dependencies};
@@ -34,9 +34,9 @@ impl Unbundle {
     }
 }
 
-impl Repository {
+impl Local {
     /// Makes a bundle's packets present. As in a pull, a bad packet holds no others back.
-    pub fn import_bundle(
+    pub(crate) fn import_bundle(
         &self,
         &Unbundle { ref path, dry_run }: &Unbundle,
     ) -> Result<TransferReport> {

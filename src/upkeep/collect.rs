@@ -10,7 +10,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
-use crate::repository::{Area, Item, Liveness, Operation, Repository, Scope};
+use crate::repository::{Area, Item, Liveness, Local, Operation, Scope};
 use crate::upkeep::needs::{Needs, mentioned_hashes, remains_of};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -118,9 +118,9 @@ pub struct Collected {
     pub restored: usize,
 }
 
-impl Repository {
+impl Local {
     /// Frees space. It is safe beside any other operation, and can be interrupted at any point.
-    pub fn collect(&self, collect: &Collect) -> Result<Collected> {
+    pub(crate) fn collect(&self, collect: &Collect) -> Result<Collected> {
         let upkeep = (!collect.dry_run).then(|| self.begin_upkeep("gc")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
         let mut done = Collected { freed: self.clear_debris(work)?, ..Collected::default() };

@@ -8,9 +8,9 @@ use crate::error::Result;
 use crate::format::{Document, Packet, PacketId};
 use crate::location::{Location, PathLocation, each, with_threads};
 use crate::report::Warning;
-use crate::repository::Repository;
+use crate::repository::Local;
 
-impl Repository {
+impl Local {
     /// For each of `ids` that is held whole elsewhere, the locations that say so.
     pub(super) fn confirmed_copies(
         &self,

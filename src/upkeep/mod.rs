@@ -16,9 +16,9 @@ pub use verify::{Fault, Problem, Subject, Verified, Verify};
 
 use crate::disk::Lock;
 use crate::error::Result;
-use crate::repository::{Operation, Repository};
+use crate::repository::{Local, Operation};
 
-impl Repository {
+impl Local {
     /// Begins an operation that takes things away. These wait for each other, and for nothing else.
     fn begin_upkeep(&self, operation: &str) -> Result<(Operation, Lock)> {
         let lock = self.lock_upkeep()?;

@@ -8,7 +8,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Limit, Packet, PacketId, Summary, covered_bytes};
 use crate::report::Progress;
-use crate::repository::{Area, Item, Repository};
+use crate::repository::{Area, Item, Local};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
 #[derive(Default)]
@@ -34,7 +34,7 @@ impl Needs {
     /// Takes in everything but `to_remove`, which in a dry run are still present.
     pub(super) fn scan(
         &mut self,
-        repository: &Repository,
+        repository: &Local,
         to_remove: &BTreeSet<PacketId>,
     ) -> Result<()> {
         // A draft becomes a packet before it goes, so in this order it cannot be missed as both.
@@ -97,27 +97,27 @@ impl Needs {
     }
 
     /// Keeps a packet that another tool may be about to finish.
-    pub(super) fn add_unfinished(&mut self, repository: &Repository, id: PacketId) {
+    pub(super) fn add_unfinished(&mut self, repository: &Local, id: PacketId) {
         self.packets.insert(id);
         self.content.extend(mentioned_hashes(repository, id));
     }
 }
 
 /// Damage to metadata could make a file look unused, so it is checked against its record.
-fn hashes_of(repository: &Repository, id: PacketId) -> Result<(Vec<Hash>, Vec<PacketId>)> {
+fn hashes_of(repository: &Local, id: PacketId) -> Result<(Vec<Hash>, Vec<PacketId>)> {
     let bytes = repository.metadata_bytes(id)?;
     let packet = Packet::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
     Ok((packet.files.iter().map(|file| file.hash).collect(), Summary::from(&packet).depends))
 }
 
 /// Every hash in what is left of a packet's metadata, however damaged that is.
-pub(super) fn mentioned_hashes(repository: &Repository, id: PacketId) -> Vec<Hash> {
+pub(super) fn mentioned_hashes(repository: &Local, id: PacketId) -> Vec<Hash> {
     let remains = disk::read(&remains_of(repository, id), Limit::METADATA).unwrap_or_default();
     let text = [repository.metadata_bytes(id).unwrap_or_default(), remains].concat();
     String::from_utf8_lossy(&text).split('"').filter_map(|word| word.parse().ok()).collect()
 }
 
 /// Where a copy of a withdrawn packet's metadata is, if that was what could not be mended.
-pub(super) fn remains_of(repository: &Repository, id: PacketId) -> std::path::PathBuf {
+pub(super) fn remains_of(repository: &Local, id: PacketId) -> std::path::PathBuf {
     repository.layout.marker(Area::Withdrawn, id).with_extension("json")
 }

@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use crate::disk::Batch;
 use crate::error::{Error, Result};
 use crate::format::{PacketId, Record};
-use crate::repository::{Catalog, Repository, Scope};
+use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::with_dependencies;
 
 /// What keeps a packet from being removed.
@@ -25,7 +25,7 @@ pub(super) struct Guards {
 /// The packets that must stay, and why.
 pub(super) type Spared = BTreeMap<PacketId, Error>;
 
-impl Repository {
+impl Local {
     /// Takes from `to_remove` the packets that must stay, and unlists the rest unless there is no batch.
     pub(super) fn release(
         &self,

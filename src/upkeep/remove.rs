@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, FileName, LOCAL, PacketId};
 use crate::query::{Bindings, Query, QueryError};
 use crate::report::Warning;
-use crate::repository::{Area, Item, Operation, Repository, Scope};
+use crate::repository::{Area, Item, Local, Operation, Scope};
 use crate::upkeep::Collected;
 use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
@@ -77,9 +77,9 @@ impl Remove {
     }
 }
 
-impl Repository {
+impl Local {
     /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
-    pub fn remove(&self, remove: &Remove) -> Result<Collected> {
+    pub(crate) fn remove(&self, remove: &Remove) -> Result<Collected> {
         let upkeep = (!remove.dry_run).then(|| self.begin_upkeep("remove")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
         if remove.purge && self.layout.conversion_note().exists() {

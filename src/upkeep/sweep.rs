@@ -14,7 +14,7 @@ use walkdir::WalkDir;
 use crate::disk::{self, Access, if_exists};
 use crate::error::Result;
 use crate::format::{Amount, PacketId};
-use crate::repository::{Bin, Item, Operation, Repository, is_intact};
+use crate::repository::{Bin, Item, Local, Operation, is_intact};
 use crate::upkeep::needs::Needs;
 
 // A bin is labelled with empty files, which even a full disk can take.
@@ -29,7 +29,7 @@ const AWAITS: &str = "awaits-";
 pub(super) type Garbage = (Item, PathBuf);
 
 pub(super) struct Sweep<'a> {
-    pub(super) repository: &'a Repository,
+    pub(super) repository: &'a Local,
     pub(super) work: &'a Operation,
 }
 
@@ -167,7 +167,7 @@ impl Sweep<'_> {
 }
 
 /// The bins that need wait no longer. Without a grace period, only those of purges can be.
-pub(super) fn ripe_bins(repository: &Repository, grace: Option<Duration>) -> Result<Vec<Bin>> {
+pub(super) fn ripe_bins(repository: &Local, grace: Option<Duration>) -> Result<Vec<Bin>> {
     let mut bins = repository.bins()?;
     bins.retain(|bin| bin.path().join(FILLED).exists());
     let running = repository.live_operations()?;

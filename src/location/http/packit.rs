@@ -10,7 +10,7 @@ use crate::format::FormatError;
 use crate::location::Credentials;
 use crate::location::address::parse_url;
 use crate::location::http::client::Client;
-use crate::repository::Repository;
+use crate::repository::Local;
 
 /// Where deployments have their routes, the current way first.
 const APIS: [&str; 2] = ["api", "packit/api"];
@@ -39,10 +39,10 @@ struct Grant {
     access_token: String,
 }
 
-impl Repository {
+impl Local {
     /// Logs in to a Packit by the OAuth device flow, and keeps the token. `show` tells the user
     /// what to do, and this returns once they have.
-    pub fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
+    pub(crate) fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
         let entry = self.remote(location)?;
         let not_packit = || {
             FormatError::invalid(

@@ -19,7 +19,7 @@ use crate::format::{Amount, FormatError, Hash, PacketId, PacketPath, Parameters,
 use crate::query::{Bindings, Query};
 use crate::repository::import::{stage_tree, walk};
 use crate::repository::layout::Area;
-use crate::repository::{NewPacket, Repository, Scope, Staging};
+use crate::repository::{Local, NewPacket, Scope, Staging};
 
 /// The most ranks that a draft may have.
 const MAX_RANKS: u32 = 1_000_000;
@@ -45,7 +45,7 @@ const MAX_RANKS: u32 = 1_000_000;
 /// ```
 #[derive(Debug, Clone)]
 pub struct Draft {
-    repository: Repository,
+    repository: Local,
     id: PacketId,
 }
 
@@ -155,9 +155,9 @@ impl Contribution {
     }
 }
 
-impl Repository {
+impl Local {
     /// Opens a draft, whose id will be its packet's.
-    pub fn start_draft(&self, new: &NewDraft) -> Result<Draft> {
+    pub(crate) fn start_draft(&self, new: &NewDraft) -> Result<Draft> {
         if let Some(count) = new.ranks.filter(|count| !(1..=MAX_RANKS).contains(count)) {
             return Err(FormatError::invalid(
                 "number of ranks",
@@ -192,7 +192,7 @@ impl Repository {
     }
 
     /// A draft that is open, or that has been committed.
-    pub fn draft(&self, id: PacketId) -> Result<Draft> {
+    pub(crate) fn draft(&self, id: PacketId) -> Result<Draft> {
         let draft = Draft { repository: self.clone(), id };
         if draft.folder().exists() || self.is_present(id) {
             Ok(draft)
@@ -202,7 +202,7 @@ impl Repository {
     }
 
     /// The open drafts, oldest first.
-    pub fn drafts(&self) -> Result<Vec<Draft>> {
+    pub(crate) fn drafts(&self) -> Result<Vec<Draft>> {
         let ids = disk::names_in(&self.layout.area(Area::Drafts))?;
         Ok(ids.into_iter().map(|id| Draft { repository: self.clone(), id }).collect())
     }

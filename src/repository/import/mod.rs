@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::format::{Git, PacketFile, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{NewPacket, Repository, Scope, Staging};
+use crate::repository::{Local, NewPacket, Scope, Staging};
 
 /// What to make a packet of.
 ///
@@ -120,9 +120,9 @@ pub struct ImportPlan {
     pub depends: Vec<PacketId>,
 }
 
-impl Repository {
+impl Local {
     /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
-    pub fn import(&self, import: &Import) -> Result<PacketId> {
+    pub(crate) fn import(&self, import: &Import) -> Result<PacketId> {
         let (mut packet, tree) = self.start_import(import)?;
         packet.git = self.git_state(&import.path);
         self.commit_tree(packet, tree, |_| {})
@@ -153,8 +153,8 @@ impl Repository {
         packet.commit(staging)
     }
 
-    /// Makes every check that [`Repository::import`] does before it reads content, and writes nothing.
-    pub fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
+    /// Makes every check that [`Repository::import`](crate::Repository::import) does before it reads content, and writes nothing.
+    pub(crate) fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
         let (packet, tree) = self.start_import(import)?;
         Ok(ImportPlan {
             bytes: tree.amount().bytes,

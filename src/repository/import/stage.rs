@@ -12,7 +12,7 @@ use crate::format::{Hash, PacketFile, PacketPath};
 use crate::report::Progress;
 use crate::repository::import::walk::{SourceFile, Tree};
 use crate::repository::stream::CHUNK;
-use crate::repository::{Repository, Scope, Staging};
+use crate::repository::{Local, Scope, Staging};
 
 /// Up to this size, a file is hashed in memory before anything is written.
 const SMALL: u64 = CHUNK as u64;
@@ -66,7 +66,7 @@ fn stage(
     Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
 }
 
-impl Repository {
+impl Local {
     /// For each large file, the hash that it had in an earlier packet with that path and size. This
     /// only decides what is tried first, so the search is given up once it would cost more than it
     /// could save.

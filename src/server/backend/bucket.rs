@@ -21,14 +21,14 @@ use crate::location::{Address, Bucket, FolderLocation, Layout, Location, Tree, e
 use crate::options::OpenOptions;
 use crate::packagemap;
 use crate::report::Warning;
-use crate::repository::{Repository, Scope, Staging};
+use crate::repository::{Local, Scope, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 use crate::transfer::{Pull, Remote};
 
 const LOCATION: &str = "bucket";
 
 pub(in crate::server) struct BucketBackend {
-    cache: Repository,
+    cache: Local,
     bucket: Arc<FolderLocation<Objects>>,
     remote: Remote,
     /// When the last look at the whole list began, and how long it took.
@@ -50,7 +50,7 @@ impl BucketBackend {
         }
         let root =
             cache.join(&Hash::of(HashAlgorithm::Sha256, bucket.address().as_bytes()).hex()[..16]);
-        let cache = options.init(root, Settings::default())?;
+        let cache = options.init_local(root, Settings::default())?;
         match cache.add_location(LOCATION, &Address::S3(address.clone())) {
             Err(Error::LocationExists(_)) => {}
             added => added?,
@@ -102,7 +102,7 @@ impl BucketBackend {
 }
 
 impl Backend for BucketBackend {
-    fn repository(&self) -> &Repository {
+    fn repository(&self) -> &Local {
         &self.cache
     }
 

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, LOCAL, PacketId, Record};
 use crate::report::Warning;
-use crate::repository::{Content, Repository, Staging};
+use crate::repository::{Content, Local, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 
-impl Backend for Repository {
-    fn repository(&self) -> &Repository {
+impl Backend for Local {
+    fn repository(&self) -> &Local {
         self
     }
 

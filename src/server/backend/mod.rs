@@ -11,7 +11,7 @@ use bytes::Bytes;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, PacketId, Record};
 use crate::location::Stream;
-use crate::repository::Repository;
+use crate::repository::Local;
 
 /// Content that has been found, and not yet read.
 pub(super) struct Held {
@@ -23,7 +23,7 @@ pub(super) struct Held {
 /// A write returns only once it would outlast a crash.
 pub(super) trait Backend: Send + Sync {
     /// What has the metadata, once it has been learned, and the index.
-    fn repository(&self) -> &Repository;
+    fn repository(&self) -> &Local;
 
     /// The location of that repository whose packets are offered.
     fn location(&self) -> &str;

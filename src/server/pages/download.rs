@@ -19,7 +19,7 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use crate::format::{Extras, Packet, PacketId, PacketPath};
-use crate::repository::Repository;
+use crate::repository::Local;
 use crate::server::access::header;
 use crate::server::backend::Held;
 use crate::server::content;
@@ -128,7 +128,7 @@ fn content(context: &Context, id: PacketId, path: &PacketPath) -> Result<Respons
     )
 }
 
-fn write_zip(repository: &Repository, packet: &Arc<Packet>, to: &mut dyn Write) -> io::Result<()> {
+fn write_zip(repository: &Local, packet: &Arc<Packet>, to: &mut dyn Write) -> io::Result<()> {
     let executable: HashSet<_> =
         Extras::of(packet).unwrap_or_default().executable.into_iter().collect();
     let (mut zip, mut reader) = (ZipWriter::new_stream(to), None);

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{
-    Content, Repository, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
+    Content, Local, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
 };
 use crate::upkeep::needs::Needs;
 
@@ -20,8 +20,8 @@ use crate::upkeep::needs::Needs;
 const BATCH: Amount = Amount { files: 20_000, bytes: 1 << 30 };
 
 pub(super) struct Filler<'a> {
-    source: &'a Repository,
-    target: &'a Repository,
+    source: &'a Local,
+    target: &'a Local,
     content: Content,
     staging: Staging,
     fills_store: bool,
@@ -32,7 +32,7 @@ pub(super) struct Filler<'a> {
 
 impl<'a> Filler<'a> {
     /// Where the conversion `drops` a copy, the places that stay are checked as well as the new ones.
-    pub(super) fn new(source: &'a Repository, target: &'a Repository, drops: bool) -> Result<Self> {
+    pub(super) fn new(source: &'a Local, target: &'a Local, drops: bool) -> Result<Self> {
         let (from, to) = (source.settings(), target.settings());
         let staging = Staging::new(source, "config")?;
         let folders = [target.layout.store(), target.layout.archive()];

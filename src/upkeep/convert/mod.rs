@@ -19,7 +19,7 @@ use crate::disk::{self};
 use crate::error::{Error, Result};
 use crate::format::{Amount, HashAlgorithm, Limit, PacketId, Settings};
 use crate::query::Query;
-use crate::repository::{Item, Operation, Repository, Scope, checked_settings, own_file};
+use crate::repository::{Item, Local, Operation, Scope, checked_settings, own_file};
 use crate::transfer::{Pull, with_dependencies};
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -36,12 +36,12 @@ pub struct Converted {
     pub trashed: Amount,
 }
 
-impl Repository {
+impl Local {
     /// Stores new settings, after putting every present packet where they say. A copy is given up
     /// only once another has been checked. It can be interrupted at any point, and run again.
     ///
     /// Other values that have this repository open must open it again before they can write.
-    pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
+    pub(crate) fn convert(&mut self, settings: Settings) -> Result<Converted> {
         let (work, _lock) = self.begin_upkeep("config")?;
         let settings = self.checked_change(settings)?;
         let (from, to) = (self.settings(), &settings);
@@ -94,8 +94,8 @@ impl Repository {
         Ok(done)
     }
 
-    /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.
-    pub fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
+    /// What [`Repository::convert`](crate::Repository::convert) would do with the packets that are present now. Nothing is stored.
+    pub(crate) fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
         let (from, to, held) = (self.settings(), &self.checked_change(settings)?, self.status()?);
         let only_in = |one: &Settings, other: &Settings| {
             let store = (one.use_file_store && !other.use_file_store).then_some(held.unique);

@@ -14,7 +14,7 @@ use crate::format::{
     Amount, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId, covered_bytes,
 };
 use crate::report::Progress;
-use crate::repository::{Item, Repository, copy_checked};
+use crate::repository::{Item, Local, copy_checked};
 use crate::upkeep::{Fault, Problem, Subject};
 
 /// Another tool may still be writing a stored file that is newer than this, and that no packet has.
@@ -47,7 +47,7 @@ struct Copy<'p> {
     subject: Subject,
 }
 
-impl Repository {
+impl Local {
     /// Checks these packets and, if `everything`, also what belongs to no present packet.
     pub(super) fn inspect(
         &self,

@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::format::{Amount, PacketId};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Repository, Scope};
+use crate::repository::{Local, Scope};
 
 /// What to check, and whether to mend it.
 #[derive(Debug, Clone, Default)]
@@ -146,9 +146,9 @@ impl fmt::Display for Fault {
     }
 }
 
-impl Repository {
+impl Local {
     /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
-    pub fn verify(&self, verify: &Verify) -> Result<Verified> {
+    pub(crate) fn verify(&self, verify: &Verify) -> Result<Verified> {
         let chosen = self.chosen(verify)?;
         let present: Vec<_> = chosen.iter().copied().filter(|id| self.is_present(*id)).collect();
         let (mut findings, checked) = self.inspect(&present, verify.query.is_none())?;

@@ -11,13 +11,13 @@ use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record};
 use crate::location::Wanted;
 use crate::query::Query;
 use crate::report::Warning;
-use crate::repository::{Content, Repository, Staging, is_intact};
+use crate::repository::{Content, Local, Staging, is_intact};
 use crate::transfer::{Pull, Remote};
 use crate::upkeep::Verified;
 use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 
 pub(super) struct Repairer<'a> {
-    pub(super) repository: &'a Repository,
+    pub(super) repository: &'a Local,
     pub(super) staging: Staging,
     content: Content,
     /// Each location, and its list once that is needed.
@@ -26,7 +26,7 @@ pub(super) struct Repairer<'a> {
     trashed: OnceLock<Vec<(Hash, PathBuf)>>,
 }
 
-impl Repository {
+impl Local {
     pub(super) fn repair(
         &self,
         findings: &mut Vec<Finding>,

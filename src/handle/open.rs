@@ -1,14 +1,29 @@
-//! Starts a repository from another.
+//! The ways to get a [`Repository`]: by opening, finding, making or cloning one.
 
 use std::path::Path;
 
 use crate::error::Result;
 use crate::format::Settings;
+use crate::handle::Repository;
 use crate::location::{Address, Credentials, connect};
 use crate::options::OpenOptions;
-use crate::repository::Repository;
 
 impl OpenOptions {
+    /// Opens the repository whose `.outpack` folder is in `root`.
+    pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
+        Ok(Repository { local: self.open_local(root)? })
+    }
+
+    /// Opens the nearest repository at or above `start`.
+    pub fn discover(&self, start: impl AsRef<Path>) -> Result<Repository> {
+        Ok(Repository { local: self.discover_local(start)? })
+    }
+
+    /// Makes `root` a repository, or opens it if it is one with these settings already.
+    pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
+        Ok(Repository { local: self.init_local(root, settings)? })
+    }
+
     /// Makes `root` a repository with a location `origin`, ready to fetch or pull from.
     ///
     /// Nothing is made unless `origin` answers. Repeating the call is harmless, so an interrupted
@@ -33,7 +48,7 @@ impl OpenOptions {
         const NAME: &str = "origin";
         connect(origin, credentials, self)?.check()?;
         let repository = self.init(root, settings)?;
-        let address = Some(repository.stored_form(origin)?);
+        let address = Some(repository.local.stored_form(origin)?);
         if !repository
             .locations()?
             .iter()
