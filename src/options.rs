@@ -4,14 +4,16 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::error::Result;
+use crate::format::{Amount, PacketId};
 use crate::interrupt::Interrupt;
-use crate::report::{Reporter, Silent};
+use crate::report::{Progress, Reporter, Silent, Warning};
 
 /// Choices that last as long as a repository is open, and are not stored in it.
 #[derive(Clone)]
 pub struct OpenOptions {
     pub(crate) sync: bool,
-    pub(crate) reporter: Arc<dyn Reporter>,
+    reporter: Arc<dyn Reporter>,
     pub(crate) timeout: Duration,
     pub(crate) interrupt: Interrupt,
 }
@@ -54,6 +56,31 @@ impl OpenOptions {
     pub fn interrupt(mut self, interrupt: Interrupt) -> Self {
         self.interrupt = interrupt;
         self
+    }
+
+    pub(crate) fn warn(&self, warning: &Warning) {
+        self.reporter.warn(warning);
+    }
+
+    /// The value, or else `None` and a warning, since one unreadable packet must not hide the others.
+    pub(crate) fn or_skip<T>(&self, id: PacketId, result: Result<T>) -> Option<T> {
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                self.warn(&Warning::SkippedPacket(id, error));
+                None
+            }
+        }
+    }
+
+    pub(crate) fn progress(&self, task: &str, total: Amount) -> Progress<'_> {
+        Progress::begin(self.reporter.as_ref(), &self.interrupt, task, total)
+    }
+
+    /// For quick steps, which are worth reporting only if there are thousands of them.
+    pub(crate) fn progress_if_many(&self, task: &str, steps: usize) -> Progress<'_> {
+        let reporter = if steps >= 2000 { self.reporter.as_ref() } else { &Silent };
+        Progress::begin(reporter, &self.interrupt, task, Amount { files: steps as u64, bytes: 0 })
     }
 }
 

@@ -117,7 +117,7 @@ impl Tokens {
                 .map_err(FormatError::from)?;
         match &self.0 {
             Keeper::Folder(repository) => {
-                let work = repository.work("token")?;
+                let work = repository.journal.begin("token")?;
                 let file = work.write_temp(&bytes, Access::Writable)?;
                 let (guard, folder) =
                     (work.write_temp(b"", Access::Writable)?, repository.layout.area(Area::Tokens));
@@ -153,7 +153,7 @@ impl Tokens {
         }
         match &self.0 {
             Keeper::Folder(repository) => {
-                let work = repository.work("token")?;
+                let work = repository.journal.begin("token")?;
                 keys.iter().try_for_each(|key| {
                     work.remove(&repository.layout.area(Area::Tokens).join(key))
                 })?;

@@ -103,7 +103,7 @@ impl Repository {
 
     /// The operations that have begun and not ended, oldest first.
     pub fn unfinished(&self) -> Result<Vec<Unfinished>> {
-        self.local.unfinished()
+        self.local.journal.unfinished()
     }
 
     // Making packets, and taking their files out.

@@ -160,16 +160,16 @@ impl Local {
 
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
     pub(crate) fn rename_location(&self, old: &str, new: &str) -> Result<()> {
-        let before = self.remote(old)?;
+        let before = self.config.remote(old)?;
         let credentials = self.credentials(&before)?;
         self.rename_location_entry(old, new)?;
-        self.store_credentials(&self.remote(new)?, &credentials)?;
+        self.store_credentials(&self.config.remote(new)?, &credentials)?;
         self.store_credentials(&before, &Credentials::new())
     }
 
     /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
     pub(crate) fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
-        self.store_credentials(&self.remote(name)?, &Credentials::new())?;
+        self.store_credentials(&self.config.remote(name)?, &Credentials::new())?;
         self.remove_location_entry(name)
     }
 
@@ -183,12 +183,12 @@ impl Local {
                 packets: self.listed_ids(entry)?.len(),
             })
         };
-        self.config()?.locations.iter().map(describe).collect()
+        self.config.read()?.locations.iter().map(describe).collect()
     }
 
     pub(crate) fn connect(&self, entry: &LocationEntry) -> Result<Arc<dyn Location>> {
         let credentials = self.credentials(entry)?.or_token(entry.arg("token"));
-        connect(&Address::of(entry, self.root())?, &credentials, self.options())
+        connect(&Address::of(entry, self.root())?, &credentials, &self.options)
     }
 
     /// An address as the configuration holds it.
@@ -200,7 +200,7 @@ impl Local {
             Address::Path(path) => {
                 // R starts a relative path from the root and pyorderly from the current folder, so
                 // only an absolute one means the same to both.
-                let other = open_other(path, self.options())?;
+                let other = open_other(path, &self.options)?;
                 let invalid = |reason| FormatError::invalid(WHAT, &address.to_string(), reason);
                 if other.root() == self.root() {
                     return Err(invalid("it is this repository itself").into());

@@ -77,7 +77,7 @@ impl fmt::Debug for Credentials {
 impl Local {
     /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
     pub(crate) fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
-        let entry = self.remote(location)?;
+        let entry = self.config.remote(location)?;
         let earlier = self.credentials(&entry)?;
         let Credentials { token, authority } = credentials.clone();
         let merged = Credentials {
@@ -97,7 +97,7 @@ impl Local {
 
     /// Fails unless a location can be reached, and lets this user read.
     pub(crate) fn check_location(&self, location: &str) -> Result<()> {
-        self.connect(&self.remote(location)?)?.check()
+        self.connect(&self.config.remote(location)?)?.check()
     }
 
     pub(crate) fn credentials(&self, entry: &LocationEntry) -> Result<Credentials> {
@@ -121,7 +121,7 @@ impl Local {
         if *credentials == Credentials::new() && !path.exists() {
             return Ok(());
         }
-        let work = self.work("location")?;
+        let work = self.journal.begin("location")?;
         if *credentials == Credentials::new() {
             work.remove(&path)?;
         } else {

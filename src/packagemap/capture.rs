@@ -20,7 +20,8 @@ impl PackageMaps {
         name: &Target,
         change: &Change,
     ) -> Result<Vec<Outcome>> {
-        let _lock = self.repository.lock(&format!("cluster-{}", short_hash(target.as_str())))?;
+        let _lock =
+            self.repository.locks.acquire(&format!("cluster-{}", short_hash(target.as_str())))?;
         if !change.force {
             self.history(Some(target))?.check_server(target, cluster, name)?;
         }

@@ -36,7 +36,7 @@ impl PackageMaps {
             )
             .into());
         }
-        let _lock = self.repository.lock("register")?;
+        let _lock = self.repository.locks.acquire("register")?;
         let catalog = self.repository.catalog()?;
         let has_same_parameters = |packet: &&Summary| {
             packet.parameters().iter().filter(|(key, _)| *key != LOGICAL_FILE).eq(parameters)

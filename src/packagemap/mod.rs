@@ -102,6 +102,6 @@ impl PackageMaps {
     }
 
     fn warn(&self, message: String) {
-        self.repository.warn(&Warning::PackageMap(message));
+        self.repository.options.warn(&Warning::PackageMap(message));
     }
 }

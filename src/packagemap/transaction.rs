@@ -66,7 +66,8 @@ impl<'a> Transaction<'a> {
         let mut writers = BTreeMap::new();
         // Taking locks in order keeps two transactions from waiting for each other.
         for target in BTreeSet::from_iter(targets) {
-            let lock = repository.lock(&format!("target-{}", short_hash(target.as_str())))?;
+            let lock =
+                repository.locks.acquire(&format!("target-{}", short_hash(target.as_str())))?;
             // A copy of the repository has another lock file, and so is another writer.
             let identity = file_identity(&lock.metadata().map_err(crate::Error::from)?);
             let writer = short_hash(&format!("{identity} {}", repository.root().display()));

@@ -100,7 +100,9 @@ impl Local {
                 Some((old, new)) if self.is_same(compare, old, new)? => continue,
                 Some((old, new)) if compare.text && old.size.max(new.size) <= MAX_TEXT => {
                     let text = self.text_diff(compare, &path);
-                    text.map_err(|error| self.warn(&Warning::NotCompared(error))).ok().flatten()
+                    text.map_err(|error| self.options.warn(&Warning::NotCompared(error)))
+                        .ok()
+                        .flatten()
                 }
                 _ => None,
             };

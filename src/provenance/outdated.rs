@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::error::Result;
 use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
 use crate::query::{self, Bindings, Query};
-use crate::report::{Progress, Warning};
+use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::with_dependencies;
 
@@ -106,12 +106,12 @@ impl Local {
             }
         }
         ids.retain(|id| matters.contains(id));
-        let progress = self.progress_if_many("asking again", ids.len());
+        let progress = self.options.progress_if_many("asking again", ids.len());
         // Each packet that is outdated, with its own stale queries.
         let mut stale = HashMap::new();
         let mut outdated = Vec::new();
         for packet in ids.iter().filter_map(|id| catalog.get(*id)) {
-            progress.iter().for_each(Progress::file_done);
+            progress.file_done();
             let own = inquiry.stale_queries(packet);
             if own.is_empty()
                 && !inquiry.upstream_of(packet).any(|other| stale.contains_key(&other.id))
@@ -145,14 +145,14 @@ impl<'a> Inquiry<'a> {
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
         let repository = self.repository;
         let metadata = (!packet.depends.is_empty())
-            .then(|| repository.or_skip(packet.id, repository.packet(packet.id)));
+            .then(|| repository.options.or_skip(packet.id, repository.packet(packet.id)));
         let Some(metadata) = metadata.flatten() else { return Vec::new() };
         let bindings = Bindings::new().with_this(&metadata.parameters);
         let ask_again = |Dependency { packet: used, query, .. }| {
             let query: String = query?;
             let newer =
                 self.newer_than(used, &query, &bindings, packet.id).unwrap_or_else(|error| {
-                    repository.warn(&Warning::SkippedQuery(packet.id, error));
+                    repository.options.warn(&Warning::SkippedQuery(packet.id, error));
                     None
                 });
             Some(Stale { packet: packet.id, query, used, newer: newer? })

@@ -147,7 +147,7 @@ impl Local {
                 },
             )?;
         let failed = |reason| Error::RunFailed { folder: workspace.folder.clone(), reason };
-        let outcome = match process::wait_for(child, &self.options().interrupt) {
+        let outcome = match process::wait_for(child, &self.options.interrupt) {
             Ok(status) if status.success() => {
                 let time = Times { start, end: clock::now() };
                 packet.extras.run = Some(Execution { command: run.command.clone(), time, inputs });
@@ -156,8 +156,8 @@ impl Local {
             Ok(status) => Err(failed(format!("the command failed ({status})"))),
             Err(error) => Err(failed(error.to_string())),
         };
-        if outcome.is_err() && self.options().interrupt.is_triggered() {
-            self.warn(&Warning::RunKept(workspace.folder.clone()));
+        if outcome.is_err() && self.options.interrupt.is_triggered() {
+            self.options.warn(&Warning::RunKept(workspace.folder.clone()));
             return Err(Error::Interrupted);
         }
         outcome
@@ -183,7 +183,7 @@ impl Local {
                 .into());
             }
             if std::env::var_os(key).is_some_and(|own| own != *text) {
-                self.warn(&Warning::VariableReplaced(key.clone()));
+                self.options.warn(&Warning::VariableReplaced(key.clone()));
             }
             command.env(key, text);
         }
@@ -205,7 +205,7 @@ impl Local {
                 for failure in
                     self.fetch(&locations.into_iter().fold(Fetch::new(), Fetch::location))?.failures
                 {
-                    self.warn(&Warning::Unconfirmed(
+                    self.options.warn(&Warning::Unconfirmed(
                         failure.location.unwrap_or_default(),
                         failure.error,
                     ));

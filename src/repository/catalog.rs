@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary};
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
-use crate::report::{Progress, Warning};
+use crate::report::Warning;
 use crate::repository::Local;
 use crate::repository::index::Entry;
 
@@ -28,7 +28,7 @@ pub struct Catalog {
 impl Local {
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
     pub(crate) fn catalog(&self) -> Result<Catalog> {
-        let config = self.config()?;
+        let config = self.config.read()?;
         let list =
             |location: &LocationEntry| Ok((location.name.clone(), self.listed_ids(location)?));
         // The three take about as long as each other, so on two cores a pool would leave one idle.
@@ -73,10 +73,10 @@ impl Local {
         let has_lost_some = entries.len() < indexed;
 
         let bytes_read = AtomicUsize::new(0);
-        let progress = self.progress_if_many("indexing", unread.len());
+        let progress = self.options.progress_if_many("indexing", unread.len());
         let read = |id| {
-            progress.iter().for_each(Progress::file_done);
-            let (packet, length) = self.or_skip(id, self.metadata_and_length(id))?;
+            progress.file_done();
+            let (packet, length) = self.options.or_skip(id, self.metadata_and_length(id))?;
             bytes_read.fetch_add(length.max(4096), Ordering::Relaxed);
             let inode =
                 files.binary_search_by_key(&id, |(id, _)| *id).map_or(0, |index| files[index].1);
@@ -123,7 +123,7 @@ impl Catalog {
             ([], None) => Err(self.no_match(query, bindings)),
             (&[id], _) => {
                 if let Some(newer) = absent.filter(|other| *other > id) {
-                    self.repository.warn(&Warning::NewerElsewhere(id, newer));
+                    self.repository.options.warn(&Warning::NewerElsewhere(id, newer));
                 }
                 Ok(id)
             }
@@ -146,7 +146,7 @@ impl Catalog {
         if let Some(newer) =
             anywhere.last().filter(|id| **id > newest && !anywhere.contains(&newest))
         {
-            self.repository.warn(&Warning::NewerElsewhere(newest, *newer));
+            self.repository.options.warn(&Warning::NewerElsewhere(newest, *newer));
         }
         Ok(ids)
     }

@@ -161,7 +161,7 @@ impl Local {
     fn copy_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
         let Plan { packet, files, executable, destination, .. } = plan;
         let amount = files.iter().map(|file| Amount::file(file.size)).sum();
-        let progress = self.progress("checking out", amount);
+        let progress = self.options.progress("checking out", amount);
         let content = Content::new(self);
         let batch = Batch::new(destination, false)?;
         let tree = batch.temp_path();

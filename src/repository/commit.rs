@@ -17,7 +17,6 @@ use crate::clock;
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Packet, PacketId, portable};
-use crate::report::Progress;
 use crate::repository::{Staging, check_all_are_held};
 
 /// A packet whose every part is written, and waits for its name.
@@ -69,7 +68,7 @@ impl Staging {
         self.work.flush()?;
         self.repository.options.interrupt.check()?;
 
-        let _layout = self.repository.hold_layout()?;
+        let _layout = self.repository.locks.hold_layout()?;
         self.fill_store(&prepared)?;
         let placed = self.sift(
             prepared,
@@ -203,9 +202,9 @@ impl Staging {
             }
         }
         let total = Amount { files: copies.len() as u64, bytes: 0 };
-        let progress = (!copies.is_empty()).then(|| self.repository.progress("archiving", total));
+        let progress = self.repository.options.progress("archiving", total);
         let copy = |(id, path, from, to): &(_, _, PathBuf, PathBuf)| {
-            progress.iter().for_each(Progress::file_done);
+            progress.file_done();
             Some((*id, *path, self.work.copy(from, to).err()?))
         };
         let mut failures: Vec<_> = copies.par_iter().filter_map(copy).collect();

@@ -1,134 +1,113 @@
-//! Adding, renaming and removing locations in the configuration, together with their records.
-//!
-//! Other tools fail on a folder of records that the configuration does not name, so each change
-//! is ordered to leave none even if it is interrupted.
+//! Reads and writes the configuration, which is `config.json` and the locations kept apart from it.
 
-use std::collections::HashSet;
 use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
 
-use serde_json::{Map, Value};
+use serde_json::Map;
 
-use crate::disk::{Access, Batch};
+use crate::disk::{Access, Batch, Lock};
 use crate::error::{Error, Result};
 use crate::format::{
-    Config, FormatError, LOCAL, LocationEntry, ORPHAN, PacketId, check_portable_name,
+    Config, FormatError, LOCAL, Limit, LocationEntry, ORPHAN, PacketPath, Settings,
 };
-use crate::repository::Local;
 use crate::repository::layout::Layout;
-use crate::repository::open::read_config;
+use crate::repository::own_file;
 
-pub(super) const LOCK: &str = "config";
+/// The configuration on disk. Other tools change it too, so it is read afresh each time.
+#[derive(Debug, Clone)]
+pub(crate) struct ConfigFile {
+    layout: Arc<Layout>,
+}
 
-impl Local {
-    pub(crate) fn rename_location_entry(&self, old: &str, new: &str) -> Result<()> {
-        let _lock = self.lock(LOCK)?;
-        let mut config = self.config()?;
-        let before = remote_entry(&config, old)?;
-        check_new_name(&config, new)?;
-        let mut after = before.clone();
-        new.clone_into(&mut after.name);
-
-        let batch = self.work("location")?;
-        let position = config.locations.iter().take_while(|location| location.name != old).count();
-        config.locations.insert(position, after.clone());
-        let (from, to) = (self.layout.records(&before), self.layout.records(&after));
-        if from != to && from.exists() {
-            batch.remove(&to)?;
-            self.write_config(&batch, &config)?;
-            batch.rename(&from, &to)?;
-            batch.remove(&self.layout.r_index())?;
-        }
-        config.locations.retain(|location| location.name != old);
-        self.write_config(&batch, &config)
+impl ConfigFile {
+    pub(super) fn new(layout: Arc<Layout>) -> Self {
+        Self { layout }
     }
 
-    /// Returns the packets that become orphans.
-    pub(crate) fn remove_location_entry(&self, name: &str) -> Result<Vec<PacketId>> {
-        let _lock = self.lock(LOCK)?;
-        let mut config = self.config()?;
-        let location = remote_entry(&config, name)?;
-        let orphans = self.listed_only_by(name)?;
-
-        let batch = self.work("location")?;
-        if !orphans.is_empty() {
-            let orphanage = config
-                .location(ORPHAN)
-                .cloned()
-                .unwrap_or_else(|| config.add_location(ORPHAN, ORPHAN, Map::new()));
-            self.write_config(&batch, &config)?;
-            for &id in &orphans {
-                batch.rename(
-                    &self.layout.record(&location, id),
-                    &self.layout.record(&orphanage, id),
-                )?;
-            }
-            batch.flush()?;
-        }
-        batch.remove(&self.layout.records(&location))?;
-        batch.remove(&self.layout.r_index())?;
-        config.locations.retain(|location| location.name != name);
-        self.write_config(&batch, &config)?;
-        Ok(orphans)
+    pub(crate) fn read(&self) -> Result<Config> {
+        read_config(&self.layout.root)
     }
 
-    /// The packets that no other location lists, and that removing this one would orphan.
-    pub(crate) fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
-        let config = self.config()?;
-        let mut ids = self.listed_ids(&remote_entry(&config, name)?)?;
-        for other in config.locations.iter().filter(|other| other.name != name) {
-            let elsewhere: HashSet<_> = self.listed_ids(other)?.into_iter().collect();
-            ids.retain(|id| !elsewhere.contains(id));
-        }
-        Ok(ids)
-    }
-
-    pub(crate) fn add_location_entry(
-        &self,
-        name: &str,
-        kind: &str,
-        args: Map<String, Value>,
-    ) -> Result<()> {
-        let _lock = self.lock(LOCK)?;
-        let mut config = self.config()?;
-        check_new_name(&config, name)?;
-        let location = config.add_location(name, kind, args);
-        let batch = self.work("location")?;
-        // pyorderly leaves a location's records behind when it renames it.
-        batch.remove(&self.layout.records(&location))?;
-        self.write_config(&batch, &config)
-    }
-
-    /// The configuration as it is now.
-    pub(crate) fn config(&self) -> Result<Config> {
-        read_config(self.root())
-    }
-
-    /// The location called `name`, which must be somewhere else.
+    /// The location called `name`, which must be neither `local` nor `orphan`.
     pub(crate) fn remote(&self, name: &str) -> Result<LocationEntry> {
-        remote_entry(&self.config()?, name)
+        remote_entry(&self.read()?, name)
     }
 
-    pub(super) fn write_config(&self, batch: &Batch, config: &Config) -> Result<()> {
-        let file = batch.temp_path();
-        let permissions = fs_err::metadata(Layout::config_of(self.root()))?.permissions();
-        batch.write(&file, Access::Writable, |file| {
-            // Other tools keep tokens here, so someone may have made it private. Some shares have no modes.
+    /// The location `orphan`, which is added if the repository has none yet.
+    pub(super) fn orphan_location(&self, batch: &Batch) -> Result<LocationEntry> {
+        let _lock = self.lock()?;
+        self.ensure_orphan_location(batch, &mut self.read()?)
+    }
+
+    /// The same, for a caller that holds the lock and has read `config`.
+    pub(super) fn ensure_orphan_location(
+        &self,
+        batch: &Batch,
+        config: &mut Config,
+    ) -> Result<LocationEntry> {
+        if let Some(location) = config.location(ORPHAN) {
+            return Ok(location.clone());
+        }
+        let location = config.add_location(ORPHAN, ORPHAN, Map::new());
+        self.write(batch, config)?;
+        Ok(location)
+    }
+
+    pub(crate) fn set_settings(&self, batch: &Batch, settings: Settings) -> Result<()> {
+        let _lock = self.lock()?;
+        let mut config = self.read()?;
+        config.set_settings(settings);
+        self.write(batch, &config)
+    }
+
+    /// Whoever changes the configuration holds this from reading it to writing it.
+    pub(super) fn lock(&self) -> Result<Lock> {
+        Ok(Lock::acquire(&self.layout.lock("config"))?)
+    }
+
+    /// Flushes what the batch has done so far, and then replaces the configuration.
+    pub(super) fn write(&self, batch: &Batch, config: &Config) -> Result<()> {
+        let shared_path = Layout::config_of(&self.layout.root);
+        let own_path = Layout::own_config_of(&self.layout.root);
+
+        let shared = batch.temp_path();
+        let permissions = fs_err::metadata(&shared_path)?.permissions();
+        batch.write(&shared, Access::Writable, |file| {
+            // Other tools keep tokens here, so someone may have made the file private. Some shares
+            // have no permissions to set, which is no reason to fail.
             let _ = file.set_permissions(permissions);
             file.write_all(&config.to_bytes())
         })?;
-        let own = config
-            .own_to_bytes()
-            .map(|bytes| batch.write_temp(&bytes, Access::Writable))
-            .transpose()?;
+        let own = match config.own_to_bytes() {
+            Some(bytes) => Some(batch.write_temp(&bytes, Access::Writable)?),
+            None => None,
+        };
         batch.flush()?;
-        batch.rename(&file, &Layout::config_of(self.root()))?;
-        let place = Layout::own_config_of(self.root());
-        own.map_or_else(|| batch.remove(&place), |own| batch.rename(&own, &place))?;
+
+        batch.rename(&shared, &shared_path)?;
+        match own {
+            Some(own) => batch.rename(&own, &own_path)?,
+            None => batch.remove(&own_path)?,
+        }
         Ok(batch.flush()?)
     }
 }
 
-fn remote_entry(config: &Config, name: &str) -> Result<LocationEntry> {
+pub(super) fn read_config(root: &Path) -> Result<Config> {
+    let path = Layout::config_of(root);
+    let Some(bytes) = own_file::read(&path, Limit::CONFIG)? else {
+        return Err(Error::NoRepository(root.to_owned()));
+    };
+    let mut config = Config::parse(&bytes).map_err(|cause| own_file::damaged(&path, cause))?;
+    let path = Layout::own_config_of(root);
+    if let Some(bytes) = own_file::read(&path, Limit::CONFIG)? {
+        config.parse_own(&bytes).map_err(|cause| own_file::damaged(&path, cause))?;
+    }
+    Ok(config)
+}
+
+pub(super) fn remote_entry(config: &Config, name: &str) -> Result<LocationEntry> {
     if [LOCAL, ORPHAN].contains(&name) {
         return Err(Error::ReservedLocation(name.to_owned()));
     }
@@ -136,19 +115,17 @@ fn remote_entry(config: &Config, name: &str) -> Result<LocationEntry> {
     config.location(name).cloned().ok_or_else(|| Error::unknown_location(name, known))
 }
 
-/// A name becomes a folder, and on Windows and macOS folders that differ only by case are one.
-fn check_new_name(config: &Config, name: &str) -> Result<()> {
-    let invalid = |reason: &str| FormatError::invalid("location name", name, reason);
-    check_portable_name(name).map_err(|reason| invalid(&reason))?;
-    if name.len() > 255 || name.ends_with(['.', ' ']) {
-        return Err(invalid("it is longer than 255 bytes, or ends with a dot or a space").into());
+/// Settings that packhorse is to store. The archive must be a folder of its own inside the root.
+pub(crate) fn checked_settings(mut settings: Settings) -> Result<Settings> {
+    settings.check()?;
+    if let Some(archive) = &mut settings.path_archive {
+        let path = archive.trim_end_matches('/').parse::<PacketPath>().ok();
+        let Some(path) = path.filter(|path| !path.is_in_tool_folder()) else {
+            let reason =
+                "it must be a relative path inside the repository, outside .outpack and .git";
+            return Err(FormatError::invalid("archive folder", archive, reason).into());
+        };
+        *archive = path.to_string();
     }
-    let folded = name.to_lowercase();
-    if [LOCAL, ORPHAN].contains(&folded.as_str()) {
-        return Err(Error::ReservedLocation(name.to_owned()));
-    }
-    match config.locations.iter().find(|location| location.name.to_lowercase() == folded) {
-        Some(taken) => Err(Error::LocationExists(taken.name.clone())),
-        None => Ok(()),
-    }
+    Ok(settings)
 }

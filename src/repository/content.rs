@@ -120,7 +120,7 @@ impl Content {
             match attempt(copy) {
                 Err(Error::Format(_)) => {
                     if self.warns {
-                        self.repository.warn(&Warning::DamagedCopy(path.to_owned()));
+                        self.repository.options.warn(&Warning::DamagedCopy(path.to_owned()));
                     }
                     Ok(None)
                 }

@@ -3,19 +3,17 @@
 //! A download is staged under the name of its hash. What is left of it is never trusted: it is
 //! hashed again with the rest.
 
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 
 use fs_err::File;
-use walkdir::{DirEntry, WalkDir};
 
-use crate::disk::{self, Access};
+use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{FileName, PacketFile};
+use crate::repository::Staging;
 use crate::repository::content::is_intact;
-use crate::repository::layout::Area;
 use crate::repository::stream::copy_checked;
-use crate::repository::{Local, Staging};
 
 /// Opens some content, from this offset on.
 pub(crate) type Opener<'a> = &'a dyn Fn(u64) -> Result<Box<dyn Read + 'a>>;
@@ -25,7 +23,7 @@ impl Staging {
     pub(crate) fn download(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
         let name = FileName(file.hash).to_string();
         let (path, left) =
-            (self.work.scratch_for(&name), self.repository.layout.area(Area::Partial).join(name));
+            (self.work.scratch_for(&name), self.repository.journal.partial.path(&file.hash));
         let outcome = match self.resume(file, &left, &path, open) {
             Ok(None) | Err(Error::Format(_)) => {
                 open(0).and_then(|content| self.write_download(file, &path, content)).map(|()| 0)
@@ -37,7 +35,7 @@ impl Staging {
             // The disk may be full, so nothing is kept.
             Err(Error::Io(_)) => {}
             Err(_) => {
-                self.repository.keep_longer(&path);
+                self.repository.journal.partial.keep_if_longer(&path, &file.hash);
                 self.work.make_resumable();
             }
         }
@@ -46,10 +44,9 @@ impl Staging {
 
     /// Whether an earlier attempt, or an earlier source in this one, may have left some of this file.
     pub(crate) fn has_leftover(&self, file: &PacketFile) -> bool {
-        let list =
-            || disk::names_in(&self.repository.layout.area(Area::Partial)).unwrap_or_default();
+        let list = || self.repository.journal.partial.hashes();
         self.work.is_resumable()
-            || self.leftovers.get_or_init(list).binary_search(&FileName(file.hash)).is_ok()
+            || self.leftovers.get_or_init(list).binary_search(&file.hash).is_ok()
     }
 
     /// `None` if there is nothing to go on from.
@@ -93,31 +90,5 @@ impl Staging {
                 outcome => Ok(outcome.map(drop)),
             }
         })?
-    }
-}
-
-impl Local {
-    /// Keeps the downloads in a staging folder that is about to go. Failing to only wastes time.
-    pub(super) fn salvage(&self, folder: &Path) {
-        let is_download = |entry: &DirEntry| {
-            entry.file_name().to_str().is_some_and(|name| name.parse::<FileName>().is_ok())
-        };
-        let entries = WalkDir::new(folder).max_depth(2).into_iter().filter_map(Result::ok);
-        for download in
-            Vec::from_iter(entries.filter(|entry| entry.file_type().is_file()).filter(is_download))
-        {
-            self.keep_longer(download.path());
-        }
-    }
-
-    fn keep_longer(&self, download: &Path) {
-        let folder = self.layout.area(Area::Partial);
-        let kept = folder.join(download.file_name().unwrap_or_default());
-        let length = |path: &Path| path.metadata().map_or(0, |file| file.len());
-        let _: io::Result<()> = if length(download) > length(&kept) {
-            fs_err::create_dir_all(folder).and_then(|()| fs_err::rename(download, kept))
-        } else {
-            fs_err::remove_file(download)
-        };
     }
 }

@@ -75,8 +75,7 @@ impl Local {
     /// A repository that cannot be written to works without one.
     pub(super) fn write_index(&self, entries: &[Entry]) {
         let write = || -> Result<()> {
-            let unflushed = Self { options: self.options.clone().sync(false), ..self.clone() };
-            let work = unflushed.work("index")?;
+            let work = self.journal.begin_unflushed("index")?;
             let bytes = encode(entries).unwrap_or_default();
             Limit::INDEX.check(bytes.len() as u64)?;
             let file = work.write_temp(&bytes, Access::Writable)?;

@@ -8,20 +8,20 @@ use std::collections::HashSet;
 use crate::disk::{self, Batch};
 use crate::error::{Error, Result};
 use crate::format::{Config, LocationEntry, PacketId, check_portable_name};
+use crate::repository::Local;
 use crate::repository::layout::Layout;
-use crate::repository::{Local, config};
 
 impl Local {
     /// Converts the older layout, and says whether this repository had it. It can be interrupted at
     /// any point, and run again.
     pub(crate) fn migrate(&mut self) -> Result<bool> {
-        let _locks = (self.lock_upkeep()?, self.stop_writers()?, self.lock(config::LOCK)?);
-        let mut config = self.config()?;
+        let _locks = (self.locks.upkeep()?, self.locks.stop_writers()?, self.config.lock()?);
+        let mut config = self.config.read()?;
         if !config.has_older_layout() {
             return Ok(false);
         }
         check_names(&config)?;
-        let work = self.work("migrate")?;
+        let work = self.journal.begin("migrate")?;
         for location in &config.locations {
             self.name_folder(&work, location)?;
         }
@@ -29,15 +29,15 @@ impl Local {
         config.drop_ids();
         let layout = Layout::new(self.root().to_owned(), &config);
         work.create_folder(layout.local_records())?;
-        self.write_config(&work, &config)?;
-        *self = self.options.with_layout(layout);
+        self.config.write(&work, &config)?;
+        *self = Self::new(&self.options, layout);
         Ok(true)
     }
 
     /// The packets that R 2, which ignores the ids, has recorded where only a migration looks.
     pub(crate) fn unmigrated_ids(&self) -> Result<Vec<PacketId>> {
         let mut ids = Vec::new();
-        for location in &self.config()?.locations {
+        for location in &self.config.read()?.locations {
             let folder = self.layout.records(location);
             if !folder.ends_with(&location.name) && check_portable_name(&location.name).is_ok() {
                 ids.extend(disk::names_in::<PacketId>(&folder.with_file_name(&location.name))?);

@@ -13,13 +13,15 @@ mod import;
 mod index;
 mod journal;
 mod layout;
+mod locations;
+mod locks;
 mod migrate;
 mod new_packet;
 mod open;
 pub(crate) mod own_file;
+mod partial;
 mod presence;
 mod records;
-mod settings;
 mod staging;
 mod status;
 mod stream;
@@ -33,42 +35,64 @@ use std::sync::Arc;
 use archive_index::ArchiveIndex;
 pub use catalog::{Catalog, Scope};
 pub use checkout::Checkout;
+use config::ConfigFile;
+pub(crate) use config::checked_settings;
 pub(crate) use content::{Content, check_all_are_held, is_intact, is_real_copy};
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub use import::{Import, ImportPlan};
+use journal::Journal;
 pub(crate) use journal::Operation;
 pub use journal::{Liveness, Unfinished};
 pub(crate) use layout::Area;
 use layout::Layout;
+use locks::Locks;
 pub(crate) use new_packet::NewPacket;
 pub(crate) use records::{Listing, read_record};
-pub(crate) use settings::checked_settings;
 pub(crate) use staging::Staging;
 pub use status::Status;
 pub(crate) use stream::{Checker, copy_checked};
 pub(crate) use trash::{Bin, Item};
 pub(crate) use workspace::{Supplies, Workspace};
 
-use crate::disk::Lock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Amount, Document, Hash, Limit, Metadata, Packet, PacketId, Record, Settings, covered_bytes,
+    Document, Hash, Limit, Metadata, Packet, PacketId, Record, Settings, covered_bytes,
 };
 use crate::options::OpenOptions;
-use crate::report::{Progress, Reporter, Warning};
 
 /// The repository on this machine.
 #[derive(Clone)]
 pub(crate) struct Local {
     pub(crate) layout: Arc<Layout>,
-    options: OpenOptions,
+    pub(crate) options: OpenOptions,
+    pub(crate) config: ConfigFile,
+    pub(crate) locks: Locks,
+    pub(crate) journal: Journal,
     archive_index: Arc<ArchiveIndex>,
     /// The locations that files which are not here may be read from, or none for all.
     pub(crate) sources: Arc<[String]>,
 }
 
 impl Local {
+    fn new(options: &OpenOptions, layout: Layout) -> Self {
+        let layout = Arc::new(layout);
+        Self {
+            options: options.clone(),
+            config: ConfigFile::new(Arc::clone(&layout)),
+            locks: Locks::new(Arc::clone(&layout)),
+            journal: Journal::new(Arc::clone(&layout), options.clone()),
+            archive_index: Arc::default(),
+            sources: Arc::default(),
+            layout,
+        }
+    }
+
+    /// This repository as it would be with other settings. Nothing is stored.
+    pub(crate) fn with_settings(&self, settings: Settings) -> Self {
+        Self::new(&self.options, self.layout.with_settings(settings))
+    }
+
     /// The folder that holds `.outpack`.
     pub(crate) fn root(&self) -> &Path {
         &self.layout.root
@@ -144,37 +168,6 @@ impl Local {
         covered_bytes(&bytes, &record()?.hash)
             .and_then(|bytes| Packet::parse(id, bytes))
             .map_err(|cause| Error::Unreadable { path: self.layout.metadata(id), cause })
-    }
-
-    pub(crate) fn options(&self) -> &OpenOptions {
-        &self.options
-    }
-
-    pub(crate) fn warn(&self, warning: &Warning) {
-        self.reporter().warn(warning);
-    }
-
-    /// The value, or `None` and a warning: one unreadable packet must not hide the others.
-    pub(crate) fn or_skip<T>(&self, id: PacketId, result: Result<T>) -> Option<T> {
-        result.map_err(|error| self.warn(&Warning::SkippedPacket(id, error))).ok()
-    }
-
-    pub(crate) fn progress(&self, task: &str, total: Amount) -> Progress<'_> {
-        Progress::begin(self.reporter(), &self.options.interrupt, task, total)
-    }
-
-    /// For quick steps, which take long only in their thousands.
-    pub(crate) fn progress_if_many(&self, task: &str, steps: usize) -> Option<Progress<'_>> {
-        (steps >= 2000).then(|| self.progress(task, Amount { files: steps as u64, bytes: 0 }))
-    }
-
-    /// Waits for the lock called `name`. Other tools take no locks.
-    pub(crate) fn lock(&self, name: &str) -> Result<Lock> {
-        Ok(Lock::acquire(&self.layout.lock(name))?)
-    }
-
-    fn reporter(&self) -> &dyn Reporter {
-        self.options.reporter.as_ref()
     }
 }
 

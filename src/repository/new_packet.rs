@@ -75,7 +75,7 @@ impl NewPacket {
     pub(crate) fn commit_all(packets: Vec<Self>, staging: Staging) -> Result<()> {
         let algorithm = staging.repository.settings().hash_algorithm;
         for trouble in packets.iter().flat_map(Self::troubles_elsewhere) {
-            staging.repository.warn(&Warning::NotPortable(trouble));
+            staging.repository.options.warn(&Warning::NotPortable(trouble));
         }
         let documents: Vec<_> =
             packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;

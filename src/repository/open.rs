@@ -1,21 +1,21 @@
 //! Creating, finding and opening repositories.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Config, Limit, Settings};
+use crate::format::{Config, Settings};
 use crate::options::OpenOptions;
+use crate::repository::config::read_config;
 use crate::repository::layout::{Area, Layout, OUTPACK};
-use crate::repository::{Local, checked_settings, own_file};
+use crate::repository::{Local, checked_settings};
 
 impl OpenOptions {
     /// Opens the repository whose `.outpack` folder is in `root`.
     pub(crate) fn open_local(&self, root: impl AsRef<Path>) -> Result<Local> {
         let root = std::path::absolute(root)?;
         let config = read_config(&root)?;
-        Ok(self.with_layout(Layout::new(dunce::canonicalize(&root).unwrap_or(root), &config)))
+        Ok(Local::new(self, Layout::new(dunce::canonicalize(&root).unwrap_or(root), &config)))
     }
 
     /// Opens the nearest repository at or above `start`.
@@ -45,9 +45,9 @@ impl OpenOptions {
 
     /// Writes the configuration last, so that a repository that opens is whole.
     fn create(&self, root: &Path, config: &Config) -> Result<()> {
-        let repository = self.with_layout(Layout::new(root.to_owned(), config));
+        let repository = Local::new(self, Layout::new(root.to_owned(), config));
         let layout = &repository.layout;
-        let batch = repository.work("init")?;
+        let batch = repository.journal.begin("init")?;
         let folders = [
             Some(layout.metadata_folder()),
             Some(layout.local_records().to_owned()),
@@ -64,25 +64,4 @@ impl OpenOptions {
         }
         Ok(batch.flush()?)
     }
-
-    pub(super) fn with_layout(&self, layout: Layout) -> Local {
-        Local {
-            layout: Arc::new(layout),
-            options: self.clone(),
-            sources: Arc::default(),
-            archive_index: Arc::default(),
-        }
-    }
-}
-
-pub(super) fn read_config(root: &Path) -> Result<Config> {
-    let path = Layout::config_of(root);
-    let bytes = own_file::read(&path, Limit::CONFIG)?
-        .ok_or_else(|| Error::NoRepository(root.to_owned()))?;
-    let mut config = Config::parse(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
-    let path = Layout::own_config_of(root);
-    if let Some(bytes) = own_file::read(&path, Limit::CONFIG)? {
-        config.parse_own(&bytes).map_err(|cause| Error::Unreadable { path, cause })?;
-    }
-    Ok(config)
 }

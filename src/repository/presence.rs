@@ -1,10 +1,8 @@
 //! Takes packets off the list of those present, and puts them back on.
 
-use serde_json::Map;
-
 use crate::disk::{self, Access, Batch};
 use crate::error::Result;
-use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Record};
+use crate::format::{LOCAL, ORPHAN, PacketId, Record};
 use crate::repository::Local;
 use crate::repository::layout::Area;
 
@@ -12,7 +10,7 @@ impl Local {
     /// Drops local records, given dependents first. A packet that no other location lists stays
     /// known, as an orphan.
     pub(crate) fn unlist(&self, batch: &Batch, records: &[Record]) -> Result<()> {
-        let config = self.config()?;
+        let config = self.config.read()?;
         let is_listed = |id| {
             config
                 .locations
@@ -25,7 +23,7 @@ impl Local {
             .copied()
             .collect();
         if !orphans.is_empty() {
-            let orphanage = self.orphanage(batch)?;
+            let orphanage = self.config.orphan_location(batch)?;
             write_records(batch, &orphans, |id| self.layout.record(&orphanage, id))?;
         }
         for record in records {
@@ -38,7 +36,7 @@ impl Local {
     /// Writes local records, given dependencies first, for packets whose files are all here.
     pub(crate) fn relist(&self, batch: &Batch, records: &[Record]) -> Result<()> {
         write_records(batch, records, |id| self.layout.local_record(id))?;
-        let orphanage = self.config()?.location(ORPHAN).cloned();
+        let orphanage = self.config.read()?.location(ORPHAN).cloned();
         for id in records.iter().map(|record| record.packet) {
             orphanage
                 .iter()
@@ -65,17 +63,6 @@ impl Local {
     /// Whether a packet was purged, and may never come back.
     pub(crate) fn is_purged(&self, id: PacketId) -> bool {
         self.layout.marker(Area::Purged, id).exists()
-    }
-
-    /// The location `orphan`, which is added if need be.
-    fn orphanage(&self, batch: &Batch) -> Result<LocationEntry> {
-        let _lock = self.lock(super::config::LOCK)?;
-        let mut config = self.config()?;
-        if let Some(orphanage) = config.location(ORPHAN) {
-            return Ok(orphanage.clone());
-        }
-        let orphanage = config.add_location(ORPHAN, ORPHAN, Map::new());
-        self.write_config(batch, &config).map(|()| orphanage)
     }
 }
 

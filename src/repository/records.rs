@@ -35,7 +35,7 @@ impl Local {
     /// The ids that have metadata here and that some location lists.
     pub(crate) fn known_ids(&self) -> Result<BTreeSet<PacketId>> {
         let mut listed = BTreeSet::new();
-        for location in &self.config()?.locations {
+        for location in &self.config.read()?.locations {
             listed.extend(self.listed_ids(location)?);
         }
         Ok(ids_in(&self.layout.metadata_folder())?
@@ -61,7 +61,12 @@ impl Local {
         if let Ok(record) = self.local_record(id) {
             return Ok(Some(record));
         }
-        Ok(self.config()?.locations.iter().find_map(|location| self.record(location, id).ok()?))
+        Ok(self
+            .config
+            .read()?
+            .locations
+            .iter()
+            .find_map(|location| self.record(location, id).ok()?))
     }
 
     /// The readable records of a location, ascending.
@@ -101,7 +106,7 @@ impl Local {
         if packets.is_empty() {
             return Ok(Vec::new());
         }
-        let batch = self.work("fetch")?;
+        let batch = self.journal.begin("fetch")?;
         let write = |bytes: &[u8]| batch.write_temp(bytes, Access::Writable);
         let files: Vec<_> = packets
             .par_iter()
@@ -136,7 +141,7 @@ impl Local {
             .iter()
             .try_for_each(|(id, _)| self.reclaim_metadata(&batch, &bins, *id).map(drop))?;
 
-        if let Some(orphanage) = self.config()?.location(ORPHAN) {
+        if let Some(orphanage) = self.config.read()?.location(ORPHAN) {
             let adopted: Vec<_> = accepted
                 .iter()
                 .map(|(id, _)| *id)
@@ -152,7 +157,7 @@ impl Local {
         if ids.is_empty() {
             return Ok(());
         }
-        let batch = self.work("fetch")?;
+        let batch = self.journal.begin("fetch")?;
         ids.iter().try_for_each(|id| batch.remove(&self.layout.record(location, *id)))?;
         batch.remove(&self.layout.r_index())?;
         Ok(batch.flush()?)

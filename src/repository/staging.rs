@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::clock;
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FileName, FormatError, Hash, Packet, PacketFile, Settings};
+use crate::format::{FormatError, Hash, Packet, PacketFile, Settings};
 use crate::report::Warning;
 use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
@@ -27,7 +27,7 @@ pub(crate) struct Staging {
     staged: Mutex<HashMap<Hash, Staged>>,
     /// The sizes of the stored files that have been found intact.
     held: Mutex<HashMap<Hash, u64>>,
-    pub(super) leftovers: OnceLock<Vec<FileName>>,
+    pub(super) leftovers: OnceLock<Vec<Hash>>,
     /// Whether a packet is refused unless its dependencies are present.
     pub(crate) needs_dependencies: bool,
 }
@@ -43,10 +43,10 @@ pub(super) struct Staged {
 
 impl Staging {
     pub(crate) fn new(repository: &Local, operation: &str) -> Result<Self> {
-        repository.recover()?;
+        repository.journal.recover()?;
         Ok(Self {
             repository: repository.clone(),
-            work: repository.work(operation)?,
+            work: repository.journal.begin(operation)?,
             content: Content::new(repository),
             staged: Mutex::default(),
             held: Mutex::default(),
@@ -116,7 +116,7 @@ impl Staging {
     /// Keeps everything taken so far, for a packet that another operation will commit.
     pub(crate) fn keep(&self) -> Result<()> {
         self.work.flush()?;
-        let _layout = self.repository.hold_layout()?;
+        let _layout = self.repository.locks.hold_layout()?;
         let staged = std::mem::take(&mut *self.staged());
         staged.par_iter().try_for_each(|(hash, staged)| {
             self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
@@ -224,7 +224,7 @@ impl Local {
         }
         // Whatever takes its place must not reach the disk first.
         batch.flush()?;
-        self.warn(&Warning::SetAside(path.to_owned(), aside.clone()));
+        self.options.warn(&Warning::SetAside(path.to_owned(), aside.clone()));
         Ok(Some(aside))
     }
 }

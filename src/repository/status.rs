@@ -8,7 +8,6 @@ use serde::Serialize;
 use crate::disk;
 use crate::error::Result;
 use crate::format::{Amount, FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
-use crate::report::Progress;
 use crate::repository::{Area, Bin, Draft, Local, Unfinished};
 
 /// How much a repository holds.
@@ -49,11 +48,14 @@ impl Local {
     /// Counts packets and their files, from their metadata.
     pub(crate) fn status(&self) -> Result<Status> {
         let present = self.present_ids()?;
-        let progress = self.progress_if_many("counting", present.len());
+        let progress = self.options.progress_if_many("counting", present.len());
         let sizes = |&id| {
-            progress.iter().for_each(Progress::file_done);
-            let files =
-                self.or_skip(id, self.packet(id)).map(|packet| packet.files).unwrap_or_default();
+            progress.file_done();
+            let files = self
+                .options
+                .or_skip(id, self.packet(id))
+                .map(|packet| packet.files)
+                .unwrap_or_default();
             files.into_iter().map(|file| (file.hash, Amount::file(file.size)))
         };
         let files: Vec<_> = present.par_iter().flat_map_iter(sizes).collect();
@@ -63,17 +65,18 @@ impl Local {
             known: self.known_ids()?.len(),
             present: present.len(),
             orphans: self
-                .config()?
+                .config
+                .read()?
                 .location(ORPHAN)
                 .map(|orphanage| self.listed_ids(orphanage))
                 .transpose()?
                 .map_or(0, |ids| ids.len()),
-            unfinished: self.unfinished()?,
+            unfinished: self.journal.unfinished()?,
             drafts: self.drafts()?.iter().map(Draft::id).collect(),
             runs: disk::names_in(&self.layout.area(Area::Runs))?,
             converting: self.layout.conversion_note().exists(),
             withdrawn: self.withdrawn()?,
-            partial: disk::measure(&self.layout.area(Area::Partial)),
+            partial: self.journal.partial.measure(),
             trash: self
                 .bins()?
                 .iter()

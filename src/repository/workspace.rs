@@ -139,7 +139,7 @@ impl<'r> Workspace<'r> {
         {
             return Err(Error::TakenTwice(path.0.clone()));
         }
-        let work = repository.work("run")?;
+        let work = repository.journal.begin("run")?;
         work.pin(packet.dependencies())?;
         if let Some(id) = packet.dependencies().find(|id| !repository.is_present(*id)) {
             return Err(Error::NotPresent(id));
@@ -150,7 +150,8 @@ impl<'r> Workspace<'r> {
             Supply::Input { size, .. } => Amount::file(*size),
             Supply::Packed { file, .. } => Amount::file(file.size),
         };
-        let progress = repository.progress("preparing", supplies.files.values().map(size).sum());
+        let progress =
+            repository.options.progress("preparing", supplies.files.values().map(size).sum());
         let (tree, content) = (workspace.work.temp_path(), Content::new(repository));
         let copy = |(path, supply): (&PacketPath, &Supply<'_>)| {
             Ok((path.clone(), workspace.copy(supply, &path.under(&tree), &content, &progress)?))
@@ -175,7 +176,7 @@ impl<'r> Workspace<'r> {
             let now: HashMap<_, _> = files.iter().map(|file| (&file.path, file.hash)).collect();
             for (path, hash) in &self.given {
                 if now.get(path) != Some(hash) && !is_intact(&path.under(&self.folder), hash) {
-                    self.repository.warn(&Warning::InputChanged(path.clone()));
+                    self.repository.options.warn(&Warning::InputChanged(path.clone()));
                 }
             }
         };

@@ -143,7 +143,7 @@ pub(super) async fn packit_metadata(
             if let Some(since) = since {
                 repository.any_record(id).ok()?.filter(|record| record.time.seconds() > since)?;
             }
-            repository.or_skip(id, repository.packet(id))?;
+            repository.options.or_skip(id, repository.packet(id))?;
             serde_json::from_slice(&repository.metadata_bytes(id).ok()?).ok()
         };
         Ok(Data(known_ids(&state)?.into_par_iter().filter_map(describe).collect()))

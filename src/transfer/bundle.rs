@@ -125,9 +125,9 @@ impl Local {
             });
         }
         if !dry_run {
-            let _busy = self.options().interrupt.busy()?;
+            let _busy = self.options.interrupt.busy()?;
             let path = std::path::absolute(path)?;
-            let batch = Batch::new(path.parent().unwrap_or(&path), self.options().sync)?;
+            let batch = Batch::new(path.parent().unwrap_or(&path), self.options.sync)?;
             let zip = batch.temp_path();
             batch.write(&zip, Access::Writable, |file| {
                 self.write_zip(BufWriter::new(file), &documents, content)
@@ -165,7 +165,7 @@ impl Local {
         zip.write_all(&serde_json::to_vec(&Manifest { packets }).map_err(FormatError::from)?)?;
 
         let (progress, content, mut seen) =
-            (self.progress("bundling", total), Content::new(self), HashSet::new());
+            (self.options.progress("bundling", total), Content::new(self), HashSet::new());
         for document in documents {
             start(&mut zip, &metadata_entry(document.id()), 0)?;
             zip.write_all(document.bytes())?;

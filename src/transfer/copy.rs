@@ -87,8 +87,10 @@ pub(super) struct Copier<'a> {
 impl Copier<'_> {
     /// Every file is tried, whatever becomes of the others.
     pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<HashMap<Hash, Copied>> {
-        let progress =
-            self.repository.progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
+        let progress = self
+            .repository
+            .options
+            .progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
         let mut copies = self.copy_packs(files, &progress);
         let rest: Vec<_> = files.iter().filter(|file| !copies.contains_key(&file.hash)).collect();
         let job = |file: &&&PacketFile| Job { routes: self.offers.routes(file), bytes: file.size };
@@ -98,7 +100,7 @@ impl Copier<'_> {
             self.copy_file(routes, control, &progress)
         });
         copies.extend(rest.iter().map(|file| file.hash).zip(copied));
-        self.repository.options().interrupt.check().map(|()| copies)
+        self.repository.options.interrupt.check().map(|()| copies)
     }
 
     fn copy_file(
@@ -182,7 +184,7 @@ impl Copier<'_> {
         let read = |routes: &[Route], expected: u64, limit: u64| {
             let mut bytes = Vec::with_capacity(usize::try_from(expected).ok()? + 1);
             let content =
-                hedge::open(routes, 0, control, &self.repository.options().interrupt).ok()?;
+                hedge::open(routes, 0, control, &self.repository.options.interrupt).ok()?;
             content.take(limit + 1).read_to_end(&mut bytes).ok().map(|_| bytes)
         };
         if routes.len() == 1 && !routes[0].source.location.prefers_bulk() {
@@ -237,11 +239,11 @@ impl Local {
                 .take(team_size)
                 .collect();
             let error = match take(&wanted.file, &|offset| {
-                hedge::open(&team, offset, control, &self.options().interrupt)
+                hedge::open(&team, offset, control, &self.options.interrupt)
             }) {
                 Ok(value) => {
                     for name in liars {
-                        self.warn(&Warning::WrongBytes(name, wanted.file.path.clone()));
+                        self.options.warn(&Warning::WrongBytes(name, wanted.file.path.clone()));
                     }
                     return Ok(value);
                 }

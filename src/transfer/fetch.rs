@@ -134,7 +134,7 @@ impl<'a> Fetcher<'a> {
 
         let known_before = recorded.len();
         let progress =
-            repository.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
+            repository.options.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
         for batch in news.chunks(BATCH) {
             let wanted = batch.iter().filter(|record| {
                 location.prefers_bulk() && !repository.has_metadata(record.packet)
@@ -161,7 +161,7 @@ impl<'a> Fetcher<'a> {
             let (good, bad): (Vec<_>, Vec<_>) = with_threads(location.concurrency(), || {
                 batch.par_iter().with_max_len(1).partition_map(read)
             });
-            repository.options().interrupt.check()?;
+            repository.options.interrupt.check()?;
             failures.extend(bad);
             recorded.extend(good.iter().map(|(record, _)| record.packet));
             match &mut self.preview {

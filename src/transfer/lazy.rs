@@ -76,7 +76,8 @@ impl Local {
         connections.retain(|_, source| source.strong_count() > 0);
         let (mut sources, mut failure) = (Vec::new(), None);
         for entry in self
-            .config()?
+            .config
+            .read()?
             .locations
             .iter()
             .filter(|entry| self.sources.is_empty() || self.sources.contains(&entry.name))
@@ -110,11 +111,9 @@ impl Local {
                     .has_fallen_silent()
                     .then(|| Error::remote(&source.location.address(), "it stopped answering"))
             };
-            source
-                .first_failure()
-                .or_else(silence)
-                .into_iter()
-                .for_each(|error| self.warn(&Warning::Bypassed(source.name.clone(), error)));
+            source.first_failure().or_else(silence).into_iter().for_each(|error| {
+                self.options.warn(&Warning::Bypassed(source.name.clone(), error));
+            });
         }
     }
 }

@@ -58,16 +58,16 @@ impl Local {
         names: &[String],
         failures: &mut Vec<Failure>,
     ) -> Result<Vec<Remote>> {
-        names.iter().try_for_each(|name| self.remote(name).map(drop))?;
+        names.iter().try_for_each(|name| self.config.remote(name).map(drop))?;
         let chosen = |entry: &LocationEntry| {
             entry.is_remote() && (names.is_empty() || names.contains(&entry.name))
         };
         let mut remotes = Vec::new();
-        for entry in self.config()?.locations.into_iter().filter(chosen) {
+        for entry in self.config.read()?.locations.into_iter().filter(chosen) {
             match self.connect(&entry) {
                 Ok(location) => remotes.push(Remote::new(entry, location)),
                 Err(error @ Error::UnsupportedLocation(_)) if names.is_empty() => {
-                    self.warn(&Warning::SkippedLocation(entry.name, error));
+                    self.options.warn(&Warning::SkippedLocation(entry.name, error));
                 }
                 Err(error) => failures.push(Failure::new(&entry.name, None, error)),
             }

@@ -128,7 +128,8 @@ impl Local {
             for failure in failures
                 .extract_if(.., |failure| !failure.location.as_ref().is_some_and(has_answered))
             {
-                self.warn(&Warning::Bypassed(failure.location.unwrap_or_default(), failure.error));
+                self.options
+                    .warn(&Warning::Bypassed(failure.location.unwrap_or_default(), failure.error));
             }
             self.warn_of_bypassed(remotes.iter().map(|remote| &remote.source));
         }
@@ -137,7 +138,7 @@ impl Local {
                 &location.address(),
                 "it is slow to answer; `packhorse fetch` waits for it",
             );
-            self.warn(&Warning::Bypassed(entry.name, silence));
+            self.options.warn(&Warning::Bypassed(entry.name, silence));
         }
         let explained: HashSet<_> = failures.iter().filter_map(|failure| failure.packet).collect();
         report.failures.retain(
@@ -177,7 +178,8 @@ impl Local {
                 is_remote || (name == LOCAL && pull.selection.query.is_some())
             };
             names.extend(
-                self.config()?
+                self.config
+                    .read()?
                     .locations
                     .into_iter()
                     .filter(|entry| counts(&entry.name, entry.is_remote()))

@@ -67,7 +67,7 @@ impl Push {
 impl Local {
     /// Sends packets and their dependencies. Content that the location holds is never transferred.
     pub(crate) fn push(&self, push: &Push) -> Result<TransferReport> {
-        let entry = self.remote(&push.location)?;
+        let entry = self.config.remote(&push.location)?;
         let catalog = self.catalog()?;
         let wanted = with_dependencies(&catalog, &push.selection.find(&catalog, &push.scope)?);
         let sent = self
@@ -80,7 +80,7 @@ impl Local {
         if !push.dry_run
             && let Err(error) = self.note_sent(&entry, &report.packets)
         {
-            self.warn(&Warning::PushNotRecorded(entry.name, error));
+            self.options.warn(&Warning::PushNotRecorded(entry.name, error));
         }
         Ok(report)
     }
@@ -141,7 +141,7 @@ impl Local {
     }
 
     fn known_records(&self, location: &str) -> Result<Vec<Record>> {
-        let entry = self.remote(location)?;
+        let entry = self.config.remote(location)?;
         Ok(self.records(&entry, &self.listed_ids(&entry)?))
     }
 

@@ -122,6 +122,7 @@ impl FileReader {
             if let [(liar, _)] = self.control.progress().bytes_by_source.as_slice() {
                 liar.note_wrong_bytes();
                 self.repository
+                    .options
                     .warn(&Warning::WrongBytes(liar.name.clone(), self.file.path.clone()));
             }
             return Err(self.failure.insert(Error::from(error).in_file(&self.file.path)).clone());
@@ -187,7 +188,7 @@ impl FileReader {
                 &routes,
                 self.position,
                 &self.control,
-                &self.repository.options().interrupt,
+                &self.repository.options.interrupt,
             )?;
             return Ok(Handle::Remote(stream, self.position));
         }

@@ -189,18 +189,17 @@ impl Local {
 
     /// Clears up after dead processes and broken transfers, or without `work` only measures that.
     fn clear_debris(&self, work: Option<&Operation>) -> Result<Amount> {
-        let partial = self.layout.area(Area::Partial);
+        let partial = &self.journal.partial;
         let Some(work) = work else {
             let dead = self
+                .journal
                 .unfinished()?
                 .into_iter()
                 .filter(|operation| operation.state == Liveness::Dead);
-            return Ok(
-                dead.map(|operation| operation.staged).sum::<Amount>() + disk::measure(&partial)
-            );
+            return Ok(dead.map(|operation| operation.staged).sum::<Amount>() + partial.measure());
         };
-        let freed = self.recover()? + disk::measure(&partial);
-        work.remove(&partial)?;
+        let freed = self.journal.recover()? + partial.measure();
+        partial.clear(work)?;
         self.drafts()?.iter().try_for_each(|draft| draft.tidy(work))?;
         Ok(freed)
     }

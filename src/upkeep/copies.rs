@@ -33,14 +33,17 @@ impl Local {
                     Ok(held) => held.into_iter().for_each(|id| {
                         copies.entry(id).or_default().push(remote.entry.name.clone());
                     }),
-                    Err(error) => self.warn(&Warning::Unconfirmed(remote.entry.name, error)),
+                    Err(error) => {
+                        self.options.warn(&Warning::Unconfirmed(remote.entry.name, error));
+                    }
                 }
             }
         }
         for failure in failures {
-            self.warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
+            self.options
+                .warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
         }
-        self.options().interrupt.check().map(|()| copies)
+        self.options.interrupt.check().map(|()| copies)
     }
 
     /// outpack_server lists packets whose files it lacks, so the list alone is not enough.

@@ -21,9 +21,7 @@ use crate::repository::{Local, Operation};
 impl Local {
     /// Begins an operation that takes things away. These wait for each other, and for nothing else.
     fn begin_upkeep(&self, operation: &str) -> Result<(Operation, Lock)> {
-        let lock = self.lock_upkeep()?;
-        // A conversion holds that lock too, so the layout stays as it is found here.
-        self.check_layout()?;
-        Ok((self.work(operation)?, lock))
+        let lock = self.locks.upkeep()?;
+        Ok((self.journal.begin(operation)?, lock))
     }
 }

@@ -7,7 +7,6 @@ use rayon::prelude::*;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Limit, Packet, PacketId, Summary, covered_bytes};
-use crate::report::Progress;
 use crate::repository::{Area, Item, Local};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
@@ -44,7 +43,7 @@ impl Needs {
                 .map_err(|error| Error::CannotCollect(format!("draft {}: {error}", draft.id())))?;
             self.content.extend(needs.0);
         }
-        for location in &repository.config()?.locations {
+        for location in &repository.config.read()?.locations {
             self.listed.extend(repository.listed_ids(location)?);
         }
         let unmigrated = repository.unmigrated_ids()?;
@@ -64,9 +63,9 @@ impl Needs {
         let mut kept: Vec<_> =
             repository.withdrawn()?.into_iter().chain(unmigrated).filter(is_new).collect();
 
-        let progress = repository.progress_if_many("finding what is in use", present.len());
+        let progress = repository.options.progress_if_many("finding what is in use", present.len());
         let of_present = |id: &PacketId| {
-            progress.iter().for_each(Progress::file_done);
+            progress.file_done();
             hashes_of(repository, *id)
                 .map_err(|error| Error::CannotCollect(format!("packet {id}: {error}")))
         };

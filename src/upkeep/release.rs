@@ -70,7 +70,8 @@ impl Local {
         let mut roots = HashMap::new();
         if guards.needed {
             roots.extend(
-                self.pinned()?
+                self.journal
+                    .pinned()?
                     .into_iter()
                     .map(|id| (id, "a running operation depends on it".to_owned())),
             );

@@ -86,7 +86,7 @@ impl Local {
             return Err(Error::UnfinishedConversion);
         }
         // A dead process may have left a copy of what is to be purged.
-        work.map(|_| self.recover()).transpose()?;
+        work.map(|_| self.journal.recover()).transpose()?;
         let matches = self.matches(remove)?;
         let withdrawn = self.withdrawn()?;
         let mut to_remove: BTreeSet<_> = matches
@@ -177,16 +177,18 @@ impl Local {
             )
         };
         while is_waiting()? && start.elapsed() < LONGEST_WAIT {
-            self.options().interrupt.check()?;
+            self.options.interrupt.check()?;
             std::thread::sleep(Duration::from_millis(100));
         }
         let (_, freed) = sweep.empty(&mut needs, None)?;
         if bin.is_some_and(|bin| bin.path().exists()) {
-            self.warn(&Warning::PurgeDelayed);
+            self.options.warn(&Warning::PurgeDelayed);
         }
 
         let ids = Vec::from_iter(ids);
-        for location in self.config()?.locations.iter().filter(|location| location.name != LOCAL) {
+        for location in
+            self.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
+        {
             self.forget(location, &ids)?;
         }
         let metadata =

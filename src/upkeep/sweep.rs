@@ -42,15 +42,17 @@ impl Sweep<'_> {
         let bin = self.repository.new_bin();
         bin.folders().iter().try_for_each(|folder| self.work.create_folder(folder))?;
         self.work.flush()?;
-        let progress =
-            self.repository.progress("sweeping", Amount { files: garbage.len() as u64, bytes: 0 });
+        let progress = self
+            .repository
+            .options
+            .progress("sweeping", Amount { files: garbage.len() as u64, bytes: 0 });
         // Metadata says whose an archive folder is, so it goes last.
         for is_metadata in [false, true] {
             let turn = garbage
                 .par_iter()
                 .filter(|(item, _)| matches!(item, Item::Metadata(_)) == is_metadata);
             turn.try_for_each(|(item, path)| {
-                self.repository.options().interrupt.check()?;
+                self.repository.options.interrupt.check()?;
                 progress.file_done();
                 match item {
                     Item::Archived(id) => self.move_folder(*id, path, &bin.place_of(*item), purged),
@@ -152,7 +154,7 @@ impl Sweep<'_> {
     }
 
     fn label(&self, bin: &Bin, purged: bool) -> Result<()> {
-        let mut running = self.repository.live_operations()?;
+        let mut running = self.repository.journal.live_names()?;
         running.remove(self.work.name());
         let labels = running
             .iter()
@@ -170,7 +172,7 @@ impl Sweep<'_> {
 pub(super) fn ripe_bins(repository: &Local, grace: Option<Duration>) -> Result<Vec<Bin>> {
     let mut bins = repository.bins()?;
     bins.retain(|bin| bin.path().join(FILLED).exists());
-    let running = repository.live_operations()?;
+    let running = repository.journal.live_names()?;
     bins.retain(|bin| {
         let has = |label: &str| bin.path().join(label).exists();
         let has_waited =

@@ -43,7 +43,7 @@ impl Local {
     /// Logs in to a Packit by the OAuth device flow, and keeps the token. `show` tells the user
     /// what to do, and this returns once they have.
     pub(crate) fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
-        let entry = self.remote(location)?;
+        let entry = self.config.remote(location)?;
         let not_packit = || {
             FormatError::invalid(
                 "location to log in to",
@@ -59,7 +59,7 @@ impl Local {
             .authority
             .into_iter()
             .fold(Credentials::new(), Credentials::authority);
-        let token = Client::new(&url, true, &credentials, self.options())?.log_in(show)?;
+        let token = Client::new(&url, true, &credentials, &self.options)?.log_in(show)?;
         self.set_credentials(location, &Credentials::new().token(token))
     }
 }

@@ -85,7 +85,8 @@ impl PackageMaps {
         deploy: &Deploy,
         change: &Change,
     ) -> Result<Vec<Deployed>> {
-        let _lock = self.repository.lock(&format!("cluster-{}", short_hash(target.as_str())))?;
+        let _lock =
+            self.repository.locks.acquire(&format!("cluster-{}", short_hash(target.as_str())))?;
         let history = self.history(Some(target))?;
         let name =
             deploy.cluster_target.clone().unwrap_or_else(|| history.name_on(target, cluster));

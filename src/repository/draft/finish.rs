@@ -18,7 +18,7 @@ impl Draft {
             Err(Error::DraftCommitted(_)) => {}
             header => self.make_packet(header?)?,
         }
-        self.discard(&*self.repository.work("draft commit")?).map(|()| self.id)
+        self.discard(&*self.repository.journal.begin("draft commit")?).map(|()| self.id)
     }
 
     /// Gives the draft up. Its content is freed by the next garbage collection.
@@ -28,7 +28,7 @@ impl Draft {
         if let Err(error @ (Error::DraftCommitted(_) | Error::UnknownDraft(_))) = self.header() {
             return Err(error);
         }
-        self.discard(&*self.repository.work("draft abort")?)
+        self.discard(&*self.repository.journal.begin("draft abort")?)
     }
 
     /// Removes what is left of a draft whose commit was cut off at the very end.

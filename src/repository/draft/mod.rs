@@ -169,7 +169,7 @@ impl Local {
         let mut packet = NewPacket::start(&new.name)?;
         packet.parameters.clone_from(&new.parameters);
         self.find_dependencies(&mut packet, &new.depends, &new.scope, &new.bindings)?;
-        let work = self.work("draft start")?;
+        let work = self.journal.begin("draft start")?;
         work.pin(packet.dependencies())?;
         let NewPacket { id, name, parameters, depends, .. } = packet;
         let header = Header {
@@ -253,7 +253,7 @@ impl Draft {
         if let Some(absent) = paths.iter().find(|path| !ranks.values().any(|rank| rank.has(path))) {
             return Err(Error::NotInDraft(self.id, format!("file {absent:?}")));
         }
-        let work = self.repository.work("draft remove")?;
+        let work = self.repository.journal.begin("draft remove")?;
         let mut holders = ranks.iter().filter(|(_, rank)| paths.iter().any(|path| rank.has(path)));
         holders.try_for_each(|(number, _)| {
             self.append(&work, *number, &Note { removed: paths.to_vec(), ..Note::default() })
@@ -266,7 +266,7 @@ impl Draft {
         if !self.rank_folder(rank).exists() {
             return Err(Error::NotInDraft(self.id, format!("rank {rank}")));
         }
-        let work = self.repository.work("draft remove")?;
+        let work = self.repository.journal.begin("draft remove")?;
         let _lock = self.lock(Lock::share)?;
         self.header()?;
         work.remove(&self.rank_folder(rank))?;

@@ -130,7 +130,7 @@ impl Local {
 
     pub(crate) fn git_state(&self, path: &Path) -> Option<Git> {
         git::state(path).unwrap_or_else(|reason| {
-            self.warn(&Warning::NoGitState(reason));
+            self.options.warn(&Warning::NoGitState(reason));
             None
         })
     }

@@ -55,7 +55,7 @@ impl BucketBackend {
             Err(Error::LocationExists(_)) => {}
             added => added?,
         }
-        let remote = Remote::new(cache.remote(LOCATION)?, bucket.clone());
+        let remote = Remote::new(cache.config.remote(LOCATION)?, bucket.clone());
         Ok(Self { cache, bucket, remote, looked: Mutex::default() })
     }
 
@@ -69,7 +69,7 @@ impl BucketBackend {
         for failure in self.cache.fetch_from(&self.remote).failures {
             match failure.packet {
                 Some(id) if !matches!(failure.error, Error::Io(_)) => {
-                    self.cache.warn(&Warning::SkippedPacket(id, failure.error));
+                    self.cache.options.warn(&Warning::SkippedPacket(id, failure.error));
                 }
                 _ => return Err(failure.error),
             }
@@ -167,11 +167,8 @@ impl Backend for BucketBackend {
     }
 
     fn find(&self, hash: &Hash) -> Result<Option<Held>> {
-        let (bucket, path, interrupt) = (
-            Arc::clone(&self.bucket),
-            Layout::stored(hash),
-            self.cache.options().interrupt.clone(),
-        );
+        let (bucket, path, interrupt) =
+            (Arc::clone(&self.bucket), Layout::stored(hash), self.cache.options.interrupt.clone());
         let Some((size, whole)) = bucket.tree.get(&path, 0, &interrupt)? else { return Ok(None) };
         let gone = Error::MissingContent(Box::new(*hash));
         let open = move |offset| {

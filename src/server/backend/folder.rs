@@ -29,7 +29,7 @@ impl Backend for Local {
         for (id, error) in
             listing.unreadable.into_iter().filter_map(|(id, error)| Some((id?, error)))
         {
-            self.warn(&Warning::SkippedPacket(id, error));
+            self.options.warn(&Warning::SkippedPacket(id, error));
         }
         Ok(listing.records)
     }

@@ -57,7 +57,7 @@ impl<'a> Filler<'a> {
             Vec::from_iter(source.present_ids()?.into_iter().filter(|id| self.filled.insert(*id)));
         let measure = |id: &PacketId| source.present_metadata(*id).map(|packet| amount_of(&packet));
         let amounts: Vec<_> = ids.par_iter().map(measure).collect::<Result<_>>()?;
-        let progress = source.progress("converting", amounts.iter().copied().sum());
+        let progress = source.options.progress("converting", amounts.iter().copied().sum());
         let (mut batch, mut queued) = (Vec::new(), Amount::default());
         for (id, amount) in ids.into_iter().zip(amounts) {
             batch.push(source.present_metadata(id)?);
@@ -109,7 +109,7 @@ impl<'a> Filler<'a> {
         let packets = Vec::from_iter(needs.spared.iter().filter_map(remains));
         self.fill_batch(
             &packets,
-            &source.progress("converting", packets.iter().map(amount_of).sum()),
+            &source.options.progress("converting", packets.iter().map(amount_of).sum()),
         )
     }
 
@@ -136,7 +136,7 @@ impl<'a> Filler<'a> {
             Option<PathBuf>,
             Option<PathBuf>,
         )| {
-            self.source.options().interrupt.check()?;
+            self.source.options.interrupt.check()?;
             let mut copies = Vec::new();
             for (place, may_link) in [(in_store, false), (in_archive, true)] {
                 match place {

@@ -73,7 +73,7 @@ impl Local {
             filler.fill()?;
         }
 
-        let writers = self.stop_writers()?;
+        let writers = self.locks.stop_writers()?;
         if let Some(id) =
             completes.then(|| self.absent_dependencies()).transpose()?.into_iter().flatten().next()
         {
@@ -82,7 +82,8 @@ impl Local {
             )));
         }
         done.written = filler.map(Filler::finish).transpose()?.unwrap_or_default();
-        target.store_settings(&work)?;
+        work.remove(&self.layout.r_index())?;
+        self.config.set_settings(&work, target.settings().clone())?;
         drop(writers);
         *self = target;
 

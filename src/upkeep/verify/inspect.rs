@@ -117,12 +117,12 @@ impl Local {
             .filter_map(|(_, copy)| copy.owner)
             .map(|(_, file)| Amount::file(file.size))
             .sum();
-        let progress = self.progress("verifying", total);
+        let progress = self.options.progress("verifying", total);
         let findings = copies
             .into_par_iter()
             .filter_map(|(path, copy)| self.inspect_copy(path, copy, &progress))
             .collect();
-        self.options().interrupt.check().map(|()| (findings, total))
+        self.options.interrupt.check().map(|()| (findings, total))
     }
 
     /// A stored file is shared, so its damage also affects packets that were not asked about.
@@ -217,7 +217,9 @@ impl Local {
         let mut reported: HashSet<_> =
             earlier.iter().flat_map(|finding| finding.problem.packets.clone()).collect();
         let mut findings = Vec::new();
-        for location in self.config()?.locations.iter().filter(|location| location.name != LOCAL) {
+        for location in
+            self.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
+        {
             let ids =
                 self.listed_ids(location)?.into_par_iter().filter(|id| !reported.contains(id));
             let found: Vec<_> = ids.filter_map(|id| self.inspect_record(location, id)).collect();

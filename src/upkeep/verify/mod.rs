@@ -152,7 +152,7 @@ impl Local {
         let chosen = self.chosen(verify)?;
         let present: Vec<_> = chosen.iter().copied().filter(|id| self.is_present(*id)).collect();
         let (mut findings, checked) = self.inspect(&present, verify.query.is_none())?;
-        self.check_layout()?;
+        self.locks.check_layout()?;
         // A packet that was removed meanwhile has lost nothing.
         findings.retain_mut(|Finding { problem, .. }| {
             let was_any = !problem.packets.is_empty();
@@ -169,7 +169,7 @@ impl Local {
         )
         .as_slice()
         {
-            self.warn(&Warning::Withdrawn(still.to_vec()));
+            self.options.warn(&Warning::Withdrawn(still.to_vec()));
         }
         verified.problems = findings.into_iter().map(|finding| finding.problem).collect();
         verified.problems.sort_by(|a, b| (a.subject, &a.path).cmp(&(b.subject, &b.path)));

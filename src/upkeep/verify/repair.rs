@@ -33,8 +33,7 @@ impl Local {
         present: &[PacketId],
         verified: &mut Verified,
     ) -> Result<()> {
-        let _lock = self.lock_upkeep()?;
-        self.check_layout()?;
+        let _lock = self.locks.upkeep()?;
         let mut failures = Vec::new();
         let remotes = self
             .remotes(&[], &mut failures)?
@@ -42,7 +41,8 @@ impl Local {
             .map(|remote| (remote, OnceLock::new()))
             .collect();
         for failure in failures {
-            self.warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
+            self.options
+                .warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
         }
         let repairer = Repairer {
             repository: self,
@@ -94,7 +94,7 @@ impl Repairer<'_> {
     /// Says whether it could.
     fn mend(&self, finding: &Finding) -> Result<bool> {
         let Self { repository, staging, .. } = self;
-        repository.options().interrupt.check()?;
+        repository.options.interrupt.check()?;
         match &finding.target {
             RepairTarget::File(id, file) => self.mend_file(*id, file, finding),
             RepairTarget::Stray(hash) => self.set_aside_if_damaged(finding, hash).map(|()| true),
@@ -144,7 +144,7 @@ impl Repairer<'_> {
             take(&mut remote.location.open(
                 &Wanted::new(&packet, file),
                 0,
-                &self.repository.options().interrupt,
+                &self.repository.options.interrupt,
             )?)
         });
         let trashed = std::iter::once_with(|| {
@@ -232,7 +232,8 @@ impl Repairer<'_> {
     fn other_hashes(&self, id: PacketId) -> Result<Vec<Hash>> {
         let locations = self
             .repository
-            .config()?
+            .config
+            .read()?
             .locations
             .into_iter()
             .filter(|location| location.name != LOCAL);

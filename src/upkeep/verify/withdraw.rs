@@ -72,7 +72,7 @@ impl Repairer<'_> {
             work.rename(&copy, &remains_of(repository, id))?;
         }
         for location in
-            repository.config()?.locations.iter().filter(|location| location.name != LOCAL)
+            repository.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
         {
             repository.forget(location, &[id])?;
         }
