@@ -34,6 +34,9 @@ pub enum Warning {
     /// A packet is left out because its metadata or its record cannot be read.
     #[error("skipping packet {0}: {1}")]
     SkippedPacket(PacketId, Error),
+    /// A packet's metadata is shown as it is stored, though that is not what its record says.
+    #[error("the metadata of {0} may have been changed or damaged: {1}")]
+    DamagedMetadata(PacketId, Error),
     /// A location that was not asked for by name is left out.
     #[error("skipping location {0:?}: {1}")]
     SkippedLocation(String, Error),

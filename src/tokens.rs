@@ -67,7 +67,7 @@ pub struct Tokens(Keeper);
 
 #[derive(Clone)]
 enum Keeper {
-    Folder(Local),
+    Folder(Arc<Local>),
     Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<CachedTokens>>>),
 }
 
@@ -84,7 +84,7 @@ type Table = Option<Arc<HashMap<String, Token>>>;
 impl Local {
     /// The tokens that servers of this repository take.
     pub(crate) fn tokens(&self) -> Tokens {
-        Tokens(Keeper::Folder(self.clone()))
+        Tokens(Keeper::Folder(Arc::new(self.clone())))
     }
 }
 
@@ -120,7 +120,7 @@ impl Tokens {
                 let work = repository.journal.begin("token")?;
                 let file = work.write_temp(&bytes, Access::Writable)?;
                 let (guard, folder) =
-                    (work.write_temp(b"", Access::Writable)?, repository.layout.area(Area::Tokens));
+                    (work.write_temp(b"", Access::Writable)?, repository.area(Area::Tokens));
                 work.flush()?;
                 work.rename(&guard, &folder.join(GUARD))?;
                 work.rename(&file, &folder.join(key))?;
@@ -154,9 +154,8 @@ impl Tokens {
         match &self.0 {
             Keeper::Folder(repository) => {
                 let work = repository.journal.begin("token")?;
-                keys.iter().try_for_each(|key| {
-                    work.remove(&repository.layout.area(Area::Tokens).join(key))
-                })?;
+                keys.iter()
+                    .try_for_each(|key| work.remove(&repository.area(Area::Tokens).join(key)))?;
                 Ok(work.flush()?)
             }
             Keeper::Bucket(bucket, _) => keys
@@ -169,7 +168,7 @@ impl Tokens {
     /// Whether a token has ever been made.
     pub(crate) fn are_needed(&self) -> Result<bool> {
         match &self.0 {
-            Keeper::Folder(repository) => Ok(fs_err::exists(repository.layout.area(Area::Tokens))?),
+            Keeper::Folder(repository) => Ok(fs_err::exists(repository.area(Area::Tokens))?),
             Keeper::Bucket(_, seen) => Ok(self.recent(seen)?.is_some()),
         }
     }
@@ -214,7 +213,7 @@ impl Tokens {
     /// Those that are `known` are not read again.
     fn read(&self, known: Option<&HashMap<String, Token>>) -> Result<Table> {
         let keys = match &self.0 {
-            Keeper::Folder(repository) => disk::names_in(&repository.layout.area(Area::Tokens))?,
+            Keeper::Folder(repository) => disk::names_in(&repository.area(Area::Tokens))?,
             Keeper::Bucket(bucket, _) => bucket.tree.names(FOLDER)?,
         };
         let mut table = HashMap::new();
@@ -229,10 +228,9 @@ impl Tokens {
 
     fn read_one(&self, key: &str) -> Result<Option<Token>> {
         let bytes = match &self.0 {
-            Keeper::Folder(repository) => if_exists(disk::read(
-                &repository.layout.area(Area::Tokens).join(key),
-                Limit::RECORD,
-            ))?,
+            Keeper::Folder(repository) => {
+                if_exists(disk::read(&repository.area(Area::Tokens).join(key), Limit::RECORD))?
+            }
             Keeper::Bucket(bucket, _) => bucket.read(&format!("{FOLDER}/{key}"), Limit::RECORD)?,
         };
         Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))

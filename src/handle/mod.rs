@@ -68,22 +68,25 @@ impl Repository {
 
     /// Whether all of a packet's files are here.
     pub fn is_present(&self, id: PacketId) -> bool {
-        self.local.is_present(id)
+        self.local.records.is_present(id)
     }
 
     /// Reads a packet's metadata without `custom`, which can cost much more than the rest.
     pub fn packet(&self, id: PacketId) -> Result<Packet> {
-        self.local.packet(id)
+        self.local.records.packet_to_show(id, &self.local.options)
     }
 
     /// Reads a packet's metadata, with all that other tools keep under `custom`.
     pub fn metadata(&self, id: PacketId) -> Result<Metadata> {
-        self.local.metadata(id)
+        self.local.records.metadata_to_show(id, &self.local.options)
     }
 
     /// A packet's metadata exactly as it is stored: JSON, with whatever other tools put in it.
+    ///
+    /// This and the two methods before it warn if the metadata is not what its record says, and
+    /// return it all the same. Nothing that acts on a packet relies on such metadata.
     pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
-        self.local.metadata_bytes(id)
+        self.local.records.text_to_show(id, &self.local.options)
     }
 
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.

@@ -180,7 +180,7 @@ impl Local {
                 name: entry.name.clone(),
                 kind: entry.kind.clone(),
                 address: entry.arg("path").or(entry.arg("url")).map(str::to_owned),
-                packets: self.listed_ids(entry)?.len(),
+                packets: self.records.listed_ids(entry)?.len(),
             })
         };
         self.config.read()?.locations.iter().map(describe).collect()

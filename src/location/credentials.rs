@@ -138,8 +138,6 @@ impl Local {
     fn credentials_file(&self, entry: &LocationEntry) -> PathBuf {
         let owner =
             serde_json::json!([whoami::username().ok(), entry.name, entry.arg("url")]).to_string();
-        self.layout
-            .area(Area::Secrets)
-            .join(Hash::of(HashAlgorithm::Sha256, owner.as_bytes()).hex())
+        self.area(Area::Secrets).join(Hash::of(HashAlgorithm::Sha256, owner.as_bytes()).hex())
     }
 }

@@ -3,23 +3,20 @@
 use std::io::{Seek, SeekFrom};
 use std::path::PathBuf;
 
-use rayon::prelude::*;
-
 use crate::error::{Error, Result};
 use crate::format::{Document, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
-use crate::repository::{Content, Listing, Local, Opener, Staging};
+use crate::repository::{Listing, Local, Opener, Staging};
 
 #[derive(Debug)]
 pub(crate) struct PathLocation {
     repository: Local,
-    content: Content,
 }
 
 impl PathLocation {
     pub(crate) fn new(repository: &Local) -> Self {
-        Self { repository: repository.clone(), content: Content::new(repository) }
+        Self { repository: repository.clone() }
     }
 }
 
@@ -29,8 +26,7 @@ impl Location for PathLocation {
     }
 
     fn content_folders(&self) -> Vec<PathBuf> {
-        let layout = &self.repository.layout;
-        let folders = layout.store().into_iter().chain(layout.archive());
+        let folders = self.repository.store.folders().into_iter();
         folders.filter_map(|folder| folder.canonicalize().ok()).collect()
     }
 
@@ -43,15 +39,15 @@ impl Location for PathLocation {
     }
 
     fn list(&self, _: &[Record]) -> Result<Listing> {
-        self.repository.listing()
+        self.repository.records.listing()
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
-        self.repository.document(record.packet, record.hash)
+        self.repository.records.document(record.packet, record.hash)
     }
 
     fn open(&self, Wanted { file, .. }: &Wanted, offset: u64, _: &Interrupt) -> Result<Stream> {
-        let mut content = self.content.open(&file.hash, Some(file.size))?;
+        let mut content = self.repository.store.open(file.into())?;
         if offset > 0 {
             content.seek(SeekFrom::Start(offset))?;
         }
@@ -59,17 +55,13 @@ impl Location for PathLocation {
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        Ok(ids.iter().copied().filter(|id| !self.repository.is_present(*id)).collect())
+        Ok(ids.iter().copied().filter(|id| !self.repository.records.is_present(*id)).collect())
     }
 
     fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
-        let if_missing = |file: &&'f PacketFile| {
-            self.content
-                .holds(&file.hash, Some(file.size))
-                .map(|held| (!held).then_some(*file))
-                .transpose()
-        };
-        files.par_iter().filter_map(if_missing).collect()
+        let wanted = Vec::from_iter(files.iter().map(|file| (*file).into()));
+        let missing = self.repository.store.missing(&wanted)?;
+        Ok(files.iter().copied().filter(|file| missing.contains(&file.hash)).collect())
     }
 
     fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {

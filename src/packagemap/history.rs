@@ -79,7 +79,7 @@ impl History {
         let in_scope = ids_in(catalog, scope, &wanted)?;
         let entries: Vec<_> = in_scope
             .par_iter()
-            .map(|id| Entry::of(&maps.repository.packet(*id)?))
+            .map(|id| Entry::of(&maps.repository.records.packet(*id)?))
             .collect::<Result<_>>()?;
         let mut history = Self {
             maps: maps.clone(),

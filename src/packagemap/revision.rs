@@ -98,7 +98,7 @@ impl PackageMaps {
     }
 
     pub(super) fn stored(&self, version: PacketId) -> Result<Stored> {
-        let packet = self.repository.packet(version)?;
+        let packet = self.repository.records.packet(version)?;
         let Some(stamp) = Stamp::of(&packet)?.filter(|_| packet.name == *VERSION) else {
             return Err(Error::NotInHistory(version, "any map".to_owned()));
         };
@@ -120,8 +120,11 @@ impl PackageMaps {
     }
 
     pub(super) fn segments(&self, stored: &Stored) -> Result<Vec<Segment>> {
+        if !self.repository.records.is_present(stored.packet.id) {
+            return Err(crate::Error::NotPresent(stored.packet.id).into());
+        }
         let paths: Vec<_> = stored.segments.iter().map(|segment| &segment.file).collect();
-        let contents = self.repository.read_files(stored.packet.id, &paths)?;
+        let contents = self.repository.store.read_files(&stored.packet, &paths)?;
         let segment = |(stored, bytes): (&StoredSegment, _)| Segment {
             kind: stored.kind,
             part: stored.part.clone(),

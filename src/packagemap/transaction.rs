@@ -262,10 +262,9 @@ impl<'a> Transaction<'a> {
             .collect();
         // With a complete tree, a refusal after the first packet would leave half the change.
         let repository = &self.maps.repository;
-        if let Some(absent) = needed
-            .into_iter()
-            .find(|id| repository.settings().require_complete_tree && !repository.is_present(*id))
-        {
+        if let Some(absent) = needed.into_iter().find(|id| {
+            repository.settings().require_complete_tree && !repository.records.is_present(*id)
+        }) {
             return Err(crate::Error::NotPresent(absent).into());
         }
         Ok(NewPacket::commit_all(self.packets, self.staging)?)

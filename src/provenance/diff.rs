@@ -91,7 +91,7 @@ pub struct ChangedFile {
 impl Local {
     /// Compares two packets. Content is read only for text, or where hash algorithms differ.
     pub(crate) fn diff(&self, compare: &Compare) -> Result<Difference> {
-        let packets = [&self.packet(compare.from)?, &self.packet(compare.to)?];
+        let packets = [&self.records.packet(compare.from)?, &self.records.packet(compare.to)?];
         let by_path =
             packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());
         let mut files = Vec::new();

@@ -145,7 +145,7 @@ impl<'a> Inquiry<'a> {
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
         let repository = self.repository;
         let metadata = (!packet.depends.is_empty())
-            .then(|| repository.options.or_skip(packet.id, repository.packet(packet.id)));
+            .then(|| repository.options.or_skip(packet.id, repository.records.packet(packet.id)));
         let Some(metadata) = metadata.flatten() else { return Vec::new() };
         let bindings = Bindings::new().with_this(&metadata.parameters);
         let ask_again = |Dependency { packet: used, query, .. }| {

@@ -118,7 +118,7 @@ impl Local {
 
         let bindings = run.bindings.clone().with_this(&run.parameters);
         let find = |Use { query, .. }: &Use| {
-            self.trusted_metadata(self.look_for(query, &run.scope, &bindings)?)
+            self.records.packet(self.look_for(query, &run.scope, &bindings)?)
         };
         let used: Vec<_> = run.uses.iter().map(find).collect::<Result<_>>()?;
         for (wanted, used) in run.uses.iter().zip(&used) {
@@ -217,7 +217,7 @@ impl Local {
     }
 
     fn bring_absent(&self, ids: impl Iterator<Item = PacketId>) -> Result<()> {
-        let absent = Vec::from_iter(ids.filter(|id| !self.is_present(*id)));
+        let absent = Vec::from_iter(ids.filter(|id| !self.records.is_present(*id)));
         if absent.is_empty() {
             return Ok(());
         }

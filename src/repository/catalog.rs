@@ -29,8 +29,9 @@ impl Local {
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
     pub(crate) fn catalog(&self) -> Result<Catalog> {
         let config = self.config.read()?;
-        let list =
-            |location: &LocationEntry| Ok((location.name.clone(), self.listed_ids(location)?));
+        let list = |location: &LocationEntry| {
+            Ok((location.name.clone(), self.records.listed_ids(location)?))
+        };
         // The three take about as long as each other, so on two cores a pool would leave one idle.
         let (locations, files, index) = std::thread::scope(|scope| {
             let index = std::thread::Builder::new().spawn_scoped(scope, || self.read_index());
@@ -76,7 +77,7 @@ impl Local {
         let progress = self.options.progress_if_many("indexing", unread.len());
         let read = |id| {
             progress.file_done();
-            let (packet, length) = self.options.or_skip(id, self.metadata_and_length(id))?;
+            let (packet, length) = self.options.or_skip(id, self.records.unchecked_packet(id))?;
             bytes_read.fetch_add(length.max(4096), Ordering::Relaxed);
             let inode =
                 files.binary_search_by_key(&id, |(id, _)| *id).map_or(0, |index| files[index].1);

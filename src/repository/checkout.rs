@@ -12,7 +12,7 @@ use crate::format::{
     Amount, Extras, FormatError, Packet, PacketFile, PacketId, PacketPath, portable,
 };
 use crate::repository::stream::copy_checked;
-use crate::repository::{Content, Local, Staging};
+use crate::repository::{Local, Staging};
 
 /// Which of a packet's files to copy out, and where to.
 #[derive(Debug, Clone)]
@@ -162,7 +162,7 @@ impl Local {
         let Plan { packet, files, executable, destination, .. } = plan;
         let amount = files.iter().map(|file| Amount::file(file.size)).sum();
         let progress = self.options.progress("checking out", amount);
-        let content = Content::new(self);
+        let content = self.store.clone();
         let batch = Batch::new(destination, false)?;
         let tree = batch.temp_path();
         let copy = |file: &&PacketFile| {
@@ -171,7 +171,7 @@ impl Local {
             let write = |copy| copy_to(&batch, progress.watch(copy), file, &to, access);
             let copied = match brought.and_then(|staging| staging.copy_of(&file.hash)) {
                 Some(path) => write(fs_err::File::open(path)?),
-                None => content.with_file(packet, file, write),
+                None => content.read(packet, file, write),
             };
             copied.map(|()| progress.file_done())
         };

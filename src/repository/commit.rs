@@ -56,8 +56,10 @@ impl Staging {
             |document| self.admit(document),
             &mut refused,
         );
-        let new: Vec<_> =
-            new.into_iter().filter(|document| !self.repository.is_present(document.id())).collect();
+        let new: Vec<_> = new
+            .into_iter()
+            .filter(|document| !self.repository.records.is_present(document.id()))
+            .collect();
 
         let prepared: Vec<_> =
             new.par_iter().map(|document| self.prepare(document)).collect::<Result<_>>()?;
@@ -81,13 +83,13 @@ impl Staging {
         let layout = &self.repository.layout;
         for packet in &placed {
             self.work.rename_new(&packet.record, &layout.local_record(packet.document.id()))?;
-            self.repository.archive_index.add(layout, packet.document.packet());
+            self.repository.store.note_present(packet.document.packet());
         }
         // A collection moves files and then reads the records. This does the opposite, so one of
         // the two always sees the other.
-        let bins = self.repository.bins()?;
+        let bins = self.repository.trash.bins()?;
         for packet in placed.iter().filter(|_| !bins.is_empty()) {
-            self.repository.reclaim(&self.work, &bins, packet.document.packet())?;
+            self.repository.store.reclaim(&self.work, &bins, packet.document.packet())?;
         }
         self.work.flush()?;
 
@@ -134,19 +136,19 @@ impl Staging {
         }
         let mut needed = packet.dependencies();
         needed
-            .find(|id| !coming.contains(id) && !self.repository.is_present(*id))
+            .find(|id| !coming.contains(id) && !self.repository.records.is_present(*id))
             .map_or(Ok(()), |id| Err(Error::MissingDependency(id)))
     }
 
     fn admit(&self, document: &Document) -> Result<()> {
         let packet = document.packet();
-        if self.repository.is_purged(packet.id) {
+        if self.repository.records.is_purged(packet.id) {
             return Err(Error::Purged(packet.id));
         }
-        if self.repository.has_metadata(packet.id) {
-            self.repository.confirm_metadata(packet.id, &document.hash())?;
+        if self.repository.records.has_metadata(packet.id) {
+            self.repository.records.confirm(packet.id, &document.hash())?;
         }
-        if self.repository.is_present(packet.id) {
+        if self.repository.records.is_present(packet.id) {
             return Ok(());
         }
         packet.files.par_iter().with_min_len(16).try_for_each(|file| self.gather(packet, file))
@@ -154,7 +156,7 @@ impl Staging {
 
     fn prepare<'a>(&self, document: &'a Document) -> Result<Prepared<'a>> {
         let write = |bytes: &[u8]| self.work.write_temp(bytes, Access::Writable);
-        let metadata = if self.repository.has_metadata(document.id()) {
+        let metadata = if self.repository.records.has_metadata(document.id()) {
             self.work.rely_on(&self.repository.layout.metadata(document.id()));
             None
         } else {
@@ -236,7 +238,12 @@ impl Staging {
         // In this order, threads work in different folders of the store.
         wanted.sort_unstable_by_key(|(hash, _)| *hash);
         wanted.par_iter().try_for_each(|(hash, staged)| {
-            self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
+            self.repository.store.place(
+                &self.work,
+                &staged.path,
+                &self.repository.layout.by_hash(hash),
+                hash,
+            )
         })
     }
 
@@ -244,7 +251,7 @@ impl Staging {
         let metadata = packet.document.packet();
         // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
         if let Some(file) = &packet.metadata {
-            self.repository.place_metadata(
+            self.repository.records.place_metadata(
                 &self.work,
                 file,
                 metadata.id,
@@ -263,7 +270,12 @@ impl Staging {
         }
         // The folder is there from an earlier attempt, or the archive is on another disk.
         packet.files.par_iter().try_for_each(|file| {
-            self.place(&file.path.under(tree), &file.path.under(folder), &file.hash)
+            self.repository.store.place(
+                &self.work,
+                &file.path.under(tree),
+                &file.path.under(folder),
+                &file.hash,
+            )
         })?;
         check_all_are_held(packet, folder)
     }

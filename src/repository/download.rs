@@ -11,9 +11,8 @@ use fs_err::File;
 use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{FileName, PacketFile};
-use crate::repository::Staging;
-use crate::repository::content::is_intact;
 use crate::repository::stream::copy_checked;
+use crate::repository::{Staging, is_intact};
 
 /// Opens some content, from this offset on.
 pub(crate) type Opener<'a> = &'a dyn Fn(u64) -> Result<Box<dyn Read + 'a>>;

@@ -116,33 +116,21 @@ impl Layout {
     }
 
     pub(crate) fn area(&self, area: Area) -> PathBuf {
-        self.outpack.join("packhorse").join(match area {
-            Area::Journal => "journal",
-            Area::Staging => "staging",
-            Area::Partial => "partial",
-            Area::Uploads => "uploads",
-            Area::Drafts => "drafts",
-            Area::Runs => "runs",
-            Area::Conversion => "conversion",
-            Area::Trash => "trash",
-            Area::SetAside => "set-aside",
-            Area::Withdrawn => "withdrawn",
-            Area::Purged => "purged",
-            Area::Tokens => "tokens",
-            Area::Secrets => "secrets",
-            Area::Locations => "locations",
-            Area::Locks => "locks",
-        })
+        self.outpack.join("packhorse").join(area.folder())
     }
 }
 
-/// A migration that was interrupted has renamed some folders, while the configuration still has ids.
+/// The folder of a location's records. A migration that was interrupted has given some folders their
+/// location's name, while the configuration still has ids.
 fn folder_of(location: &LocationEntry, parent: &Path) -> PathBuf {
     let folder = parent.join(location.folder());
-    if !location.has_id() || folder.exists() || check_portable_name(&location.name).is_err() {
-        return folder;
+    if location.has_id() && !folder.exists() && check_portable_name(&location.name).is_ok() {
+        let renamed = parent.join(&location.name);
+        if renamed.exists() {
+            return renamed;
+        }
     }
-    Some(parent.join(&location.name)).filter(|renamed| renamed.exists()).unwrap_or(folder)
+    folder
 }
 
 /// The folders of `.outpack/packhorse`, where other tools never look.
@@ -156,11 +144,13 @@ pub(crate) enum Area {
     Partial,
     /// Without a store, content that waits for its packet.
     Uploads,
+    /// A folder for each open draft.
     Drafts,
     /// A folder for each command that is running or has failed. Nothing deletes the latter.
     Runs,
     /// While packets are being moved, a note of the archives that they may be in.
     Conversion,
+    /// What is unused, and waits out its grace period.
     Trash,
     /// Bytes that were in the way, and may be someone's edit. Nothing deletes them.
     SetAside,
@@ -174,5 +164,28 @@ pub(crate) enum Area {
     Secrets,
     /// The configuration and the records of locations that other tools would reject.
     Locations,
+    /// The files that processes lock.
     Locks,
+}
+
+impl Area {
+    pub(super) fn folder(self) -> &'static str {
+        match self {
+            Self::Journal => "journal",
+            Self::Staging => "staging",
+            Self::Partial => "partial",
+            Self::Uploads => "uploads",
+            Self::Drafts => "drafts",
+            Self::Runs => "runs",
+            Self::Conversion => "conversion",
+            Self::Trash => "trash",
+            Self::SetAside => "set-aside",
+            Self::Withdrawn => "withdrawn",
+            Self::Purged => "purged",
+            Self::Tokens => "tokens",
+            Self::Secrets => "secrets",
+            Self::Locations => "locations",
+            Self::Locks => "locks",
+        }
+    }
 }

@@ -63,9 +63,9 @@ impl Local {
     /// The packets that no other location lists, and that removing this one would orphan.
     pub(crate) fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
         let config = self.config.read()?;
-        let mut ids = self.listed_ids(&remote_entry(&config, name)?)?;
+        let mut ids = self.records.listed_ids(&remote_entry(&config, name)?)?;
         for other in config.locations.iter().filter(|other| other.name != name) {
-            let elsewhere: HashSet<_> = self.listed_ids(other)?.into_iter().collect();
+            let elsewhere: HashSet<_> = self.records.listed_ids(other)?.into_iter().collect();
             ids.retain(|id| !elsewhere.contains(id));
         }
         Ok(ids)

@@ -34,18 +34,6 @@ impl Local {
         Ok(true)
     }
 
-    /// The packets that R 2, which ignores the ids, has recorded where only a migration looks.
-    pub(crate) fn unmigrated_ids(&self) -> Result<Vec<PacketId>> {
-        let mut ids = Vec::new();
-        for location in &self.config.read()?.locations {
-            let folder = self.layout.records(location);
-            if !folder.ends_with(&location.name) && check_portable_name(&location.name).is_ok() {
-                ids.extend(disk::names_in::<PacketId>(&folder.with_file_name(&location.name))?);
-            }
-        }
-        Ok(ids)
-    }
-
     fn name_folder(&self, batch: &Batch, location: &LocationEntry) -> Result<()> {
         let from = self.layout.records(location);
         let to = from.with_file_name(&location.name);

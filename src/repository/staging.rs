@@ -8,14 +8,11 @@ use std::sync::OnceLock;
 use parking_lot::{Mutex, MutexGuard};
 use rayon::prelude::*;
 
-use crate::clock;
-use crate::disk::{Access, Batch, if_exists};
+use crate::disk::Access;
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, Packet, PacketFile, Settings};
-use crate::report::Warning;
-use crate::repository::content::{has_content, has_size, is_intact};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
-use crate::repository::{Area, Content, Local, Operation};
+use crate::repository::{ContentRef, Local, Operation, is_intact};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
@@ -23,7 +20,6 @@ use crate::repository::{Area, Content, Local, Operation};
 pub(crate) struct Staging {
     pub(super) repository: Local,
     pub(crate) work: Operation,
-    content: Content,
     staged: Mutex<HashMap<Hash, Staged>>,
     /// The sizes of the stored files that have been found intact.
     held: Mutex<HashMap<Hash, u64>>,
@@ -47,12 +43,16 @@ impl Staging {
         Ok(Self {
             repository: repository.clone(),
             work: repository.journal.begin(operation)?,
-            content: Content::new(repository),
+
             staged: Mutex::default(),
             held: Mutex::default(),
             leftovers: OnceLock::new(),
             needs_dependencies: repository.settings().require_complete_tree,
         })
+    }
+
+    pub(crate) fn missing(&self, wanted: &[ContentRef]) -> Result<std::collections::HashSet<Hash>> {
+        self.repository.store.missing(wanted)
     }
 
     /// Takes new content of any size, hashing it as it is written, and returns its hash and size.
@@ -119,7 +119,7 @@ impl Staging {
         let _layout = self.repository.locks.hold_layout()?;
         let staged = std::mem::take(&mut *self.staged());
         staged.par_iter().try_for_each(|(hash, staged)| {
-            self.place(&staged.path, &self.repository.layout.by_hash(hash), hash)
+            self.repository.store.place_for_later(&self.work, &staged.path, hash)
         })?;
         Ok(self.work.flush()?)
     }
@@ -138,25 +138,10 @@ impl Staging {
             return Ok(());
         }
         let stored = self.repository.layout.by_hash(&file.hash);
-        self.content.with_file(packet, file, |copy| {
+        self.repository.store.read(packet, file, |copy| {
             let for_store = self.repository.settings().use_file_store && copy.path() != stored;
             self.stage(&file.hash, Some(file.size), copy, for_store)
         })
-    }
-
-    /// Gives flushed content its final name. Anything else by that name may be someone's edit, so
-    /// it is moved aside and not deleted.
-    pub(crate) fn place(&self, from: &Path, to: &Path, hash: &Hash) -> Result<()> {
-        if self.work.rename_new(from, to)? {
-            return Ok(());
-        }
-        if !is_intact(to, hash) {
-            self.repository.set_aside(&self.work, to)?;
-        } else if !to.is_symlink() {
-            self.work.rely_on(to);
-            return Ok(self.work.remove(from)?);
-        }
-        Ok(self.work.rename(from, to)?)
     }
 
     pub(super) fn staged(&self) -> MutexGuard<'_, HashMap<Hash, Staged>> {
@@ -201,7 +186,7 @@ impl Staging {
             return true;
         }
         let path = self.repository.layout.by_hash(hash);
-        let stored = has_size(&path, size);
+        let stored = self.repository.store.is_stored(ContentRef { hash: *hash, size: Some(size) });
         if stored {
             self.work.rely_on(&path);
         }
@@ -209,22 +194,13 @@ impl Staging {
     }
 }
 
-impl Local {
-    /// Moves a file to where nothing will delete it, and says where that is.
-    pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<Option<PathBuf>> {
-        let folder = self.layout.marker(Area::SetAside, clock::new_id());
-        // Its path from the root says which packet it is from.
-        let aside = folder.join(
-            path.strip_prefix(self.root()).ok().or(path.file_name().map(Path::new)).unwrap_or(path),
-        );
-        batch.create_folder(aside.parent().unwrap_or(&folder))?;
-        batch.flush()?;
-        if if_exists(batch.rename(path, &aside))?.is_none() {
-            return Ok(fs_err::remove_dir_all(folder).map(|()| None)?);
-        }
-        // Whatever takes its place must not reach the disk first.
-        batch.flush()?;
-        self.options.warn(&Warning::SetAside(path.to_owned(), aside.clone()));
-        Ok(Some(aside))
-    }
+fn has_size(path: &Path, size: u64) -> bool {
+    path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == size)
+}
+
+/// Whether the file at `path` has exactly these bytes.
+fn has_content(path: &Path, bytes: &[u8]) -> bool {
+    let mut held = Vec::with_capacity(bytes.len() + 1);
+    let Ok(file) = std::fs::File::open(path) else { return false };
+    file.take(bytes.len() as u64 + 1).read_to_end(&mut held).is_ok() && held == bytes
 }

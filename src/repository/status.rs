@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::disk;
 use crate::error::Result;
-use crate::format::{Amount, FileName, Hash, HashAlgorithm, ORPHAN, PacketId};
+use crate::format::{Amount, ORPHAN, PacketId};
 use crate::repository::{Area, Bin, Draft, Local, Unfinished};
 
 /// How much a repository holds.
@@ -47,13 +47,13 @@ pub struct Status {
 impl Local {
     /// Counts packets and their files, from their metadata.
     pub(crate) fn status(&self) -> Result<Status> {
-        let present = self.present_ids()?;
+        let present = self.records.present_ids()?;
         let progress = self.options.progress_if_many("counting", present.len());
         let sizes = |&id| {
             progress.file_done();
             let files = self
                 .options
-                .or_skip(id, self.packet(id))
+                .or_skip(id, self.records.packet(id))
                 .map(|packet| packet.files)
                 .unwrap_or_default();
             files.into_iter().map(|file| (file.hash, Amount::file(file.size)))
@@ -62,28 +62,23 @@ impl Local {
         let content: Amount = files.iter().map(|(_, amount)| *amount).sum();
         let unique: Amount = HashMap::<_, _>::from_iter(files).into_values().sum();
         Ok(Status {
-            known: self.known_ids()?.len(),
+            known: self.records.known_ids()?.len(),
             present: present.len(),
             orphans: self
                 .config
                 .read()?
                 .location(ORPHAN)
-                .map(|orphanage| self.listed_ids(orphanage))
+                .map(|orphanage| self.records.listed_ids(orphanage))
                 .transpose()?
                 .map_or(0, |ids| ids.len()),
             unfinished: self.journal.unfinished()?,
             drafts: self.drafts()?.iter().map(Draft::id).collect(),
-            runs: disk::names_in(&self.layout.area(Area::Runs))?,
+            runs: disk::names_in(&self.area(Area::Runs))?,
             converting: self.layout.conversion_note().exists(),
-            withdrawn: self.withdrawn()?,
+            withdrawn: self.records.withdrawn_ids()?,
             partial: self.journal.partial.measure(),
-            trash: self
-                .bins()?
-                .iter()
-                .flat_map(Bin::folders)
-                .map(|folder| disk::measure(&folder))
-                .sum(),
-            set_aside: disk::measure(&self.layout.area(Area::SetAside)),
+            trash: self.trash.bins()?.iter().map(Bin::measure).sum(),
+            set_aside: disk::measure(&self.area(Area::SetAside)),
             content,
             unique,
             saved_bytes: if self.settings().use_file_store {
@@ -92,41 +87,5 @@ impl Local {
                 0
             },
         })
-    }
-
-    /// Measures the files in the store, or in the archive if there is no store.
-    pub(crate) fn measure_files(&self) -> Amount {
-        let folders = match self.layout.store() {
-            // The store also has a `tmp` folder, which belongs to other tools.
-            Some(store) => {
-                HashAlgorithm::ALL.map(|algorithm| store.join(algorithm.name())).to_vec()
-            }
-            None => Vec::from_iter(self.layout.archive()),
-        };
-        folders.iter().map(|folder| disk::measure(folder)).sum()
-    }
-
-    /// The hashes of the files that are kept by hash, whether or not any packet uses them.
-    pub(crate) fn stored_hashes(&self) -> Result<Vec<Hash>> {
-        let Some(store) = self.layout.store() else {
-            return Ok(disk::names_in(&self.layout.area(Area::Uploads))?
-                .into_iter()
-                .map(|FileName(hash)| hash)
-                .collect());
-        };
-        let mut hashes = Vec::new();
-        for algorithm in HashAlgorithm::ALL {
-            let folder = store.join(algorithm.name());
-            for shard in disk::names_in::<String>(&folder)?.iter().filter(|shard| shard.len() == 2)
-            {
-                let names = disk::names_in::<String>(&folder.join(shard))?;
-                hashes.extend(
-                    names.iter().filter_map(|rest| {
-                        format!("{algorithm}:{shard}{rest}").parse::<Hash>().ok()
-                    }),
-                );
-            }
-        }
-        Ok(hashes)
     }
 }

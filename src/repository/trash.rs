@@ -1,40 +1,103 @@
 //! Where things wait between being found unused and being deleted.
 //!
-//! Other tools take no locks and reuse old files without touching them, so what looks unused may
-//! be needed a moment later. Readers therefore look here too, and whoever finds that something
-//! here is needed puts it back. Each collection has a folder of its own, called a bin.
+//! Other tools take no locks, and reuse old files without touching them, so what looks unused may be
+//! needed a moment later. Readers therefore look here too, and whoever finds that something here is
+//! needed puts it back. Each collection has a folder of its own, called a bin.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use crate::clock;
-use crate::disk::{self, Batch, if_exists};
+use crate::disk::{self, Access, Batch, if_exists};
 use crate::error::Result;
-use crate::format::{FileName, Hash, Packet, PacketId};
-use crate::repository::Local;
-use crate::repository::layout::Area;
+use crate::format::{Amount, FileName, Hash, PacketId};
+use crate::repository::layout::{Area, Layout};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Trash {
+    folder: PathBuf,
+}
 
 /// Something that can be in the trash.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Item {
+    /// A file that is kept by hash.
     Content(Hash),
     /// A packet's folder in the archive.
     Archived(PacketId),
+    /// A packet's metadata.
     Metadata(PacketId),
 }
 
-#[derive(Debug, Clone)]
-pub(crate) struct Bin(PathBuf);
-
-impl Bin {
-    const FOLDERS: [&str; 3] = ["files", "archive", "metadata"];
-
-    pub(crate) fn path(&self) -> &Path {
-        &self.0
+impl Trash {
+    pub(super) fn new(layout: &Layout) -> Self {
+        Self { folder: layout.area(Area::Trash) }
     }
 
-    /// The folders that its items go in.
-    pub(crate) fn folders(&self) -> [PathBuf; 3] {
-        Self::FOLDERS.map(|folder| self.0.join(folder))
+    /// The bins, oldest first.
+    pub(crate) fn bins(&self) -> Result<Vec<Bin>> {
+        let names = disk::names_in::<PacketId>(&self.folder)?;
+        Ok(names.iter().map(|name| Bin(self.folder.join(name.to_string()))).collect())
+    }
+
+    /// Makes an empty bin, and flushes it so that nothing can be moved into a folder that is lost.
+    pub(crate) fn new_bin(&self, batch: &Batch) -> Result<Bin> {
+        let bin = Bin(self.folder.join(clock::new_id().to_string()));
+        for folder in bin.folders() {
+            batch.create_folder(&folder)?;
+        }
+        batch.flush()?;
+        Ok(bin)
+    }
+
+    /// Every place in the trash where `item` could be.
+    pub(crate) fn places_of(&self, item: Item) -> Vec<PathBuf> {
+        self.bins().unwrap_or_default().iter().map(|bin| bin.place_of(item)).collect()
+    }
+}
+
+/// Moves the first of `trashed` that exists to `home`, unless something is there. Says whether it did.
+pub(super) fn put_back(
+    batch: &Batch,
+    trashed: impl ExactSizeIterator<Item = PathBuf>,
+    home: &Path,
+) -> Result<bool> {
+    if trashed.len() == 0 || home.exists() {
+        return Ok(false);
+    }
+    for path in trashed {
+        // Another process may put it back first.
+        if path.exists() && if_exists(batch.rename(&path, home))?.is_some() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// What one collection moved to the trash. It is labelled with empty files, since even a full disk
+/// has room for those.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Bin(PathBuf);
+
+/// Why a bin was filled.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum BinKind {
+    /// Its items are unused, and wait out a grace period.
+    Unused,
+    /// Its items were purged, and have no grace period.
+    Purged,
+}
+
+/// This label is made last, and its time says when the bin was filled.
+const FILLED: &str = "filled";
+const PURGED: &str = "purged";
+/// This label goes on with the name of an operation that was running when the bin was filled.
+const AWAITS: &str = "awaits-";
+
+impl Bin {
+    pub(crate) fn path(&self) -> &Path {
+        &self.0
     }
 
     pub(crate) fn place_of(&self, item: Item) -> PathBuf {
@@ -46,96 +109,59 @@ impl Bin {
         }
     }
 
+    /// Metadata comes first, since it says where the files of an archive folder belong.
     pub(crate) fn items(&self) -> Result<Vec<Item>> {
-        let [files, archive, metadata] = self.folders();
-        let mut items: Vec<_> =
-            disk::names_in(&metadata)?.into_iter().map(Item::Metadata).collect();
+        let [files, _, metadata] = self.folders();
+        let mut items = Vec::from_iter(disk::names_in(&metadata)?.into_iter().map(Item::Metadata));
         items.extend(disk::names_in(&files)?.into_iter().map(|FileName(hash)| Item::Content(hash)));
-        items.extend(disk::names_in(&archive)?.into_iter().map(Item::Archived));
+        items.extend(self.archived_ids()?.into_iter().map(Item::Archived));
         Ok(items)
     }
-}
 
-impl Local {
-    /// The bins, oldest first.
-    pub(crate) fn bins(&self) -> Result<Vec<Bin>> {
-        let trash = self.layout.area(Area::Trash);
-        Ok(disk::names_in::<PacketId>(&trash)?
-            .iter()
-            .map(|name| Bin(trash.join(name.to_string())))
-            .collect())
+    /// The packets whose archive folders it holds.
+    pub(super) fn archived_ids(&self) -> Result<Vec<PacketId>> {
+        let [_, archive, _] = self.folders();
+        Ok(disk::names_in(&archive)?)
     }
 
-    /// A bin that does not exist yet.
-    pub(crate) fn new_bin(&self) -> Bin {
-        Bin(self.layout.area(Area::Trash).join(clock::new_id().to_string()))
+    pub(crate) fn measure(&self) -> Amount {
+        self.folders().iter().map(|folder| disk::measure(folder)).sum()
     }
 
-    /// Every place in the trash where `item` could be.
-    pub(crate) fn in_trash(&self, item: Item) -> impl Iterator<Item = PathBuf> + use<> {
-        self.bins().unwrap_or_default().into_iter().map(move |bin| bin.place_of(item))
-    }
-
-    /// Every file of an archive folder in the trash, with the hash that it should have.
-    pub(crate) fn trashed_archive_files(&self) -> Vec<(Hash, PathBuf)> {
-        let mut files = Vec::new();
-        for bin in self.bins().unwrap_or_default() {
-            for item in bin.items().unwrap_or_default() {
-                let Item::Archived(id) = item else { continue };
-                let (folder, packet) = (bin.place_of(item), self.packet(id));
-                let listed = packet.iter().flat_map(|packet| &packet.files);
-                files.extend(listed.map(|file| (file.hash, file.path.under(&folder))));
-            }
-        }
-        files
-    }
-
-    /// Puts back whatever of a packet is in these bins and not in its place. Says whether anything was.
-    pub(crate) fn reclaim(&self, batch: &Batch, bins: &[Bin], packet: &Packet) -> Result<bool> {
-        let layout = &self.layout;
-        let mut any = put_back(batch, bins, &layout.metadata(packet.id), |bin| {
-            bin.place_of(Item::Metadata(packet.id))
-        })?;
-        for file in &packet.files {
-            if layout.settings.use_file_store {
-                any |= self.reclaim_content(batch, bins, &file.hash)?;
-            }
-            if let Some(folder) = layout.archived(packet) {
-                let trashed = |bin: &Bin| file.path.under(&bin.place_of(Item::Archived(packet.id)));
-                any |= put_back(batch, bins, &file.path.under(&folder), trashed)?;
-            }
-        }
-        Ok(any)
-    }
-
-    pub(crate) fn reclaim_content(&self, batch: &Batch, bins: &[Bin], hash: &Hash) -> Result<bool> {
-        put_back(batch, bins, &self.layout.by_hash(hash), |bin| bin.place_of(Item::Content(*hash)))
-    }
-
-    pub(crate) fn reclaim_metadata(
+    /// Marks the bin as filled, while the operations called `running` may still use what is in it.
+    pub(crate) fn label(
         &self,
         batch: &Batch,
-        bins: &[Bin],
-        id: PacketId,
-    ) -> Result<bool> {
-        put_back(batch, bins, &self.layout.metadata(id), |bin| bin.place_of(Item::Metadata(id)))
-    }
-}
-
-fn put_back(
-    batch: &Batch,
-    bins: &[Bin],
-    home: &Path,
-    trashed: impl Fn(&Bin) -> PathBuf,
-) -> Result<bool> {
-    if bins.is_empty() || home.exists() {
-        return Ok(false);
-    }
-    for path in bins.iter().rev().map(trashed).filter(|path| path.exists()) {
-        // Another process may put it back first.
-        if if_exists(batch.rename(&path, home))?.is_some() {
-            return Ok(true);
+        kind: BinKind,
+        running: &BTreeSet<String>,
+    ) -> Result<()> {
+        let mut labels = Vec::from_iter(running.iter().map(|name| format!("{AWAITS}{name}")));
+        if kind == BinKind::Purged {
+            labels.push(PURGED.to_owned());
         }
+        labels.push(FILLED.to_owned());
+        for label in labels {
+            batch.rename(&batch.write_temp(b"", Access::Writable)?, &self.0.join(label))?;
+        }
+        Ok(())
     }
-    Ok(false)
+
+    pub(crate) fn kind(&self) -> BinKind {
+        if self.0.join(PURGED).exists() { BinKind::Purged } else { BinKind::Unused }
+    }
+
+    /// How long ago it was filled, or `None` if the collection that was filling it was cut off.
+    pub(crate) fn age(&self) -> Option<Duration> {
+        let label = self.0.join(FILLED);
+        label.exists().then(|| disk::idle_time(&label))
+    }
+
+    /// Whether this operation was running when the bin was filled.
+    pub(crate) fn awaits(&self, operation: &str) -> bool {
+        self.0.join(format!("{AWAITS}{operation}")).exists()
+    }
+
+    fn folders(&self) -> [PathBuf; 3] {
+        ["files", "archive", "metadata"].map(|folder| self.0.join(folder))
+    }
 }

@@ -17,7 +17,7 @@ use crate::report::{Progress, Warning};
 use crate::repository::checkout::{blame_clash, copy_to};
 use crate::repository::import::walk;
 use crate::repository::stream::copy_hashing;
-use crate::repository::{Area, Content, Local, NewPacket, Operation, is_intact};
+use crate::repository::{Area, Local, NewPacket, Operation, Store, is_intact};
 
 /// The folder outlasts this value, unless it is committed or discarded.
 pub(crate) struct Workspace<'r> {
@@ -141,7 +141,7 @@ impl<'r> Workspace<'r> {
         }
         let work = repository.journal.begin("run")?;
         work.pin(packet.dependencies())?;
-        if let Some(id) = packet.dependencies().find(|id| !repository.is_present(*id)) {
+        if let Some(id) = packet.dependencies().find(|id| !repository.records.is_present(*id)) {
             return Err(Error::NotPresent(id));
         }
         let folder = Self::folder_for(repository, packet.id);
@@ -152,7 +152,7 @@ impl<'r> Workspace<'r> {
         };
         let progress =
             repository.options.progress("preparing", supplies.files.values().map(size).sum());
-        let (tree, content) = (workspace.work.temp_path(), Content::new(repository));
+        let (tree, content) = (workspace.work.temp_path(), repository.store.clone());
         let copy = |(path, supply): (&PacketPath, &Supply<'_>)| {
             Ok((path.clone(), workspace.copy(supply, &path.under(&tree), &content, &progress)?))
         };
@@ -198,7 +198,7 @@ impl<'r> Workspace<'r> {
         &self,
         supply: &Supply<'_>,
         to: &Path,
-        content: &Content,
+        content: &Store,
         progress: &Progress<'_>,
     ) -> Result<Hash> {
         let hash = match supply {
@@ -213,7 +213,7 @@ impl<'r> Workspace<'r> {
                     .0
             }
             Supply::Packed { packet, file, access } => {
-                content.with_file(packet, file, |from| {
+                content.read(packet, file, |from| {
                     copy_to(&self.work, progress.watch(from), file, to, *access)
                 })?;
                 file.hash

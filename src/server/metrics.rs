@@ -59,7 +59,10 @@ pub(super) async fn render(State(metrics): State<Arc<Metrics>>) -> Result<Respon
         let (repository, (packets, files)) =
             (metrics.backend.repository(), metrics.backend.measure()?);
         let gauges = [
-            (Opts::new("metadata_total", "Known packets"), repository.known_ids()?.len() as u64),
+            (
+                Opts::new("metadata_total", "Known packets"),
+                repository.records.known_ids()?.len() as u64,
+            ),
             (Opts::new("packets_total", "Present packets"), packets as u64),
             (Opts::new("files_total", "Files held"), files.files),
             (Opts::new("file_size_bytes_total", "Size of the files held"), files.bytes),

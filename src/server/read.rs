@@ -53,9 +53,12 @@ pub(super) fn metadata(state: &ServerState, id: &str) -> Result<Vec<u8>, Refusal
     let id: PacketId = id.parse().map_err(|_| unknown())?;
     state.backend.learn(id)?;
     let repository = state.backend.repository();
-    let record =
-        repository.any_record(id)?.filter(|_| repository.has_metadata(id)).ok_or_else(unknown)?;
-    let mut bytes = repository.metadata_bytes(id)?;
+    let record = repository
+        .records
+        .any_record(id)?
+        .filter(|_| repository.records.has_metadata(id))
+        .ok_or_else(unknown)?;
+    let mut bytes = repository.records.unchecked_text(id)?;
     // Bytes that do not match go as they are, and the client names the packet that is damaged.
     bytes.truncate(covered_bytes(&bytes, &record.hash).map_or(bytes.len(), <[u8]>::len));
     Ok(bytes)
@@ -97,7 +100,7 @@ pub(super) async fn missing_files(
 
 fn known_ids(state: &ServerState) -> Result<BTreeSet<PacketId>, Refusal> {
     state.backend.learn_all()?;
-    Ok(state.backend.repository().known_ids()?)
+    Ok(state.backend.repository().records.known_ids()?)
 }
 
 #[derive(Deserialize)]
@@ -141,10 +144,14 @@ pub(super) async fn packit_metadata(
         let repository = state.backend.repository();
         let describe = |id: PacketId| {
             if let Some(since) = since {
-                repository.any_record(id).ok()?.filter(|record| record.time.seconds() > since)?;
+                repository
+                    .records
+                    .any_record(id)
+                    .ok()?
+                    .filter(|record| record.time.seconds() > since)?;
             }
-            repository.options.or_skip(id, repository.packet(id))?;
-            serde_json::from_slice(&repository.metadata_bytes(id).ok()?).ok()
+            repository.options.or_skip(id, repository.records.unchecked_packet(id))?;
+            serde_json::from_slice(&repository.records.unchecked_text(id).ok()?).ok()
         };
         Ok(Data(known_ids(&state)?.into_par_iter().filter_map(describe).collect()))
     })

@@ -14,7 +14,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Document, FormatError, PacketId};
 use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
-use crate::repository::{Content, Local, Scope, copy_checked};
+use crate::repository::{Local, Scope, copy_checked};
 use crate::transfer::{Selection, with_dependencies};
 
 /// Which packets to put in a zip file.
@@ -106,7 +106,7 @@ impl Local {
         packets.retain(|id| *recursive || matches.binary_search(id).is_ok());
         let read = |&id: &PacketId| {
             catalog.get(id).ok_or(Error::UnknownPacket(id))?;
-            self.document(id, self.local_record(id)?.hash)
+            self.records.document(id, self.records.local_record(id)?.hash)
         };
         let documents: Vec<_> = packets.par_iter().map(read).collect::<Result<_>>()?;
 
@@ -165,15 +165,13 @@ impl Local {
         zip.write_all(&serde_json::to_vec(&Manifest { packets }).map_err(FormatError::from)?)?;
 
         let (progress, content, mut seen) =
-            (self.options.progress("bundling", total), Content::new(self), HashSet::new());
+            (self.options.progress("bundling", total), self.store.clone(), HashSet::new());
         for document in documents {
             start(&mut zip, &metadata_entry(document.id()), 0)?;
             zip.write_all(document.bytes())?;
             for file in document.packet().files.iter().filter(|file| seen.insert(file.hash)) {
                 // An entry cannot be taken back cleanly, so a copy is chosen before one is begun.
-                let from = content
-                    .open_intact(&file.hash, file.size)
-                    .map_err(|error| error.in_file(&file.path))?;
+                let from = content.open(file.into()).map_err(|error| error.in_file(&file.path))?;
                 start(&mut zip, &content_entry(&file.hash), file.size)?;
                 copy_checked(progress.watch(from), &mut zip, &file.hash, Some(file.size))?;
                 progress.file_done();

@@ -6,11 +6,10 @@ use parking_lot::Mutex;
 use rayon::iter::Either;
 use rayon::prelude::*;
 
-use crate::disk;
 use crate::error::Result;
 use crate::format::{Amount, Document, PacketId, Record, Summary};
 use crate::location::with_threads;
-use crate::repository::{Area, Catalog, Listing, Local};
+use crate::repository::{Catalog, Listing, Local};
 use crate::transfer::{Failure, FetchReport, Fetched, Remote};
 
 /// How many packets' metadata is held in memory and flushed together.
@@ -82,7 +81,7 @@ impl Preview {
             self.documents
                 .get(id)
                 .map(|document| document.packet().clone())
-                .or_else(|| repository.packet(*id).ok())
+                .or_else(|| repository.records.packet(*id).ok())
         };
         catalog.suppose(
             &self.listings,
@@ -112,11 +111,11 @@ impl<'a> Fetcher<'a> {
         let Remote { entry, location, .. } = remote;
         let repository = self.repository;
         // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
-        let recorded = repository.listed_ids(entry)?;
-        let earlier = repository.records(entry, &recorded);
+        let recorded = repository.records.listed_ids(entry)?;
+        let earlier = repository.records.records_of(entry, &recorded);
         let mut recorded = BTreeSet::from_iter(recorded);
         let Listing { mut records, unreadable: mut failures } = location.list(&earlier)?;
-        let purged = disk::names_in::<PacketId>(&repository.layout.area(Area::Purged))?;
+        let purged = repository.records.purged_ids()?;
         records.retain(|record| purged.binary_search(&record.packet).is_err());
 
         let listed: HashSet<_> = records
@@ -128,7 +127,7 @@ impl<'a> Fetcher<'a> {
         let is_news = |record: &&Record| {
             let ours = earlier.binary_search_by_key(&record.packet, |ours| ours.packet);
             let same = ours.is_ok_and(|index| earlier[index].hash == record.hash);
-            !(same && repository.has_metadata(record.packet))
+            !(same && repository.records.has_metadata(record.packet))
         };
         let news: Vec<_> = records.par_iter().filter(is_news).collect();
 
@@ -137,7 +136,7 @@ impl<'a> Fetcher<'a> {
             repository.options.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
         for batch in news.chunks(BATCH) {
             let wanted = batch.iter().filter(|record| {
-                location.prefers_bulk() && !repository.has_metadata(record.packet)
+                location.prefers_bulk() && !repository.records.has_metadata(record.packet)
             });
             let wanted: Vec<_> = wanted.map(|record| **record).collect();
             let in_bulk = wanted
@@ -147,8 +146,8 @@ impl<'a> Fetcher<'a> {
                 Mutex::new(in_bulk.map(|document| (document.id(), document)).collect());
             let read = |record: &&Record| {
                 let received = in_bulk.lock().remove(&record.packet);
-                let document = if repository.has_metadata(record.packet) {
-                    repository.confirm_metadata(record.packet, &record.hash).map(|()| None)
+                let document = if repository.records.has_metadata(record.packet) {
+                    repository.records.confirm(record.packet, &record.hash).map(|()| None)
                 } else {
                     received.map_or_else(|| location.metadata(record), Ok).map(Some)
                 };
@@ -167,6 +166,7 @@ impl<'a> Fetcher<'a> {
             match &mut self.preview {
                 None => failures.extend(
                     repository
+                        .records
                         .learn(entry, &good)?
                         .into_iter()
                         .map(|(id, error)| (Some(id), error)),
@@ -191,7 +191,7 @@ impl<'a> Fetcher<'a> {
             .failures
             .extend(failures.into_iter().map(|(id, error)| Failure::new(&entry.name, id, error)));
         match &mut self.preview {
-            None => repository.forget(entry, &dropped)?,
+            None => repository.records.forget(entry, &dropped)?,
             Some(preview) => preview.listings.push((entry.name.clone(), recorded)),
         }
         Ok(fetched)

@@ -34,9 +34,9 @@ impl Local {
     ///
     /// If the packet is only known, the files that are not here come from its locations.
     pub(crate) fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
-        let packet = self.trusted_metadata(checkout.packet)?;
+        let packet = self.records.packet(checkout.packet)?;
         let plan = checkout.plan(&packet)?;
-        let brought = (!self.is_present(packet.id))
+        let brought = (!self.records.is_present(packet.id))
             .then(|| self.bring_files(&packet, &plan.files))
             .transpose()?;
         let amount = self.carry_out(&plan, brought.as_ref())?;
@@ -46,9 +46,13 @@ impl Local {
     /// Brings one file of a known packet, checked, and keeps it for later reads and pulls. The
     /// packet does not become present, so the next garbage collection takes the file.
     pub(crate) fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
-        let packet = self.trusted_metadata(id)?;
+        let packet = self.records.packet(id)?;
         let file = packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?;
-        if self.is_present(id) { Ok(()) } else { self.bring_files(&packet, &[file])?.keep() }
+        if self.records.is_present(id) {
+            Ok(())
+        } else {
+            self.bring_files(&packet, &[file])?.keep()
+        }
     }
 
     fn bring_files(&self, packet: &Packet, files: &[&PacketFile]) -> Result<Staging> {

@@ -160,7 +160,7 @@ impl Local {
         let is_offered =
             |id: &PacketId| ready.iter().any(|remote| catalog.lists(&remote.entry.name, *id));
         let is_mirror = |remote: &Remote| {
-            self.listed_ids(&remote.entry).is_ok_and(|ids| ids.iter().all(is_offered))
+            self.records.listed_ids(&remote.entry).is_ok_and(|ids| ids.iter().all(is_offered))
         };
         let is_met = |ids: Vec<PacketId>| {
             !ids.is_empty() && ids.iter().all(|id| catalog.is_present(*id) || is_offered(id))
@@ -216,10 +216,13 @@ impl Local {
         }
         // The catalog leaves out what it cannot read, but "all" must not.
         for remote in remotes.iter().filter(|_| pull.selection.query.is_none()) {
-            for id in
-                self.listed_ids(&remote.entry)?.into_iter().filter(|id| catalog.get(*id).is_none())
+            for id in self
+                .records
+                .listed_ids(&remote.entry)?
+                .into_iter()
+                .filter(|id| catalog.get(*id).is_none())
             {
-                self.packet(id).err().into_iter().for_each(|error| {
+                self.records.packet(id).err().into_iter().for_each(|error| {
                     sender.fail(Failure::new(&remote.entry.name, Some(id), error));
                 });
             }
@@ -230,8 +233,11 @@ impl Local {
             let holders: Vec<_> =
                 remotes.iter().filter(|remote| catalog.lists(&remote.entry.name, id)).collect();
             let Some(first) = holders.first() else {
-                let error =
-                    if self.is_purged(id) { Error::Purged(id) } else { Error::Unavailable(id) };
+                let error = if self.records.is_purged(id) {
+                    Error::Purged(id)
+                } else {
+                    Error::Unavailable(id)
+                };
                 return Err(Box::new(Failure { location: None, packet: Some(id), error }));
             };
             let document = self
@@ -262,8 +268,8 @@ impl Local {
         }
         let record = match preview.records.get(&id) {
             Some(record) => *record,
-            None => self.record(&remote.entry, id)?.ok_or(Error::Unavailable(id))?,
+            None => self.records.record(&remote.entry, id)?.ok_or(Error::Unavailable(id))?,
         };
-        self.document(id, record.hash)
+        self.records.document(id, record.hash)
     }
 }

@@ -113,11 +113,12 @@ impl Local {
         for &id in wanted {
             let outcome = match theirs.get(&id) {
                 _ if missing.contains(&id) => self
+                    .records
                     .local_record(id)
                     .and_then(|record| here.location.metadata(&record))
                     .map(Some),
                 Some(hash) if catalog.get(id).is_some() => {
-                    self.confirm_metadata(id, hash).map(|()| None)
+                    self.records.confirm(id, hash).map(|()| None)
                 }
                 _ => Ok(None),
             };
@@ -142,13 +143,14 @@ impl Local {
 
     fn known_records(&self, location: &str) -> Result<Vec<Record>> {
         let entry = self.config.remote(location)?;
-        Ok(self.records(&entry, &self.listed_ids(&entry)?))
+        Ok(self.records.records_of(&entry, &self.records.listed_ids(&entry)?))
     }
 
     /// Records what the location now holds, as the next fetch would.
     fn note_sent(&self, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
-        let record = |&id| Ok((Record { time: clock::now(), ..self.local_record(id)? }, None));
-        self.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
+        let record =
+            |&id| Ok((Record { time: clock::now(), ..self.records.local_record(id)? }, None));
+        self.records.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
     }
 }
 

@@ -3,19 +3,17 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use fs_err::File;
 use parking_lot::Mutex;
 
-use crate::disk::Stamp;
 use crate::error::{Error, Result};
 use crate::format::{Packet, PacketFile, PacketId, PacketPath};
 use crate::location::Stream;
 use crate::report::Warning;
-use crate::repository::{Checker, Content, Local, copy_checked};
+use crate::repository::{Checker, Local, copy_checked};
 use crate::transfer::copy::Offers;
 use crate::transfer::hedge::{self, Control};
 use crate::transfer::source::Source;
@@ -52,8 +50,8 @@ pub struct FileReader {
     position: u64,
     checker: Checker,
     failure: Option<Error>,
-    /// The copy here that was found intact, so that it need not be checked again.
-    checked: Option<(PathBuf, Stamp)>,
+    /// Whether there was a good copy here when that was last tried.
+    has_local: bool,
     /// Whether there seemed to be a copy here when that was last tried.
     has_tried_local: bool,
     sources: Vec<Arc<Source>>,
@@ -64,7 +62,7 @@ pub struct FileReader {
 impl Local {
     /// Prepares to read one file of a known packet.
     pub(crate) fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
-        let packet = Arc::new(self.trusted_metadata(id)?);
+        let packet = Arc::new(self.records.packet(id)?);
         Ok(self.open_in(
             &packet,
             packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?,
@@ -81,7 +79,7 @@ impl Local {
             position: 0,
             checker: Checker::new(file.hash, file.size),
             failure: None,
-            checked: None,
+            has_local: false,
             has_tried_local: false,
             sources: Vec::new(),
             control: Arc::default(),
@@ -140,14 +138,15 @@ impl FileReader {
             idle => idle,
         };
         let repository = &self.repository;
-        let seems_here = repository.is_present(self.packet.id)
-            || repository.layout.by_hash(&self.file.hash).exists();
+        let seems_here = repository.records.is_present(self.packet.id)
+            || repository.store.stored_path(&self.file.hash).exists();
         let is_news = seems_here && !std::mem::replace(&mut self.has_tried_local, true);
-        if is_news || self.checked.is_some() || self.sources.is_empty() {
+        if is_news || self.has_local || self.sources.is_empty() {
             match self.open_local() {
                 Ok(file) => return Ok(Handle::Local(file)),
                 Err(error)
-                    if self.repository.is_present(self.packet.id) && self.sources.is_empty() =>
+                    if self.repository.records.is_present(self.packet.id)
+                        && self.sources.is_empty() =>
                 {
                     return Err(error);
                 }
@@ -163,17 +162,9 @@ impl FileReader {
     }
 
     fn open_local(&mut self) -> Result<File> {
-        let (file, earlier) = (&self.file, self.checked.take());
-        let check = |mut copy: File| {
-            let seen = (copy.path().to_owned(), Stamp::of(&copy.metadata()?));
-            if earlier.as_ref() != Some(&seen) {
-                copy_checked(&mut copy, io::sink(), &file.hash, Some(file.size))?;
-            }
-            Ok((copy, seen))
-        };
-        let (copy, seen) = Content::new(&self.repository).with_file(&self.packet, file, check)?;
-        self.checked = Some(seen);
-        Ok(copy)
+        let copy = self.repository.store.open_checked(&self.packet, &self.file);
+        self.has_local = copy.is_ok();
+        copy
     }
 
     fn open_remote(&mut self) -> Result<Handle> {

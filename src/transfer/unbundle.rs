@@ -47,13 +47,13 @@ impl Local {
         let (mut documents, mut held) = (BTreeMap::new(), BTreeSet::new());
         for record in bundle.list(&[])?.records {
             let id = record.packet;
-            let known = if self.has_metadata(id) {
-                self.confirm_metadata(id, &record.hash)
+            let known = if self.records.has_metadata(id) {
+                self.records.confirm(id, &record.hash)
             } else {
                 Ok(())
             };
             match known.and_then(|()| bundle.metadata(&record)) {
-                Ok(_) if self.is_present(id) => drop(held.insert(id)),
+                Ok(_) if self.records.is_present(id) => drop(held.insert(id)),
                 Ok(document) => drop(documents.insert(id, document)),
                 Err(error) => {
                     if matches!(error, Error::Conflict(_)) {

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
 use crate::repository::{Area, Item, Liveness, Local, Operation, Scope};
-use crate::upkeep::needs::{Needs, mentioned_hashes, remains_of};
+use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
 
@@ -134,12 +134,12 @@ impl Local {
             .map(|(id, _)| id)
             .collect();
         done.packets = to_remove.iter().copied().collect();
-        to_remove.extend(self.withdrawn()?.into_iter().filter(|_| collect.force));
+        to_remove.extend(self.records.withdrawn_ids()?.into_iter().filter(|_| collect.force));
         work.map(|work| self.give_up_on(work, &to_remove)).transpose()?;
 
-        let purged = disk::names_in(&self.layout.area(Area::Purged))?
+        let purged = disk::names_in(&self.area(Area::Purged))?
             .into_iter()
-            .filter(|id| self.has_metadata(*id));
+            .filter(|id| self.records.has_metadata(*id));
         if let Some(work) = work {
             done.freed = done.freed + self.erase(work, &purged.collect())?;
         }
@@ -162,10 +162,9 @@ impl Local {
 
     /// Stops sparing what is left of withdrawn packets.
     pub(super) fn give_up_on(&self, work: &Operation, ids: &BTreeSet<PacketId>) -> Result<()> {
-        let marked = disk::names_in::<PacketId>(&self.layout.area(Area::Withdrawn))?;
-        for id in marked.into_iter().filter(|id| ids.contains(id) || self.is_present(*id)) {
-            work.remove(&remains_of(self, id))?;
-            work.remove(&self.layout.marker(Area::Withdrawn, id))?;
+        let marked = self.records.ever_withdrawn_ids()?;
+        for id in marked.into_iter().filter(|id| ids.contains(id) || self.records.is_present(*id)) {
+            self.records.clear_marks(work, id)?;
         }
         Ok(())
     }
@@ -174,7 +173,7 @@ impl Local {
     pub(super) fn garbage_of(&self, ids: &BTreeSet<PacketId>, needs: &Needs) -> Vec<Garbage> {
         let hashes: HashSet<Hash> = ids.iter().flat_map(|id| mentioned_hashes(self, *id)).collect();
         let content =
-            hashes.into_iter().map(|hash| (Item::Content(hash), self.layout.by_hash(&hash)));
+            hashes.into_iter().map(|hash| (Item::Content(hash), self.store.stored_path(&hash)));
         let archived = ids.iter().filter_map(|id| self.archived(*id));
         content
             .chain(archived)
@@ -184,7 +183,11 @@ impl Local {
 
     fn archived(&self, id: PacketId) -> Option<Garbage> {
         self.layout.archive()?;
-        Some((Item::Archived(id), self.layout.archived(&self.packet(id).ok()?)?))
+        Some((
+            Item::Archived(id),
+            self.layout
+                .archived(&self.records.unchecked_packet(id).map(|(packet, _)| packet).ok()?)?,
+        ))
     }
 
     /// Clears up after dead processes and broken transfers, or without `work` only measures that.
@@ -216,8 +219,12 @@ impl Local {
         for packet in catalog.packets(&Scope::present())?.into_iter().rev() {
             let later = later.entry(packet.kind()).or_default();
             *later += 1;
-            let is_old =
-                |age| self.packet(packet.id).is_ok_and(|packet| clock::age(packet.time.end) >= age);
+            let is_old = |age| {
+                self.records
+                    .unchecked_packet(packet.id)
+                    .map(|(packet, _)| packet)
+                    .is_ok_and(|packet| clock::age(packet.time.end) >= age)
+            };
             to_remove.extend(
                 (*later > keep_last.unwrap_or(0) && older_than.is_none_or(is_old))
                     .then_some(packet.id),
@@ -243,7 +250,7 @@ impl Local {
             .into_iter()
             .filter(|id| !to_remove.contains(id))
         {
-            let (item, path) = (Item::Metadata(id), self.layout.metadata(id));
+            let (item, path) = (Item::Metadata(id), self.records.metadata_path(id));
             if !needs.includes(item) && !is_settled(&path) {
                 needs.add_unfinished(self, id);
             }
@@ -254,9 +261,10 @@ impl Local {
         let mut garbage = self.garbage_of(to_remove, needs);
         let taken: HashSet<_> = garbage.iter().map(|(item, _)| *item).collect();
         others.extend(
-            self.stored_hashes()?
+            self.store
+                .stored_hashes()?
                 .into_iter()
-                .map(|hash| (Item::Content(hash), self.layout.by_hash(&hash))),
+                .map(|hash| (Item::Content(hash), self.store.stored_path(&hash))),
         );
         garbage.extend(others.into_iter().filter(|(item, path)| {
             !needs.includes(*item) && !taken.contains(item) && path.exists() && is_settled(path)

@@ -54,7 +54,7 @@ impl Local {
         let asked =
             ids.iter().filter(|id| !absent.contains(id)).filter_map(|id| listed.get(id).copied());
         let asked: Vec<_> = asked
-            .filter(|record| self.confirm_metadata(record.packet, &record.hash).is_ok())
+            .filter(|record| self.records.confirm(record.packet, &record.hash).is_ok())
             .collect();
         let mut documents =
             if location.prefers_bulk() { location.many_documents(&asked) } else { Vec::new() };

@@ -6,8 +6,8 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Hash, Limit, Packet, PacketId, Summary, covered_bytes};
-use crate::repository::{Area, Item, Local};
+use crate::format::{Hash, Packet, PacketId, Summary, covered_bytes};
+use crate::repository::{Item, Local};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
 #[derive(Default)]
@@ -44,9 +44,9 @@ impl Needs {
             self.content.extend(needs.0);
         }
         for location in &repository.config.read()?.locations {
-            self.listed.extend(repository.listed_ids(location)?);
+            self.listed.extend(repository.records.listed_ids(location)?);
         }
-        let unmigrated = repository.unmigrated_ids()?;
+        let unmigrated = repository.records.unmigrated_ids()?;
         self.listed.extend(&unmigrated);
         if !repository.layout.local_records().exists()
             && disk::names_in(&repository.layout.metadata_folder())?
@@ -59,9 +59,15 @@ impl Needs {
             )));
         }
         let mut is_new = |id: &PacketId| !to_remove.contains(id) && self.packets.insert(*id);
-        let present: Vec<_> = repository.present_ids()?.into_iter().filter(&mut is_new).collect();
-        let mut kept: Vec<_> =
-            repository.withdrawn()?.into_iter().chain(unmigrated).filter(is_new).collect();
+        let present: Vec<_> =
+            repository.records.present_ids()?.into_iter().filter(&mut is_new).collect();
+        let mut kept: Vec<_> = repository
+            .records
+            .withdrawn_ids()?
+            .into_iter()
+            .chain(unmigrated)
+            .filter(is_new)
+            .collect();
 
         let progress = repository.options.progress_if_many("finding what is in use", present.len());
         let of_present = |id: &PacketId| {
@@ -76,8 +82,8 @@ impl Needs {
             // A dependency that is here, but that nothing lists, has lost its record.
             let is_lost = |id: &PacketId| {
                 !self.listed.contains(id)
-                    && repository.has_metadata(*id)
-                    && !repository.is_purged(*id)
+                    && repository.records.has_metadata(*id)
+                    && !repository.records.is_purged(*id)
                     && self.packets.insert(*id)
             };
             kept.extend(depends.drain(..).filter(is_lost));
@@ -85,7 +91,12 @@ impl Needs {
                 self.spared.push(id);
                 hashes.push(mentioned_hashes(repository, id));
                 depends.extend(
-                    repository.packet(id).iter().flat_map(|packet| Summary::from(packet).depends),
+                    repository
+                        .records
+                        .unchecked_packet(id)
+                        .map(|(packet, _)| packet)
+                        .iter()
+                        .flat_map(|packet| Summary::from(packet).depends),
                 );
             }
         }
@@ -104,19 +115,14 @@ impl Needs {
 
 /// Damage to metadata could make a file look unused, so it is checked against its record.
 fn hashes_of(repository: &Local, id: PacketId) -> Result<(Vec<Hash>, Vec<PacketId>)> {
-    let bytes = repository.metadata_bytes(id)?;
-    let packet = Packet::parse(id, covered_bytes(&bytes, &repository.local_record(id)?.hash)?)?;
+    let bytes = repository.records.unchecked_text(id)?;
+    let packet =
+        Packet::parse(id, covered_bytes(&bytes, &repository.records.local_record(id)?.hash)?)?;
     Ok((packet.files.iter().map(|file| file.hash).collect(), Summary::from(&packet).depends))
 }
 
 /// Every hash in what is left of a packet's metadata, however damaged that is.
 pub(super) fn mentioned_hashes(repository: &Local, id: PacketId) -> Vec<Hash> {
-    let remains = disk::read(&remains_of(repository, id), Limit::METADATA).unwrap_or_default();
-    let text = [repository.metadata_bytes(id).unwrap_or_default(), remains].concat();
+    let text = repository.records.unchecked_remains(id);
     String::from_utf8_lossy(&text).split('"').filter_map(|word| word.parse().ok()).collect()
-}
-
-/// Where a copy of a withdrawn packet's metadata is, if that was what could not be mended.
-pub(super) fn remains_of(repository: &Local, id: PacketId) -> std::path::PathBuf {
-    repository.layout.marker(Area::Withdrawn, id).with_extension("json")
 }

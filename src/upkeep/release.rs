@@ -43,15 +43,15 @@ impl Local {
             .rev()
             .filter(|id| to_remove.contains(id) && catalog.is_present(*id));
         let mut records: Vec<Record> =
-            leaving.map(|id| self.local_record(id)).collect::<Result<_>>()?;
-        self.unlist(batch, &records)?;
+            leaving.map(|id| self.records.local_record(id)).collect::<Result<_>>()?;
+        self.records.unlist(batch, &records)?;
 
         let second_thoughts =
             self.catalog().and_then(|catalog| self.keep_needed(&catalog, to_remove, guards));
         records.retain(|record| second_thoughts.is_err() || !to_remove.contains(&record.packet));
         records.reverse();
         if !records.is_empty() {
-            self.relist(batch, &records)?;
+            self.records.relist(batch, &records)?;
         }
         spared.extend(second_thoughts?);
         Ok(spared)

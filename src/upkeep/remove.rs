@@ -88,14 +88,14 @@ impl Local {
         // A dead process may have left a copy of what is to be purged.
         work.map(|_| self.journal.recover()).transpose()?;
         let matches = self.matches(remove)?;
-        let withdrawn = self.withdrawn()?;
+        let withdrawn = self.records.withdrawn_ids()?;
         let mut to_remove: BTreeSet<_> = matches
             .iter()
             .copied()
             .filter(|id| {
-                self.is_present(*id)
+                self.records.is_present(*id)
                     || withdrawn.contains(id)
-                    || (remove.purge && !self.is_purged(*id))
+                    || (remove.purge && !self.records.is_purged(*id))
             })
             .collect();
         // Nothing may be unlisted if it then turns out that nothing can be freed.
@@ -138,7 +138,8 @@ impl Local {
     /// Purges packets that are not present, wherever their bytes are. Their metadata goes last,
     /// so that the next collection can finish a purge that was cut off.
     pub(super) fn erase(&self, work: &Operation, ids: &BTreeSet<PacketId>) -> Result<Amount> {
-        let ids: BTreeSet<_> = ids.iter().copied().filter(|id| !self.is_present(*id)).collect();
+        let ids: BTreeSet<_> =
+            ids.iter().copied().filter(|id| !self.records.is_present(*id)).collect();
         if ids.is_empty() {
             return Ok(Amount::default());
         }
@@ -156,14 +157,19 @@ impl Local {
         for id in &ids {
             let hashes = mentioned_hashes(self, *id);
             hashes.iter().try_for_each(|hash| {
-                work.remove(&self.layout.area(Area::Partial).join(FileName(*hash).to_string()))
+                work.remove(&self.area(Area::Partial).join(FileName(*hash).to_string()))
             })?;
-            self.in_trash(Item::Archived(*id)).try_for_each(|folder| work.remove(&folder))?;
+            self.trash
+                .places_of(Item::Archived(*id))
+                .into_iter()
+                .try_for_each(|folder| work.remove(&folder))?;
             let unshared =
                 hashes.into_iter().map(Item::Content).filter(|item| !needs.includes(*item));
             garbage.extend(
                 unshared
-                    .flat_map(|item| self.in_trash(item).map(move |path| (item, path)))
+                    .flat_map(|item| {
+                        self.trash.places_of(item).into_iter().map(move |path| (item, path))
+                    })
                     .filter(|(_, path)| path.exists()),
             );
         }
@@ -189,10 +195,14 @@ impl Local {
         for location in
             self.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
         {
-            self.forget(location, &ids)?;
+            self.records.forget(location, &ids)?;
         }
-        let metadata =
-            |id: &PacketId| self.in_trash(Item::Metadata(*id)).chain([self.layout.metadata(*id)]);
+        let metadata = |id: &PacketId| {
+            self.trash
+                .places_of(Item::Metadata(*id))
+                .into_iter()
+                .chain([self.records.metadata_path(*id)])
+        };
         ids.iter()
             .flat_map(metadata)
             .chain([self.layout.index()])
@@ -205,8 +215,10 @@ impl Local {
         &self,
         Remove { query, scope, bindings, .. }: &Remove,
     ) -> Result<BTreeSet<PacketId>> {
-        let withdrawn = self.withdrawn()?;
-        if let Some(id) = query.as_id().filter(|id| self.is_purged(*id) || withdrawn.contains(id)) {
+        let withdrawn = self.records.withdrawn_ids()?;
+        if let Some(id) =
+            query.as_id().filter(|id| self.records.is_purged(*id) || withdrawn.contains(id))
+        {
             return Ok([id].into());
         }
         let catalog = self.catalog()?;

@@ -11,19 +11,11 @@ use std::time::Duration;
 use rayon::prelude::*;
 use walkdir::WalkDir;
 
-use crate::disk::{self, Access, if_exists};
+use crate::disk::if_exists;
 use crate::error::Result;
 use crate::format::{Amount, PacketId};
-use crate::repository::{Bin, Item, Local, Operation, is_intact};
+use crate::repository::{Bin, BinKind, Item, Local, Operation, is_intact};
 use crate::upkeep::needs::Needs;
-
-// A bin is labelled with empty files, which even a full disk can take.
-/// Its time says when the bin was filled. It is made last.
-const FILLED: &str = "filled";
-/// The bin holds purged data, which has no grace period.
-const PURGED: &str = "purged";
-/// This, and then the name of an operation that was running.
-const AWAITS: &str = "awaits-";
 
 /// Something unused, and where it is now.
 pub(super) type Garbage = (Item, PathBuf);
@@ -39,9 +31,7 @@ impl Sweep<'_> {
         if garbage.is_empty() {
             return Ok(None);
         }
-        let bin = self.repository.new_bin();
-        bin.folders().iter().try_for_each(|folder| self.work.create_folder(folder))?;
-        self.work.flush()?;
+        let bin = self.repository.trash.new_bin(self.work)?;
         let progress = self
             .repository
             .options
@@ -71,11 +61,9 @@ impl Sweep<'_> {
         needs: &mut Needs,
         grace: Option<Duration>,
     ) -> Result<(usize, Amount)> {
-        let bins = self.repository.bins()?;
+        let bins = self.repository.trash.bins()?;
         // A bin has no label if its collection was cut off, and then its wait starts now.
-        bins.iter()
-            .filter(|bin| !bin.path().join(FILLED).exists())
-            .try_for_each(|bin| self.label(bin, false))?;
+        bins.iter().filter(|bin| bin.age().is_none()).try_for_each(|bin| self.label(bin, false))?;
         let ripe = ripe_bins(self.repository, grace)?;
         needs.scan(self.repository, &BTreeSet::new())?;
         let mut restored = 0;
@@ -101,25 +89,27 @@ impl Sweep<'_> {
         let bins = std::slice::from_ref(bin);
         match item {
             Item::Content(hash) => {
-                let home = repository.layout.by_hash(&hash);
+                let home = repository.store.stored_path(&hash);
                 if home.exists()
                     && !is_intact(&home, &hash)
                     && is_intact(&bin.place_of(item), &hash)
                 {
-                    repository.set_aside(work, &home)?;
+                    repository.store.set_aside(work, &home)?;
                 }
-                repository.reclaim_content(work, bins, &hash)
+                repository.store.reclaim_content(work, bins, &hash)
             }
-            Item::Metadata(id) => repository.reclaim_metadata(work, bins, id),
+            Item::Metadata(id) => repository.records.reclaim_metadata(work, bins, id),
             Item::Archived(id) => repository
-                .packet(id)
-                .map_or(Ok(false), |packet| repository.reclaim(work, bins, &packet)),
+                .records
+                .unchecked_packet(id)
+                .map(|(packet, _)| packet)
+                .map_or(Ok(false), |packet| repository.store.reclaim(work, bins, &packet)),
         }
     }
 
     /// Unless the packet is purged, a file that is not as the packet has it is someone's work.
     fn move_folder(&self, id: PacketId, from: &Path, to: &Path, purged: bool) -> Result<()> {
-        let packet = self.repository.packet(id).ok();
+        let packet = self.repository.records.unchecked_packet(id).map(|(packet, _)| packet).ok();
         let own: HashMap<_, _> = packet
             .iter()
             .flat_map(|packet| &packet.files)
@@ -134,7 +124,7 @@ impl Sweep<'_> {
         };
         for file in files().filter(|file| !purged && !litter.contains(&file.file_name())) {
             if !own.get(file.path()).is_some_and(|hash| is_intact(file.path(), hash)) {
-                self.repository.set_aside(self.work, file.path())?;
+                self.repository.store.set_aside(self.work, file.path())?;
             }
         }
         if if_exists(self.work.rename(from, to)).is_err() {
@@ -156,32 +146,22 @@ impl Sweep<'_> {
     fn label(&self, bin: &Bin, purged: bool) -> Result<()> {
         let mut running = self.repository.journal.live_names()?;
         running.remove(self.work.name());
-        let labels = running
-            .iter()
-            .map(|name| format!("{AWAITS}{name}"))
-            .chain(purged.then(|| PURGED.to_owned()));
-        for label in labels.chain([FILLED.to_owned()]) {
-            self.work
-                .rename(&self.work.write_temp(b"", Access::Writable)?, &bin.path().join(label))?;
-        }
-        Ok(())
+        bin.label(self.work, if purged { BinKind::Purged } else { BinKind::Unused }, &running)
     }
 }
 
 /// The bins that need wait no longer. Without a grace period, only those of purges can be.
 pub(super) fn ripe_bins(repository: &Local, grace: Option<Duration>) -> Result<Vec<Bin>> {
-    let mut bins = repository.bins()?;
-    bins.retain(|bin| bin.path().join(FILLED).exists());
+    let mut bins = repository.trash.bins()?;
+    bins.retain(|bin| bin.age().is_some());
     let running = repository.journal.live_names()?;
     bins.retain(|bin| {
-        let has = |label: &str| bin.path().join(label).exists();
-        let has_waited =
-            || grace.is_some_and(|grace| disk::idle_time(&bin.path().join(FILLED)) >= grace);
-        (has(PURGED) || has_waited()) && !running.iter().any(|name| has(&format!("{AWAITS}{name}")))
+        (bin.kind() == BinKind::Purged || (grace.is_some() && bin.age() >= grace))
+            && !running.iter().any(|name| bin.awaits(name))
     });
     Ok(bins)
 }
 
 pub(super) fn measure(bin: &Bin) -> Amount {
-    bin.folders().iter().map(|folder| disk::measure(folder)).sum()
+    bin.measure()
 }

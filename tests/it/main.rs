@@ -10,6 +10,7 @@ mod crash;
 mod drafts;
 mod errors;
 mod fixture;
+mod good_copies;
 #[cfg(target_os = "linux")]
 mod hardship;
 mod import;

@@ -2,13 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use rayon::prelude::*;
-
 use crate::disk::{Batch, Lock};
 use crate::error::{Error, Result};
 use crate::format::{DraftStatus, PacketId, PacketPath, Rank};
-use crate::repository::draft::ledger::{Header, Ledger};
-use crate::repository::{Content, Draft, NewPacket, Staging};
+use crate::repository::draft::ledger::{Header, Ledger, NotedFile};
+use crate::repository::{Draft, NewPacket, Staging};
 
 impl Draft {
     /// Merges the ranks' files into a packet, if the draft is ready. Repeating it is harmless.
@@ -75,21 +73,24 @@ impl Draft {
 
     /// The job may delete its own files after the commit, so what it added is read once more.
     fn check_content(&self, ledgers: &BTreeMap<u32, Ledger>, staging: &Staging) -> Result<()> {
-        let (content, bins) = (Content::new(&self.repository), self.repository.bins()?);
-        let files: Vec<_> = ledgers
-            .iter()
-            .flat_map(|(rank, ledger)| ledger.files.values().map(move |noted| (rank, &noted.file)))
-            .collect();
-        files.par_iter().try_for_each(|(rank, file)| {
-            self.repository.reclaim_content(&staging.work, &bins, &file.hash)?;
-            let lost = || {
-                Error::NotInDraft(
-                    self.id,
-                    format!("intact copy of {:?}; rank {rank} must add it again", file.path),
-                )
-            };
-            content.holds(&file.hash, Some(file.size))?.then_some(()).ok_or_else(lost)
-        })
+        let store = &self.repository.store;
+        let bins = self.repository.trash.bins()?;
+        let mut files = Vec::new();
+        for (rank, ledger) in ledgers {
+            for NotedFile { file, .. } in ledger.files.values() {
+                store.reclaim_content(&staging.work, &bins, &file.hash)?;
+                files.push((rank, file));
+            }
+        }
+        let missing =
+            staging.missing(&Vec::from_iter(files.iter().map(|(_, file)| (*file).into())))?;
+        match files.iter().find(|(_, file)| missing.contains(&file.hash)) {
+            Some((rank, file)) => {
+                let what = format!("intact copy of {:?}; rank {rank} must add it again", file.path);
+                Err(Error::NotInDraft(self.id, what))
+            }
+            None => Ok(()),
+        }
     }
 
     fn discard(&self, batch: &Batch) -> Result<()> {

@@ -40,7 +40,7 @@ const MAX_RANKS: u32 = 1_000_000;
 ///     repository.draft(id)?.add(&files)?;
 /// }
 /// repository.draft(id)?.commit()?;
-/// assert_eq!(repository.packet(id)?.files.len(), 2);
+/// assert_eq!(repository.records.packet(id)?.files.len(), 2);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
@@ -194,7 +194,7 @@ impl Local {
     /// A draft that is open, or that has been committed.
     pub(crate) fn draft(&self, id: PacketId) -> Result<Draft> {
         let draft = Draft { repository: self.clone(), id };
-        if draft.folder().exists() || self.is_present(id) {
+        if draft.folder().exists() || self.records.is_present(id) {
             Ok(draft)
         } else {
             Err(Error::UnknownDraft(id))
@@ -203,7 +203,7 @@ impl Local {
 
     /// The open drafts, oldest first.
     pub(crate) fn drafts(&self) -> Result<Vec<Draft>> {
-        let ids = disk::names_in(&self.layout.area(Area::Drafts))?;
+        let ids = disk::names_in(&self.area(Area::Drafts))?;
         Ok(ids.into_iter().map(|id| Draft { repository: self.clone(), id }).collect())
     }
 }
@@ -237,9 +237,9 @@ impl Draft {
         };
         self.append(&staging.work, *rank, &note)?;
         // A collection that scanned just before the note was written may have taken the content.
-        let bins = self.repository.bins()?;
+        let bins = self.repository.trash.bins()?;
         hashes.iter().try_for_each(|hash| {
-            self.repository.reclaim_content(&staging.work, &bins, hash).map(drop)
+            self.repository.store.reclaim_content(&staging.work, &bins, hash).map(drop)
         })?;
         staging.work.flush()?;
         Ok(amount)

@@ -87,7 +87,7 @@ impl Local {
         let mut earlier = catalog.packets(&Scope::present()).unwrap_or_default();
         earlier.sort_by_key(|packet| packet.name == *name);
         for (packet, length) in
-            earlier.iter().rev().filter_map(|packet| self.metadata_and_length(packet.id).ok())
+            earlier.iter().rev().filter_map(|packet| self.records.unchecked_packet(packet.id).ok())
         {
             let is_usable = |file: &PacketFile| {
                 file.size > SMALL && file.hash.algorithm() == self.settings().hash_algorithm

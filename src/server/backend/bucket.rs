@@ -120,12 +120,13 @@ impl Backend for BucketBackend {
     }
 
     fn learn(&self, id: PacketId) -> Result<bool> {
-        if self.cache.record(&self.remote.entry, id)?.is_some() {
+        if self.cache.records.record(&self.remote.entry, id)?.is_some() {
             return Ok(true);
         }
         let Some(record) = self.bucket.record(id)? else { return Ok(false) };
         Ok(self
             .cache
+            .records
             .learn(&self.remote.entry, &[(record, Some(self.bucket.metadata(&record)?))])?
             .is_empty())
     }
@@ -149,7 +150,10 @@ impl Backend for BucketBackend {
 
     fn records(&self) -> Result<Vec<Record>> {
         self.learn_all()?;
-        Ok(self.cache.records(&self.remote.entry, &self.cache.listed_ids(&self.remote.entry)?))
+        Ok(self
+            .cache
+            .records
+            .records_of(&self.remote.entry, &self.cache.records.listed_ids(&self.remote.entry)?))
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {

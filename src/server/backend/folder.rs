@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, LOCAL, PacketId, Record};
 use crate::report::Warning;
-use crate::repository::{Content, Local, Staging};
+use crate::repository::{Local, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 
 impl Backend for Local {
@@ -21,11 +21,11 @@ impl Backend for Local {
     }
 
     fn learn(&self, id: PacketId) -> Result<bool> {
-        Ok(self.is_present(id))
+        Ok(self.records.is_present(id))
     }
 
     fn records(&self) -> Result<Vec<Record>> {
-        let listing = self.listing()?;
+        let listing = self.records.listing()?;
         for (id, error) in
             listing.unreadable.into_iter().filter_map(|(id, error)| Some((id?, error)))
         {
@@ -35,21 +35,17 @@ impl Backend for Local {
     }
 
     fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        Ok(ids.iter().copied().filter(|id| !self.is_present(*id)).collect())
+        Ok(ids.iter().copied().filter(|id| !self.records.is_present(*id)).collect())
     }
 
     fn missing_files(&self, hashes: &[Hash]) -> Result<Vec<Hash>> {
-        let content = Content::new(self);
-        hashes
-            .par_iter()
-            .filter_map(|hash| {
-                content.holds(hash, None).map(|held| (!held).then_some(*hash)).transpose()
-            })
-            .collect()
+        let missing =
+            self.store.missing(&Vec::from_iter(hashes.iter().map(|hash| (*hash).into())))?;
+        Ok(hashes.iter().copied().filter(|hash| missing.contains(hash)).collect())
     }
 
     fn find(&self, hash: &Hash) -> Result<Option<Held>> {
-        let mut file = match Content::new(self).open(hash, None) {
+        let mut file = match self.store.open((*hash).into()) {
             Err(Error::MissingContent(_)) => return Ok(None),
             file => file?,
         };
@@ -60,14 +56,12 @@ impl Backend for Local {
     }
 
     fn at_hand(&self, hash: &Hash) -> Option<Vec<u8>> {
-        let file = std::fs::File::open(self.layout.by_hash(hash)).ok()?;
-        read_small(&file, file.metadata().ok()?.len(), 64 << 10)
+        self.store.read_at_once(hash, 64 << 10)
     }
 
     fn read_many(&self, hashes: &[Hash], limit: u64, enough: u64) -> Vec<Option<Vec<u8>>> {
-        let content = Content::new(self);
-        let read = |hash| {
-            let file = content.open(hash, None).ok()?;
+        let read = |hash: &Hash| {
+            let file = self.store.open((*hash).into()).ok()?;
             read_small(&file, file.metadata().ok()?.len(), limit)
         };
         up_to(enough, hashes.iter().map(read))
@@ -91,11 +85,11 @@ impl Backend for Local {
         let mut staging = Staging::new(self, "upload")?;
         // The protocol asks for dependencies first, whether or not the repository does.
         staging.needs_dependencies =
-            !documents.iter().all(|document| self.is_present(document.id()));
+            !documents.iter().all(|document| self.records.is_present(document.id()));
         staging.commit(documents)
     }
 
     fn measure(&self) -> Result<(usize, Amount)> {
-        Ok((self.present_ids()?.len(), self.measure_files()))
+        Ok((self.records.present_ids()?.len(), self.store.measure()))
     }
 }

@@ -33,8 +33,7 @@ impl Context {
             return Ok((Arc::clone(packet), true));
         }
         recent.truncate(2);
-        let packet =
-            Arc::new(self.state.backend.repository().trusted_metadata(id).map_err(refusal)?);
+        let packet = Arc::new(self.state.backend.repository().records.packet(id).map_err(refusal)?);
         recent.push_front(Arc::clone(&packet));
         Ok((packet, is_offered))
     }

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{
-    Content, Local, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
+    Local, Staging, Store, check_all_are_held, copy_checked, is_intact, is_real_copy,
 };
 use crate::upkeep::needs::Needs;
 
@@ -22,7 +22,7 @@ const BATCH: Amount = Amount { files: 20_000, bytes: 1 << 30 };
 pub(super) struct Filler<'a> {
     source: &'a Local,
     target: &'a Local,
-    content: Content,
+    content: Store,
     staging: Staging,
     fills_store: bool,
     fills_archive: bool,
@@ -40,7 +40,7 @@ impl<'a> Filler<'a> {
         Ok(Self {
             source,
             target,
-            content: Content::new(source),
+            content: source.store.clone(),
             staging,
             fills_store: to.use_file_store && (drops || !from.use_file_store),
             fills_archive: to.path_archive.is_some()
@@ -53,14 +53,15 @@ impl<'a> Filler<'a> {
     /// Fills in the packets that have become present since the last time.
     pub(super) fn fill(&mut self) -> Result<()> {
         let source = self.source;
-        let ids =
-            Vec::from_iter(source.present_ids()?.into_iter().filter(|id| self.filled.insert(*id)));
-        let measure = |id: &PacketId| source.present_metadata(*id).map(|packet| amount_of(&packet));
+        let ids = Vec::from_iter(
+            source.records.present_ids()?.into_iter().filter(|id| self.filled.insert(*id)),
+        );
+        let measure = |id: &PacketId| source.records.packet(*id).map(|packet| amount_of(&packet));
         let amounts: Vec<_> = ids.par_iter().map(measure).collect::<Result<_>>()?;
         let progress = source.options.progress("converting", amounts.iter().copied().sum());
         let (mut batch, mut queued) = (Vec::new(), Amount::default());
         for (id, amount) in ids.into_iter().zip(amounts) {
-            batch.push(source.present_metadata(id)?);
+            batch.push(source.records.packet(id)?);
             queued = queued + amount;
             if queued.files >= BATCH.files || queued.bytes >= BATCH.bytes {
                 self.fill_batch(&std::mem::take(&mut batch), &progress)?;
@@ -88,7 +89,9 @@ impl<'a> Filler<'a> {
             }
         }
         self.staging.work.flush()?;
-        copies.iter().try_for_each(|(copy, to, hash)| self.staging.place(copy, to, hash))?;
+        copies.iter().try_for_each(|(copy, to, hash)| {
+            self.source.store.place(&self.staging.work, copy, to, hash)
+        })?;
         self.staging.work.flush()?;
         Ok(self.written)
     }
@@ -98,10 +101,10 @@ impl<'a> Filler<'a> {
         let (source, mut needs) = (self.source, Needs::default());
         needs.scan(source, &BTreeSet::new())?;
         let remains = |id: &PacketId| {
-            let mut packet = source.packet(*id).ok()?;
+            let mut packet = source.records.unchecked_packet(*id).map(|(packet, _)| packet).ok()?;
             let is_here = |file: &&PacketFile| {
                 let check = |copy| copy_checked(copy, io::sink(), &file.hash, Some(file.size));
-                self.content.with_file(&packet, file, check).is_ok()
+                self.content.read(&packet, file, check).is_ok()
             };
             packet.files = packet.files.iter().filter(is_here).cloned().collect();
             Some(packet).filter(|packet| !packet.files.is_empty())
@@ -158,10 +161,9 @@ impl<'a> Filler<'a> {
         };
         let copies: Vec<_> = jobs.into_par_iter().map(prepare).collect::<Result<_>>()?;
         self.staging.work.flush()?;
-        copies
-            .par_iter()
-            .flatten()
-            .try_for_each(|(copy, place, hash, _)| self.staging.place(copy, place, hash))?;
+        copies.par_iter().flatten().try_for_each(|(copy, place, hash, _)| {
+            self.source.store.place(&self.staging.work, copy, place, hash)
+        })?;
         self.staging.work.flush()?;
         self.written =
             self.written + copies.iter().flatten().map(|(.., size)| Amount::file(*size)).sum();
@@ -188,7 +190,7 @@ impl<'a> Filler<'a> {
                 copy_checked(from, work.streaming(to), &file.hash, Some(file.size))
             })
         };
-        match self.content.with_file(packet, file, write) {
+        match self.content.read(packet, file, write) {
             Err(Error::File { path, cause }) if matches!(*cause, Error::MissingContent(_)) => {
                 Err(Error::CannotConvert(format!(
                     "there is no intact copy of {path:?} of packet {}; `packhorse verify --repair` mends what it can",

@@ -10,14 +10,13 @@
 mod fill;
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use fill::Filler;
 use serde::Serialize;
 
 use crate::disk::{self};
 use crate::error::{Error, Result};
-use crate::format::{Amount, HashAlgorithm, Limit, PacketId, Settings};
+use crate::format::{Amount, Limit, PacketId, Settings};
 use crate::query::Query;
 use crate::repository::{Item, Local, Operation, Scope, checked_settings, own_file};
 use crate::transfer::{Pull, with_dependencies};
@@ -61,7 +60,7 @@ impl Local {
         let drops = (from.use_file_store && !to.use_file_store)
             || archives.iter().any(|folder| Some(folder) != to.path_archive.as_ref())
             || (moves && !to.use_file_store);
-        if let Some(id) = self.withdrawn()?.first().filter(|_| drops) {
+        if let Some(id) = self.records.withdrawn_ids()?.first().filter(|_| drops) {
             return Err(Error::CannotConvert(format!(
                 "what is left of the withdrawn packet {id} would be lost; mend it with `verify --repair`, or give it up with `gc --force`"
             )));
@@ -107,7 +106,7 @@ impl Local {
         let completes = to.require_complete_tree && !from.require_complete_tree;
         let absent = if completes { self.absent_dependencies()? } else { Vec::new() };
         let mut pulled = with_dependencies(&self.catalog()?, &absent);
-        pulled.retain(|id| !self.is_present(*id));
+        pulled.retain(|id| !self.records.is_present(*id));
         Ok(Converted { pulled, written: only_in(to, from), trashed: only_in(from, to) })
     }
 
@@ -163,12 +162,12 @@ impl Local {
             use_file_store: !settings.use_file_store,
             ..settings.clone()
         });
-        let stored = other.stored_hashes()?.into_iter();
+        let stored = other.store.stored_hashes()?.into_iter();
         let mut garbage: Vec<Garbage> =
-            stored.map(|hash| (Item::Content(hash), other.layout.by_hash(&hash))).collect();
+            stored.map(|hash| (Item::Content(hash), other.store.stored_path(&hash))).collect();
         let sweep = Sweep { repository: self, work };
         let mut bins = Vec::from_iter(sweep.fill(&garbage, false)?);
-        other.layout.store().into_iter().for_each(|store| remove_empty_store(&store));
+        other.store.remove_empty_folders();
 
         let ids = disk::names_in::<PacketId>(&self.layout.metadata_folder())?;
         for folder in
@@ -177,7 +176,7 @@ impl Local {
             let old = self
                 .with_settings(Settings { path_archive: Some(folder.clone()), ..settings.clone() });
             let left_behind = |id: &PacketId| {
-                let packet = self.packet(*id).ok()?;
+                let packet = self.records.unchecked_packet(*id).map(|(packet, _)| packet).ok()?;
                 let path = old.layout.archived(&packet)?;
                 // A link, or a file system that ignores case, can give the new folder the old name too.
                 let real = path.canonicalize().ok()?;
@@ -194,16 +193,5 @@ impl Local {
         }
         sweep.empty(&mut Needs::default(), None)?;
         Ok(bins.iter().map(sweep::measure).sum())
-    }
-}
-
-/// R refuses to turn on a store whose folder exists. Any folder that is not empty stays.
-fn remove_empty_store(store: &Path) {
-    let tops = HashAlgorithm::ALL.map(|algorithm| store.join(algorithm.name()));
-    let shards = tops.iter().flat_map(|top| {
-        disk::names_in::<String>(top).into_iter().flatten().map(|shard| top.join(shard))
-    });
-    for folder in shards.chain(tops.clone()).chain([store.join("tmp"), store.to_owned()]) {
-        let _ = fs_err::remove_dir(folder);
     }
 }

@@ -10,9 +10,7 @@ use rayon::prelude::*;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{
-    Amount, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId, covered_bytes,
-};
+use crate::format::{Amount, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{Item, Local, copy_checked};
 use crate::upkeep::{Fault, Problem, Subject};
@@ -102,7 +100,7 @@ impl Local {
                 }
             }
         }
-        for hash in if with_strays { self.stored_hashes()? } else { Vec::new() } {
+        for hash in if with_strays { self.store.stored_hashes()? } else { Vec::new() } {
             stored.entry(hash).or_insert(Copy {
                 hash,
                 owner: None,
@@ -110,7 +108,7 @@ impl Local {
                 subject: Subject::Store,
             });
         }
-        copies.extend(stored.into_iter().map(|(hash, copy)| (self.layout.by_hash(&hash), copy)));
+        copies.extend(stored.into_iter().map(|(hash, copy)| (self.store.stored_path(&hash), copy)));
 
         let total = copies
             .iter()
@@ -133,8 +131,11 @@ impl Local {
                 users.insert(file.hash, &mut problem.packets);
             }
         }
-        let others = if users.is_empty() { Vec::new() } else { self.present_ids()? };
-        for packet in others.into_iter().filter_map(|id| self.packet(id).ok()) {
+        let others = if users.is_empty() { Vec::new() } else { self.records.present_ids()? };
+        for packet in others
+            .into_iter()
+            .filter_map(|id| self.records.unchecked_packet(id).map(|(packet, _)| packet).ok())
+        {
             for file in &packet.files {
                 if let Some(ids) = users.get_mut(&file.hash)
                     && let Err(place) = ids.binary_search(&packet.id)
@@ -160,10 +161,13 @@ impl Local {
         progress.file_done();
         let fault = fault_of(outcome.as_ref().err()?);
         let trashed: Vec<_> = match (copy.subject, copy.owner) {
-            (Subject::Archive, Some((id, file))) => {
-                self.in_trash(Item::Archived(id)).map(|folder| file.path.under(&folder)).collect()
-            }
-            _ => self.in_trash(Item::Content(copy.hash)).collect(),
+            (Subject::Archive, Some((id, file))) => self
+                .trash
+                .places_of(Item::Archived(id))
+                .into_iter()
+                .map(|folder| file.path.under(&folder))
+                .collect(),
+            _ => self.trash.places_of(Item::Content(copy.hash)).into_iter().collect(),
         };
         if fault == Fault::Missing && trashed.iter().chain([&path]).any(|path| check(path).is_ok())
         {
@@ -186,7 +190,7 @@ impl Local {
 
     /// The metadata, if it can be trusted enough to say which files to check.
     fn inspect_packet(&self, id: PacketId) -> (Option<Packet>, Vec<Finding>) {
-        let record = self.local_record(id);
+        let record = self.records.local_record(id);
         let metadata = self.checked_metadata(id, record.as_ref().ok().map(|record| record.hash));
         let about = |subject, place, error: &Error, target| {
             self.finding((subject, fault_of(error)), place, cause_of(error), vec![id], target)
@@ -195,7 +199,7 @@ impl Local {
             record.as_ref().err().map(|error| {
                 about(
                     Subject::Record,
-                    self.layout.local_record(id),
+                    self.records.local_record_path(id),
                     error,
                     RepairTarget::LocalRecord(id),
                 )
@@ -203,7 +207,7 @@ impl Local {
             metadata.as_ref().err().map(|error| {
                 about(
                     Subject::Metadata,
-                    self.layout.metadata(id),
+                    self.records.metadata_path(id),
                     error,
                     RepairTarget::Metadata(id),
                 )
@@ -220,8 +224,11 @@ impl Local {
         for location in
             self.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
         {
-            let ids =
-                self.listed_ids(location)?.into_par_iter().filter(|id| !reported.contains(id));
+            let ids = self
+                .records
+                .listed_ids(location)?
+                .into_par_iter()
+                .filter(|id| !reported.contains(id));
             let found: Vec<_> = ids.filter_map(|id| self.inspect_record(location, id)).collect();
             reported.extend(
                 found
@@ -235,16 +242,16 @@ impl Local {
     }
 
     fn inspect_record(&self, location: &LocationEntry, id: PacketId) -> Option<Finding> {
-        let (error, is_the_record) = match self.record(location, id) {
+        let (error, is_the_record) = match self.records.record(location, id) {
             Err(error) => (error, true),
             Ok(record) => {
-                (self.checked_metadata(id, Some(record?.hash)).err()?, self.is_present(id))
+                (self.checked_metadata(id, Some(record?.hash)).err()?, self.records.is_present(id))
             }
         };
         let (subject, place, target) = if is_the_record {
-            (Subject::Record, self.layout.record(location, id), RepairTarget::OtherRecord)
+            (Subject::Record, self.records.record_path(location, id), RepairTarget::OtherRecord)
         } else {
-            (Subject::Metadata, self.layout.metadata(id), RepairTarget::Metadata(id))
+            (Subject::Metadata, self.records.metadata_path(id), RepairTarget::Metadata(id))
         };
         Some(self.finding((subject, fault_of(&error)), place, cause_of(&error), vec![id], target))
     }
@@ -252,8 +259,10 @@ impl Local {
     fn inspect_tree(&self, packets: &[Packet]) -> Vec<Finding> {
         let mut dependents = BTreeMap::<_, Vec<_>>::new();
         for packet in packets {
-            for dependency in
-                packet.depends.iter().filter(|dependency| !self.is_present(dependency.packet))
+            for dependency in packet
+                .depends
+                .iter()
+                .filter(|dependency| !self.records.is_present(dependency.packet))
             {
                 let ids = dependents.entry(dependency.packet).or_default();
                 ids.extend((ids.last() != Some(&packet.id)).then_some(packet.id));
@@ -263,7 +272,7 @@ impl Local {
             let detail = format!("the tree must be complete, and {id} is not present");
             self.finding(
                 (Subject::Dependency, Fault::Missing),
-                self.layout.local_record(id),
+                self.records.local_record_path(id),
                 detail,
                 packets,
                 RepairTarget::Dependency(id),
@@ -273,9 +282,10 @@ impl Local {
     }
 
     pub(super) fn checked_metadata(&self, id: PacketId, hash: Option<Hash>) -> Result<Packet> {
-        let bytes = self.metadata_bytes(id)?;
-        hash.map(|hash| covered_bytes(&bytes, &hash)).transpose()?;
-        Ok(Packet::parse(id, &bytes)?)
+        match hash {
+            Some(hash) => self.records.packet_with_hash(id, &hash),
+            None => Ok(self.records.unchecked_packet(id)?.0),
+        }
     }
 
     fn finding(

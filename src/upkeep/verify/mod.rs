@@ -150,13 +150,16 @@ impl Local {
     /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
     pub(crate) fn verify(&self, verify: &Verify) -> Result<Verified> {
         let chosen = self.chosen(verify)?;
-        let present: Vec<_> = chosen.iter().copied().filter(|id| self.is_present(*id)).collect();
+        let present: Vec<_> =
+            chosen.iter().copied().filter(|id| self.records.is_present(*id)).collect();
         let (mut findings, checked) = self.inspect(&present, verify.query.is_none())?;
         self.locks.check_layout()?;
         // A packet that was removed meanwhile has lost nothing.
         findings.retain_mut(|Finding { problem, .. }| {
             let was_any = !problem.packets.is_empty();
-            problem.packets.retain(|id| present.binary_search(id).is_err() || self.is_present(*id));
+            problem
+                .packets
+                .retain(|id| present.binary_search(id).is_err() || self.records.is_present(*id));
             !was_any || !problem.packets.is_empty()
         });
 
@@ -165,7 +168,7 @@ impl Local {
             self.repair(&mut findings, &present, &mut verified)?;
         }
         if let still @ [_, ..] = Vec::from_iter(
-            self.withdrawn()?.into_iter().filter(|id| !verified.withdrawn.contains(id)),
+            self.records.withdrawn_ids()?.into_iter().filter(|id| !verified.withdrawn.contains(id)),
         )
         .as_slice()
         {
@@ -185,17 +188,18 @@ impl Local {
     ) -> Result<Vec<PacketId>> {
         let Some(query) = query else {
             // The catalog leaves out a packet whose metadata is unreadable.
-            let mut ids = self.present_ids()?;
+            let mut ids = self.records.present_ids()?;
             if copies.is_some() {
                 ids.extend(self.catalog()?.packets(scope)?.iter().map(|packet| packet.id));
-                ids.extend(self.withdrawn()?);
+                ids.extend(self.records.withdrawn_ids()?);
                 ids.sort_unstable();
                 ids.dedup();
             }
             return Ok(ids);
         };
-        let withdrawn = self.withdrawn()?;
-        if let Some(id) = query.as_id().filter(|id| self.is_present(*id) || withdrawn.contains(id))
+        let withdrawn = self.records.withdrawn_ids()?;
+        if let Some(id) =
+            query.as_id().filter(|id| self.records.is_present(*id) || withdrawn.contains(id))
         {
             return Ok(vec![id]);
         }
@@ -215,7 +219,8 @@ impl Local {
             .flat_map(|problem| problem.packets.clone())
             .collect();
         for &id in ids {
-            let here = (self.is_present(id) && !damaged.contains(&id)).then(|| "local".to_owned());
+            let here =
+                (self.records.is_present(id) && !damaged.contains(&id)).then(|| "local".to_owned());
             let places: Vec<_> =
                 here.into_iter().chain(elsewhere.remove(&id).unwrap_or_default()).collect();
             if places.len() < wanted {

@@ -11,7 +11,7 @@ use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record};
 use crate::location::Wanted;
 use crate::query::Query;
 use crate::report::Warning;
-use crate::repository::{Content, Local, Staging, is_intact};
+use crate::repository::{Local, Staging, Store, is_intact};
 use crate::transfer::{Pull, Remote};
 use crate::upkeep::Verified;
 use crate::upkeep::verify::inspect::{Finding, RepairTarget};
@@ -19,11 +19,9 @@ use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 pub(super) struct Repairer<'a> {
     pub(super) repository: &'a Local,
     pub(super) staging: Staging,
-    content: Content,
+    content: Store,
     /// Each location, and its list once that is needed.
     remotes: Vec<(Remote, OnceLock<Vec<Record>>)>,
-    /// The files of other packets' archive folders in the trash, once they are needed.
-    trashed: OnceLock<Vec<(Hash, PathBuf)>>,
 }
 
 impl Local {
@@ -47,15 +45,16 @@ impl Local {
         let repairer = Repairer {
             repository: self,
             staging: Staging::new(self, "repair")?,
-            content: Content::quiet(self),
+            content: self.store.quiet(),
             remotes,
-            trashed: OnceLock::new(),
         };
-        let (work, bins) = (&repairer.staging.work, self.bins()?);
-        for packet in
-            present.iter().filter(|_| !bins.is_empty()).filter_map(|id| self.packet(*id).ok())
+        let (work, bins) = (&repairer.staging.work, self.trash.bins()?);
+        for packet in present
+            .iter()
+            .filter(|_| !bins.is_empty())
+            .filter_map(|id| self.records.unchecked_packet(*id).map(|(packet, _)| packet).ok())
         {
-            self.reclaim(work, &bins, &packet)?;
+            self.store.reclaim(work, &bins, &packet)?;
         }
         verified.recovered = repairer.recover_withdrawn()?;
 
@@ -68,7 +67,7 @@ impl Local {
                 if let (RepairTarget::Metadata(id), true) =
                     (&finding.target, finding.problem.repaired)
                 {
-                    again.extend(self.is_present(*id).then_some(*id));
+                    again.extend(self.records.is_present(*id).then_some(*id));
                 }
             }
             start = findings.len();
@@ -107,10 +106,10 @@ impl Repairer<'_> {
             RepairTarget::LocalRecord(id) => self.mend_record(*id),
             RepairTarget::Metadata(id) => self.mend_metadata(*id),
             RepairTarget::Dependency(id) => {
-                if !self.readmit(*id, repository.any_record(*id)?)? {
+                if !self.readmit(*id, repository.records.any_record(*id)?)? {
                     let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
                 }
-                Ok(repository.is_present(*id))
+                Ok(repository.records.is_present(*id))
             }
         }
     }
@@ -125,12 +124,15 @@ impl Repairer<'_> {
             .find(|path| path.exists())
             .filter(|path| !path.is_dir())
         {
-            self.repository.set_aside(work, obstacle)?;
+            self.repository.store.set_aside(work, obstacle)?;
         }
         let copy = work.temp_path();
         work.copy(&good, &copy)?;
         work.flush()?;
-        self.staging.place(&copy, &finding.place, &file.hash).map(|()| true)
+        self.repository
+            .store
+            .place(&self.staging.work, &copy, &finding.place, &file.hash)
+            .map(|()| true)
     }
 
     /// A checked copy in the scratch folder, from here or from any location.
@@ -138,8 +140,8 @@ impl Repairer<'_> {
         let take = |content: &mut dyn std::io::Read| {
             self.staging.receive(&file.hash, Some(file.size), content)
         };
-        let packet = self.repository.packet(id)?;
-        let here = || self.content.with_file(&packet, file, |mut copy| take(&mut copy));
+        let packet = self.repository.records.unchecked_packet(id).map(|(packet, _)| packet)?;
+        let here = || self.content.read(&packet, file, |mut copy| take(&mut copy));
         let elsewhere = self.remotes.iter().map(|(remote, _)| {
             take(&mut remote.location.open(
                 &Wanted::new(&packet, file),
@@ -147,13 +149,7 @@ impl Repairer<'_> {
                 &self.repository.options.interrupt,
             )?)
         });
-        let trashed = std::iter::once_with(|| {
-            self.trashed.get_or_init(|| self.repository.trashed_archive_files())
-        })
-        .flatten()
-        .filter(|(hash, _)| *hash == file.hash)
-        .map(|(_, path)| take(&mut fs_err::File::open(path)?));
-        let mut attempts = std::iter::once_with(here).chain(trashed).chain(elsewhere);
+        let mut attempts = std::iter::once_with(here).chain(elsewhere);
         while self.staging.copy_of(&file.hash).is_none() {
             match attempts.next() {
                 // With no room for a good copy, nothing is known about whether there is one.
@@ -174,24 +170,25 @@ impl Repairer<'_> {
             .copied()
             .find(|hash| repository.checked_metadata(id, Some(*hash)).is_ok());
         let unopposed = || {
-            let bytes = repository
-                .metadata_bytes(id)
-                .ok()
-                .filter(|_| others.is_empty() && repository.packet(id).is_ok())?;
+            let bytes = repository.records.unchecked_text(id).ok().filter(|_| {
+                others.is_empty()
+                    && repository.records.unchecked_packet(id).map(|(packet, _)| packet).is_ok()
+            })?;
             Some(Hash::of(repository.settings().hash_algorithm, bytes.trim_ascii_end()))
         };
         match confirmed.or_else(unopposed) {
             Some(hash) => repository
+                .records
                 .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])
                 .map(|()| true),
-            None => Ok(self.mend_metadata(id)? && repository.local_record(id).is_ok()),
+            None => Ok(self.mend_metadata(id)? && repository.records.local_record(id).is_ok()),
         }
     }
 
     /// Metadata and its record disagree, and a location that agrees with either says which is right.
     pub(super) fn mend_metadata(&self, id: PacketId) -> Result<bool> {
         let Self { repository, staging, .. } = self;
-        let ours = repository.any_record(id)?.map(|record| record.hash);
+        let ours = repository.records.any_record(id)?.map(|record| record.hash);
         let is_ours = |hash| repository.checked_metadata(id, Some(hash)).is_ok();
         let mut hash = ours.filter(|hash| is_ours(*hash));
         hash = hash.or(self.other_hashes(id)?.into_iter().find(|hash| is_ours(*hash)));
@@ -207,9 +204,13 @@ impl Repairer<'_> {
             if ours.is_none_or(|ours| ours == document.hash()) {
                 let file = staging.work.write_temp(document.bytes(), Access::Writable)?;
                 staging.work.flush()?;
-                staging.place(&file, &repository.layout.metadata(id), &document.hash())?;
-                staging.work.remove(&repository.layout.r_index())?;
-                staging.work.remove(&repository.layout.index())?;
+                repository.store.place(
+                    &staging.work,
+                    &file,
+                    &repository.records.metadata_path(id),
+                    &document.hash(),
+                )?;
+                repository.records.drop_indexes(&staging.work)?;
             }
             if is_ours(document.hash()) {
                 return self.agree_on(id, document.hash());
@@ -220,10 +221,11 @@ impl Repairer<'_> {
 
     fn agree_on(&self, id: PacketId, hash: Hash) -> Result<bool> {
         let repository = self.repository;
-        if repository.is_present(id)
-            && !repository.local_record(id).is_ok_and(|record| record.hash == hash)
+        if repository.records.is_present(id)
+            && !repository.records.local_record(id).is_ok_and(|record| record.hash == hash)
         {
             repository
+                .records
                 .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])?;
         }
         Ok(true)
@@ -238,7 +240,7 @@ impl Repairer<'_> {
             .into_iter()
             .filter(|location| location.name != LOCAL);
         Ok(locations
-            .filter_map(|location| Some(self.repository.record(&location, id).ok()??.hash))
+            .filter_map(|location| Some(self.repository.records.record(&location, id).ok()??.hash))
             .collect())
     }
 
@@ -248,22 +250,22 @@ impl Repairer<'_> {
         let Ok(packet) = repository.checked_metadata(id, record.map(|record| record.hash)) else {
             return Ok(false);
         };
-        let mut is_whole = !repository.is_purged(id)
+        let mut is_whole = !repository.records.is_purged(id)
             && (!repository.settings().require_complete_tree
                 || packet
                     .depends
                     .iter()
-                    .all(|dependency| repository.is_present(dependency.packet)));
-        repository.reclaim(&self.staging.work, &repository.bins()?, &packet)?;
+                    .all(|dependency| repository.records.is_present(dependency.packet)));
+        repository.store.reclaim(&self.staging.work, &repository.trash.bins()?, &packet)?;
         for finding in repository.inspect_files(&[packet], false)?.0 {
             is_whole = is_whole && self.mend(&finding)?;
         }
         if is_whole {
             let hash = Hash::of(
                 repository.settings().hash_algorithm,
-                repository.metadata_bytes(id)?.trim_ascii_end(),
+                repository.records.unchecked_text(id)?.trim_ascii_end(),
             );
-            repository.relist(
+            repository.records.relist(
                 &self.staging.work,
                 &[record.unwrap_or(Record { packet: id, time: clock::now(), hash })],
             )?;
@@ -274,7 +276,7 @@ impl Repairer<'_> {
     /// Something may have mended the file since it was inspected.
     pub(super) fn set_aside_if_damaged(&self, finding: &Finding, hash: &Hash) -> Result<()> {
         if finding.place.exists() && !is_intact(&finding.place, hash) {
-            self.repository.set_aside(&self.staging.work, &finding.place)?;
+            self.repository.store.set_aside(&self.staging.work, &finding.place)?;
         }
         Ok(())
     }

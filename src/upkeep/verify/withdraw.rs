@@ -3,13 +3,11 @@
 use std::collections::BTreeSet;
 
 use crate::clock;
-use crate::disk::Access;
 use crate::error::Result;
 use crate::format::{Hash, LOCAL, PacketId, Record};
-use crate::repository::{Area, Staging, read_record};
+use crate::repository::Staging;
 use crate::transfer::with_dependencies;
 use crate::upkeep::Fault;
-use crate::upkeep::needs::remains_of;
 use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 use crate::upkeep::verify::repair::Repairer;
 
@@ -23,12 +21,12 @@ impl Repairer<'_> {
         let mut ids: BTreeSet<_> = unmended
             .clone()
             .flat_map(|finding| finding.problem.packets.clone())
-            .filter(|id| repository.is_present(*id))
+            .filter(|id| repository.records.is_present(*id))
             .collect();
         let mut in_order = Vec::from_iter(ids.iter().copied());
         if repository.settings().require_complete_tree && !ids.is_empty() {
             let catalog = repository.catalog()?;
-            in_order = with_dependencies(&catalog, &repository.present_ids()?);
+            in_order = with_dependencies(&catalog, &repository.records.present_ids()?);
             in_order.retain(|id| {
                 let needs_one = catalog
                     .get(*id)
@@ -39,7 +37,7 @@ impl Repairer<'_> {
 
         let unknown = Hash::of(repository.settings().hash_algorithm, b"");
         let record = |&id| {
-            repository.local_record(id).unwrap_or(Record {
+            repository.records.local_record(id).unwrap_or(Record {
                 packet: id,
                 time: clock::now(),
                 hash: unknown,
@@ -52,7 +50,7 @@ impl Repairer<'_> {
             }
         }
         if !records.is_empty() {
-            repository.withdraw(&staging.work, &records)?;
+            repository.records.withdraw(&staging.work, &records)?;
         }
         // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
         for finding in unmended {
@@ -66,23 +64,21 @@ impl Repairer<'_> {
     /// Takes metadata that cannot be mended out of the way of other tools, and of the next fetch.
     fn retire_metadata(&self, id: PacketId, is_present: bool) -> Result<()> {
         let Self { repository, staging: Staging { work, .. }, .. } = self;
-        if let (true, Ok(bytes)) = (is_present, repository.metadata_bytes(id)) {
-            let copy = work.write_temp(&bytes, Access::Writable)?;
-            work.flush()?;
-            work.rename(&copy, &remains_of(repository, id))?;
+        if is_present {
+            repository.records.keep_remains(work, id)?;
         }
         for location in
             repository.config.read()?.locations.iter().filter(|location| location.name != LOCAL)
         {
-            repository.forget(location, &[id])?;
+            repository.records.forget(location, &[id])?;
         }
-        repository.set_aside(work, &repository.layout.metadata(id)).map(drop)
+        repository.store.set_aside(work, &repository.records.metadata_path(id))
     }
 
     /// Brings back the packets that an earlier repair withdrew, if all that they lack can now be had.
     pub(super) fn recover_withdrawn(&self) -> Result<Vec<PacketId>> {
         let repository = self.repository;
-        let withdrawn = repository.withdrawn()?;
+        let withdrawn = repository.records.withdrawn_ids()?;
         let mut recovered = Vec::new();
         let in_order = if withdrawn.is_empty() {
             Vec::new()
@@ -90,18 +86,17 @@ impl Repairer<'_> {
             with_dependencies(&repository.catalog()?, &withdrawn)
         };
         for id in in_order.into_iter().filter(|id| withdrawn.contains(id)) {
-            let Ok(Some(record)) = read_record(&repository.layout.marker(Area::Withdrawn, id), id)
-            else {
+            let Ok(Some(record)) = repository.records.withdrawn_record(id) else {
                 continue;
             };
-            if repository.packet(id).is_err() {
+            if repository.records.unchecked_packet(id).map(|(packet, _)| packet).is_err() {
                 self.mend_metadata(id)?;
             }
             let record = repository
                 .checked_metadata(id, Some(record.hash))
                 .ok()
                 .map(|_| record)
-                .or(repository.any_record(id)?);
+                .or(repository.records.any_record(id)?);
             recovered.extend(self.readmit(id, record)?.then_some(id));
         }
         Ok(recovered)
