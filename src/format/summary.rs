@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::format::{Packet, PacketId, PacketName, Parameters, Value};
+use crate::format::{Dependency, Metadata, Packet, PacketId, PacketName, Parameters, Value};
 
 /// The part of a packet's metadata that queries look at. It is small, since a catalog holds one for
 /// every packet.
@@ -20,6 +20,19 @@ pub struct Summary {
 }
 
 impl Summary {
+    fn new(
+        id: PacketId,
+        name: &PacketName,
+        parameters: &Parameters,
+        depends: &[Dependency],
+    ) -> Self {
+        let mut depends: Vec<_> = depends.iter().map(|dependency| dependency.packet).collect();
+        depends.sort_unstable();
+        depends.dedup();
+        let parameters = parameters.iter().map(|(key, value)| (key.as_str().into(), value.clone()));
+        Self { id, name: name.clone(), depends, parameters: parameters.collect() }
+    }
+
     /// One of its parameters.
     pub fn parameter(&self, key: &str) -> Option<&Value> {
         self.parameters.iter().find(|(own, _)| **own == *key).map(|(_, value)| value)
@@ -44,16 +57,13 @@ impl Summary {
 }
 
 impl From<&Packet> for Summary {
-    fn from(metadata: &Packet) -> Self {
-        let mut depends: Vec<_> =
-            metadata.depends.iter().map(|dependency| dependency.packet).collect();
-        depends.sort_unstable();
-        depends.dedup();
-        let parameters = metadata
-            .parameters
-            .iter()
-            .map(|(key, value)| (key.as_str().into(), value.clone()))
-            .collect();
-        Self { id: metadata.id, name: metadata.name.clone(), depends, parameters }
+    fn from(packet: &Packet) -> Self {
+        Self::new(packet.id, &packet.name, &packet.parameters, &packet.depends)
+    }
+}
+
+impl From<&Metadata> for Summary {
+    fn from(metadata: &Metadata) -> Self {
+        Self::new(metadata.id, &metadata.name, &metadata.parameters, &metadata.depends)
     }
 }

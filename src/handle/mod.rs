@@ -11,9 +11,9 @@ use crate::location::{Address, Credentials, LocationInfo, LoginPrompt};
 use crate::options::OpenOptions;
 use crate::packagemap::PackageMaps;
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
-use crate::query::Query;
+use crate::query::{Bindings, Query};
 use crate::repository::{
-    Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Status, Unfinished,
+    Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Scope, Status, Unfinished,
 };
 use crate::tokens::Tokens;
 use crate::transfer::{
@@ -96,7 +96,7 @@ impl Repository {
 
     /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
     pub fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
-        self.local.search(query)
+        self.catalog()?.search(query, &Scope::present(), &Bindings::new())
     }
 
     /// Counts packets and their files, from their metadata.

@@ -6,12 +6,13 @@ use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{
     Activation, Cluster, Deployment, Error, History, Outcome, PackageMaps, Result, Target,
 };
-use crate::query::Query;
+use crate::repository::Scope;
 
 impl PackageMaps {
     /// Whether any target has been deployed or captured. This is quicker than reading the history.
     pub fn has_deployments(&self) -> Result<bool> {
-        Ok(!self.repository.search(&Query::named(DEPLOYMENT))?.is_empty())
+        let catalog = self.repository.catalog()?;
+        Ok(catalog.packets(&Scope::present())?.iter().any(|packet| packet.name == *DEPLOYMENT))
     }
 }
 

@@ -9,7 +9,6 @@ use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
 use crate::query::{self, Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
-use crate::transfer::with_dependencies;
 
 /// Which packets to ask about.
 #[derive(Debug, Clone, Default)]
@@ -98,7 +97,7 @@ impl Local {
 
         let mut inquiry =
             Inquiry { repository: self, catalog: &catalog, packets, answers: HashMap::new() };
-        let mut ids = with_dependencies(&catalog, &latest);
+        let mut ids = catalog.with_dependencies(&latest);
         let mut matters: HashSet<_> = latest.iter().copied().collect();
         for packet in ids.iter().rev().filter_map(|id| catalog.get(*id)) {
             if matters.contains(&packet.id) {
@@ -180,7 +179,7 @@ impl<'a> Inquiry<'a> {
         self.answers.insert(key, newest);
         // A packet could never have been made from itself, or from what was made from it.
         if newest
-            .is_some_and(|id| id > used && with_dependencies(self.catalog, &[id]).contains(&asker))
+            .is_some_and(|id| id > used && self.catalog.with_dependencies(&[id]).contains(&asker))
         {
             let later = self.downstream_of(asker);
             let others = Vec::from_iter(
@@ -196,7 +195,9 @@ impl<'a> Inquiry<'a> {
         let mut found = HashSet::from([id]);
         let later =
             self.packets.iter().filter(|packet| !packet.depends.is_empty()).map(|packet| packet.id);
-        for packet in with_dependencies(self.catalog, &Vec::from_iter(later))
+        for packet in self
+            .catalog
+            .with_dependencies(&Vec::from_iter(later))
             .iter()
             .filter_map(|id| self.catalog.get(*id))
         {

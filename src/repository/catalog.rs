@@ -1,105 +1,60 @@
 //! A snapshot of the known packets, for queries to search.
 
 use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary};
+use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary, dependencies_first};
+use crate::options::OpenOptions;
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
 use crate::report::Warning;
-use crate::repository::Local;
-use crate::repository::index::Entry;
-
-/// So few small packets are read about as quickly as an index is.
-const UNINDEXED: usize = 64;
+use crate::repository::index::Index;
+use crate::repository::{Local, Scope};
 
 /// Every known packet and the locations that list it, as they were when the catalog was read.
 #[derive(Debug, Clone)]
 pub struct Catalog {
-    repository: Local,
+    options: OpenOptions,
     /// Ascending.
     packets: Vec<Summary>,
     /// In the order of the configuration, each with its ids ascending.
     locations: Vec<(String, Vec<PacketId>)>,
+    /// The packets that are listed, and left out because their metadata cannot be read.
+    unreadable: Vec<(PacketId, Error)>,
 }
 
-impl Local {
-    /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.
-    pub(crate) fn catalog(&self) -> Result<Catalog> {
-        let config = self.config.read()?;
+impl Catalog {
+    /// A packet whose metadata is unreadable is left out, with a warning.
+    pub(crate) fn read(local: &Local) -> Result<Self> {
+        let config = local.config.read()?;
+        let index = Index::of(local);
         let list = |location: &LocationEntry| {
-            Ok((location.name.clone(), self.records.listed_ids(location)?))
+            Ok((location.name.clone(), local.records.listed_ids(location)?))
         };
         // The three take about as long as each other, so on two cores a pool would leave one idle.
-        let (locations, files, index) = std::thread::scope(|scope| {
-            let index = std::thread::Builder::new().spawn_scoped(scope, || self.read_index());
+        let (locations, files, entries) = std::thread::scope(|scope| {
+            let loading = std::thread::Builder::new().spawn_scoped(scope, || index.load());
             let (locations, files): (Result<Vec<_>>, _) = rayon::join(
                 || config.locations.par_iter().map(list).collect(),
-                || self.metadata_files(),
+                || index.metadata_files(),
             );
-            (locations, files, index.ok().and_then(|index| index.join().ok()).unwrap_or_default())
+            let entries = loading.ok().and_then(|thread| thread.join().ok());
+            (locations, files, entries.unwrap_or_default())
         });
         let locations = locations?;
         // Each list is ascending, which a stable sort turns into a merge.
         let mut listed: Vec<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();
         listed.sort();
         listed.dedup();
-        Ok(Catalog {
-            repository: self.clone(),
-            packets: self.summaries(&listed, &files?, index),
-            locations,
-        })
-    }
 
-    /// Takes what it can from the index, reads the rest, and updates the index if that was much.
-    fn summaries(
-        &self,
-        listed: &[PacketId],
-        files: &[(PacketId, u64)],
-        mut entries: Vec<Entry>,
-    ) -> Vec<Summary> {
-        let indexed = entries.len();
-        let (mut on_disk, mut wanted) =
-            (files.iter().peekable(), listed.iter().copied().peekable());
-        let mut unread = Vec::new();
-        entries.retain(|(summary, inode)| {
-            while on_disk.next_if(|(id, _)| *id < summary.id).is_some() {}
-            unread.extend(std::iter::from_fn(|| wanted.next_if(|id| *id < summary.id)));
-            on_disk.peek() == Some(&&(summary.id, *inode))
-                && wanted.next_if_eq(&summary.id).is_some()
-        });
-        unread.extend(wanted);
-        let has_lost_some = entries.len() < indexed;
-
-        let bytes_read = AtomicUsize::new(0);
-        let progress = self.options.progress_if_many("indexing", unread.len());
-        let read = |id| {
-            progress.file_done();
-            let (packet, length) = self.options.or_skip(id, self.records.unchecked_packet(id))?;
-            bytes_read.fetch_add(length.max(4096), Ordering::Relaxed);
-            let inode =
-                files.binary_search_by_key(&id, |(id, _)| *id).map_or(0, |index| files[index].1);
-            Some((Summary::from(&packet), inode))
-        };
-        entries.par_extend(unread.into_par_iter().filter_map(read));
-        entries.sort_by_key(|(summary, _)| summary.id);
-        // Writing the index costs about as much as reading a hundredth of the metadata. An entry
-        // that is no longer wanted may be of a purged packet, so it never stays.
-        if has_lost_some || bytes_read.into_inner() / 4096 >= UNINDEXED.max(indexed / 200) {
-            self.write_index(&entries);
+        let (packets, unreadable) = index.summaries(&listed, &files?, entries);
+        for (id, error) in &unreadable {
+            local.options.warn(&Warning::SkippedPacket(*id, error.clone()));
         }
-        entries.into_iter().map(|(summary, _)| summary).collect()
+        Ok(Self { options: local.options.clone(), packets, locations, unreadable })
     }
 
-    /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
-    pub(crate) fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
-        self.catalog()?.search(query, &Scope::present(), &Bindings::new())
-    }
-}
-
-impl Catalog {
     /// The packets in `scope` that match, ascending.
     pub fn search(
         &self,
@@ -116,18 +71,16 @@ impl Catalog {
             Err(Error::Query(QueryError::NotSingle { found: 0, .. })) => Vec::new(),
             result => result?,
         };
-        let anywhere =
-            self.search(query, &scope.clone().allow_remote(true), bindings).unwrap_or_default();
-        let absent = anywhere.last().copied().filter(|id| !self.is_present(*id));
-        match (found.as_slice(), absent) {
+        let newest_known = self.known_matches(query, scope, bindings).pop();
+        let newest_absent = newest_known.filter(|id| !self.is_present(*id));
+        match (found.as_slice(), newest_absent) {
             ([], Some(id)) => Err(Error::NotPresent(id)),
             ([], None) => Err(self.no_match(query, bindings)),
-            (&[id], _) => {
-                if let Some(newer) = absent.filter(|other| *other > id) {
-                    self.repository.options.warn(&Warning::NewerElsewhere(id, newer));
-                }
+            (&[id], Some(newer)) if newer > id => {
+                self.options.warn(&Warning::NewerElsewhere(id, newer));
                 Ok(id)
             }
+            (&[id], _) => Ok(id),
             _ => Err(QueryError::NotSingle { query: query.to_string(), found: found.len() }.into()),
         }
     }
@@ -141,15 +94,25 @@ impl Catalog {
         bindings: &Bindings,
     ) -> Result<Vec<PacketId>> {
         let ids = self.search(query, scope, bindings)?;
-        let newest = *ids.last().ok_or_else(|| self.no_match(query, bindings))?;
-        let anywhere =
-            self.search(query, &scope.clone().allow_remote(true), bindings).unwrap_or_default();
-        if let Some(newer) =
-            anywhere.last().filter(|id| **id > newest && !anywhere.contains(&newest))
+        let Some(&newest) = ids.last() else { return Err(self.no_match(query, bindings)) };
+        let known = self.known_matches(query, scope, bindings);
+        if let Some(&newer) = known.last()
+            && newer > newest
+            && !known.contains(&newest)
         {
-            self.repository.options.warn(&Warning::NewerElsewhere(newest, *newer));
+            self.options.warn(&Warning::NewerElsewhere(newest, newer));
         }
         Ok(ids)
+    }
+
+    /// What the query would match if `scope` took in packets that are not present. If there
+    /// are no such packets, there is nothing to learn and the result is empty.
+    fn known_matches(&self, query: &Query, scope: &Scope, bindings: &Bindings) -> Vec<PacketId> {
+        let present = self.listing(LOCAL).map_or(0, <[_]>::len);
+        if self.unreadable.is_empty() && self.packets.len() == present {
+            return Vec::new();
+        }
+        self.search(query, &scope.clone().allow_remote(true), bindings).unwrap_or_default()
     }
 
     pub(crate) fn no_match(&self, query: &Query, bindings: &Bindings) -> Error {
@@ -170,20 +133,24 @@ impl Catalog {
 
     /// The packets in `scope`, ascending.
     pub fn packets(&self, scope: &Scope) -> Result<Vec<&Summary>> {
-        let named = scope.locations.iter().filter(|name| *name != ORPHAN);
-        let known = || self.locations.iter().map(|(name, _)| name);
-        let listings: Vec<_> = named
-            .map(|name| self.listing(name).ok_or_else(|| Error::unknown_location(name, known())))
-            .collect::<Result<_>>()?;
-        if listings.is_empty() && !scope.locations.is_empty() {
+        let mut named = Vec::new();
+        for name in scope.locations.iter().filter(|name| *name != ORPHAN) {
+            let Some(ids) = self.listing(name) else {
+                return Err(Error::unknown_location(
+                    name,
+                    self.locations.iter().map(|(name, _)| name),
+                ));
+            };
+            named.push(ascending_lookup(ids));
+        }
+        if named.is_empty() && !scope.locations.is_empty() {
             return Err(Error::ReservedLocation(ORPHAN.to_owned()));
         }
-        let mut listings: Vec<_> = listings.into_iter().map(ascending_lookup).collect();
-        let mut is_present = (!scope.allows_remote())
-            .then(|| ascending_lookup(self.listing(LOCAL).unwrap_or_default()));
+        let allows_remote = scope.allows_remote();
+        let mut is_present = ascending_lookup(self.listing(LOCAL).unwrap_or_default());
         let in_scope = |packet: &&Summary| {
-            (listings.is_empty() || listings.iter_mut().any(|lists| lists(packet.id)))
-                && is_present.as_mut().is_none_or(|is_present| is_present(packet.id))
+            (named.is_empty() || named.iter_mut().any(|lists| lists(packet.id)))
+                && (allows_remote || is_present(packet.id))
         };
         Ok(self.packets.iter().filter(in_scope).collect())
     }
@@ -205,6 +172,17 @@ impl Catalog {
             .filter(|(_, ids)| ids.binary_search(&id).is_ok())
             .map(|(name, _)| name.as_str())
             .collect()
+    }
+
+    /// The packets that some location lists, but whose metadata could not be read.
+    pub(crate) fn unreadable(&self) -> &[(PacketId, Error)] {
+        &self.unreadable
+    }
+
+    /// `ids` and everything that they depend on, as far as the catalog knows, dependencies first.
+    /// Ids usually sort that way, but clocks differ.
+    pub(crate) fn with_dependencies(&self, ids: &[PacketId]) -> Vec<PacketId> {
+        dependencies_first(ids, |id| self.get(id).map_or(&[], |packet| &packet.depends))
     }
 
     pub(crate) fn lists(&self, location: &str, id: PacketId) -> bool {
@@ -237,51 +215,5 @@ fn ascending_lookup(ids: &[PacketId]) -> impl FnMut(PacketId) -> bool {
     move |id| {
         while rest.next_if(|next| **next < id).is_some() {}
         rest.peek() == Some(&&id)
-    }
-}
-
-/// Which packets a query sees. Negation, subqueries and dependency walks see no others.
-#[derive(Debug, Clone, Default)]
-pub struct Scope {
-    locations: Vec<String>,
-    allow_remote: Option<bool>,
-}
-
-impl Scope {
-    /// The packets whose files are here. This is the default.
-    pub fn present() -> Self {
-        Self::default()
-    }
-
-    /// Every known packet, orphans included.
-    pub fn known() -> Self {
-        Self::default().allow_remote(true)
-    }
-
-    /// The packets that any of these locations lists, whether present or not. With no locations,
-    /// the present packets.
-    pub fn locations<S: Into<String>>(names: impl IntoIterator<Item = S>) -> Self {
-        Self { locations: names.into_iter().map(Into::into).collect(), allow_remote: None }
-    }
-
-    /// Whether to include packets that are not present.
-    #[must_use]
-    pub fn allow_remote(mut self, allow: bool) -> Self {
-        self.allow_remote = Some(allow);
-        self
-    }
-
-    /// The locations to ask for what is not present, which are all if none is named. `None` if the
-    /// scope rules that out.
-    pub(crate) fn elsewhere(&self) -> Option<Vec<&String>> {
-        let named =
-            Vec::from_iter(self.locations.iter().filter(|name| *name != LOCAL && *name != ORPHAN));
-        (self.allow_remote != Some(false) && (self.locations.is_empty() || !named.is_empty()))
-            .then_some(named)
-    }
-
-    fn allows_remote(&self) -> bool {
-        self.allow_remote
-            .unwrap_or_else(|| self.locations.iter().any(|name| name != LOCAL && name != ORPHAN))
     }
 }

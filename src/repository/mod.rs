@@ -19,6 +19,7 @@ mod open;
 pub(crate) mod own_file;
 mod partial;
 mod records;
+mod scope;
 mod staging;
 mod status;
 mod store;
@@ -30,13 +31,14 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub use catalog::{Catalog, Scope};
+pub use catalog::Catalog;
 pub use checkout::Checkout;
 use config::ConfigFile;
 pub(crate) use config::checked_settings;
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub use import::{Import, ImportPlan};
+pub(crate) use index::Index;
 use journal::Journal;
 pub(crate) use journal::Operation;
 pub use journal::{Liveness, Unfinished};
@@ -45,6 +47,7 @@ use layout::Layout;
 use locks::Locks;
 pub(crate) use new_packet::NewPacket;
 pub(crate) use records::{Listing, Records};
+pub use scope::Scope;
 pub(crate) use staging::Staging;
 pub use status::Status;
 pub(crate) use store::{ContentRef, Store, check_all_are_held, is_intact, is_real_copy};
@@ -53,6 +56,7 @@ use trash::Trash;
 pub(crate) use trash::{Bin, BinKind, Item};
 pub(crate) use workspace::{Supplies, Workspace};
 
+use crate::error::Result;
 use crate::format::Settings;
 use crate::options::OpenOptions;
 
@@ -113,6 +117,11 @@ impl Local {
     /// How packets are stored, as read when the repository was opened.
     pub(crate) fn settings(&self) -> &Settings {
         &self.layout.settings
+    }
+
+    /// The known packets as they are now, for queries to search.
+    pub(crate) fn catalog(&self) -> Result<Catalog> {
+        Catalog::read(self)
     }
 
     /// One of our own folders, for the module that keeps its files there.

@@ -15,7 +15,7 @@ use crate::format::{Amount, Document, FormatError, PacketId};
 use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
 use crate::repository::{Local, Scope, copy_checked};
-use crate::transfer::{Selection, with_dependencies};
+use crate::transfer::Selection;
 
 /// Which packets to put in a zip file.
 #[derive(Debug, Clone)]
@@ -102,7 +102,7 @@ impl Local {
         let Bundle { path, selection, scope, recursive, force, dry_run } = bundle;
         let catalog = self.catalog()?;
         let matches = selection.find(&catalog, scope)?;
-        let mut packets = with_dependencies(&catalog, &matches);
+        let mut packets = catalog.with_dependencies(&matches);
         packets.retain(|id| *recursive || matches.binary_search(id).is_ok());
         let read = |&id: &PacketId| {
             catalog.get(id).ok_or(Error::UnknownPacket(id))?;

@@ -8,7 +8,6 @@ mod copy;
 mod fetch;
 mod hedge;
 mod lazy;
-mod order;
 mod outcome;
 mod probe;
 mod pull;
@@ -23,7 +22,6 @@ use std::sync::Arc;
 
 pub use bundle::{Bundle, Bundled};
 pub use fetch::Fetch;
-pub(crate) use order::with_dependencies;
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
 pub use pull::Pull;
 pub use push::Push;

@@ -12,7 +12,6 @@ use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
 use crate::transfer::fetch::{Fetcher, Preview};
-use crate::transfer::order::with_dependencies;
 use crate::transfer::probe::Probe;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::{Failure, Remote, Selection, TransferReport};
@@ -187,7 +186,7 @@ impl Local {
             );
         }
         let matches = pull.selection.find(catalog, &Scope::locations(names))?;
-        let mut wanted = with_dependencies(catalog, &matches);
+        let mut wanted = catalog.with_dependencies(&matches);
         if !pull.recursive && !self.settings().require_complete_tree {
             wanted.retain(|id| matches.binary_search(id).is_ok());
         }

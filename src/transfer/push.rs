@@ -10,7 +10,6 @@ use crate::location::{Location, PathLocation};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
-use crate::transfer::order::with_dependencies;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, Selection, TransferReport};
@@ -69,7 +68,7 @@ impl Local {
     pub(crate) fn push(&self, push: &Push) -> Result<TransferReport> {
         let entry = self.config.remote(&push.location)?;
         let catalog = self.catalog()?;
-        let wanted = with_dependencies(&catalog, &push.selection.find(&catalog, &push.scope)?);
+        let wanted = catalog.with_dependencies(&push.selection.find(&catalog, &push.scope)?);
         let sent = self
             .connect(&entry)
             .and_then(|destination| self.send_to(destination.as_ref(), push, &wanted, &catalog));

@@ -11,7 +11,7 @@ use crate::location::{Location, PathLocation};
 use crate::repository::Local;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
-use crate::transfer::{Failure, TransferReport, with_dependencies};
+use crate::transfer::{Failure, TransferReport};
 
 /// A zip file of packets to take in.
 #[derive(Debug, Clone)]
@@ -66,7 +66,7 @@ impl Local {
         let mut catalog = self.catalog()?;
         catalog.suppose(&[], documents.values().map(|document| Summary::from(document.packet())));
         let source = Source::new(&bundle.address(), bundle);
-        for id in with_dependencies(&catalog, &Vec::from_iter(documents.keys().copied())) {
+        for id in catalog.with_dependencies(&Vec::from_iter(documents.keys().copied())) {
             documents
                 .remove(&id)
                 .map_or(Ok(()), |document| sender.send(document, vec![Arc::clone(&source)]))?;

@@ -10,7 +10,6 @@ use crate::disk::Batch;
 use crate::error::{Error, Result};
 use crate::format::{PacketId, Record};
 use crate::repository::{Catalog, Local, Scope};
-use crate::transfer::with_dependencies;
 
 /// What keeps a packet from being removed.
 #[derive(Clone, Copy)]
@@ -37,7 +36,7 @@ impl Local {
         let mut spared = self.keep_needed(&catalog, to_remove, guards)?;
         let Some(batch) = batch.filter(|_| !to_remove.is_empty()) else { return Ok(spared) };
 
-        let in_order = with_dependencies(&catalog, &Vec::from_iter(to_remove.iter().copied()));
+        let in_order = catalog.with_dependencies(&Vec::from_iter(to_remove.iter().copied()));
         let leaving = in_order
             .into_iter()
             .rev()

@@ -18,6 +18,11 @@ impl Records {
         self.parse(id, &text)
     }
 
+    /// Fails unless a packet's metadata is intact, without the cost of parsing it.
+    pub(crate) fn check_metadata(&self, id: PacketId) -> Result<()> {
+        self.check(id, &self.unchecked_text(id)?)
+    }
+
     /// A packet whose metadata must have this hash, whatever the records say.
     pub(crate) fn packet_with_hash(&self, id: PacketId, hash: &Hash) -> Result<Packet> {
         let text = self.unchecked_text(id)?;

@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Limit, PacketId, Settings};
 use crate::query::Query;
 use crate::repository::{Item, Local, Operation, Scope, checked_settings, own_file};
-use crate::transfer::{Pull, with_dependencies};
+use crate::transfer::Pull;
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
 
@@ -105,7 +105,7 @@ impl Local {
         };
         let completes = to.require_complete_tree && !from.require_complete_tree;
         let absent = if completes { self.absent_dependencies()? } else { Vec::new() };
-        let mut pulled = with_dependencies(&self.catalog()?, &absent);
+        let mut pulled = self.catalog()?.with_dependencies(&absent);
         pulled.retain(|id| !self.records.is_present(*id));
         Ok(Converted { pulled, written: only_in(to, from), trashed: only_in(from, to) })
     }

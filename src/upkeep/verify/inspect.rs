@@ -12,7 +12,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId};
 use crate::report::Progress;
-use crate::repository::{Item, Local, copy_checked};
+use crate::repository::{Index, Item, Local, copy_checked};
 use crate::upkeep::{Fault, Problem, Subject};
 
 /// Another tool may still be writing a stored file that is newer than this, and that no packet has.
@@ -55,7 +55,7 @@ impl Local {
         let (packets, findings): (Vec<_>, Vec<_>) =
             ids.par_iter().map(|id| self.inspect_packet(*id)).unzip();
         let packets: Vec<_> = packets.into_iter().flatten().collect();
-        self.check_index(&packets);
+        Index::of(self).drop_if_wrong(&packets);
         let mut findings: Vec<_> = findings.into_iter().flatten().collect();
         if self.settings().require_complete_tree {
             findings.extend(self.inspect_tree(&packets));

@@ -6,7 +6,6 @@ use crate::clock;
 use crate::error::Result;
 use crate::format::{Hash, LOCAL, PacketId, Record};
 use crate::repository::Staging;
-use crate::transfer::with_dependencies;
 use crate::upkeep::Fault;
 use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 use crate::upkeep::verify::repair::Repairer;
@@ -26,7 +25,7 @@ impl Repairer<'_> {
         let mut in_order = Vec::from_iter(ids.iter().copied());
         if repository.settings().require_complete_tree && !ids.is_empty() {
             let catalog = repository.catalog()?;
-            in_order = with_dependencies(&catalog, &repository.records.present_ids()?);
+            in_order = catalog.with_dependencies(&repository.records.present_ids()?);
             in_order.retain(|id| {
                 let needs_one = catalog
                     .get(*id)
@@ -83,7 +82,7 @@ impl Repairer<'_> {
         let in_order = if withdrawn.is_empty() {
             Vec::new()
         } else {
-            with_dependencies(&repository.catalog()?, &withdrawn)
+            repository.catalog()?.with_dependencies(&withdrawn)
         };
         for id in in_order.into_iter().filter(|id| withdrawn.contains(id)) {
             let Ok(Some(record)) = repository.records.withdrawn_record(id) else {

@@ -1,9 +1,4 @@
-//! A cache of every packet's summary, so that a search need not read all metadata.
-//!
-//! It never says which packets there are: each search lists the folders, and takes from here only
-//! the summaries of metadata files that are still there. Metadata never changes, so no clock is
-//! involved. The cache is one file with a checksum, replaced whole, so writers need no lock and
-//! whatever happens to it costs only time.
+//! The index as bytes: a header, a checksum, a table of words, and a row for each packet.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -11,15 +6,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::Number;
 
-use crate::disk::{self, Access, for_each_entry, if_exists};
-use crate::error::Result;
-use crate::format::{Hash, HashAlgorithm, Limit, Packet, PacketId, PacketName, Summary, Value};
-use crate::repository::Local;
+use crate::format::{Hash, HashAlgorithm, PacketId, PacketName, Summary, Value};
+use crate::repository::index::Entry;
 
 const HEADER: &[u8] = b"packhorse index 1\n";
-
-/// A summary, and the inode of the metadata file that it was read from.
-pub(super) type Entry = (Summary, u64);
 
 /// An entry as it is stored. Names and keys are numbers in a table of words.
 #[derive(Serialize, Deserialize)]
@@ -41,53 +31,7 @@ enum Cell<'a> {
     Text(&'a str),
 }
 
-impl Local {
-    /// The metadata files, ascending, each with its inode.
-    pub(super) fn metadata_files(&self) -> Result<Vec<(PacketId, u64)>> {
-        let mut files = Vec::new();
-        let note = |name: &[u8], inode| files.extend(PacketId::read(name).map(|id| (id, inode)));
-        if_exists(for_each_entry(&self.layout.metadata_folder(), note))?;
-        files.sort_unstable_by_key(|(id, _)| *id);
-        Ok(files)
-    }
-
-    /// The entries, ascending. There are none if the index is absent or damaged.
-    pub(super) fn read_index(&self) -> Vec<Entry> {
-        disk::read(&self.layout.index(), Limit::INDEX)
-            .ok()
-            .and_then(|bytes| decode(&bytes))
-            .unwrap_or_default()
-    }
-
-    /// Drops the index if it disagrees with metadata that has been checked, as it does if it was made
-    /// while that was damaged.
-    pub(crate) fn check_index(&self, packets: &[Packet]) {
-        let entries = self.read_index();
-        let disagrees = |packet: &Packet| {
-            let found = entries.binary_search_by_key(&packet.id, |(summary, _)| summary.id);
-            found.is_ok_and(|index| entries[index].0 != Summary::from(packet))
-        };
-        if packets.iter().any(disagrees) {
-            let _ = fs_err::remove_file(self.layout.index());
-        }
-    }
-
-    /// A repository that cannot be written to works without one.
-    pub(super) fn write_index(&self, entries: &[Entry]) {
-        let write = || -> Result<()> {
-            let work = self.journal.begin_unflushed("index")?;
-            let bytes = encode(entries).unwrap_or_default();
-            Limit::INDEX.check(bytes.len() as u64)?;
-            let file = work.write_temp(&bytes, Access::Writable)?;
-            Ok(work.rename(&file, &self.layout.index())?)
-        };
-        if let Err(error) = write() {
-            tracing::info!("not saving the index: {error}");
-        }
-    }
-}
-
-fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
+pub(super) fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
     let (mut words, mut numbers) = (Vec::new(), HashMap::new());
     let mut number_of = |word| {
         *numbers.entry(word).or_insert_with(|| {
@@ -114,11 +58,12 @@ fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
     Some([HEADER, checksum(&body).as_bytes(), &body].concat())
 }
 
-fn decode(bytes: &[u8]) -> Option<Vec<Entry>> {
-    let (_, body) = bytes
-        .strip_prefix(HEADER)?
-        .split_at_checked(64)
-        .filter(|(sum, body)| *sum == checksum(body).as_bytes())?;
+/// `None` if the bytes are damaged in any way.
+pub(super) fn decode(bytes: &[u8]) -> Option<Vec<Entry>> {
+    let (sum, body) = bytes.strip_prefix(HEADER)?.split_at_checked(64)?;
+    if sum != checksum(body).as_bytes() {
+        return None;
+    }
     let (words, mut rest): (Vec<&str>, _) = postcard::take_from_bytes(body).ok()?;
     let keys: Vec<Arc<str>> = words.iter().map(|word| (*word).into()).collect();
     let names: Vec<Option<PacketName>> = words.iter().map(|word| word.parse().ok()).collect();
