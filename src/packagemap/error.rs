@@ -105,6 +105,9 @@ pub enum Error {
     /// The cluster has nothing to capture.
     #[error("the cluster has no maps for target {0}")]
     NothingOnCluster(Target),
+    /// A present packet is damaged, so it cannot be told whether it is part of a history.
+    #[error("packet {0} is damaged, and may say what is live: {1}")]
+    DamagedHistory(PacketId, Box<crate::Error>),
     /// A later release of packhorse wrote this packet, in a form that this one does not know.
     #[error("packet {0} needs a newer packhorse")]
     NewerFormat(PacketId),
@@ -140,6 +143,7 @@ impl Error {
             | Self::Rejected(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
+            Self::DamagedHistory(..) => ErrorKind::Damaged,
             Self::NewerFormat(_) => ErrorKind::Unsupported,
         }
     }
@@ -157,6 +161,7 @@ impl Error {
                     id.name()
                 ));
             }
+            Self::DamagedHistory(..) => "`packhorse verify --repair` mends what it can",
             Self::Invalid(..) => "mend them first; an inactive or staged map may be incomplete",
             Self::NoSuchMap(..) | Self::NothingActive(_) => {
                 "`packhorse packagemap list` shows every map"

@@ -15,7 +15,7 @@ use crate::packagemap::{
     Activation, Deployment, Entry, Error, Event, MapId, Moment, PackageMaps, Result, Target,
     Version,
 };
-use crate::repository::{Catalog, Scope};
+use crate::repository::{Catalog, Records, Scope};
 use crate::roxie::{self, Registration, pattern};
 use crate::suggest::nearest;
 
@@ -67,6 +67,12 @@ impl History {
         {
             maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
         }
+        // An entry sorts after all that its maker knew, so an older one has been superseded.
+        for id in maps.repository.records.withdrawn_ids()? {
+            if last.is_some() && Some(id) > last && catalog.get(id).is_none_or(may_be_history) {
+                maps.warn(format!("packet {id} was withdrawn as damaged, and may have changed what is live; `packhorse verify --repair` brings it back if it can"));
+            }
+        }
         Ok(history)
     }
 
@@ -77,6 +83,7 @@ impl History {
         wanted: impl Fn(&Target) -> bool,
     ) -> Result<Self> {
         let in_scope = ids_in(catalog, scope, &wanted)?;
+        check_nothing_is_hidden(&maps.repository.records, catalog, &in_scope)?;
         let entries: Vec<_> = in_scope
             .par_iter()
             .map(|id| Entry::of(&maps.repository.records.packet(*id)?))
@@ -287,6 +294,32 @@ impl History {
     }
 }
 
+/// Entries are found by their name and target, which the catalog has from unchecked metadata. Damage
+/// to either would hide an entry, and so make an older one look like the last.
+fn check_nothing_is_hidden(records: &Records, catalog: &Catalog, found: &[PacketId]) -> Result<()> {
+    if let Some((id, error)) = catalog.unreadable().iter().find(|(id, _)| catalog.is_present(*id)) {
+        return Err(Error::DamagedHistory(*id, Box::new(error.clone())));
+    }
+    let mut others = catalog.packets(&Scope::present())?;
+    others.retain(|packet| may_be_history(packet) && found.binary_search(&packet.id).is_err());
+    others.par_iter().try_for_each(|packet| match records.check_metadata(packet.id) {
+        Err(error @ crate::Error::Unreadable { .. }) => {
+            Err(Error::DamagedHistory(packet.id, Box::new(error)))
+        }
+        result => Ok(result?),
+    })
+}
+
+/// Whether either its name or its parameters are those of an entry.
+fn may_be_history(packet: &Summary) -> bool {
+    let has = |key| packet.parameter(key).is_some();
+    has_entry_name(packet) || (has("target") && (has("map") || has("server")))
+}
+
+fn has_entry_name(packet: &Summary) -> bool {
+    [VERSION, ACTIVATION, DEPLOYMENT].contains(&packet.name.as_str())
+}
+
 fn ids_in(
     catalog: &Catalog,
     scope: &Scope,
@@ -294,8 +327,7 @@ fn ids_in(
 ) -> Result<Vec<PacketId>> {
     let is_wanted = |packet: &&Summary| {
         let target = || packet.parameter("target").and_then(Value::as_str)?.parse().ok();
-        [VERSION, ACTIVATION, DEPLOYMENT].contains(&packet.name.as_str())
-            && target().is_some_and(|target| wanted(&target))
+        has_entry_name(packet) && target().is_some_and(|target| wanted(&target))
     };
     Ok(catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id).collect())
 }
