@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::format::{Document, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::{Delivery, Location, Stream, Wanted};
-use crate::repository::{Listing, Local, Opener, Staging};
+use crate::repository::{Dependencies, Listing, Local, Opener, Staging};
 
 #[derive(Debug)]
 pub(crate) struct PathLocation {
@@ -65,7 +65,7 @@ impl Location for PathLocation {
     }
 
     fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
-        Ok(Box::new(Staging::new(&self.repository, "transfer")?))
+        Ok(Box::new(Staging::begin(&self.repository, "transfer")?))
     }
 
     fn concurrency(&self) -> usize {
@@ -79,10 +79,10 @@ impl Delivery for Staging {
     }
 
     fn has_leftover(&self, file: &PacketFile) -> bool {
-        Staging::has_leftover(self, file)
+        Staging::may_resume(self, file)
     }
 
     fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        Staging::commit(*self, documents)
+        Staging::commit(&self, documents, Dependencies::of(self.local.settings()))
     }
 }

@@ -50,7 +50,7 @@ impl PackageMaps {
             .filter_map(|packet| Some((names::identity(logical_file(packet)?), packet.id)))
             .collect();
 
-        let staging = Staging::new(&self.repository, "register")?;
+        let staging = Staging::begin(&self.repository, "register")?;
         let (mut ids, mut packets) = (Vec::new(), Vec::new());
         for file in files.iter().map(AsRef::as_ref) {
             if let Some(fault) = names::fault(file) {
@@ -68,7 +68,7 @@ impl PackageMaps {
                 packets.push(packet);
             }
         }
-        NewPacket::commit_all(packets, staging)?;
+        NewPacket::commit_all(packets, &staging)?;
         Ok(ids)
     }
 }

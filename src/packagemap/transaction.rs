@@ -83,7 +83,7 @@ impl<'a> Transaction<'a> {
             history,
             writers,
             merging: None,
-            staging: Staging::new(repository, "packagemap")?,
+            staging: Staging::begin(repository, "packagemap")?,
             packets: Vec::new(),
         })
     }
@@ -267,7 +267,7 @@ impl<'a> Transaction<'a> {
         }) {
             return Err(crate::Error::NotPresent(absent).into());
         }
-        Ok(NewPacket::commit_all(self.packets, self.staging)?)
+        Ok(NewPacket::commit_all(self.packets, &self.staging)?)
     }
 
     fn identical_head(&self, map: &MapId, revision: &Revision) -> Result<Option<PacketId>> {

@@ -1,5 +1,6 @@
 //! A repository on this machine: its parts, and the one path by which packets enter it.
 
+mod admit;
 mod catalog;
 mod checkout;
 mod commit;
@@ -31,6 +32,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub(crate) use admit::Dependencies;
 pub use catalog::Catalog;
 pub use checkout::Checkout;
 use config::ConfigFile;

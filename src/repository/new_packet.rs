@@ -7,7 +7,7 @@ use crate::format::{
     PacketId, PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
 };
 use crate::report::Warning;
-use crate::repository::Staging;
+use crate::repository::{Dependencies, Staging};
 
 /// A packet that has been started. Its id and start time are taken when it is.
 #[derive(Debug)]
@@ -66,20 +66,21 @@ impl NewPacket {
     }
 
     /// Finishes the packet, whose files are in `staging`, and makes it present.
-    pub(crate) fn commit(self, staging: Staging) -> Result<PacketId> {
+    pub(crate) fn commit(self, staging: &Staging) -> Result<PacketId> {
         let id = self.id;
         Self::commit_all(vec![self], staging).map(|()| id)
     }
 
     /// Finishes several packets, given dependencies first, with one set of flushes.
-    pub(crate) fn commit_all(packets: Vec<Self>, staging: Staging) -> Result<()> {
-        let algorithm = staging.repository.settings().hash_algorithm;
+    pub(crate) fn commit_all(packets: Vec<Self>, staging: &Staging) -> Result<()> {
+        let algorithm = staging.local.settings().hash_algorithm;
         for trouble in packets.iter().flat_map(Self::troubles_elsewhere) {
-            staging.repository.options.warn(&Warning::NotPortable(trouble));
+            staging.local.options.warn(&Warning::NotPortable(trouble));
         }
         let documents: Vec<_> =
             packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
-        let refused = staging.commit(&Vec::from_iter(&documents))?;
+        let refused = staging
+            .commit(&Vec::from_iter(&documents), Dependencies::of(staging.local.settings()))?;
         refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
     }
 

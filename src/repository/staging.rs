@@ -1,206 +1,202 @@
 //! Content on its way into a repository: hashed as it is written, and out of sight until a commit.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use parking_lot::{Mutex, MutexGuard};
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Hash, Packet, PacketFile, Settings};
+use crate::format::{FormatError, Hash, Packet, PacketFile};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
-use crate::repository::{ContentRef, Local, Operation, is_intact};
+use crate::repository::{ContentRef, Local, Operation};
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
 pub(crate) struct Staging {
-    pub(super) repository: Local,
-    pub(crate) work: Operation,
-    staged: Mutex<HashMap<Hash, Staged>>,
-    /// The sizes of the stored files that have been found intact.
+    pub(crate) local: Local,
+    pub(crate) operation: Operation,
+    pub(super) staged: Mutex<HashMap<Hash, Staged>>,
+    /// The stored files that this operation has found good, with their sizes.
     held: Mutex<HashMap<Hash, u64>>,
-    pub(super) leftovers: OnceLock<Vec<Hash>>,
-    /// Whether a packet is refused unless its dependencies are present.
-    pub(crate) needs_dependencies: bool,
+    /// The content of which an earlier transfer left a part, once that has been asked.
+    pub(super) partial_downloads: OnceLock<Vec<Hash>>,
 }
 
-/// A checked copy of some content in the scratch folder.
+/// A checked copy of some content in the staging folder.
 #[derive(Debug, Clone)]
 pub(super) struct Staged {
     pub(super) path: PathBuf,
     size: u64,
-    /// Whether the store lacks it. If not, it is staged for the archive alone.
+    /// Whether the file store lacks it. If not, it is staged for the archive alone.
     pub(super) for_store: bool,
 }
 
 impl Staging {
-    pub(crate) fn new(repository: &Local, operation: &str) -> Result<Self> {
-        repository.journal.recover()?;
+    /// Begins an operation that writes content, after clearing up after any that died.
+    pub(crate) fn begin(local: &Local, operation: &str) -> Result<Self> {
+        local.journal.recover()?;
         Ok(Self {
-            repository: repository.clone(),
-            work: repository.journal.begin(operation)?,
-
+            local: local.clone(),
+            operation: local.journal.begin(operation)?,
             staged: Mutex::default(),
             held: Mutex::default(),
-            leftovers: OnceLock::new(),
-            needs_dependencies: repository.settings().require_complete_tree,
+            partial_downloads: OnceLock::new(),
         })
     }
 
-    pub(crate) fn missing(&self, wanted: &[ContentRef]) -> Result<std::collections::HashSet<Hash>> {
-        self.repository.store.missing(wanted)
+    /// The content that must be sent, as [`Store::missing`](super::Store::missing) has it. A commit
+    /// relies on the rest without reading it again.
+    pub(crate) fn missing(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
+        let missing = self.local.store.missing(wanted)?;
+        if !self.has_archive() {
+            for ContentRef { hash, size } in wanted {
+                if let Some(size) = size
+                    && !missing.contains(hash)
+                {
+                    self.note_held(hash, *size);
+                }
+            }
+        }
+        Ok(missing)
     }
 
     /// Takes new content of any size, hashing it as it is written, and returns its hash and size.
     pub(crate) fn add_stream(&self, reader: impl Read) -> Result<(Hash, u64)> {
-        let (path, algorithm) = (self.work.temp_path(), self.repository.settings().hash_algorithm);
-        let (hash, size) = self.work.write(&path, Access::ReadOnly, |file| {
-            copy_hashing(reader, self.work.streaming(file), algorithm)
+        let path = self.operation.temp_path();
+        let algorithm = self.local.settings().hash_algorithm;
+        let (hash, size) = self.operation.write(&path, Access::ReadOnly, |file| {
+            copy_hashing(reader, self.operation.streaming(file), algorithm)
         })?;
         self.note_received(&hash, size, path);
         Ok((hash, size))
     }
 
-    /// Says whether the content is what the store holds under this hash, and writes nothing. It
-    /// stops reading at the first difference.
+    /// Takes content without writing it, if it turns out to be what the store holds under `hash`.
+    /// Says whether it was. It stops reading at the first difference.
     pub(super) fn add_if_stored(&self, reader: impl Read, hash: &Hash, size: u64) -> bool {
-        let path = self.repository.layout.by_hash(hash);
-        let is_same = has_size(&path, size)
-            && std::fs::File::open(&path).is_ok_and(|stored| {
-                copy_checked(reader, Comparing::with(stored), hash, Some(size)).is_ok()
-            });
+        let Some(stored) = open_if_sized(&self.local.store.stored_path(hash), size) else {
+            return false;
+        };
+        let is_same = copy_checked(reader, Comparing::with(stored), hash, Some(size)).is_ok();
         if is_same {
-            self.note_held(hash, size, &path);
+            self.note_held(hash, size);
         }
         is_same
     }
 
-    /// Takes new content from memory, which needs no write if it is held.
+    /// Takes new content from memory, and writes it only if the store or the archive needs it.
     pub(crate) fn add(&self, bytes: &[u8]) -> Result<(Hash, u64)> {
-        let (hash, size) =
-            (Hash::of(self.repository.settings().hash_algorithm, bytes), bytes.len() as u64);
-        let Settings { use_file_store, path_archive, .. } = self.repository.settings();
-        // The stored copy is read, and not just measured, since the user may now delete the original.
-        let stored = self.repository.layout.by_hash(&hash);
-        let for_store = *use_file_store && !has_content(&stored, bytes);
-        if *use_file_store && !for_store {
-            self.note_held(&hash, size, &stored);
+        let settings = self.local.settings();
+        let hash = Hash::of(settings.hash_algorithm, bytes);
+        let size = bytes.len() as u64;
+        // Comparing with bytes that have just been hashed is a quicker check than hashing again.
+        let is_stored =
+            settings.use_file_store && has_content(&self.local.store.stored_path(&hash), bytes);
+        if is_stored {
+            self.note_held(&hash, size);
         }
-        if (for_store || path_archive.is_some()) && !self.staged().contains_key(&hash) {
-            let path = self.work.write_temp(bytes, Access::ReadOnly)?;
-            self.staged().insert(hash, Staged { path, size, for_store });
+        let for_store = settings.use_file_store && !is_stored;
+        if (for_store || self.has_archive()) && !self.staged.lock().contains_key(&hash) {
+            let path = self.operation.write_temp(bytes, Access::ReadOnly)?;
+            self.staged.lock().insert(hash, Staged { path, size, for_store });
         }
         Ok((hash, size))
     }
 
-    /// Takes content that must have this hash and, if it is known, this size.
-    pub(crate) fn receive(&self, hash: &Hash, size: Option<u64>, reader: impl Read) -> Result<()> {
-        self.stage(hash, size, reader, self.store_lacks(hash))
+    /// Takes content that must be what `expected` says, and returns where the checked copy is.
+    pub(crate) fn receive(&self, expected: ContentRef, reader: impl Read) -> Result<PathBuf> {
+        let (path, size) = self.write_checked(expected, reader)?;
+        self.note_received(&expected.hash, size, path.clone());
+        Ok(path)
     }
 
-    /// Takes a checked file that is in the scratch folder already.
+    /// Takes a checked file that is in the staging folder already.
     pub(super) fn note_received(&self, hash: &Hash, size: u64, path: PathBuf) {
-        let for_store = self.store_lacks(hash);
-        self.staged().insert(*hash, Staged { path, size, for_store });
+        let for_store = self.local.settings().use_file_store && !self.is_stored(hash, size);
+        self.staged.lock().insert(*hash, Staged { path, size, for_store });
     }
 
     /// The checked copy of some content, if it has been taken.
     pub(crate) fn copy_of(&self, hash: &Hash) -> Option<PathBuf> {
-        Some(self.staged().get(hash)?.path.clone())
+        Some(self.staged.lock().get(hash)?.path.clone())
     }
 
-    /// Keeps everything taken so far, for a packet that another operation will commit.
+    /// Stores everything taken so far, for a packet that another operation will commit.
     pub(crate) fn keep(&self) -> Result<()> {
-        self.work.flush()?;
-        let _layout = self.repository.locks.hold_layout()?;
-        let staged = std::mem::take(&mut *self.staged());
+        self.operation.flush()?;
+        let _layout = self.local.locks.hold_layout()?;
+        let staged = std::mem::take(&mut *self.staged.lock());
         staged.par_iter().try_for_each(|(hash, staged)| {
-            self.repository.store.place_for_later(&self.work, &staged.path, hash)
+            self.local.store.place_for_later(&self.operation, &staged.path, hash)
         })?;
-        Ok(self.work.flush()?)
+        Ok(self.operation.flush()?)
     }
 
-    /// Makes sure that a commit has what it needs for this file, from what the repository holds.
+    /// Makes sure that a commit has what it needs for one file. If that was not staged, it must come
+    /// from what the repository holds.
     pub(super) fn gather(&self, packet: &Packet, file: &PacketFile) -> Result<()> {
-        if let Some(staged) = self.staged().get(&file.hash) {
-            let wrong_size = FormatError::WrongSize { expected: file.size, found: staged.size };
-            return if staged.size == file.size {
-                Ok(())
-            } else {
-                Err(Error::from(wrong_size).in_file(&file.path))
-            };
+        let staged_size = self.staged.lock().get(&file.hash).map(|staged| staged.size);
+        match staged_size {
+            Some(found) if found == file.size => return Ok(()),
+            Some(found) => {
+                let error = Error::from(FormatError::WrongSize { expected: file.size, found });
+                return Err(error.in_file(&file.path));
+            }
+            None if !self.has_archive() && self.is_stored(&file.hash, file.size) => return Ok(()),
+            None => {}
         }
-        if self.needs_no_copy(&file.hash, file.size) {
-            return Ok(());
-        }
-        let stored = self.repository.layout.by_hash(&file.hash);
-        self.repository.store.read(packet, file, |copy| {
-            let for_store = self.repository.settings().use_file_store && copy.path() != stored;
-            self.stage(&file.hash, Some(file.size), copy, for_store)
+        let stored = self.local.store.stored_path(&file.hash);
+        self.local.store.read(packet, file, |copy| {
+            let for_store = self.local.settings().use_file_store && copy.path() != stored;
+            let (path, size) = self.write_checked(file.into(), copy)?;
+            self.staged.lock().insert(file.hash, Staged { path, size, for_store });
+            Ok(())
         })
     }
 
-    pub(super) fn staged(&self) -> MutexGuard<'_, HashMap<Hash, Staged>> {
-        self.staged.lock()
-    }
-
-    fn stage(
-        &self,
-        hash: &Hash,
-        size: Option<u64>,
-        reader: impl Read,
-        for_store: bool,
-    ) -> Result<()> {
-        let path = self.work.temp_path();
-        let size = self.work.write(&path, Access::ReadOnly, |file| {
-            copy_checked(reader, self.work.streaming(file), hash, size)
+    fn write_checked(&self, expected: ContentRef, reader: impl Read) -> Result<(PathBuf, u64)> {
+        let path = self.operation.temp_path();
+        let size = self.operation.write(&path, Access::ReadOnly, |file| {
+            copy_checked(reader, self.operation.streaming(file), &expected.hash, expected.size)
         })?;
-        self.staged().insert(*hash, Staged { path, size, for_store });
-        Ok(())
-    }
-
-    fn note_held(&self, hash: &Hash, size: u64, path: &Path) {
-        self.work.rely_on(path);
-        self.held.lock().insert(*hash, size);
-    }
-
-    fn store_lacks(&self, hash: &Hash) -> bool {
-        let path = self.repository.layout.by_hash(hash);
-        let is_stored = is_intact(&path, hash);
-        if is_stored {
-            self.work.rely_on(&path);
-        }
-        self.repository.settings().use_file_store && !is_stored
-    }
-
-    fn needs_no_copy(&self, hash: &Hash, size: u64) -> bool {
-        self.repository.settings().path_archive.is_none() && self.is_stored(hash, size)
+        Ok((path, size))
     }
 
     fn is_stored(&self, hash: &Hash, size: u64) -> bool {
         if self.held.lock().get(hash) == Some(&size) {
             return true;
         }
-        let path = self.repository.layout.by_hash(hash);
-        let stored = self.repository.store.is_stored(ContentRef { hash: *hash, size: Some(size) });
-        if stored {
-            self.work.rely_on(&path);
+        let is_stored = self.local.store.is_stored(ContentRef { hash: *hash, size: Some(size) });
+        if is_stored {
+            self.note_held(hash, size);
         }
-        stored
+        is_stored
+    }
+
+    /// Other tools flush nothing, so the next flush must cover a stored file that is relied on.
+    fn note_held(&self, hash: &Hash, size: u64) {
+        self.operation.rely_on(&self.local.store.stored_path(hash));
+        self.held.lock().insert(*hash, size);
+    }
+
+    fn has_archive(&self) -> bool {
+        self.local.settings().path_archive.is_some()
     }
 }
 
-fn has_size(path: &Path, size: u64) -> bool {
-    path.metadata().is_ok_and(|metadata| metadata.is_file() && metadata.len() == size)
+fn open_if_sized(path: &Path, size: u64) -> Option<std::fs::File> {
+    let file = std::fs::File::open(path).ok()?;
+    file.metadata().is_ok_and(|found| found.len() == size).then_some(file)
 }
 
 /// Whether the file at `path` has exactly these bytes.
 fn has_content(path: &Path, bytes: &[u8]) -> bool {
-    let mut held = Vec::with_capacity(bytes.len() + 1);
     let Ok(file) = std::fs::File::open(path) else { return false };
+    let mut held = Vec::with_capacity(bytes.len() + 1);
     file.take(bytes.len() as u64 + 1).read_to_end(&mut held).is_ok() && held == bytes
 }

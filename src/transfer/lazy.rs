@@ -56,7 +56,7 @@ impl Local {
     }
 
     fn bring_files(&self, packet: &Packet, files: &[&PacketFile]) -> Result<Staging> {
-        let (staging, here) = (Staging::new(self, "read")?, PathLocation::new(self));
+        let (staging, here) = (Staging::begin(self, "read")?, PathLocation::new(self));
         let missing = here.missing_files(files)?;
         let sources = if missing.is_empty() { Vec::new() } else { self.sources_of(packet.id)? };
         let mut offers = Offers::default();

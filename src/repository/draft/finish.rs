@@ -44,7 +44,7 @@ impl Draft {
         if !status.ready {
             return Err(Error::DraftNotReady(Box::new(status)));
         }
-        let staging = Staging::new(&self.repository, "draft commit")?;
+        let staging = Staging::begin(&self.repository, "draft commit")?;
         self.check_content(&ledgers, &staging)?;
         let mut packet = NewPacket::start(header.name.as_str())?;
         (packet.id, packet.start) = (self.id, header.started);
@@ -67,8 +67,8 @@ impl Draft {
         archived
             .into_iter()
             .chain([layout.metadata(self.id)])
-            .try_for_each(|path| staging.work.remove(&path))?;
-        packet.commit(staging).map(drop)
+            .try_for_each(|path| staging.operation.remove(&path))?;
+        packet.commit(&staging).map(drop)
     }
 
     /// The job may delete its own files after the commit, so what it added is read once more.
@@ -78,7 +78,7 @@ impl Draft {
         let mut files = Vec::new();
         for (rank, ledger) in ledgers {
             for NotedFile { file, .. } in ledger.files.values() {
-                store.reclaim_content(&staging.work, &bins, &file.hash)?;
+                store.reclaim_content(&staging.operation, &bins, &file.hash)?;
                 files.push((rank, file));
             }
         }

@@ -220,7 +220,7 @@ impl Draft {
         let Contribution { rank, folder, paths, expected, tags } = contribution;
         self.check_rank(*rank)?;
         let tree = walk::read_within(folder, paths, self.repository.layout.archive())?;
-        let staging = Staging::new(&self.repository, "draft add")?;
+        let staging = Staging::begin(&self.repository, "draft add")?;
         let files = stage_tree(&tree, self.header()?.name.as_str(), &staging)?;
         staging.keep()?;
 
@@ -235,13 +235,13 @@ impl Draft {
             tags: tags.clone(),
             ..Note::default()
         };
-        self.append(&staging.work, *rank, &note)?;
+        self.append(&staging.operation, *rank, &note)?;
         // A collection that scanned just before the note was written may have taken the content.
         let bins = self.repository.trash.bins()?;
         hashes.iter().try_for_each(|hash| {
-            self.repository.store.reclaim_content(&staging.work, &bins, hash).map(drop)
+            self.repository.store.reclaim_content(&staging.operation, &bins, hash).map(drop)
         })?;
-        staging.work.flush()?;
+        staging.operation.flush()?;
         Ok(amount)
     }
 
@@ -326,4 +326,9 @@ impl Draft {
     fn rank_folder(&self, rank: u32) -> PathBuf {
         self.folder().join(rank.to_string())
     }
+}
+
+/// The ids of the open drafts, oldest first.
+pub(crate) fn open_ids(local: &Local) -> Result<Vec<PacketId>> {
+    Ok(disk::names_in(&local.area(Area::Drafts))?)
 }

@@ -142,15 +142,15 @@ impl Local {
         tree: Tree,
         review: impl FnOnce(&[PacketFile]),
     ) -> Result<PacketId> {
-        let staging = Staging::new(self, "import")?;
-        staging.work.pin(packet.dependencies())?;
+        let staging = Staging::begin(self, "import")?;
+        staging.operation.pin(packet.dependencies())?;
         for (file, executable) in stage_tree(&tree, packet.name.as_str(), &staging)? {
             packet.extras.executable.extend(executable.then(|| file.path.clone()));
             packet.files.push(file);
         }
         review(&packet.files);
         packet.extras.empty_folders = tree.empty_folders;
-        packet.commit(staging)
+        packet.commit(&staging)
     }
 
     /// Makes every check that [`Repository::import`](crate::Repository::import) does before it reads content, and writes nothing.

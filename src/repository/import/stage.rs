@@ -23,8 +23,8 @@ pub(in crate::repository) fn stage_tree(
     name: &str,
     staging: &Staging,
 ) -> Result<Vec<(PacketFile, bool)>> {
-    let guesses = staging.repository.guess_hashes(tree, name);
-    let progress = staging.repository.options.progress("importing", tree.amount());
+    let guesses = staging.local.guess_hashes(tree, name);
+    let progress = staging.local.options.progress("importing", tree.amount());
     // A thread takes small files in runs, but must not sit on several large ones.
     let run = if tree.amount().bytes / SMALL > tree.files.len() as u64 { 1 } else { 256 };
     tree.files

@@ -201,8 +201,8 @@ impl Backend for BucketBackend {
 
     /// An upload need not say how long it is, so it passes through the cache's disk.
     fn put_file(&self, hash: &Hash, content: &mut dyn Read) -> Result<()> {
-        let staging = Staging::new(&self.cache, "upload")?;
-        staging.receive(hash, None, content)?;
+        let staging = Staging::begin(&self.cache, "upload")?;
+        staging.receive((*hash).into(), content)?;
         let file = fs_err::File::open(staging.copy_of(hash).unwrap_or_default())?;
         self.bucket.store(hash, file.metadata()?.len(), file)
     }

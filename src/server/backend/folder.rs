@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, LOCAL, PacketId, Record};
 use crate::report::Warning;
-use crate::repository::{Local, Staging};
+use crate::repository::{Dependencies, Local, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 
 impl Backend for Local {
@@ -68,25 +68,22 @@ impl Backend for Local {
     }
 
     fn put_file(&self, hash: &Hash, content: &mut dyn Read) -> Result<()> {
-        let staging = Staging::new(self, "upload")?;
-        staging.receive(hash, None, content)?;
+        let staging = Staging::begin(self, "upload")?;
+        staging.receive((*hash).into(), content)?;
         staging.keep()
     }
 
     fn put_files(&self, files: &[(Hash, Bytes)]) -> Result<()> {
-        let staging = Staging::new(self, "upload")?;
-        files
-            .par_iter()
-            .try_for_each(|(hash, bytes)| staging.receive(hash, None, bytes.as_ref()))?;
+        let staging = Staging::begin(self, "upload")?;
+        files.par_iter().try_for_each(|(hash, bytes)| {
+            staging.receive((*hash).into(), bytes.as_ref()).map(drop)
+        })?;
         staging.keep()
     }
 
     fn put_packets(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        let mut staging = Staging::new(self, "upload")?;
         // The protocol asks for dependencies first, whether or not the repository does.
-        staging.needs_dependencies =
-            !documents.iter().all(|document| self.records.is_present(document.id()));
-        staging.commit(documents)
+        Staging::begin(self, "upload")?.commit(documents, Dependencies::Required)
     }
 
     fn measure(&self) -> Result<(usize, Amount)> {

@@ -34,9 +34,9 @@ impl<'a> Filler<'a> {
     /// Where the conversion `drops` a copy, the places that stay are checked as well as the new ones.
     pub(super) fn new(source: &'a Local, target: &'a Local, drops: bool) -> Result<Self> {
         let (from, to) = (source.settings(), target.settings());
-        let staging = Staging::new(source, "config")?;
+        let staging = Staging::begin(source, "config")?;
         let folders = [target.layout.store(), target.layout.archive()];
-        folders.iter().flatten().try_for_each(|folder| staging.work.create_folder(folder))?;
+        folders.iter().flatten().try_for_each(|folder| staging.operation.create_folder(folder))?;
         Ok(Self {
             source,
             target,
@@ -82,17 +82,17 @@ impl<'a> Filler<'a> {
                 let (from, to) =
                     (self.source.layout.by_hash(&hash), self.target.layout.by_hash(&hash));
                 if from != to && is_intact(&from, &hash) {
-                    let copy = self.staging.work.temp_path();
-                    self.staging.work.copy(&from, &copy)?;
+                    let copy = self.staging.operation.temp_path();
+                    self.staging.operation.copy(&from, &copy)?;
                     copies.push((copy, to, hash));
                 }
             }
         }
-        self.staging.work.flush()?;
+        self.staging.operation.flush()?;
         copies.iter().try_for_each(|(copy, to, hash)| {
-            self.source.store.place(&self.staging.work, copy, to, hash)
+            self.source.store.place(&self.staging.operation, copy, to, hash)
         })?;
-        self.staging.work.flush()?;
+        self.staging.operation.flush()?;
         Ok(self.written)
     }
 
@@ -121,7 +121,7 @@ impl<'a> Filler<'a> {
         let mut jobs = Vec::new();
         for packet in packets {
             let folder = layout.archived(packet).filter(|_| self.fills_archive);
-            folder.iter().try_for_each(|folder| self.staging.work.create_folder(folder))?;
+            folder.iter().try_for_each(|folder| self.staging.operation.create_folder(folder))?;
             for file in &packet.files {
                 let in_store = (self.fills_store && stored.insert(file.hash))
                     .then(|| layout.by_hash(&file.hash));
@@ -145,7 +145,7 @@ impl<'a> Filler<'a> {
                 match place {
                     // Other tools flush nothing, and this may soon be the only copy.
                     Some(place) if is_real_copy(&place, &file.hash) => {
-                        self.staging.work.rely_on(&place);
+                        self.staging.operation.rely_on(&place);
                     }
                     Some(place) => copies.push((
                         self.copy(packet, file, may_link)?,
@@ -160,11 +160,11 @@ impl<'a> Filler<'a> {
             Ok(copies)
         };
         let copies: Vec<_> = jobs.into_par_iter().map(prepare).collect::<Result<_>>()?;
-        self.staging.work.flush()?;
+        self.staging.operation.flush()?;
         copies.par_iter().flatten().try_for_each(|(copy, place, hash, _)| {
-            self.source.store.place(&self.staging.work, copy, place, hash)
+            self.source.store.place(&self.staging.operation, copy, place, hash)
         })?;
-        self.staging.work.flush()?;
+        self.staging.operation.flush()?;
         self.written =
             self.written + copies.iter().flatten().map(|(.., size)| Amount::file(*size)).sum();
         for packet in packets.iter().filter(|_| self.fills_archive) {
@@ -178,7 +178,7 @@ impl<'a> Filler<'a> {
 
     /// From one archive to another a link will do, so moving it needs no room.
     fn copy(&self, packet: &Packet, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
-        let work = &self.staging.work;
+        let work = &self.staging.operation;
         let own = self.source.layout.archived(packet).map(|folder| file.path.under(&folder));
         let linkable = own.filter(|own| may_link && is_real_copy(own, &file.hash));
         if let Some(link) = linkable.and_then(|own| work.link(&own)) {

@@ -44,11 +44,11 @@ impl Local {
         }
         let repairer = Repairer {
             repository: self,
-            staging: Staging::new(self, "repair")?,
+            staging: Staging::begin(self, "repair")?,
             content: self.store.quiet(),
             remotes,
         };
-        let (work, bins) = (&repairer.staging.work, self.trash.bins()?);
+        let (work, bins) = (&repairer.staging.operation, self.trash.bins()?);
         for packet in present
             .iter()
             .filter(|_| !bins.is_empty())
@@ -99,9 +99,9 @@ impl Repairer<'_> {
             RepairTarget::Stray(hash) => self.set_aside_if_damaged(finding, hash).map(|()| true),
             // The next fetch brings it again.
             RepairTarget::OtherRecord => Ok(staging
-                .work
+                .operation
                 .remove(&finding.place)
-                .and_then(|()| staging.work.remove(&repository.layout.r_index()))
+                .and_then(|()| staging.operation.remove(&repository.layout.r_index()))
                 .map(|()| true)?),
             RepairTarget::LocalRecord(id) => self.mend_record(*id),
             RepairTarget::Metadata(id) => self.mend_metadata(*id),
@@ -116,7 +116,7 @@ impl Repairer<'_> {
 
     fn mend_file(&self, id: PacketId, file: &PacketFile, finding: &Finding) -> Result<bool> {
         let Some(good) = self.obtain(id, file)? else { return Ok(false) };
-        let work = &self.staging.work;
+        let work = &self.staging.operation;
         if let Some(obstacle) = finding
             .place
             .ancestors()
@@ -131,15 +131,14 @@ impl Repairer<'_> {
         work.flush()?;
         self.repository
             .store
-            .place(&self.staging.work, &copy, &finding.place, &file.hash)
+            .place(&self.staging.operation, &copy, &finding.place, &file.hash)
             .map(|()| true)
     }
 
     /// A checked copy in the scratch folder, from here or from any location.
     fn obtain(&self, id: PacketId, file: &PacketFile) -> Result<Option<PathBuf>> {
-        let take = |content: &mut dyn std::io::Read| {
-            self.staging.receive(&file.hash, Some(file.size), content)
-        };
+        let take =
+            |content: &mut dyn std::io::Read| self.staging.receive(file.into(), content).map(drop);
         let packet = self.repository.records.unchecked_packet(id).map(|(packet, _)| packet)?;
         let here = || self.content.read(&packet, file, |mut copy| take(&mut copy));
         let elsewhere = self.remotes.iter().map(|(remote, _)| {
@@ -179,7 +178,7 @@ impl Repairer<'_> {
         match confirmed.or_else(unopposed) {
             Some(hash) => repository
                 .records
-                .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])
+                .relist(&self.staging.operation, &[Record { packet: id, time: clock::now(), hash }])
                 .map(|()| true),
             None => Ok(self.mend_metadata(id)? && repository.records.local_record(id).is_ok()),
         }
@@ -202,15 +201,15 @@ impl Repairer<'_> {
                 continue;
             };
             if ours.is_none_or(|ours| ours == document.hash()) {
-                let file = staging.work.write_temp(document.bytes(), Access::Writable)?;
-                staging.work.flush()?;
+                let file = staging.operation.write_temp(document.bytes(), Access::Writable)?;
+                staging.operation.flush()?;
                 repository.store.place(
-                    &staging.work,
+                    &staging.operation,
                     &file,
                     &repository.records.metadata_path(id),
                     &document.hash(),
                 )?;
-                repository.records.drop_indexes(&staging.work)?;
+                repository.records.drop_indexes(&staging.operation)?;
             }
             if is_ours(document.hash()) {
                 return self.agree_on(id, document.hash());
@@ -224,9 +223,10 @@ impl Repairer<'_> {
         if repository.records.is_present(id)
             && !repository.records.local_record(id).is_ok_and(|record| record.hash == hash)
         {
-            repository
-                .records
-                .relist(&self.staging.work, &[Record { packet: id, time: clock::now(), hash }])?;
+            repository.records.relist(
+                &self.staging.operation,
+                &[Record { packet: id, time: clock::now(), hash }],
+            )?;
         }
         Ok(true)
     }
@@ -256,7 +256,7 @@ impl Repairer<'_> {
                     .depends
                     .iter()
                     .all(|dependency| repository.records.is_present(dependency.packet)));
-        repository.store.reclaim(&self.staging.work, &repository.trash.bins()?, &packet)?;
+        repository.store.reclaim(&self.staging.operation, &repository.trash.bins()?, &packet)?;
         for finding in repository.inspect_files(&[packet], false)?.0 {
             is_whole = is_whole && self.mend(&finding)?;
         }
@@ -266,7 +266,7 @@ impl Repairer<'_> {
                 repository.records.unchecked_text(id)?.trim_ascii_end(),
             );
             repository.records.relist(
-                &self.staging.work,
+                &self.staging.operation,
                 &[record.unwrap_or(Record { packet: id, time: clock::now(), hash })],
             )?;
         }
@@ -276,7 +276,7 @@ impl Repairer<'_> {
     /// Something may have mended the file since it was inspected.
     pub(super) fn set_aside_if_damaged(&self, finding: &Finding, hash: &Hash) -> Result<()> {
         if finding.place.exists() && !is_intact(&finding.place, hash) {
-            self.repository.store.set_aside(&self.staging.work, &finding.place)?;
+            self.repository.store.set_aside(&self.staging.operation, &finding.place)?;
         }
         Ok(())
     }

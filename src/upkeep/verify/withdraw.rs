@@ -49,7 +49,7 @@ impl Repairer<'_> {
             }
         }
         if !records.is_empty() {
-            repository.records.withdraw(&staging.work, &records)?;
+            repository.records.withdraw(&staging.operation, &records)?;
         }
         // Other tools would take a damaged file in the store for a good one, and overwrite an edit.
         for finding in unmended {
@@ -62,7 +62,7 @@ impl Repairer<'_> {
 
     /// Takes metadata that cannot be mended out of the way of other tools, and of the next fetch.
     fn retire_metadata(&self, id: PacketId, is_present: bool) -> Result<()> {
-        let Self { repository, staging: Staging { work, .. }, .. } = self;
+        let Self { repository, staging: Staging { operation: work, .. }, .. } = self;
         if is_present {
             repository.records.keep_remains(work, id)?;
         }

@@ -1,0 +1,223 @@
+//! The one path by which packets become present.
+//!
+//! 1. Everything is written in the staging folder, and flushed.
+//! 2. The store's files, the archive's folders and the metadata get their names, and are flushed.
+//! 3. The local records get theirs, and are flushed.
+//!
+//! A record is what makes a packet present, so after a crash at any point a reader sees a whole
+//! packet or none.
+
+mod archive;
+
+use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+
+use crate::clock;
+use crate::disk::Access;
+use crate::error::{Error, Result};
+use crate::format::{Document, Packet, PacketId};
+use crate::repository::admit::{Admission, Dependencies, Receiver, Refusals, admit};
+use crate::repository::{Local, Operation, Staging, draft};
+
+impl Staging {
+    /// Makes packets present, given dependencies first. Content that was not staged is taken from
+    /// what the repository holds. Returns the packets that were refused, which hold no others back
+    /// unless `rule` says so.
+    pub(crate) fn commit(
+        &self,
+        documents: &[&Document],
+        rule: Dependencies,
+    ) -> Result<Vec<(PacketId, Error)>> {
+        let refused = Commit::begin(self, documents, rule)?.finish()?;
+        if !refused.is_empty() {
+            // The next attempt can use what was downloaded for them.
+            self.operation.make_resumable();
+        }
+        Ok(refused)
+    }
+}
+
+struct Commit<'a> {
+    local: &'a Local,
+    staging: &'a Staging,
+    operation: &'a Operation,
+    admission: Admission<'a>,
+}
+
+/// Where the parts of one packet wait for their names.
+struct Prepared {
+    archive_folder: PathBuf,
+    /// `None` if the repository has the metadata already.
+    metadata: Option<PathBuf>,
+    record: PathBuf,
+}
+
+type PreparedById = HashMap<PacketId, Prepared>;
+
+impl<'a> Commit<'a> {
+    fn begin(staging: &'a Staging, documents: &[&'a Document], rule: Dependencies) -> Result<Self> {
+        if rule == Dependencies::Required {
+            let mut needed: HashSet<_> =
+                documents.iter().flat_map(|document| document.packet().dependencies()).collect();
+            for document in documents {
+                needed.remove(&document.id());
+            }
+            staging.operation.pin(needed)?;
+        }
+        let admission = admit(staging, documents, rule)?;
+        Ok(Self { local: &staging.local, staging, operation: &staging.operation, admission })
+    }
+
+    fn finish(mut self) -> Result<Vec<(PacketId, Error)>> {
+        let prepared = self.prepare()?;
+        self.operation.flush()?;
+        self.local.options.interrupt.check()?;
+
+        let _layout = self.local.locks.hold_layout()?;
+        self.place_content()?;
+        self.place_packets(&prepared);
+        self.operation.flush()?;
+
+        self.place_records(&prepared)?;
+        // A collection moves files and then reads the records. This does the opposite, so one of
+        // the two always sees the other.
+        let bins = self.local.trash.bins()?;
+        for packet in self.packets() {
+            self.local.store.reclaim(self.operation, &bins, packet)?;
+            self.local.store.note_present(packet);
+        }
+        self.operation.flush()?;
+
+        self.drop_uploads()?;
+        Ok(self.admission.refused)
+    }
+
+    fn packets(&self) -> impl Iterator<Item = &'a Packet> {
+        self.admission.accepted.iter().map(|document| document.packet())
+    }
+
+    fn prepare(&mut self) -> Result<PreparedById> {
+        let prepare_one = |document: &&Document| Ok((document.id(), self.prepare_one(document)?));
+        let prepared: PreparedById =
+            self.admission.accepted.par_iter().map(prepare_one).collect::<Result<_>>()?;
+        if self.local.store.archive().is_some() {
+            let folders = self
+                .packets()
+                .map(|packet| (packet, prepared[&packet.id].archive_folder.as_path()));
+            let unfit = archive::fill_folders(self.staging, folders)?;
+            self.admission.refuse(unfit);
+        }
+        Ok(prepared)
+    }
+
+    fn prepare_one(&self, document: &Document) -> Result<Prepared> {
+        let id = document.id();
+        let metadata = if self.local.records.has_metadata(id) {
+            self.operation.rely_on(&self.local.records.metadata_path(id));
+            None
+        } else {
+            Some(self.operation.write_temp(document.bytes(), Access::Writable)?)
+        };
+        let record = clock::new_record(id, document.hash());
+        let record = self.operation.write_temp(&record.to_bytes(), Access::Writable)?;
+        Ok(Prepared { archive_folder: self.operation.temp_path(), metadata, record })
+    }
+
+    fn place_content(&self) -> Result<()> {
+        let mut staged = std::mem::take(&mut *self.staging.staged.lock());
+        let mut wanted = Vec::new();
+        for file in self.packets().flat_map(|packet| &packet.files) {
+            if let Some(copy) = staged.remove(&file.hash)
+                && copy.for_store
+            {
+                wanted.push((file.hash, copy.path));
+            }
+        }
+        // In this order, threads work in different folders of the store.
+        wanted.sort_unstable_by_key(|(hash, _)| *hash);
+        let store = &self.local.store;
+        wanted.par_iter().try_for_each(|(hash, path)| {
+            store.place(self.operation, path, &store.stored_path(hash), hash)
+        })
+    }
+
+    fn place_packets(&mut self, prepared: &PreparedById) {
+        let mut failures = Refusals::new();
+        for document in &self.admission.accepted {
+            if let Err(error) = self.place_packet(document, &prepared[&document.id()]) {
+                failures.insert(document.id(), error);
+            }
+        }
+        self.admission.refuse(failures);
+    }
+
+    fn place_packet(&self, document: &Document, prepared: &Prepared) -> Result<()> {
+        // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
+        if let Some(file) = &prepared.metadata {
+            self.local.records.place_metadata(
+                self.operation,
+                file,
+                document.id(),
+                &document.hash(),
+            )?;
+        }
+        archive::place_folder(self.staging, document.packet(), &prepared.archive_folder)
+    }
+
+    fn place_records(&self, prepared: &PreparedById) -> Result<()> {
+        for packet in self.packets() {
+            let home = self.local.records.local_record_path(packet.id);
+            self.operation.rename_new(&prepared[&packet.id].record, &home)?;
+        }
+        Ok(())
+    }
+
+    /// Without a file store, content waits by hash only until it is in the archive. It stays while
+    /// another draft is open, since that may have the same content.
+    fn drop_uploads(&self) -> Result<()> {
+        if self.local.settings().use_file_store {
+            return Ok(());
+        }
+        let is_committed = |id: &PacketId| self.packets().any(|packet| packet.id == *id);
+        if draft::open_ids(self.local)?.iter().all(is_committed) {
+            for file in self.packets().flat_map(|packet| &packet.files) {
+                // One that stays behind only wastes space, until the next collection.
+                let _ = self.operation.remove(&self.local.store.stored_path(&file.hash));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Receiver for Staging {
+    fn purged(&self, ids: &HashSet<PacketId>) -> Result<HashSet<PacketId>> {
+        Ok(ids.iter().copied().filter(|id| self.local.records.is_purged(*id)).collect())
+    }
+
+    fn present(&self, ids: &HashSet<PacketId>) -> Result<HashSet<PacketId>> {
+        Ok(ids.iter().copied().filter(|id| self.local.records.is_present(*id)).collect())
+    }
+
+    fn conflicts(&self, documents: &[&Document]) -> Result<Refusals> {
+        let records = &self.local.records;
+        let known = documents.par_iter().filter(|document| records.has_metadata(document.id()));
+        let conflict = |document: &&Document| {
+            Some((document.id(), records.confirm(document.id(), &document.hash()).err()?))
+        };
+        Ok(known.filter_map(conflict).collect())
+    }
+
+    /// Whatever is not lacking has been gathered for the commit.
+    fn lacking_files(&self, packets: &[&Packet]) -> Result<Refusals> {
+        let mut lacking = Refusals::new();
+        for packet in packets {
+            let files = packet.files.par_iter().with_min_len(16);
+            if let Err(error) = files.try_for_each(|file| self.gather(packet, file)) {
+                lacking.insert(packet.id, error);
+            }
+        }
+        Ok(lacking)
+    }
+}
