@@ -37,6 +37,11 @@ pub enum Warning {
     /// A packet's metadata is shown as it is stored, though that is not what its record says.
     #[error("the metadata of {0} may have been changed or damaged: {1}")]
     DamagedMetadata(PacketId, Error),
+    /// Packets that belong together are being made present, and this user cannot finish that.
+    #[error(
+        "only part of a change may show, until someone who can write here runs any command: {0}"
+    )]
+    UnfinishedCommit(Error),
     /// A location that was not asked for by name is left out.
     #[error("skipping location {0:?}: {1}")]
     SkippedLocation(String, Error),

@@ -174,6 +174,13 @@ impl Batch {
         }
     }
 
+    /// Has the next flush cover the entries of a folder, which another process may have changed.
+    pub(crate) fn rely_on_folder(&self, folder: &Path) {
+        if let Some(flusher) = &self.flusher {
+            flusher.changed_folder(folder);
+        }
+    }
+
     /// Returns once every change so far is on disk.
     pub(crate) fn flush(&self) -> io::Result<()> {
         self.flusher.as_ref().map_or(Ok(()), Flusher::flush)

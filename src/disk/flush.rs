@@ -64,8 +64,14 @@ impl Flusher {
 
     /// Notes that the name `path` was added to its folder or taken from it.
     pub(super) fn changed_entry(&self, path: &Path) {
+        if let Some(folder) = path.parent() {
+            self.changed_folder(folder);
+        }
+    }
+
+    pub(super) fn changed_folder(&self, folder: &Path) {
         let mut pending = self.pending.lock();
-        if let Some(folder) = path.parent().filter(|folder| !pending.folders.contains(*folder)) {
+        if !pending.folders.contains(folder) {
             pending.folders.insert(folder.to_owned());
         }
     }

@@ -253,20 +253,6 @@ impl<'a> Transaction<'a> {
         if self.change.dry_run || self.packets.is_empty() {
             return Ok(());
         }
-        let is_coming = |id: &PacketId| self.packets.iter().any(|packet| packet.id == *id);
-        let needed: BTreeSet<_> = self
-            .packets
-            .iter()
-            .flat_map(NewPacket::dependencies)
-            .filter(|id| !is_coming(id))
-            .collect();
-        // With a complete tree, a refusal after the first packet would leave half the change.
-        let repository = &self.maps.repository;
-        if let Some(absent) = needed.into_iter().find(|id| {
-            repository.settings().require_complete_tree && !repository.records.is_present(*id)
-        }) {
-            return Err(crate::Error::NotPresent(absent).into());
-        }
         Ok(NewPacket::commit_all(self.packets, &self.staging)?)
     }
 

@@ -27,6 +27,9 @@ pub struct Catalog {
 impl Catalog {
     /// A packet whose metadata is unreadable is left out, with a warning.
     pub(crate) fn read(local: &Local) -> Result<Self> {
+        if let Err(error) = local.records.finish_groups() {
+            local.options.warn(&Warning::UnfinishedCommit(error));
+        }
         let config = local.config.read()?;
         let index = Index::of(local);
         let list = |location: &LocationEntry| {

@@ -140,6 +140,8 @@ pub(crate) enum Area {
     Journal,
     /// A scratch folder for each.
     Staging,
+    /// The local records of packets that become present together, while they are put in place.
+    Committing,
     /// Downloads that broke off.
     Partial,
     /// Without a store, content that waits for its packet.
@@ -173,6 +175,7 @@ impl Area {
         match self {
             Self::Journal => "journal",
             Self::Staging => "staging",
+            Self::Committing => "committing",
             Self::Partial => "partial",
             Self::Uploads => "uploads",
             Self::Drafts => "drafts",

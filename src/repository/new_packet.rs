@@ -7,7 +7,7 @@ use crate::format::{
     PacketId, PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
 };
 use crate::report::Warning;
-use crate::repository::{Dependencies, Staging};
+use crate::repository::Staging;
 
 /// A packet that has been started. Its id and start time are taken when it is.
 #[derive(Debug)]
@@ -71,7 +71,7 @@ impl NewPacket {
         Self::commit_all(vec![self], staging).map(|()| id)
     }
 
-    /// Finishes several packets, given dependencies first, with one set of flushes.
+    /// Finishes several packets, given in the order made, and makes all of them present or none.
     pub(crate) fn commit_all(packets: Vec<Self>, staging: &Staging) -> Result<()> {
         let algorithm = staging.local.settings().hash_algorithm;
         for trouble in packets.iter().flat_map(Self::troubles_elsewhere) {
@@ -79,9 +79,7 @@ impl NewPacket {
         }
         let documents: Vec<_> =
             packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
-        let refused = staging
-            .commit(&Vec::from_iter(&documents), Dependencies::of(staging.local.settings()))?;
-        refused.into_iter().next().map_or(Ok(()), |(_, error)| Err(error))
+        staging.commit_together(&Vec::from_iter(&documents))
     }
 
     fn troubles_elsewhere(&self) -> impl Iterator<Item = String> {

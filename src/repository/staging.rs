@@ -39,6 +39,7 @@ pub(super) struct Staged {
 impl Staging {
     /// Begins an operation that writes content, after clearing up after any that died.
     pub(crate) fn begin(local: &Local, operation: &str) -> Result<Self> {
+        local.records.finish_groups()?;
         local.journal.recover()?;
         Ok(Self {
             local: local.clone(),

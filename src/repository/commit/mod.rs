@@ -10,6 +10,7 @@
 mod archive;
 
 use std::collections::{HashMap, HashSet};
+use std::io::Write;
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -30,12 +31,23 @@ impl Staging {
         documents: &[&Document],
         rule: Dependencies,
     ) -> Result<Vec<(PacketId, Error)>> {
-        let refused = Commit::begin(self, documents, rule)?.finish()?;
+        let refused = Commit::begin(self, documents, rule, None)?.finish()?;
         if !refused.is_empty() {
             // The next attempt can use what was downloaded for them.
             self.operation.make_resumable();
         }
         Ok(refused)
+    }
+
+    /// Makes all of these packets present, or none of them, even if the process dies meanwhile.
+    /// Their ids must ascend.
+    pub(crate) fn commit_together(&self, documents: &[&Document]) -> Result<()> {
+        let group = (documents.len() > 1).then(|| self.operation.temp_path());
+        let rule = Dependencies::of(self.local.settings());
+        match Commit::begin(self, documents, rule, group)?.finish()?.into_iter().next() {
+            Some((_, error)) => Err(error),
+            None => Ok(()),
+        }
     }
 }
 
@@ -44,6 +56,8 @@ struct Commit<'a> {
     staging: &'a Staging,
     operation: &'a Operation,
     admission: Admission<'a>,
+    /// For packets that become present together, the folder that their records are written in.
+    group: Option<PathBuf>,
 }
 
 /// Where the parts of one packet wait for their names.
@@ -57,7 +71,12 @@ struct Prepared {
 type PreparedById = HashMap<PacketId, Prepared>;
 
 impl<'a> Commit<'a> {
-    fn begin(staging: &'a Staging, documents: &[&'a Document], rule: Dependencies) -> Result<Self> {
+    fn begin(
+        staging: &'a Staging,
+        documents: &[&'a Document],
+        rule: Dependencies,
+        group: Option<PathBuf>,
+    ) -> Result<Self> {
         if rule == Dependencies::Required {
             let mut needed: HashSet<_> =
                 documents.iter().flat_map(|document| document.packet().dependencies()).collect();
@@ -67,17 +86,19 @@ impl<'a> Commit<'a> {
             staging.operation.pin(needed)?;
         }
         let admission = admit(staging, documents, rule)?;
-        Ok(Self { local: &staging.local, staging, operation: &staging.operation, admission })
+        Ok(Self { local: &staging.local, staging, operation: &staging.operation, admission, group })
     }
 
     fn finish(mut self) -> Result<Vec<(PacketId, Error)>> {
         let prepared = self.prepare()?;
+        self.check_group_is_whole()?;
         self.operation.flush()?;
         self.local.options.interrupt.check()?;
 
         let _layout = self.local.locks.hold_layout()?;
         self.place_content()?;
         self.place_packets(&prepared);
+        self.check_group_is_whole()?;
         self.operation.flush()?;
 
         self.place_records(&prepared)?;
@@ -96,6 +117,13 @@ impl<'a> Commit<'a> {
 
     fn packets(&self) -> impl Iterator<Item = &'a Packet> {
         self.admission.accepted.iter().map(|document| document.packet())
+    }
+
+    fn check_group_is_whole(&self) -> Result<()> {
+        match (&self.group, self.admission.refused.first()) {
+            (Some(_), Some((_, error))) => Err(error.clone()),
+            _ => Ok(()),
+        }
     }
 
     fn prepare(&mut self) -> Result<PreparedById> {
@@ -120,8 +148,12 @@ impl<'a> Commit<'a> {
         } else {
             Some(self.operation.write_temp(document.bytes(), Access::Writable)?)
         };
-        let record = clock::new_record(id, document.hash());
-        let record = self.operation.write_temp(&record.to_bytes(), Access::Writable)?;
+        let record = match &self.group {
+            Some(group) => group.join(id.to_string()),
+            None => self.operation.temp_path(),
+        };
+        let bytes = clock::new_record(id, document.hash()).to_bytes();
+        self.operation.write(&record, Access::Writable, |file| file.write_all(&bytes))?;
         Ok(Prepared { archive_folder: self.operation.temp_path(), metadata, record })
     }
 
@@ -167,6 +199,9 @@ impl<'a> Commit<'a> {
     }
 
     fn place_records(&self, prepared: &PreparedById) -> Result<()> {
+        if let Some(group) = &self.group {
+            return self.local.records.commit_group(self.operation, group);
+        }
         for packet in self.packets() {
             let home = self.local.records.local_record_path(packet.id);
             self.operation.rename_new(&prepared[&packet.id].record, &home)?;

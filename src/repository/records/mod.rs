@@ -3,6 +3,7 @@
 //! Metadata is handed out only once it has matched the hash in a record. The few callers that have a
 //! use for it as it is stored ask under a name that starts with `unchecked`.
 
+mod group;
 mod marks;
 mod metadata;
 mod write;
@@ -124,6 +125,8 @@ impl Records {
 
     /// The records of the present packets.
     pub(crate) fn listing(&self) -> Result<Listing> {
+        // A reader who may not write lists what is in place, and the rest follows later.
+        let _ = self.finish_groups();
         let read = |id| match self.local_record(id) {
             Ok(record) => Either::Left(record),
             Err(error) => Either::Right((Some(id), error)),

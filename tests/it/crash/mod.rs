@@ -60,6 +60,7 @@ impl Stage {
             }
         };
         let require = |holds: bool, what: &str| if holds { Ok(()) } else { Err(what.to_owned()) };
+        require((scenario.always_holds)(sandbox), "half of the work shows")?;
         if was_acknowledged || !scenario.starts_damaged {
             run("verify")?;
         }
@@ -159,6 +160,7 @@ for_each_scenario!(
     draft_add,
     draft_commit,
     package_map_edit,
+    package_map_load,
     repair,
     gc,
     purge,

@@ -11,6 +11,8 @@ pub(super) struct Scenario {
     /// Sets `lab` up, and gives the command's arguments.
     pub(super) prepare: fn(&Sandbox) -> String,
     pub(super) is_done: fn(&Sandbox) -> bool,
+    /// What must hold wherever the command was stopped, before anything has been done about it.
+    pub(super) always_holds: fn(&Sandbox) -> bool,
     pub(super) starts_damaged: bool,
     /// Whether the command is a server, which [`upload`] gives its work.
     pub(super) uploads: bool,
@@ -20,6 +22,7 @@ const PLAIN: Scenario = Scenario {
     layout: "--use-file-store --path-archive archive --require-complete-tree",
     prepare: |_| String::new(),
     is_done: |sandbox| sandbox.run("cat new data.txt --local-only").stdout == "new",
+    always_holds: |_| true,
     starts_damaged: false,
     uploads: false,
 };
@@ -113,6 +116,32 @@ pub(super) fn package_map_edit() -> Scenario {
         sandbox.run("packagemap superfile roxie main key::people --active").stdout == "new\n"
     };
     Scenario { layout: LAYOUTS[0], prepare, is_done, ..PLAIN }
+}
+
+/// How many maps there are, and how many of them are active.
+fn count_maps(sandbox: &Sandbox) -> (usize, usize) {
+    let maps = sandbox.json("packagemap list");
+    let maps = maps.as_array().unwrap();
+    (maps.len(), maps.iter().filter(|map| map["active"] == true).count())
+}
+
+pub(super) fn package_map_load() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        let map = |target| {
+            format!(
+                r#"<PackageMap id="main" querySet="{target}" active="true"><Package id="q"/></PackageMap>"#
+            )
+        };
+        sandbox.write("all.xml", format!("<PackageMaps>{}{}</PackageMaps>", map("a"), map("b")));
+        "packagemap load all.xml".to_owned()
+    };
+    Scenario {
+        layout: LAYOUTS[0],
+        prepare,
+        is_done: |sandbox| count_maps(sandbox) == (2, 2),
+        always_holds: |sandbox| matches!(count_maps(sandbox), (0, 0) | (2, 2)),
+        ..PLAIN
+    }
 }
 
 pub(super) fn repair() -> Scenario {
