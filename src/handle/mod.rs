@@ -13,7 +13,7 @@ use crate::packagemap::PackageMaps;
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
-    Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Scope, Status, Unfinished,
+    self, Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Scope, Status, Unfinished,
 };
 use crate::tokens::Tokens;
 use crate::transfer::{
@@ -101,7 +101,7 @@ impl Repository {
 
     /// Counts packets and their files, from their metadata.
     pub fn status(&self) -> Result<Status> {
-        self.local.status()
+        Status::read(&self.local)
     }
 
     /// The operations that have begun and not ended, oldest first.
@@ -113,27 +113,27 @@ impl Repository {
 
     /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
     pub fn import(&self, import: &Import) -> Result<PacketId> {
-        self.local.import(import)
+        import.run(&self.local)
     }
 
     /// Makes every check that [`Repository::import`] does before it reads content, and writes nothing.
     pub fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
-        self.local.plan_import(import)
+        import.plan(&self.local)
     }
 
     /// Opens a draft, whose id will be its packet's.
     pub fn start_draft(&self, new: &NewDraft) -> Result<Draft> {
-        self.local.start_draft(new)
+        Draft::start(&self.local, new)
     }
 
     /// A draft that is open, or that has been committed.
     pub fn draft(&self, id: PacketId) -> Result<Draft> {
-        self.local.draft(id)
+        Draft::open(&self.local, id)
     }
 
     /// The open drafts, oldest first.
     pub fn drafts(&self) -> Result<Vec<Draft>> {
-        self.local.drafts()
+        Draft::all(&self.local)
     }
 
     /// Runs a command, and returns the id of the packet that its folder became. The command has this
@@ -210,7 +210,7 @@ impl Repository {
 
     /// The packets that no other location lists, and that removing this one would orphan.
     pub fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
-        self.local.listed_only_by(name)
+        repository::locations::listed_only_by(&self.local, name)
     }
 
     /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
@@ -295,7 +295,9 @@ impl Repository {
     /// Converts the older layout, and says whether this repository had it. It can be interrupted at
     /// any point, and run again.
     pub fn migrate(&mut self) -> Result<bool> {
-        self.local.migrate()
+        let Some(migrated) = repository::migrate(&self.local)? else { return Ok(false) };
+        self.local = migrated;
+        Ok(true)
     }
 }
 

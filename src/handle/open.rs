@@ -7,21 +7,22 @@ use crate::format::Settings;
 use crate::handle::Repository;
 use crate::location::{Address, Credentials, connect};
 use crate::options::OpenOptions;
+use crate::repository;
 
 impl OpenOptions {
     /// Opens the repository whose `.outpack` folder is in `root`.
     pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
-        Ok(Repository { local: self.open_local(root)? })
+        Ok(Repository { local: repository::open(root.as_ref(), self)? })
     }
 
     /// Opens the nearest repository at or above `start`.
     pub fn discover(&self, start: impl AsRef<Path>) -> Result<Repository> {
-        Ok(Repository { local: self.discover_local(start)? })
+        Ok(Repository { local: repository::discover(start.as_ref(), self)? })
     }
 
     /// Makes `root` a repository, or opens it if it is one with these settings already.
     pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
-        Ok(Repository { local: self.init_local(root, settings)? })
+        Ok(Repository { local: repository::init(root.as_ref(), settings, self)? })
     }
 
     /// Makes `root` a repository with a location `origin`, ready to fetch or pull from.

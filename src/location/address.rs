@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::{FormatError, LocationEntry, PacketId};
 use crate::location::ssh::Host;
 use crate::location::{Bucket, Credentials, Location, connect, open_other};
-use crate::repository::Local;
+use crate::repository::{Local, locations};
 
 pub(super) const WHAT: &str = "location address";
 
@@ -155,14 +155,14 @@ impl Local {
                 given.filter_map(|(key, value)| Some((key.to_owned(), value.clone()?.into()))),
             );
         }
-        self.add_location_entry(name, address.kind(), args)
+        locations::add(self, name, address.kind(), args)
     }
 
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
     pub(crate) fn rename_location(&self, old: &str, new: &str) -> Result<()> {
         let before = self.config.remote(old)?;
         let credentials = self.credentials(&before)?;
-        self.rename_location_entry(old, new)?;
+        locations::rename(self, old, new)?;
         self.store_credentials(&self.config.remote(new)?, &credentials)?;
         self.store_credentials(&before, &Credentials::new())
     }
@@ -170,7 +170,7 @@ impl Local {
     /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
     pub(crate) fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
         self.store_credentials(&self.config.remote(name)?, &Credentials::new())?;
-        self.remove_location_entry(name)
+        locations::remove(self, name)
     }
 
     /// Every location, `local` among them.

@@ -33,7 +33,7 @@ use crate::format::{
 };
 use crate::interrupt::Interrupt;
 use crate::options::OpenOptions;
-use crate::repository::{Listing, Local, Opener};
+use crate::repository::{self, Listing, Local, Opener};
 
 /// Content on its way from a location.
 pub(crate) type Stream = Box<dyn Read + Send>;
@@ -171,7 +171,7 @@ pub(crate) fn connect(
 
 /// Opens a path location. The usual advice for a missing repository would be about the wrong one.
 fn open_other(root: &Path, options: &OpenOptions) -> Result<Local> {
-    options.open_local(root).map_err(|error| match error {
+    repository::open(root, options).map_err(|error| match error {
         Error::NoRepository(root) => FormatError::invalid(
             "location",
             &root.to_string_lossy(),

@@ -11,7 +11,7 @@ use crate::provenance::uses::Placement;
 use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Local, NewPacket, Scope, Supplies, Workspace};
+use crate::repository::{GivenFiles, Local, NewPacket, Scope, Workspace, git_state};
 use crate::transfer::{Fetch, Pull};
 
 /// A command, and what it needs.
@@ -106,15 +106,15 @@ impl Local {
         let mut packet = NewPacket::start(&run.name)?;
         packet.parameters.clone_from(&run.parameters);
         let mut command = self.command_for(run, packet.id)?;
-        let mut supplies = Supplies::default();
+        let mut given = GivenFiles::default();
         let mut inputs = Vec::new();
         for path in &run.inputs {
-            inputs.extend(supplies.add_input(self, path, &run.exclude)?);
+            inputs.extend(given.add_input(self, path, &run.exclude)?);
         }
         inputs.sort_unstable();
         inputs.dedup();
         let mut sources = run.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
-        packet.git = sources.find_map(|path| self.git_state(path));
+        packet.git = sources.find_map(|path| git_state(path, &self.options));
 
         let bindings = run.bindings.clone().with_this(&run.parameters);
         let find = |Use { query, .. }: &Use| {
@@ -123,7 +123,7 @@ impl Local {
         let used: Vec<_> = run.uses.iter().map(find).collect::<Result<_>>()?;
         for (wanted, used) in run.uses.iter().zip(&used) {
             let Placement { there, here } = wanted.placement(used);
-            let files = supplies.add_from(used, there.as_ref(), here.as_ref())?;
+            let files = given.add_from(used, there.as_ref(), here.as_ref())?;
             let query = Some(wanted.query.for_the_record(&bindings)?);
             match packet
                 .depends
@@ -136,7 +136,7 @@ impl Local {
         }
         self.bring_absent(packet.dependencies())?;
 
-        let workspace = Workspace::fill(self, &packet, &supplies)?;
+        let workspace = Workspace::fill(self, &packet, &given)?;
         let start = clock::now();
         let child =
             command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn().map_err(

@@ -67,36 +67,28 @@ impl Checkout {
     }
 
     /// Chooses the files, and makes sure that each has room.
-    pub(crate) fn plan<'a>(&'a self, packet: &'a Packet) -> Result<Plan<'a>> {
+    pub(crate) fn plan<'a>(&'a self, packet: &'a Packet) -> Result<CheckoutPlan<'a>> {
         let Extras { executable, empty_folders: mut folders, ranks, .. } = Extras::of(packet)?;
-        let of_rank = self.rank.map(|number| {
-            let rank = ranks.iter().find(|rank| rank.number == number);
-            rank.map(|rank| HashSet::<_>::from_iter(&rank.files))
-                .ok_or(Error::NoSuchRank(packet.id, number))
-        });
-        let of_rank = of_rank.transpose()?;
-        let wants = |path: &PacketPath| {
-            self.wants(path) && of_rank.as_ref().is_none_or(|paths| paths.contains(path))
-        };
-        let files: Vec<_> = packet.files.iter().filter(|file| wants(&file.path)).collect();
-        folders.retain(wants);
-        let taken = || files.iter().map(|file| &file.path).chain(&folders);
-        if let Some(absent) =
-            self.paths.iter().find(|wanted| !taken().any(|path| path.is_within(wanted)))
-        {
-            return Err(Error::NoSuchFile(packet.id, absent.clone()));
+        let mut files: Vec<_> = packet.files.iter().filter(|file| self.wants(&file.path)).collect();
+        folders.retain(|folder| self.wants(folder));
+        if let Some(number) = self.rank {
+            let Some(rank) = ranks.iter().find(|rank| rank.number == number) else {
+                return Err(Error::NoSuchRank(packet.id, number));
+            };
+            let of_rank: HashSet<_> = rank.files.iter().collect();
+            files.retain(|file| of_rank.contains(&file.path));
+            folders.clear();
         }
-        files.iter().try_for_each(|file| self.check_room_for(&file.path))?;
-        folders
-            .iter()
-            .try_for_each(|folder| check_room_for_folder(&folder.under(&self.destination)))?;
-        Ok(Plan {
-            packet,
-            files,
-            folders,
-            executable: executable.into_iter().collect(),
-            destination: &self.destination,
-        })
+        for wanted in &self.paths {
+            let mut taken = files.iter().map(|file| &file.path).chain(&folders);
+            if !taken.any(|path| path.is_within(wanted)) {
+                return Err(Error::NoSuchFile(packet.id, wanted.clone()));
+            }
+        }
+        let executable = executable.into_iter().collect();
+        let plan = CheckoutPlan { checkout: self, packet, files, folders, executable };
+        plan.check_room()?;
+        Ok(plan)
     }
 
     fn wants(&self, path: &PacketPath) -> bool {
@@ -132,57 +124,71 @@ fn check_room_for_folder(folder: &Path) -> Result<()> {
 }
 
 /// A checkout that has been found possible.
-pub(crate) struct Plan<'a> {
+pub(crate) struct CheckoutPlan<'a> {
+    checkout: &'a Checkout,
     packet: &'a Packet,
     pub(crate) files: Vec<&'a PacketFile>,
     folders: Vec<PacketPath>,
     executable: HashSet<PacketPath>,
-    destination: &'a Path,
 }
 
-impl Local {
-    /// `brought` has the content that the repository lacks.
-    pub(crate) fn carry_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
-        let _busy = self.options.interrupt.busy()?;
-        let is_new = !plan.destination.exists();
-        let copied = self.copy_out(plan, brought);
+impl CheckoutPlan<'_> {
+    /// `downloaded` has the content that the repository lacks.
+    pub(crate) fn carry_out(&self, local: &Local, downloaded: Option<&Staging>) -> Result<Amount> {
+        let _busy = local.options.interrupt.busy()?;
+        let destination = &self.checkout.destination;
+        let is_new = !destination.exists();
+        let copied = self.copy_out(local, downloaded);
         if copied.is_err() && is_new {
-            let _ = fs_err::remove_dir(plan.destination);
+            let _ = fs_err::remove_dir(destination);
         }
         let amount = copied?;
-        plan.folders
-            .iter()
-            .try_for_each(|folder| fs_err::create_dir_all(folder.under(plan.destination)))?;
+        for folder in &self.folders {
+            fs_err::create_dir_all(folder.under(destination))?;
+        }
         Ok(amount)
+    }
+
+    fn check_room(&self) -> Result<()> {
+        for file in &self.files {
+            self.checkout.check_room_for(&file.path)?;
+        }
+        for folder in &self.folders {
+            check_room_for_folder(&folder.under(&self.checkout.destination))?;
+        }
+        Ok(())
     }
 
     /// Builds the whole tree out of sight first. That also catches two paths that this file system
     /// takes for one, before either can overwrite the other.
-    fn copy_out(&self, plan: &Plan<'_>, brought: Option<&Staging>) -> Result<Amount> {
-        let Plan { packet, files, executable, destination, .. } = plan;
-        let amount = files.iter().map(|file| Amount::file(file.size)).sum();
-        let progress = self.options.progress("checking out", amount);
-        let content = self.store.clone();
-        let batch = Batch::new(destination, false)?;
+    fn copy_out(&self, local: &Local, downloaded: Option<&Staging>) -> Result<Amount> {
+        let amount = self.files.iter().map(|file| Amount::file(file.size)).sum();
+        let progress = local.options.progress("checking out", amount);
+        let batch = Batch::new(&self.checkout.destination, false)?;
         let tree = batch.temp_path();
         let copy = |file: &&PacketFile| {
-            let (to, access) =
-                (file.path.under(&tree), Access::for_user(executable.contains(&file.path)));
-            let write = |copy| copy_to(&batch, progress.watch(copy), file, &to, access);
-            let copied = match brought.and_then(|staging| staging.copy_of(&file.hash)) {
-                Some(path) => write(fs_err::File::open(path)?),
-                None => content.read(packet, file, write),
-            };
-            copied.map(|()| progress.file_done())
+            let to = file.path.under(&tree);
+            let access = Access::for_user(self.executable.contains(&file.path));
+            let write = |from| copy_to(&batch, progress.watch(from), file, &to, access);
+            match downloaded.and_then(|staging| staging.copy_of(&file.hash)) {
+                Some(path) => write(fs_err::File::open(path)?)?,
+                None => local.store.read(self.packet, file, write)?,
+            }
+            progress.file_done();
+            Ok(())
         };
-        files
-            .par_iter()
-            .try_for_each(copy)
-            .map_err(|error| blame_clash(error, files.iter().map(|file| &file.path)))?;
-        files.iter().try_for_each(|file| {
-            batch.rename(&file.path.under(&tree), &file.path.under(destination))
-        })?;
+        if let Err(error) = self.files.par_iter().try_for_each(copy) {
+            return Err(explain_clash(error, self.files.iter().map(|file| &file.path)));
+        }
+        self.move_into_place(&batch, &tree)?;
         Ok(amount)
+    }
+
+    fn move_into_place(&self, batch: &Batch, tree: &Path) -> Result<()> {
+        for file in &self.files {
+            batch.rename(&file.path.under(tree), &file.path.under(&self.checkout.destination))?;
+        }
+        Ok(())
     }
 }
 
@@ -198,7 +204,7 @@ pub(super) fn copy_to(
 }
 
 /// Explains why a path was taken in a folder that started empty.
-pub(super) fn blame_clash<'p>(
+pub(super) fn explain_clash<'p>(
     error: Error,
     paths: impl IntoIterator<Item = &'p PacketPath>,
 ) -> Error {

@@ -3,8 +3,6 @@
 //! Other tools fail on a folder of records that the configuration does not name, so each change
 //! is ordered to leave none even if it is interrupted.
 
-use std::collections::HashSet;
-
 use serde_json::{Map, Value};
 
 use crate::error::{Error, Result};
@@ -12,80 +10,72 @@ use crate::format::{Config, FormatError, LOCAL, ORPHAN, PacketId, check_portable
 use crate::repository::Local;
 use crate::repository::config::remote_entry;
 
-impl Local {
-    pub(crate) fn rename_location_entry(&self, old: &str, new: &str) -> Result<()> {
-        let _lock = self.config.lock()?;
-        let mut config = self.config.read()?;
-        let before = remote_entry(&config, old)?;
-        check_new_name(&config, new)?;
-        let mut after = before.clone();
-        new.clone_into(&mut after.name);
+pub(crate) fn add(local: &Local, name: &str, kind: &str, args: Map<String, Value>) -> Result<()> {
+    let _lock = local.config.lock()?;
+    let mut config = local.config.read()?;
+    check_new_name(&config, name)?;
+    let location = config.add_location(name, kind, args);
+    let operation = local.journal.begin("location")?;
+    // pyorderly leaves a location's records behind when it renames it.
+    operation.remove(&local.layout.records(&location))?;
+    local.config.write(&operation, &config)
+}
 
-        let batch = self.journal.begin("location")?;
-        let position = config.locations.iter().take_while(|location| location.name != old).count();
-        config.locations.insert(position, after.clone());
-        let (from, to) = (self.layout.records(&before), self.layout.records(&after));
-        if from != to && from.exists() {
-            batch.remove(&to)?;
-            self.config.write(&batch, &config)?;
-            batch.rename(&from, &to)?;
-            batch.remove(&self.layout.r_index())?;
+pub(crate) fn rename(local: &Local, old: &str, new: &str) -> Result<()> {
+    let _lock = local.config.lock()?;
+    let mut config = local.config.read()?;
+    let before = remote_entry(&config, old)?;
+    check_new_name(&config, new)?;
+    let mut after = before.clone();
+    new.clone_into(&mut after.name);
+
+    // The configuration has both names while the folder of records moves from one to the other.
+    let operation = local.journal.begin("location")?;
+    let position = config.locations.iter().take_while(|location| location.name != old).count();
+    config.locations.insert(position, after.clone());
+    let (from, to) = (local.layout.records(&before), local.layout.records(&after));
+    if from != to && from.exists() {
+        operation.remove(&to)?;
+        local.config.write(&operation, &config)?;
+        operation.rename(&from, &to)?;
+        local.records.drop_r_index(&operation)?;
+    }
+    config.locations.retain(|location| location.name != old);
+    local.config.write(&operation, &config)
+}
+
+/// Returns the packets that become orphans.
+pub(crate) fn remove(local: &Local, name: &str) -> Result<Vec<PacketId>> {
+    let _lock = local.config.lock()?;
+    let mut config = local.config.read()?;
+    let location = remote_entry(&config, name)?;
+    let orphaned = listed_only_by(local, name)?;
+
+    let operation = local.journal.begin("location")?;
+    if !orphaned.is_empty() {
+        let orphans = local.config.ensure_orphan_location(&operation, &mut config)?;
+        for &id in &orphaned {
+            operation
+                .rename(&local.layout.record(&location, id), &local.layout.record(&orphans, id))?;
         }
-        config.locations.retain(|location| location.name != old);
-        self.config.write(&batch, &config)
+        operation.flush()?;
     }
+    operation.remove(&local.layout.records(&location))?;
+    local.records.drop_r_index(&operation)?;
+    config.locations.retain(|location| location.name != name);
+    local.config.write(&operation, &config)?;
+    Ok(orphaned)
+}
 
-    /// Returns the packets that become orphans.
-    pub(crate) fn remove_location_entry(&self, name: &str) -> Result<Vec<PacketId>> {
-        let _lock = self.config.lock()?;
-        let mut config = self.config.read()?;
-        let location = remote_entry(&config, name)?;
-        let orphans = self.listed_only_by(name)?;
-
-        let batch = self.journal.begin("location")?;
-        if !orphans.is_empty() {
-            let orphanage = self.config.ensure_orphan_location(&batch, &mut config)?;
-            for &id in &orphans {
-                batch.rename(
-                    &self.layout.record(&location, id),
-                    &self.layout.record(&orphanage, id),
-                )?;
-            }
-            batch.flush()?;
-        }
-        batch.remove(&self.layout.records(&location))?;
-        batch.remove(&self.layout.r_index())?;
-        config.locations.retain(|location| location.name != name);
-        self.config.write(&batch, &config)?;
-        Ok(orphans)
+/// The packets that no other location lists, and that removing this one would orphan.
+pub(crate) fn listed_only_by(local: &Local, name: &str) -> Result<Vec<PacketId>> {
+    let config = local.config.read()?;
+    let mut ids = local.records.listed_ids(&remote_entry(&config, name)?)?;
+    for other in config.locations.iter().filter(|other| other.name != name) {
+        let elsewhere = local.records.listed_ids(other)?;
+        ids.retain(|id| elsewhere.binary_search(id).is_err());
     }
-
-    /// The packets that no other location lists, and that removing this one would orphan.
-    pub(crate) fn listed_only_by(&self, name: &str) -> Result<Vec<PacketId>> {
-        let config = self.config.read()?;
-        let mut ids = self.records.listed_ids(&remote_entry(&config, name)?)?;
-        for other in config.locations.iter().filter(|other| other.name != name) {
-            let elsewhere: HashSet<_> = self.records.listed_ids(other)?.into_iter().collect();
-            ids.retain(|id| !elsewhere.contains(id));
-        }
-        Ok(ids)
-    }
-
-    pub(crate) fn add_location_entry(
-        &self,
-        name: &str,
-        kind: &str,
-        args: Map<String, Value>,
-    ) -> Result<()> {
-        let _lock = self.config.lock()?;
-        let mut config = self.config.read()?;
-        check_new_name(&config, name)?;
-        let location = config.add_location(name, kind, args);
-        let batch = self.journal.begin("location")?;
-        // pyorderly leaves a location's records behind when it renames it.
-        batch.remove(&self.layout.records(&location))?;
-        self.config.write(&batch, &config)
-    }
+    Ok(ids)
 }
 
 /// A name becomes a folder, and on Windows and macOS folders that differ only by case are one.

@@ -11,45 +11,41 @@ use crate::format::{Config, LocationEntry, PacketId, check_portable_name};
 use crate::repository::Local;
 use crate::repository::layout::Layout;
 
-impl Local {
-    /// Converts the older layout, and says whether this repository had it. It can be interrupted at
-    /// any point, and run again.
-    pub(crate) fn migrate(&mut self) -> Result<bool> {
-        let _locks = (self.locks.upkeep()?, self.locks.stop_writers()?, self.config.lock()?);
-        let mut config = self.config.read()?;
-        if !config.has_older_layout() {
-            return Ok(false);
-        }
-        check_names(&config)?;
-        let work = self.journal.begin("migrate")?;
-        for location in &config.locations {
-            self.name_folder(&work, location)?;
-        }
-        work.remove(&self.layout.r_index())?;
-        config.drop_ids();
-        let layout = Layout::new(self.root().to_owned(), &config);
-        work.create_folder(layout.local_records())?;
-        self.config.write(&work, &config)?;
-        *self = Self::new(&self.options, layout);
-        Ok(true)
+/// Returns the repository as it is afterwards, or `None` if it has the current layout already.
+pub(crate) fn migrate(local: &Local) -> Result<Option<Local>> {
+    let _locks = (local.locks.upkeep()?, local.locks.stop_writers()?, local.config.lock()?);
+    let mut config = local.config.read()?;
+    if !config.has_older_layout() {
+        return Ok(None);
     }
+    check_names(&config)?;
+    let operation = local.journal.begin("migrate")?;
+    for location in &config.locations {
+        rename_folder(&operation, &local.layout, location)?;
+    }
+    local.records.drop_r_index(&operation)?;
+    config.drop_ids();
+    let layout = Layout::new(local.root().to_owned(), &config);
+    operation.create_folder(layout.local_records())?;
+    local.config.write(&operation, &config)?;
+    Ok(Some(Local::new(&local.options, layout)))
+}
 
-    fn name_folder(&self, batch: &Batch, location: &LocationEntry) -> Result<()> {
-        let from = self.layout.records(location);
-        let to = from.with_file_name(&location.name);
-        if from == to || !from.exists() {
-            return Ok(());
-        }
-        // R 2 ignores the ids, so it may have put records of its own under the name.
-        for name in disk::names_in::<PacketId>(&to)?.iter().map(PacketId::to_string) {
-            if !from.join(&name).exists() {
-                batch.rename(&to.join(&name), &from.join(&name))?;
-            }
-        }
-        batch.flush()?;
-        batch.remove(&to)?;
-        Ok(batch.rename(&from, &to)?)
+fn rename_folder(batch: &Batch, layout: &Layout, location: &LocationEntry) -> Result<()> {
+    let from = layout.records(location);
+    let to = from.with_file_name(&location.name);
+    if from == to || !from.exists() {
+        return Ok(());
     }
+    // R 2 ignores the ids, so it may have put records of its own under the name.
+    for name in disk::names_in::<PacketId>(&to)?.iter().map(PacketId::to_string) {
+        if !from.join(&name).exists() {
+            batch.rename(&to.join(&name), &from.join(&name))?;
+        }
+    }
+    batch.flush()?;
+    batch.remove(&to)?;
+    Ok(batch.rename(&from, &to)?)
 }
 
 /// Each name is about to be a folder's.

@@ -1,13 +1,16 @@
 //! The metadata of a packet that packhorse itself makes.
 
 use crate::clock;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::{
     Dependency, Document, Extras, FormatError, Git, HashAlgorithm, JsonText, Packet, PacketFile,
     PacketId, PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
 };
+use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::Staging;
+use crate::repository::import::stage_tree;
+use crate::repository::import::walk::Tree;
+use crate::repository::{Local, Scope, Staging};
 
 /// A packet that has been started. Its id and start time are taken when it is.
 #[derive(Debug)]
@@ -53,6 +56,42 @@ impl NewPacket {
         self.depends.iter().map(|dependency| dependency.packet)
     }
 
+    /// Depends on the one packet that each query finds. In them, `this:` reads the packet's parameters.
+    pub(super) fn find_dependencies(
+        &mut self,
+        local: &Local,
+        queries: &[Query],
+        scope: &Scope,
+        bindings: &Bindings,
+    ) -> Result<()> {
+        if queries.is_empty() {
+            return Ok(());
+        }
+        let catalog = local.catalog()?;
+        let bindings = bindings.clone().with_this(&self.parameters);
+        for query in queries {
+            let id = catalog.find(query, scope, &bindings)?;
+            if local.settings().require_complete_tree && !catalog.is_present(id) {
+                return Err(Error::NotPresent(id));
+            }
+            self.depend_on(id, query.for_the_record(&bindings)?);
+        }
+        Ok(())
+    }
+
+    /// Adds the files of a folder. That can take a while, so the dependencies are pinned first.
+    pub(super) fn add_tree(&mut self, staging: &Staging, tree: Tree) -> Result<()> {
+        staging.operation.pin(self.dependencies())?;
+        for (file, is_executable) in stage_tree(&tree, self.name.as_str(), staging)? {
+            if is_executable {
+                self.extras.executable.push(file.path.clone());
+            }
+            self.files.push(file);
+        }
+        self.extras.empty_folders = tree.empty_folders;
+        Ok(())
+    }
+
     /// Adds a file from memory.
     pub(crate) fn add_file(
         &mut self,
@@ -68,21 +107,22 @@ impl NewPacket {
     /// Finishes the packet, whose files are in `staging`, and makes it present.
     pub(crate) fn commit(self, staging: &Staging) -> Result<PacketId> {
         let id = self.id;
-        Self::commit_all(vec![self], staging).map(|()| id)
+        Self::commit_all(vec![self], staging)?;
+        Ok(id)
     }
 
     /// Finishes several packets, given in the order made, and makes all of them present or none.
     pub(crate) fn commit_all(packets: Vec<Self>, staging: &Staging) -> Result<()> {
         let algorithm = staging.local.settings().hash_algorithm;
-        for trouble in packets.iter().flat_map(Self::troubles_elsewhere) {
-            staging.local.options.warn(&Warning::NotPortable(trouble));
+        for warning in packets.iter().flat_map(Self::portability_warnings) {
+            staging.local.options.warn(&Warning::NotPortable(warning));
         }
         let documents: Vec<_> =
             packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
         staging.commit_together(&Vec::from_iter(&documents))
     }
 
-    fn troubles_elsewhere(&self) -> impl Iterator<Item = String> {
+    fn portability_warnings(&self) -> impl Iterator<Item = String> {
         let paths = || self.files.iter().map(|file| &file.path);
         let reserved = paths()
             .map(PacketPath::as_str)

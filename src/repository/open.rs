@@ -10,58 +10,53 @@ use crate::repository::config::read_config;
 use crate::repository::layout::{Area, Layout, OUTPACK};
 use crate::repository::{Local, checked_settings};
 
-impl OpenOptions {
-    /// Opens the repository whose `.outpack` folder is in `root`.
-    pub(crate) fn open_local(&self, root: impl AsRef<Path>) -> Result<Local> {
-        let root = std::path::absolute(root)?;
-        let config = read_config(&root)?;
-        Ok(Local::new(self, Layout::new(dunce::canonicalize(&root).unwrap_or(root), &config)))
-    }
+/// Opens the repository whose `.outpack` folder is in `root`.
+pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Local> {
+    let root = std::path::absolute(root)?;
+    let config = read_config(&root)?;
+    let root = dunce::canonicalize(&root).unwrap_or(root);
+    Ok(Local::new(options, Layout::new(root, &config)))
+}
 
-    /// Opens the nearest repository at or above `start`.
-    pub(crate) fn discover_local(&self, start: impl AsRef<Path>) -> Result<Local> {
-        let start = std::path::absolute(start)?;
-        self.open_local(
-            start.ancestors().find(|folder| folder.join(OUTPACK).is_dir()).unwrap_or(&start),
-        )
-    }
+/// Opens the nearest repository at or above `start`.
+pub(crate) fn discover(start: &Path, options: &OpenOptions) -> Result<Local> {
+    let start = std::path::absolute(start)?;
+    let root = start.ancestors().find(|folder| folder.join(OUTPACK).is_dir());
+    open(root.unwrap_or(&start), options)
+}
 
-    /// Makes `root` a repository, or opens it if it is one with these settings already.
-    pub(crate) fn init_local(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Local> {
-        let root = std::path::absolute(root)?;
-        let settings = checked_settings(settings)?;
-        if !Layout::config_of(&root).exists() {
-            self.create(&root, &Config::new(settings.clone()))?;
-        }
-        let repository = self.open_local(root)?;
-        if *repository.settings() != settings {
-            return Err(Error::OtherSettings {
-                root: repository.root().to_owned(),
-                existing: repository.settings().clone(),
-            });
-        }
-        Ok(repository)
+/// Makes `root` a repository, or opens it if it is one with these settings already.
+pub(crate) fn init(root: &Path, settings: Settings, options: &OpenOptions) -> Result<Local> {
+    let root = std::path::absolute(root)?;
+    let settings = checked_settings(settings)?;
+    if !Layout::config_of(&root).exists() {
+        create(&root, &Config::new(settings.clone()), options)?;
     }
+    let local = open(&root, options)?;
+    if *local.settings() != settings {
+        let (root, existing) = (local.root().to_owned(), local.settings().clone());
+        return Err(Error::OtherSettings { root, existing });
+    }
+    Ok(local)
+}
 
-    /// Writes the configuration last, so that a repository that opens is whole.
-    fn create(&self, root: &Path, config: &Config) -> Result<()> {
-        let repository = Local::new(self, Layout::new(root.to_owned(), config));
-        let layout = &repository.layout;
-        let batch = repository.journal.begin("init")?;
-        let folders = [
-            Some(layout.metadata_folder()),
-            Some(layout.local_records().to_owned()),
-            layout.store(),
-            layout.archive(),
-        ];
-        folders.iter().flatten().try_for_each(|folder| batch.create_folder(folder))?;
-        let file = batch.write_temp(&config.to_bytes(), Access::Writable)?;
-        batch.flush()?;
-        batch.rename_new(&file, &Layout::config_of(root))?;
-        // The journal made these folders, before there was a batch to note them.
-        for folder in layout.area(Area::Journal).ancestors().take(4) {
-            batch.rely_on(folder);
-        }
-        Ok(batch.flush()?)
+/// Writes the configuration last, so that a repository that opens is whole.
+fn create(root: &Path, config: &Config, options: &OpenOptions) -> Result<()> {
+    let local = Local::new(options, Layout::new(root.to_owned(), config));
+    let operation = local.journal.begin("init")?;
+    operation.create_folder(&local.layout.metadata_folder())?;
+    operation.create_folder(local.layout.local_records())?;
+    for folder in local.store.folders() {
+        operation.create_folder(&folder)?;
     }
+    let file = operation.write_temp(&config.to_bytes(), Access::Writable)?;
+    operation.flush()?;
+
+    operation.rename_new(&file, &Layout::config_of(root))?;
+    // The journal made its own folder and those above it, up to the root, before there was a batch
+    // to note them.
+    for folder in local.area(Area::Journal).ancestors().take(4) {
+        operation.rely_on(folder);
+    }
+    Ok(operation.flush()?)
 }

@@ -8,7 +8,7 @@ use serde::Serialize;
 use crate::disk;
 use crate::error::Result;
 use crate::format::{Amount, ORPHAN, PacketId};
-use crate::repository::{Area, Bin, Draft, Local, Unfinished};
+use crate::repository::{Area, Bin, Local, Unfinished, draft};
 
 /// How much a repository holds.
 #[derive(Debug, Clone, Serialize)]
@@ -44,48 +44,42 @@ pub struct Status {
     pub set_aside: Amount,
 }
 
-impl Local {
-    /// Counts packets and their files, from their metadata.
-    pub(crate) fn status(&self) -> Result<Status> {
-        let present = self.records.present_ids()?;
-        let progress = self.options.progress_if_many("counting", present.len());
-        let sizes = |&id| {
+impl Status {
+    /// Counts packets and their files from their metadata, without looking at the files.
+    pub(crate) fn read(local: &Local) -> Result<Self> {
+        let records = &local.records;
+        let present = records.present_ids()?;
+        let progress = local.options.progress_if_many("counting", present.len());
+        let files_of = |&id: &PacketId| {
             progress.file_done();
-            let files = self
-                .options
-                .or_skip(id, self.records.packet(id))
-                .map(|packet| packet.files)
-                .unwrap_or_default();
+            let packet = local.options.or_skip(id, records.unchecked_packet(id));
+            let files = packet.map(|(packet, _)| packet.files).unwrap_or_default();
             files.into_iter().map(|file| (file.hash, Amount::file(file.size)))
         };
-        let files: Vec<_> = present.par_iter().flat_map_iter(sizes).collect();
+        let files: Vec<_> = present.par_iter().flat_map_iter(files_of).collect();
         let content: Amount = files.iter().map(|(_, amount)| *amount).sum();
         let unique: Amount = HashMap::<_, _>::from_iter(files).into_values().sum();
-        Ok(Status {
-            known: self.records.known_ids()?.len(),
+        let saved_bytes =
+            if local.settings().use_file_store { content.bytes - unique.bytes } else { 0 };
+        let orphans = match local.config.read()?.location(ORPHAN) {
+            Some(location) => records.listed_ids(location)?.len(),
+            None => 0,
+        };
+        Ok(Self {
+            known: records.known_ids()?.len(),
             present: present.len(),
-            orphans: self
-                .config
-                .read()?
-                .location(ORPHAN)
-                .map(|orphanage| self.records.listed_ids(orphanage))
-                .transpose()?
-                .map_or(0, |ids| ids.len()),
-            unfinished: self.journal.unfinished()?,
-            drafts: self.drafts()?.iter().map(Draft::id).collect(),
-            runs: disk::names_in(&self.area(Area::Runs))?,
-            converting: self.layout.conversion_note().exists(),
-            withdrawn: self.records.withdrawn_ids()?,
-            partial: self.journal.partial.measure(),
-            trash: self.trash.bins()?.iter().map(Bin::measure).sum(),
-            set_aside: disk::measure(&self.area(Area::SetAside)),
+            orphans,
             content,
             unique,
-            saved_bytes: if self.settings().use_file_store {
-                content.bytes - unique.bytes
-            } else {
-                0
-            },
+            saved_bytes,
+            unfinished: local.journal.unfinished()?,
+            drafts: draft::open_ids(local)?,
+            runs: disk::names_in(&local.area(Area::Runs))?,
+            converting: local.layout.conversion_note().exists(),
+            withdrawn: records.withdrawn_ids()?,
+            partial: local.journal.partial.measure(),
+            trash: local.trash.bins()?.iter().map(Bin::measure).sum(),
+            set_aside: disk::measure(&local.area(Area::SetAside)),
         })
     }
 }

@@ -39,7 +39,7 @@ impl Local {
         let brought = (!self.records.is_present(packet.id))
             .then(|| self.bring_files(&packet, &plan.files))
             .transpose()?;
-        let amount = self.carry_out(&plan, brought.as_ref())?;
+        let amount = plan.carry_out(self, brought.as_ref())?;
         brought.filter(|_| checkout.cache).map_or(Ok(()), |staging| staging.keep()).map(|()| amount)
     }
 

@@ -10,7 +10,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
-use crate::repository::{Area, Item, Liveness, Local, Operation, Scope};
+use crate::repository::{Area, Draft, Item, Liveness, Local, Operation, Scope};
 use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -203,7 +203,7 @@ impl Local {
         };
         let freed = self.journal.recover()? + partial.measure();
         partial.clear(work)?;
-        self.drafts()?.iter().try_for_each(|draft| draft.tidy(work))?;
+        Draft::all(self)?.iter().try_for_each(|draft| draft.tidy(work))?;
         Ok(freed)
     }
 

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Packet, PacketId, Summary, covered_bytes};
-use crate::repository::{Item, Local};
+use crate::repository::{Draft, Item, Local};
 
 /// What is in use. Scanning again only adds to it, and reads only what is new.
 #[derive(Default)]
@@ -37,7 +37,7 @@ impl Needs {
         to_remove: &BTreeSet<PacketId>,
     ) -> Result<()> {
         // A draft becomes a packet before it goes, so in this order it cannot be missed as both.
-        for draft in repository.drafts()? {
+        for draft in Draft::all(repository)? {
             let needs = draft
                 .needs()
                 .map_err(|error| Error::CannotCollect(format!("draft {}: {error}", draft.id())))?;

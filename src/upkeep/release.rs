@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use crate::disk::Batch;
 use crate::error::{Error, Result};
 use crate::format::{PacketId, Record};
-use crate::repository::{Catalog, Local, Scope};
+use crate::repository::{Catalog, Draft, Local, Scope};
 
 /// What keeps a packet from being removed.
 #[derive(Clone, Copy)]
@@ -74,7 +74,7 @@ impl Local {
                     .into_iter()
                     .map(|id| (id, "a running operation depends on it".to_owned())),
             );
-            for draft in self.drafts()? {
+            for draft in Draft::all(self)? {
                 roots.extend(
                     draft
                         .needs()?

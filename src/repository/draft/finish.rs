@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::disk::{Batch, Lock};
+use crate::disk::Batch;
 use crate::error::{Error, Result};
 use crate::format::{DraftStatus, PacketId, PacketPath, Rank};
 use crate::repository::draft::ledger::{Header, Ledger, NotedFile};
@@ -11,22 +11,23 @@ use crate::repository::{Draft, NewPacket, Staging};
 impl Draft {
     /// Merges the ranks' files into a packet, if the draft is ready. Repeating it is harmless.
     pub fn commit(&self) -> Result<PacketId> {
-        let _lock = self.lock(Lock::acquire)?;
+        let _lock = self.local.locks.acquire(&self.lock_name())?;
         match self.header() {
             Err(Error::DraftCommitted(_)) => {}
             header => self.make_packet(header?)?,
         }
-        self.discard(&*self.repository.journal.begin("draft commit")?).map(|()| self.id)
+        self.discard(&*self.local.journal.begin("draft commit")?)?;
+        Ok(self.id)
     }
 
     /// Gives the draft up. Its content is freed by the next garbage collection.
     pub fn abort(&self) -> Result<()> {
-        let _lock = self.lock(Lock::acquire)?;
+        let _lock = self.local.locks.acquire(&self.lock_name())?;
         // A draft that cannot be read can still be given up.
         if let Err(error @ (Error::DraftCommitted(_) | Error::UnknownDraft(_))) = self.header() {
             return Err(error);
         }
-        self.discard(&*self.repository.journal.begin("draft abort")?)
+        self.discard(&*self.local.journal.begin("draft abort")?)
     }
 
     /// Removes what is left of a draft whose commit was cut off at the very end.
@@ -44,12 +45,14 @@ impl Draft {
         if !status.ready {
             return Err(Error::DraftNotReady(Box::new(status)));
         }
-        let staging = Staging::begin(&self.repository, "draft commit")?;
+        let staging = Staging::begin(&self.local, "draft commit")?;
         self.check_content(&ledgers, &staging)?;
         let mut packet = NewPacket::start(header.name.as_str())?;
-        (packet.id, packet.start) = (self.id, header.started);
-        (packet.parameters, packet.depends, packet.extras.tags) =
-            (header.parameters, header.depends, header.tags);
+        packet.id = self.id;
+        packet.start = header.started;
+        packet.parameters = header.parameters;
+        packet.depends = header.depends;
+        packet.extras.tags = header.tags;
         merge(ledgers, &mut packet);
         if packet.files.is_empty() {
             // R cannot pull an empty packet together with others.
@@ -60,21 +63,19 @@ impl Draft {
         }
 
         // An attempt that was cut off may have left these, which no location has ever listed.
-        let layout = &self.repository.layout;
-        let archived = layout
-            .archive()
-            .map(|archive| archive.join(header.name.as_str()).join(self.id.to_string()));
-        archived
-            .into_iter()
-            .chain([layout.metadata(self.id)])
-            .try_for_each(|path| staging.operation.remove(&path))?;
+        if let Some(archive) = self.local.store.archive() {
+            staging
+                .operation
+                .remove(&archive.join(header.name.as_str()).join(self.id.to_string()))?;
+        }
+        staging.operation.remove(&self.local.records.metadata_path(self.id))?;
         packet.commit(&staging).map(drop)
     }
 
     /// The job may delete its own files after the commit, so what it added is read once more.
     fn check_content(&self, ledgers: &BTreeMap<u32, Ledger>, staging: &Staging) -> Result<()> {
-        let store = &self.repository.store;
-        let bins = self.repository.trash.bins()?;
+        let store = &self.local.store;
+        let bins = self.local.trash.bins()?;
         let mut files = Vec::new();
         for (rank, ledger) in ledgers {
             for NotedFile { file, .. } in ledger.files.values() {
@@ -122,7 +123,9 @@ fn merge(ledgers: BTreeMap<u32, Ledger>, packet: &mut NewPacket) {
     };
     packet.extras.empty_folders = folders.iter().filter(is_empty).cloned().collect();
     for (path, noted) in files {
-        packet.extras.executable.extend(noted.executable.then_some(path));
+        if noted.executable {
+            packet.extras.executable.push(path);
+        }
         packet.files.push(noted.file);
     }
 }

@@ -79,7 +79,7 @@ impl Draft {
         let path = self.folder().join(HEADER);
         let header: Option<Header> = own_file::read_json(&path, Limit::METADATA)?;
         match header {
-            _ if self.repository.records.any_record(self.id)?.is_some() => {
+            _ if self.local.records.any_record(self.id)?.is_some() => {
                 Err(Error::DraftCommitted(self.id))
             }
             None => Err(Error::UnknownDraft(self.id)),

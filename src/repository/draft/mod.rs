@@ -5,21 +5,21 @@
 
 mod finish;
 mod ledger;
+mod options;
 mod status;
 
-use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use ledger::{Header, Note, NotedFile};
+pub use options::{Contribution, NewDraft};
 
 use crate::clock;
-use crate::disk::{self, Lock};
+use crate::disk::{self};
 use crate::error::{Error, Result};
-use crate::format::{Amount, FormatError, Hash, PacketId, PacketPath, Parameters, Value};
-use crate::query::{Bindings, Query};
+use crate::format::{Amount, FormatError, Hash, PacketId, PacketPath};
 use crate::repository::import::{stage_tree, walk};
 use crate::repository::layout::Area;
-use crate::repository::{Local, NewPacket, Scope, Staging};
+use crate::repository::{Local, NewPacket, Staging};
 
 /// The most ranks that a draft may have.
 const MAX_RANKS: u32 = 1_000_000;
@@ -45,132 +45,23 @@ const MAX_RANKS: u32 = 1_000_000;
 /// ```
 #[derive(Debug, Clone)]
 pub struct Draft {
-    repository: Local,
+    local: Local,
     id: PacketId,
 }
 
-/// What a draft is to become.
-#[derive(Debug, Clone, Default)]
-pub struct NewDraft {
-    name: String,
-    parameters: Parameters,
-    depends: Vec<Query>,
-    scope: Scope,
-    bindings: Bindings,
-    ranks: Option<u32>,
-    tags: BTreeMap<String, String>,
-}
-
-impl NewDraft {
-    /// A packet called `name`.
-    pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..Self::default() }
-    }
-
-    /// Sets a parameter.
-    #[must_use]
-    pub fn parameter(mut self, key: impl Into<String>, value: impl Into<Value>) -> Self {
-        self.parameters.insert(key.into(), value.into());
-        self
-    }
-
-    /// Depends on the one packet that `query` finds now. In it, `this:` reads the new parameters.
-    #[must_use]
-    pub fn depends_on(mut self, query: Query) -> Self {
-        self.depends.push(query);
-        self
-    }
-
-    /// Where dependencies are looked for. The default is among the present packets.
-    #[must_use]
-    pub fn scope(mut self, scope: Scope) -> Self {
-        self.scope = scope;
-        self
-    }
-
-    /// Further values for the dependencies' queries.
-    #[must_use]
-    pub fn bindings(mut self, bindings: Bindings) -> Self {
-        self.bindings = bindings;
-        self
-    }
-
-    /// How many ranks must take part. Without this, all up to the highest that does.
-    #[must_use]
-    pub fn ranks(mut self, count: u32) -> Self {
-        self.ranks = Some(count);
-        self
-    }
-
-    /// Sets a free tag on the whole draft.
-    #[must_use]
-    pub fn tag(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
-        self.tags.insert(key.into(), value.into());
-        self
-    }
-}
-
-/// What one rank adds.
-#[derive(Debug, Clone, Default)]
-pub struct Contribution {
-    rank: u32,
-    folder: PathBuf,
-    paths: Vec<PathBuf>,
-    expected: Option<u64>,
-    tags: BTreeMap<String, String>,
-}
-
-impl Contribution {
-    /// Nothing yet, from this rank. Ranks count from 0.
-    pub fn rank(rank: u32) -> Self {
-        Self { rank, folder: ".".into(), ..Self::default() }
-    }
-
-    /// The folder that paths start from. The default is the current one.
-    #[must_use]
-    pub fn folder(mut self, folder: impl Into<PathBuf>) -> Self {
-        self.folder = folder.into();
-        self
-    }
-
-    /// Adds a file, or all in a folder, under this relative path.
-    #[must_use]
-    pub fn path(mut self, path: impl Into<PathBuf>) -> Self {
-        self.paths.push(path.into());
-        self
-    }
-
-    /// How many files the rank should have in all, which may be none.
-    #[must_use]
-    pub fn expect(mut self, files: u64) -> Self {
-        self.expected = Some(files);
-        self
-    }
-
-    /// Sets a free tag on the rank.
-    #[must_use]
-    pub fn tag(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
-        self.tags.insert(key.into(), value.into());
-        self
-    }
-}
-
-impl Local {
-    /// Opens a draft, whose id will be its packet's.
-    pub(crate) fn start_draft(&self, new: &NewDraft) -> Result<Draft> {
-        if let Some(count) = new.ranks.filter(|count| !(1..=MAX_RANKS).contains(count)) {
-            return Err(FormatError::invalid(
-                "number of ranks",
-                &count.to_string(),
-                format!("use 1 to {MAX_RANKS}"),
-            )
-            .into());
+impl Draft {
+    pub(crate) fn start(local: &Local, new: &NewDraft) -> Result<Self> {
+        if let Some(count) = new.ranks
+            && !(1..=MAX_RANKS).contains(&count)
+        {
+            let reason = format!("use 1 to {MAX_RANKS}");
+            return Err(FormatError::invalid("number of ranks", &count.to_string(), reason).into());
         }
         let mut packet = NewPacket::start(&new.name)?;
         packet.parameters.clone_from(&new.parameters);
-        self.find_dependencies(&mut packet, &new.depends, &new.scope, &new.bindings)?;
-        let work = self.journal.begin("draft start")?;
-        work.pin(packet.dependencies())?;
+        packet.find_dependencies(local, &new.depends, &new.scope, &new.bindings)?;
+        let operation = local.journal.begin("draft start")?;
+        operation.pin(packet.dependencies())?;
         let NewPacket { id, name, parameters, depends, .. } = packet;
         let header = Header {
             format: ledger::FORMAT,
@@ -182,33 +73,27 @@ impl Local {
             tags: new.tags.clone(),
         };
 
-        let draft = Draft { repository: self.clone(), id };
-        let folder = work.temp_path();
-        work.write_json(&folder.join(ledger::HEADER), &header)?;
-        work.flush()?;
-        work.rename(&folder, &draft.folder())?;
-        work.flush()?;
+        let draft = Self { local: local.clone(), id };
+        let folder = operation.temp_path();
+        operation.write_json(&folder.join(ledger::HEADER), &header)?;
+        operation.flush()?;
+        operation.rename(&folder, &draft.folder())?;
+        operation.flush()?;
         Ok(draft)
     }
 
-    /// A draft that is open, or that has been committed.
-    pub(crate) fn draft(&self, id: PacketId) -> Result<Draft> {
-        let draft = Draft { repository: self.clone(), id };
-        if draft.folder().exists() || self.records.is_present(id) {
-            Ok(draft)
-        } else {
-            Err(Error::UnknownDraft(id))
+    pub(crate) fn open(local: &Local, id: PacketId) -> Result<Self> {
+        let draft = Self { local: local.clone(), id };
+        if !draft.folder().exists() && !local.records.is_present(id) {
+            return Err(Error::UnknownDraft(id));
         }
+        Ok(draft)
     }
 
-    /// The open drafts, oldest first.
-    pub(crate) fn drafts(&self) -> Result<Vec<Draft>> {
-        let ids = disk::names_in(&self.area(Area::Drafts))?;
-        Ok(ids.into_iter().map(|id| Draft { repository: self.clone(), id }).collect())
+    pub(crate) fn all(local: &Local) -> Result<Vec<Self>> {
+        Ok(open_ids(local)?.into_iter().map(|id| Self { local: local.clone(), id }).collect())
     }
-}
 
-impl Draft {
     /// Its id.
     pub fn id(&self) -> PacketId {
         self.id
@@ -219,8 +104,8 @@ impl Draft {
     pub fn add(&self, contribution: &Contribution) -> Result<Amount> {
         let Contribution { rank, folder, paths, expected, tags } = contribution;
         self.check_rank(*rank)?;
-        let tree = walk::read_within(folder, paths, self.repository.layout.archive())?;
-        let staging = Staging::begin(&self.repository, "draft add")?;
+        let tree = walk::read_within(folder, paths, self.local.store.archive())?;
+        let staging = Staging::begin(&self.local, "draft add")?;
         let files = stage_tree(&tree, self.header()?.name.as_str(), &staging)?;
         staging.keep()?;
 
@@ -237,10 +122,10 @@ impl Draft {
         };
         self.append(&staging.operation, *rank, &note)?;
         // A collection that scanned just before the note was written may have taken the content.
-        let bins = self.repository.trash.bins()?;
-        hashes.iter().try_for_each(|hash| {
-            self.repository.store.reclaim_content(&staging.operation, &bins, hash).map(drop)
-        })?;
+        let bins = self.local.trash.bins()?;
+        for hash in &hashes {
+            self.local.store.reclaim_content(&staging.operation, &bins, hash)?;
+        }
         staging.operation.flush()?;
         Ok(amount)
     }
@@ -253,11 +138,17 @@ impl Draft {
         if let Some(absent) = paths.iter().find(|path| !ranks.values().any(|rank| rank.has(path))) {
             return Err(Error::NotInDraft(self.id, format!("file {absent:?}")));
         }
-        let work = self.repository.journal.begin("draft remove")?;
-        let mut holders = ranks.iter().filter(|(_, rank)| paths.iter().any(|path| rank.has(path)));
-        holders.try_for_each(|(number, _)| {
-            self.append(&work, *number, &Note { removed: paths.to_vec(), ..Note::default() })
-        })
+        let operation = self.local.journal.begin("draft remove")?;
+        for (number, ledger) in &ranks {
+            if paths.iter().any(|path| ledger.has(path)) {
+                self.append(
+                    &operation,
+                    *number,
+                    &Note { removed: paths.to_vec(), ..Note::default() },
+                )?;
+            }
+        }
+        Ok(())
     }
 
     /// Takes back everything that a rank has said, so that it is absent again.
@@ -266,11 +157,11 @@ impl Draft {
         if !self.rank_folder(rank).exists() {
             return Err(Error::NotInDraft(self.id, format!("rank {rank}")));
         }
-        let work = self.repository.journal.begin("draft remove")?;
-        let _lock = self.lock(Lock::share)?;
+        let operation = self.local.journal.begin("draft remove")?;
+        let _lock = self.local.locks.share(&self.lock_name())?;
         self.header()?;
-        work.remove(&self.rank_folder(rank))?;
-        Ok(work.flush()?)
+        operation.remove(&self.rank_folder(rank))?;
+        Ok(operation.flush()?)
     }
 
     /// The content and the packets that the draft needs. One that has just ended needs none.
@@ -291,7 +182,7 @@ impl Draft {
         let file = batch.temp_path();
         batch.write_json(&file, note)?;
         batch.flush()?;
-        let _lock = self.lock(Lock::share)?;
+        let _lock = self.local.locks.share(&self.lock_name())?;
         self.header()?;
         let folder = self.rank_folder(rank);
         // A rank may run again on a machine whose clock is behind.
@@ -314,13 +205,14 @@ impl Draft {
         }
     }
 
-    /// Drafts share a few locks, so that none has to be deleted while someone waits for it.
-    fn lock(&self, take: fn(&Path) -> std::io::Result<Lock>) -> Result<Lock> {
-        Ok(take(&self.repository.layout.lock(&format!("draft-{}", &self.id.to_string()[22..])))?)
+    /// Drafts share a few locks, so that no lock has to be deleted while someone waits for it.
+    fn lock_name(&self) -> String {
+        let id = self.id.to_string();
+        format!("draft-{}", &id[id.len() - 2..])
     }
 
     fn folder(&self) -> PathBuf {
-        self.repository.layout.marker(Area::Drafts, self.id)
+        self.local.layout.marker(Area::Drafts, self.id)
     }
 
     fn rank_folder(&self, rank: u32) -> PathBuf {

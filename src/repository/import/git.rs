@@ -4,9 +4,19 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use crate::format::Git;
+use crate::options::OpenOptions;
+use crate::report::Warning;
+
+/// The state to record for `path`. If git cannot tell it, there is a warning and no state.
+pub(crate) fn git_state(path: &Path, options: &OpenOptions) -> Option<Git> {
+    read_state(path).unwrap_or_else(|reason| {
+        options.warn(&Warning::NoGitState(reason));
+        None
+    })
+}
 
 /// The state of the work tree that holds `path`, or `None` outside one or before its first commit.
-pub(super) fn state(path: &Path) -> Result<Option<Git>, String> {
+fn read_state(path: &Path) -> Result<Option<Git>, String> {
     let path = dunce::canonicalize(path).map_err(|error| error.to_string())?;
     let Some(work_tree) = path.ancestors().find(|folder| folder.join(".git").exists()) else {
         return Ok(None);

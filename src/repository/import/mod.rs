@@ -5,17 +5,17 @@ mod git;
 mod stage;
 pub(super) mod walk;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use custom::Custom;
+pub(crate) use git::git_state;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
 use walk::Tree;
 
-use crate::error::{Error, Result};
-use crate::format::{Git, PacketFile, PacketId, PacketPath, Parameters, Value};
+use crate::error::Result;
+use crate::format::{PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
-use crate::report::Warning;
 use crate::repository::{Local, NewPacket, Scope, Staging};
 
 /// What to make a packet of.
@@ -120,42 +120,17 @@ pub struct ImportPlan {
     pub depends: Vec<PacketId>,
 }
 
-impl Local {
-    /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
-    pub(crate) fn import(&self, import: &Import) -> Result<PacketId> {
-        let (mut packet, tree) = self.start_import(import)?;
-        packet.git = self.git_state(&import.path);
-        self.commit_tree(packet, tree, |_| {})
-    }
-
-    pub(crate) fn git_state(&self, path: &Path) -> Option<Git> {
-        git::state(path).unwrap_or_else(|reason| {
-            self.options.warn(&Warning::NoGitState(reason));
-            None
-        })
-    }
-
-    /// `review` sees the packet's files once they have been read.
-    pub(super) fn commit_tree(
-        &self,
-        mut packet: NewPacket,
-        tree: Tree,
-        review: impl FnOnce(&[PacketFile]),
-    ) -> Result<PacketId> {
-        let staging = Staging::begin(self, "import")?;
-        staging.operation.pin(packet.dependencies())?;
-        for (file, executable) in stage_tree(&tree, packet.name.as_str(), &staging)? {
-            packet.extras.executable.extend(executable.then(|| file.path.clone()));
-            packet.files.push(file);
-        }
-        review(&packet.files);
-        packet.extras.empty_folders = tree.empty_folders;
+impl Import {
+    pub(crate) fn run(&self, local: &Local) -> Result<PacketId> {
+        let (mut packet, tree) = self.start(local)?;
+        packet.git = git_state(&self.path, &local.options);
+        let staging = Staging::begin(local, "import")?;
+        packet.add_tree(&staging, tree)?;
         packet.commit(&staging)
     }
 
-    /// Makes every check that [`Repository::import`](crate::Repository::import) does before it reads content, and writes nothing.
-    pub(crate) fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
-        let (packet, tree) = self.start_import(import)?;
+    pub(crate) fn plan(&self, local: &Local) -> Result<ImportPlan> {
+        let (packet, tree) = self.start(local)?;
         Ok(ImportPlan {
             bytes: tree.amount().bytes,
             files: tree.files.into_iter().map(|file| file.path).collect(),
@@ -163,33 +138,11 @@ impl Local {
         })
     }
 
-    fn start_import(&self, import: &Import) -> Result<(NewPacket, Tree)> {
-        let mut packet = NewPacket::start(&import.name)?;
-        packet.parameters.clone_from(&import.parameters);
-        packet.custom = custom::read_all(&import.custom)?;
-        self.find_dependencies(&mut packet, &import.depends, &import.scope, &import.bindings)?;
-        Ok((packet, walk::read(&import.path, &import.exclude, self.layout.archive())?))
-    }
-
-    pub(super) fn find_dependencies(
-        &self,
-        packet: &mut NewPacket,
-        queries: &[Query],
-        scope: &Scope,
-        bindings: &Bindings,
-    ) -> Result<()> {
-        if queries.is_empty() {
-            return Ok(());
-        }
-        let catalog = self.catalog()?;
-        let bindings = bindings.clone().with_this(&packet.parameters);
-        for query in queries {
-            let id = catalog.find(query, scope, &bindings)?;
-            if self.settings().require_complete_tree && !catalog.is_present(id) {
-                return Err(Error::NotPresent(id));
-            }
-            packet.depend_on(id, query.for_the_record(&bindings)?);
-        }
-        Ok(())
+    fn start(&self, local: &Local) -> Result<(NewPacket, Tree)> {
+        let mut packet = NewPacket::start(&self.name)?;
+        packet.parameters.clone_from(&self.parameters);
+        packet.custom = custom::read_all(&self.custom)?;
+        packet.find_dependencies(local, &self.depends, &self.scope, &self.bindings)?;
+        Ok((packet, walk::read(&self.path, &self.exclude, local.store.archive())?))
     }
 }

@@ -23,7 +23,7 @@ pub(in crate::repository) fn stage_tree(
     name: &str,
     staging: &Staging,
 ) -> Result<Vec<(PacketFile, bool)>> {
-    let guesses = staging.local.guess_hashes(tree, name);
+    let guesses = guess_hashes(&staging.local, tree, name);
     let progress = staging.local.options.progress("importing", tree.amount());
     // A thread takes small files in runs, but must not sit on several large ones.
     let run = if tree.amount().bytes / SMALL > tree.files.len() as u64 { 1 } else { 256 };
@@ -66,42 +66,39 @@ fn stage(
     Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
 }
 
-impl Local {
-    /// For each large file, the hash that it had in an earlier packet with that path and size. This
-    /// only decides what is tried first, so the search is given up once it would cost more than it
-    /// could save.
-    fn guess_hashes(&self, tree: &Tree, name: &str) -> HashMap<PacketPath, Hash> {
-        let large = tree.files.iter().filter(|file| file.size > SMALL);
-        let mut wanted: HashSet<_> =
-            large.clone().map(|file| (file.path.clone(), file.size)).collect();
-        let mut budget = large.map(|file| file.size).sum::<u64>() / 16;
-        let listing_cost =
-            self.layout.metadata_folder().metadata().map_or(0, |folder| folder.len());
-        let mut guesses = HashMap::new();
-        // An archive needs its own copy in any case.
-        let is_worth_it = self.settings().path_archive.is_none() && budget >= listing_cost.max(1);
-        let Some(catalog) = is_worth_it.then(|| self.catalog().ok()).flatten() else {
-            return guesses;
-        };
+/// For each large file, the hash that it had in an earlier packet with that path and size. A guess
+/// only decides what is tried first, so the search is given up once it would cost more than it could
+/// save.
+fn guess_hashes(local: &Local, tree: &Tree, name: &str) -> HashMap<PacketPath, Hash> {
+    let large = tree.files.iter().filter(|file| file.size > SMALL);
+    let mut wanted: HashSet<_> = large.clone().map(|file| (file.path.clone(), file.size)).collect();
+    // This many bytes of metadata may be read.
+    let mut budget = large.map(|file| file.size).sum::<u64>() / 16;
+    let listing_cost = local.layout.metadata_folder().metadata().map_or(0, |folder| folder.len());
+    let mut guesses = HashMap::new();
+    // An archive needs its own copy in any case.
+    if local.store.archive().is_some() || budget < listing_cost.max(1) {
+        return guesses;
+    }
+    let Ok(catalog) = local.catalog() else { return guesses };
 
-        let mut earlier = catalog.packets(&Scope::present()).unwrap_or_default();
-        earlier.sort_by_key(|packet| packet.name == *name);
-        for (packet, length) in
-            earlier.iter().rev().filter_map(|packet| self.records.unchecked_packet(packet.id).ok())
-        {
-            let is_usable = |file: &PacketFile| {
-                file.size > SMALL && file.hash.algorithm() == self.settings().hash_algorithm
-            };
-            let matches = packet
-                .files
-                .into_iter()
-                .filter(|file| is_usable(file) && wanted.remove(&(file.path.clone(), file.size)));
-            guesses.extend(matches.map(|file| (file.path, file.hash)));
-            budget = budget.saturating_sub(length as u64);
-            if wanted.is_empty() || budget == 0 {
-                break;
+    // The newest packets of the same name are read first.
+    let mut earlier = catalog.packets(&Scope::present()).unwrap_or_default();
+    earlier.sort_by_key(|packet| packet.name == *name);
+    for summary in earlier.iter().rev() {
+        let Ok((packet, length)) = local.records.unchecked_packet(summary.id) else { continue };
+        for file in packet.files {
+            if file.size > SMALL
+                && file.hash.algorithm() == local.settings().hash_algorithm
+                && wanted.remove(&(file.path.clone(), file.size))
+            {
+                guesses.insert(file.path, file.hash);
             }
         }
-        guesses
+        budget = budget.saturating_sub(length as u64);
+        if wanted.is_empty() || budget == 0 {
+            break;
+        }
     }
+    guesses
 }

@@ -21,7 +21,7 @@ use crate::location::{Address, Bucket, FolderLocation, Layout, Location, Tree, e
 use crate::options::OpenOptions;
 use crate::packagemap;
 use crate::report::Warning;
-use crate::repository::{Local, Scope, Staging};
+use crate::repository::{self, Local, Scope, Staging};
 use crate::server::backend::{Backend, Held, read_small, up_to};
 use crate::transfer::{Pull, Remote};
 
@@ -50,7 +50,7 @@ impl BucketBackend {
         }
         let root =
             cache.join(&Hash::of(HashAlgorithm::Sha256, bucket.address().as_bytes()).hex()[..16]);
-        let cache = options.init_local(root, Settings::default())?;
+        let cache = repository::init(&root, Settings::default(), options)?;
         match cache.add_location(LOCATION, &Address::S3(address.clone())) {
             Err(Error::LocationExists(_)) => {}
             added => added?,

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{
-    Local, Staging, Store, check_all_are_held, copy_checked, is_intact, is_real_copy,
+    Draft, Local, Staging, Store, check_all_are_held, copy_checked, is_intact, is_real_copy,
 };
 use crate::upkeep::needs::Needs;
 
@@ -77,7 +77,7 @@ impl<'a> Filler<'a> {
         self.fill_spared()?;
         // A draft's files are kept by hash, which is another place with a store than without.
         let mut copies = Vec::new();
-        for draft in self.source.drafts()? {
+        for draft in Draft::all(self.source)? {
             for hash in draft.needs()?.0 {
                 let (from, to) =
                     (self.source.layout.by_hash(&hash), self.target.layout.by_hash(&hash));

@@ -18,7 +18,7 @@ use crate::disk::{self};
 use crate::error::{Error, Result};
 use crate::format::{Amount, Limit, PacketId, Settings};
 use crate::query::Query;
-use crate::repository::{Item, Local, Operation, Scope, checked_settings, own_file};
+use crate::repository::{Item, Local, Operation, Scope, Status, checked_settings, own_file};
 use crate::transfer::Pull;
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -96,7 +96,8 @@ impl Local {
 
     /// What [`Repository::convert`](crate::Repository::convert) would do with the packets that are present now. Nothing is stored.
     pub(crate) fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
-        let (from, to, held) = (self.settings(), &self.checked_change(settings)?, self.status()?);
+        let (from, to, held) =
+            (self.settings(), &self.checked_change(settings)?, Status::read(self)?);
         let only_in = |one: &Settings, other: &Settings| {
             let store = (one.use_file_store && !other.use_file_store).then_some(held.unique);
             let has_own_archive =
