@@ -184,9 +184,20 @@ impl CheckoutPlan<'_> {
         Ok(amount)
     }
 
+    /// A file may have appeared in the destination since room was found. Unless it is to be replaced,
+    /// it stays, and the files that were moved before it are taken out again.
     fn move_into_place(&self, batch: &Batch, tree: &Path) -> Result<()> {
-        for file in &self.files {
-            batch.rename(&file.path.under(tree), &file.path.under(&self.checkout.destination))?;
+        let Checkout { destination, force, .. } = self.checkout;
+        for (done, file) in self.files.iter().enumerate() {
+            let (from, to) = (file.path.under(tree), file.path.under(destination));
+            if *force {
+                batch.rename(&from, &to)?;
+            } else if !batch.rename_new(&from, &to)? {
+                for moved in &self.files[..done] {
+                    batch.remove(&moved.path.under(destination))?;
+                }
+                return Err(Error::WouldOverwrite(to));
+            }
         }
         Ok(())
     }

@@ -4,6 +4,7 @@
 
 mod bad_locations;
 mod bundle;
+mod checkout;
 mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
