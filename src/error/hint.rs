@@ -27,6 +27,9 @@ impl Error {
                 "`packhorse verify --repair` mends what it can".to_owned()
             }
             Self::UnknownDraft(_) => "`packhorse draft list` shows them all".to_owned(),
+Self::UnreadableDraft(id, _) => {
+                format!("if the file cannot be put right, give the draft up with `packhorse draft abort {id}`")
+            }
             Self::DraftNotReady(status) => {
                 format!("`packhorse draft status {}` shows every rank", status.id)
             }

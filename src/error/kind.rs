@@ -50,7 +50,7 @@ impl Error {
     /// What sort of failure this is.
     pub fn kind(&self) -> ErrorKind {
         match self {
-            Self::File { cause, .. } => cause.kind(),
+            Self::File { cause, .. } | Self::UnreadableDraft(_, cause) => cause.kind(),
             Self::Io(error) => kind_of_io(error),
             Self::Format(error) | Self::Metadata(error) => kind_of_format(error),
             Self::Remote { status: Some(401 | 403), .. } => ErrorKind::PermissionDenied,

@@ -138,10 +138,13 @@ pub enum Error {
     /// There is no open draft with this id.
     #[error("there is no open draft {0}")]
     UnknownDraft(PacketId),
+    /// One of the files in which a draft is noted is damaged, missing or unreadable.
+    #[error("draft {0} cannot be read: {1}")]
+    UnreadableDraft(PacketId, Box<Error>),
     /// The draft has become a packet, which never changes.
     #[error("{0} is already a packet, and no longer a draft")]
     DraftCommitted(PacketId),
-    /// A rank is absent, short or over, or two ranks disagree on a file.
+    /// A rank is absent, short or over, two ranks disagree on a file, or a dependency is missing.
     #[error("draft {} is not ready: {}", .0.id, .0.obstacles())]
     DraftNotReady(Box<DraftStatus>),
     /// The draft lacks what is described.

@@ -21,12 +21,14 @@ pub struct DraftStatus {
     pub started: Timestamp,
     /// Its free tags.
     pub tags: BTreeMap<String, String>,
-    /// Whether every rank is complete, and no path is in conflict.
+    /// Whether every rank is complete, no path is in conflict, and no dependency is missing.
     pub ready: bool,
     /// Every rank, from 0.
     pub ranks: Vec<RankStatus>,
     /// The paths that ranks give different content, or that are both file and folder, with those ranks.
     pub conflicts: BTreeMap<PacketPath, BTreeSet<u32>>,
+    /// Its dependencies that were purged, or that a complete tree needs and that are not present.
+    pub missing_dependencies: Vec<PacketId>,
 }
 
 /// How far one rank has come.
@@ -72,23 +74,26 @@ impl DraftStatus {
     /// What keeps the draft from being committed, in a few words.
     pub(crate) fn obstacles(&self) -> String {
         const SHOWN: usize = 5;
-        let ranks = self.ranks.iter().filter(|rank| rank.state != RankState::Complete).map(
-            |rank| match rank.expected {
-                Some(expected) => format!(
-                    "rank {} is {}, with {} of {expected} files",
-                    rank.rank, rank.state, rank.files
-                ),
-                None => format!("rank {} is {}", rank.rank, rank.state),
-            },
-        );
-        let conflicts = self.conflicts.iter().map(|(path, ranks)| {
-            format!("{path:?} differs between ranks {:?}", Vec::from_iter(ranks))
-        });
-        let mut all = ranks.chain(conflicts);
-        let mut shown: Vec<_> = all.by_ref().take(SHOWN).collect();
-        shown.extend(
-            Some(all.count()).filter(|more| *more > 0).map(|more| format!("and {more} more")),
-        );
-        shown.join("; ")
+        let mut all = Vec::new();
+        for id in &self.missing_dependencies {
+            all.push(format!("its dependency {id} was purged or removed"));
+        }
+        for RankStatus { rank, state, expected, files, .. } in &self.ranks {
+            match (state, expected) {
+                (RankState::Complete, _) => {}
+                (_, Some(expected)) => {
+                    all.push(format!("rank {rank} is {state}, with {files} of {expected} files"));
+                }
+                (_, None) => all.push(format!("rank {rank} is {state}")),
+            }
+        }
+        for (path, ranks) in &self.conflicts {
+            all.push(format!("{path:?} differs between ranks {:?}", Vec::from_iter(ranks)));
+        }
+        if all.len() > SHOWN {
+            let more = all.split_off(SHOWN).len();
+            all.push(format!("and {more} more"));
+        }
+        all.join("; ")
     }
 }

@@ -38,9 +38,7 @@ impl Needs {
     ) -> Result<()> {
         // A draft becomes a packet before it goes, so in this order it cannot be missed as both.
         for draft in Draft::all(repository)? {
-            let needs = draft
-                .needs()
-                .map_err(|error| Error::CannotCollect(format!("draft {}: {error}", draft.id())))?;
+            let needs = draft.needs()?;
             self.content.extend(needs.0);
         }
         for location in &repository.config.read()?.locations {

@@ -124,3 +124,44 @@ fn content_that_was_damaged_after_it_was_added_is_not_committed() {
     sandbox.ok(&format!("draft add {id} state"));
     sandbox.ok(&format!("draft commit {id}"));
 }
+
+#[test]
+fn a_draft_is_not_ready_while_it_lacks_a_dependency_that_it_must_have() {
+    for (flags, removal) in [("", "--purge"), ("--require-complete-tree", "")] {
+        let sandbox = Sandbox::with_lab(flags);
+        let input = sandbox.import("input", "in");
+        let id = sandbox.ok("draft start result --depends input");
+        sandbox.ok(&format!("draft add {id} -C incoming data.txt"));
+        sandbox.ok(&format!("draft status {id}"));
+
+        sandbox.ok(&format!("remove input --force {removal}"));
+        let status = sandbox.run(&format!("draft status {id} --json")).exits(3).json();
+        assert_eq!(
+            (&status["ready"], &status["missing_dependencies"]),
+            (&json!(false), &json!([input]))
+        );
+        assert!(sandbox.run(&format!("draft status {id}")).stdout.contains(&input));
+        sandbox.run(&format!("draft commit {id}")).exits(3).says(&input);
+    }
+}
+
+#[test]
+fn a_damaged_draft_stops_gc_and_the_hint_is_the_way_out() {
+    for damage in [Some("{"), Some(""), None] {
+        let sandbox = Sandbox::with_lab("");
+        let id = sandbox.ok("draft start result");
+        sandbox.write("state", "precious");
+        sandbox.ok(&format!("draft add {id} state"));
+        let header = format!("lab/.outpack/packhorse/drafts/{id}/draft.json");
+        match damage {
+            Some(text) => sandbox.write(header, text),
+            None => std::fs::remove_file(sandbox.path(&header)).unwrap(),
+        }
+
+        let refusal = sandbox.fails("gc --grace 0s", &format!("packhorse draft abort {id}"));
+        assert!(!refusal.stderr.contains("verify") && sandbox.stored("lab", "precious").exists());
+        sandbox.ok(&format!("draft abort {id} --dry-run"));
+        sandbox.ok(&format!("draft abort {id}"));
+        assert_eq!(sandbox.json("gc --grace 0s")["freed"]["files"], 1);
+    }
+}

@@ -73,9 +73,10 @@ impl Command {
                     context.report(&json!({"id": id}), |out| out.line(id))
                 }
             },
-            Self::Abort { id, dry_run: true } => {
-                Ok(repository.draft(id)?.status().map(|_| Exit::Done)?)
-            }
+            Self::Abort { id, dry_run: true } => match repository.draft(id)?.status() {
+                Ok(_) | Err(Error::UnreadableDraft(..)) => Ok(Exit::Done),
+                Err(error) => Err(error.into()),
+            },
             Self::Abort { id, dry_run: false } => {
                 repository.draft(id)?.abort()?;
                 context
@@ -251,6 +252,9 @@ fn print_status(out: &Output, status: &DraftStatus) {
         ["RANK", "STATE", "EXPECTED", "FILES", "SIZE", "TAGS"],
         status.ranks.iter().map(as_row),
     );
+    for id in &status.missing_dependencies {
+        out.line(format_args!("missing: its dependency {id} was purged or removed"));
+    }
     out.lines(status.conflicts.iter().map(|(path, ranks)| {
         format!("conflict: ranks {} disagree on {path}", text::join(ranks, " and "))
     }));

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::disk::Batch;
 use crate::error::{Error, Result};
-use crate::format::{DraftStatus, PacketId, PacketPath, Rank};
+use crate::format::{PacketId, PacketPath, Rank};
 use crate::repository::draft::ledger::{Header, Ledger, NotedFile};
 use crate::repository::{Draft, NewPacket, Staging};
 
@@ -41,7 +41,7 @@ impl Draft {
 
     fn make_packet(&self, header: Header) -> Result<()> {
         let ledgers = self.ranks()?;
-        let status = DraftStatus::of(self.id, &header, &ledgers);
+        let status = self.status_from(&header, &ledgers);
         if !status.ready {
             return Err(Error::DraftNotReady(Box::new(status)));
         }

@@ -3,8 +3,10 @@
 //! This form is frozen, since a draft may stay open across an upgrade.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use rayon::prelude::*;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::disk::{self};
@@ -77,36 +79,48 @@ impl Draft {
     /// Fails unless the draft is still open.
     pub(super) fn header(&self) -> Result<Header> {
         let path = self.folder().join(HEADER);
-        let header: Option<Header> = own_file::read_json(&path, Limit::METADATA)?;
-        match header {
-            _ if self.local.records.any_record(self.id)?.is_some() => {
-                Err(Error::DraftCommitted(self.id))
-            }
-            None => Err(Error::UnknownDraft(self.id)),
-            Some(header) if header.format == FORMAT => Ok(header),
-            Some(_) => Err(Error::Unreadable {
-                path,
-                cause: FormatError::Json("it needs a newer packhorse".to_owned()),
-            }),
+        let header = self.read_json::<Header>(&path);
+        // A commit writes the record before it removes the header, so in this order one is seen.
+        if self.local.records.any_record(self.id)?.is_some() {
+            return Err(Error::DraftCommitted(self.id));
         }
+        let problem = match header? {
+            Some(header) if header.format == FORMAT => return Ok(header),
+            Some(_) => "it needs a newer packhorse",
+            None if self.folder().exists() => "it is missing",
+            None => return Err(Error::UnknownDraft(self.id)),
+        };
+        let cause = own_file::damaged(&path, FormatError::Json(problem.to_owned()));
+        Err(Error::UnreadableDraft(self.id, Box::new(cause)))
     }
 
     /// The ranks that have said anything.
     pub(super) fn ranks(&self) -> Result<BTreeMap<u32, Ledger>> {
-        let read_rank = |rank: u32| {
-            let folder = self.rank_folder(rank);
-            let mut ledger = None::<Ledger>;
-            for name in disk::names_in::<PacketId>(&folder)? {
-                if let Some(note) =
-                    own_file::read_json(&folder.join(name.to_string()), Limit::METADATA)?
-                {
-                    ledger.get_or_insert_default().apply(note);
-                }
+        let read = |rank: u32| Ok((rank, self.ledger_of(rank)?));
+        let all: Vec<_> = self.rank_numbers()?.into_par_iter().map(read).collect::<Result<_>>()?;
+        Ok(all.into_iter().filter_map(|(rank, ledger)| Some((rank, ledger?))).collect())
+    }
+
+    /// The ranks that have a folder.
+    pub(super) fn rank_numbers(&self) -> Result<Vec<u32>> {
+        let mut numbers = disk::names_in(&self.folder())?;
+        numbers.retain(|rank| *rank < super::MAX_RANKS);
+        Ok(numbers)
+    }
+
+    fn ledger_of(&self, rank: u32) -> Result<Option<Ledger>> {
+        let folder = self.rank_folder(rank);
+        let mut ledger = None::<Ledger>;
+        for name in disk::names_in::<PacketId>(&folder)? {
+            if let Some(note) = self.read_json(&folder.join(name.to_string()))? {
+                ledger.get_or_insert_default().apply(note);
             }
-            Ok(ledger.map(|ledger| (rank, ledger)))
-        };
-        let numbers =
-            disk::names_in(&self.folder())?.into_par_iter().filter(|rank| *rank < super::MAX_RANKS);
-        numbers.map(read_rank).filter_map(Result::transpose).collect()
+        }
+        Ok(ledger)
+    }
+
+    fn read_json<T: DeserializeOwned>(&self, path: &Path) -> Result<Option<T>> {
+        own_file::read_json(path, Limit::METADATA)
+            .map_err(|cause| Error::UnreadableDraft(self.id, Box::new(cause)))
     }
 }

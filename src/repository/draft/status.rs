@@ -3,19 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::error::Result;
-use crate::format::{DraftStatus, PacketId, PacketPath, RankState, RankStatus};
+use crate::format::{DraftStatus, PacketPath, RankState, RankStatus};
 use crate::repository::Draft;
 use crate::repository::draft::ledger::{Header, Ledger};
 
 impl Draft {
     /// Reads what every rank has said so far.
     pub fn status(&self) -> Result<DraftStatus> {
-        Ok(DraftStatus::of(self.id, &self.header()?, &self.ranks()?))
+        Ok(self.status_from(&self.header()?, &self.ranks()?))
     }
-}
 
-impl DraftStatus {
-    pub(super) fn of(id: PacketId, header: &Header, ledgers: &BTreeMap<u32, Ledger>) -> Self {
+    pub(super) fn status_from(
+        &self,
+        header: &Header,
+        ledgers: &BTreeMap<u32, Ledger>,
+    ) -> DraftStatus {
         let count = ledgers
             .keys()
             .next_back()
@@ -24,16 +26,27 @@ impl DraftStatus {
         let ranks: Vec<_> =
             (0..count).map(|rank| RankStatus::of(rank, ledgers.get(&rank))).collect();
         let conflicts = conflicts(ledgers);
-        Self {
-            id,
+
+        let records = &self.local.records;
+        let needs_complete_tree = self.local.settings().require_complete_tree;
+        let mut missing_dependencies =
+            Vec::from_iter(header.depends.iter().map(|used| used.packet));
+        missing_dependencies.retain(|id| {
+            records.is_purged(*id) || (needs_complete_tree && !records.is_present(*id))
+        });
+
+        DraftStatus {
+            id: self.id,
             name: header.name.clone(),
             parameters: header.parameters.clone(),
             started: header.started,
             tags: header.tags.clone(),
             ready: conflicts.is_empty()
+                && missing_dependencies.is_empty()
                 && ranks.iter().all(|rank| rank.state == RankState::Complete),
             ranks,
             conflicts,
+            missing_dependencies,
         }
     }
 }
