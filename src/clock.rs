@@ -1,11 +1,52 @@
-//! Reads the time of day, for the modules that may. The pure ones above are given it instead.
+//! Reads the time. The modules above this one are pure, and are given the time instead.
 
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use chrono::Utc;
 use parking_lot::Mutex;
 
 use crate::format::{Hash, PacketId, Record, Timestamp};
+
+/// Measures and spends time for a policy that waits, so that a test can run it without waiting.
+pub(crate) trait Clock: Send + Sync {
+    fn now(&self) -> Instant;
+
+    fn sleep(&self, length: Duration);
+}
+
+pub(crate) struct SystemClock;
+
+impl Clock for SystemClock {
+    fn now(&self) -> Instant {
+        Instant::now()
+    }
+
+    fn sleep(&self, length: Duration) {
+        std::thread::sleep(length);
+    }
+}
+
+/// A clock that moves only when it is slept on.
+#[cfg(test)]
+pub(crate) struct ManualClock(Mutex<Instant>);
+
+#[cfg(test)]
+impl ManualClock {
+    pub(crate) fn new() -> std::sync::Arc<Self> {
+        std::sync::Arc::new(Self(Mutex::new(Instant::now())))
+    }
+}
+
+#[cfg(test)]
+impl Clock for ManualClock {
+    fn now(&self) -> Instant {
+        *self.0.lock()
+    }
+
+    fn sleep(&self, length: Duration) {
+        *self.0.lock() += length;
+    }
+}
 
 pub(crate) fn now() -> Timestamp {
     let since_1970 = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();

@@ -17,14 +17,11 @@ use crate::clock;
 use crate::disk::{self, Access, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, Timestamp};
-use crate::location::s3::Objects;
-use crate::location::{Bucket, FolderLocation, Tree};
+use crate::location::{Bucket, BucketLocation, Connector, Tree};
 use crate::options::OpenOptions;
-use crate::repository::{Area, Local};
+use crate::repository::{Area, Local, RemoteLayout};
 
-const FOLDER: &str = ".outpack/packhorse/tokens";
-
-/// This stays in that folder to say that there has been a token, since a bucket has no empty folders,
+/// This file stays among the tokens to say that there has been a token, since a bucket has no empty folders,
 /// and many tools that copy a repository leave them out.
 const GUARD: &str = "guarded";
 
@@ -63,12 +60,12 @@ impl fmt::Display for TokenScope {
 /// The tokens of a repository or of a bucket. A change has reached every running server by the
 /// time that it returns.
 #[derive(Clone)]
-pub struct Tokens(Keeper);
+pub struct Tokens(Storage);
 
 #[derive(Clone)]
-enum Keeper {
+enum Storage {
     Folder(Arc<Local>),
-    Bucket(Arc<FolderLocation<Objects>>, Arc<Mutex<Option<CachedTokens>>>),
+    Bucket(Arc<BucketLocation>, Arc<Mutex<Option<CachedTokens>>>),
 }
 
 /// The last attempt to read a bucket's tokens.
@@ -81,20 +78,18 @@ struct CachedTokens {
 /// By the names of their files. There is none where no token has ever been made.
 type Table = Option<Arc<HashMap<String, Token>>>;
 
-impl Local {
-    /// The tokens that servers of this repository take.
-    pub(crate) fn tokens(&self) -> Tokens {
-        Tokens(Keeper::Folder(Arc::new(self.clone())))
-    }
-}
-
 impl Tokens {
+    pub(crate) fn of(local: &Local) -> Self {
+        Self(Storage::Folder(Arc::new(local.clone())))
+    }
+
     /// The tokens that servers of a bucket take.
     pub fn in_bucket(bucket: &Bucket, options: &OpenOptions) -> Result<Self> {
-        Ok(Self(Keeper::Bucket(
-            Arc::new(FolderLocation::new(Objects::new(bucket, options)?, options)),
-            Arc::default(),
-        )))
+        Ok(Self::of_bucket(Arc::new(Connector::new(options).bucket(bucket)?)))
+    }
+
+    pub(crate) fn of_bucket(bucket: Arc<BucketLocation>) -> Self {
+        Self(Storage::Bucket(bucket, Arc::default()))
     }
 
     /// Makes a token, and returns its secret, which is kept nowhere. From then on, servers need a token.
@@ -116,19 +111,19 @@ impl Tokens {
             serde_json::to_vec(&Token { name: name.to_owned(), scope, created: clock::now() })
                 .map_err(FormatError::from)?;
         match &self.0 {
-            Keeper::Folder(repository) => {
-                let work = repository.journal.begin("token")?;
-                let file = work.write_temp(&bytes, Access::Writable)?;
+            Storage::Folder(local) => {
+                let operation = local.journal.begin("token")?;
+                let file = operation.write_temp(&bytes, Access::Writable)?;
                 let (guard, folder) =
-                    (work.write_temp(b"", Access::Writable)?, repository.area(Area::Tokens));
-                work.flush()?;
-                work.rename(&guard, &folder.join(GUARD))?;
-                work.rename(&file, &folder.join(key))?;
-                work.flush()?;
+                    (operation.write_temp(b"", Access::Writable)?, local.area(Area::Tokens));
+                operation.flush()?;
+                operation.rename(&guard, &folder.join(GUARD))?;
+                operation.rename(&file, &folder.join(key))?;
+                operation.flush()?;
             }
-            Keeper::Bucket(bucket, _) => {
-                bucket.write_new(&format!("{FOLDER}/{GUARD}"), b"")?;
-                bucket.write_new(&format!("{FOLDER}/{key}"), &bytes)?;
+            Storage::Bucket(bucket, _) => {
+                bucket.write_new(&bucket_path(GUARD), b"")?;
+                bucket.write_new(&bucket_path(&key), &bytes)?;
                 std::thread::sleep(STALENESS);
             }
         }
@@ -152,32 +147,37 @@ impl Tokens {
             return Err(Error::UnknownToken(name.to_owned()));
         }
         match &self.0 {
-            Keeper::Folder(repository) => {
-                let work = repository.journal.begin("token")?;
-                keys.iter()
-                    .try_for_each(|key| work.remove(&repository.area(Area::Tokens).join(key)))?;
-                Ok(work.flush()?)
+            Storage::Folder(local) => {
+                let operation = local.journal.begin("token")?;
+                for key in keys {
+                    operation.remove(&local.area(Area::Tokens).join(key))?;
+                }
+                Ok(operation.flush()?)
             }
-            Keeper::Bucket(bucket, _) => keys
-                .iter()
-                .try_for_each(|key| bucket.tree.remove(&format!("{FOLDER}/{key}")))
-                .map(|()| std::thread::sleep(STALENESS)),
+            Storage::Bucket(bucket, _) => {
+                for key in keys {
+                    bucket.tree.remove(&bucket_path(key))?;
+                }
+                // Every server on the bucket has noticed once its cached tokens have run out.
+                std::thread::sleep(STALENESS);
+                Ok(())
+            }
         }
     }
 
     /// Whether a token has ever been made.
     pub(crate) fn are_needed(&self) -> Result<bool> {
         match &self.0 {
-            Keeper::Folder(repository) => Ok(fs_err::exists(repository.area(Area::Tokens))?),
-            Keeper::Bucket(_, seen) => Ok(self.recent(seen)?.is_some()),
+            Storage::Folder(local) => Ok(fs_err::exists(local.area(Area::Tokens))?),
+            Storage::Bucket(_, seen) => Ok(self.recent(seen)?.is_some()),
         }
     }
 
     /// The token whose pass has the hash `key`.
     pub(crate) fn get(&self, key: &str) -> Result<Option<Token>> {
         match &self.0 {
-            Keeper::Folder(_) => self.read_one(key),
-            Keeper::Bucket(_, seen) => {
+            Storage::Folder(_) => self.read_one(key),
+            Storage::Bucket(_, seen) => {
                 Ok(self.recent(seen)?.and_then(|table| table.get(key).cloned()))
             }
         }
@@ -185,9 +185,9 @@ impl Tokens {
 
     /// A secret that all servers of a bucket share, where they may write it.
     pub(crate) fn signing_key(&self) -> Result<Vec<u8>> {
-        const PATH: &str = ".outpack/packhorse/signing-key";
+        const PATH: &str = RemoteLayout::SIGNING_KEY;
         let own = random_bytes()?.to_vec();
-        let Keeper::Bucket(bucket, _) = &self.0 else { return Ok(own) };
+        let Storage::Bucket(bucket, _) = &self.0 else { return Ok(own) };
         let _ = bucket.write_new(PATH, &own);
         Ok(bucket.read(PATH, Limit::RECORD)?.unwrap_or(own))
     }
@@ -213,8 +213,8 @@ impl Tokens {
     /// Those that are `known` are not read again.
     fn read(&self, known: Option<&HashMap<String, Token>>) -> Result<Table> {
         let keys = match &self.0 {
-            Keeper::Folder(repository) => disk::names_in(&repository.area(Area::Tokens))?,
-            Keeper::Bucket(bucket, _) => bucket.tree.names(FOLDER)?,
+            Storage::Folder(local) => disk::names_in(&local.area(Area::Tokens))?,
+            Storage::Bucket(bucket, _) => bucket.tree.names(&RemoteLayout::area(Area::Tokens))?,
         };
         let mut table = HashMap::new();
         for key in keys.iter().filter(|key| *key != GUARD) {
@@ -228,10 +228,10 @@ impl Tokens {
 
     fn read_one(&self, key: &str) -> Result<Option<Token>> {
         let bytes = match &self.0 {
-            Keeper::Folder(repository) => {
-                if_exists(disk::read(&repository.area(Area::Tokens).join(key), Limit::RECORD))?
+            Storage::Folder(local) => {
+                if_exists(disk::read(&local.area(Area::Tokens).join(key), Limit::RECORD))?
             }
-            Keeper::Bucket(bucket, _) => bucket.read(&format!("{FOLDER}/{key}"), Limit::RECORD)?,
+            Storage::Bucket(bucket, _) => bucket.read(&bucket_path(key), Limit::RECORD)?,
         };
         Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
     }
@@ -241,6 +241,10 @@ impl fmt::Debug for Tokens {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Tokens").finish_non_exhaustive()
     }
+}
+
+fn bucket_path(name: &str) -> String {
+    format!("{}/{name}", RemoteLayout::area(Area::Tokens))
 }
 
 /// A token has 256 random bits, so a quick hash is as safe as a slow one.

@@ -3,10 +3,12 @@
 mod hint;
 mod kind;
 
+use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use kind::ErrorKind;
 
@@ -216,6 +218,8 @@ pub enum Error {
         reason: String,
         /// Whether trying again later may help.
         transient: bool,
+        /// How long the server asked to be left alone, if it did.
+        retry_after: Option<Duration>,
     },
 }
 
@@ -237,13 +241,18 @@ impl Error {
     }
 
     /// A failure that has no status, and is not worth another attempt.
-    pub(crate) fn remote(url: &str, reason: impl std::fmt::Display) -> Self {
-        Self::Remote {
-            url: url.to_owned(),
-            status: None,
-            reason: reason.to_string(),
-            transient: false,
-        }
+    pub(crate) fn remote(url: &str, reason: impl Display) -> Self {
+        Self::without_status(url, reason, false)
+    }
+
+    /// A failure that has no status, such as a lost connection.
+    pub(crate) fn without_status(url: &str, reason: impl Display, transient: bool) -> Self {
+        let (url, reason) = (url.to_owned(), reason.to_string());
+        Self::Remote { url, status: None, reason, transient, retry_after: None }
+    }
+
+    pub(crate) fn is_transient(&self) -> bool {
+        matches!(self, Self::Remote { transient: true, .. })
     }
 
     /// Says which file of a packet this error is about.

@@ -4,10 +4,13 @@ mod open;
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::format::{Amount, Metadata, Packet, PacketId, PacketPath, Settings};
-use crate::location::{Address, Credentials, LocationInfo, LoginPrompt};
+use crate::location::{
+    self, Address, Credentials, LocationInfo, LoginPrompt, configured, credentials,
+};
 use crate::options::OpenOptions;
 use crate::packagemap::PackageMaps;
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
@@ -17,7 +20,8 @@ use crate::repository::{
 };
 use crate::tokens::Tokens;
 use crate::transfer::{
-    Bundle, Bundled, Fetch, FetchReport, FileReader, Pull, Push, TransferReport, Unbundle,
+    Bundle, Bundled, Fetch, FetchReport, FileReader, Network, PacketFiles, Pull, Push,
+    TransferReport, Unbundle,
 };
 use crate::upkeep::{Collect, Collected, Converted, Remove, Verified, Verify};
 
@@ -41,6 +45,9 @@ use crate::upkeep::{Collect, Collected, Converted, Remove, Verified, Verify};
 #[derive(Clone)]
 pub struct Repository {
     pub(crate) local: Local,
+    pub(crate) network: Arc<Network>,
+    /// The locations that files which are not here may be read from, where none means all.
+    reading_from: Arc<[String]>,
 }
 
 impl Repository {
@@ -141,7 +148,7 @@ impl Repository {
     ///
     /// If it fails there is no packet, and [`Error::RunFailed`] names the folder, which is kept.
     pub fn run(&self, run: &Run) -> Result<PacketId> {
-        self.local.run(run)
+        run.run(&self.local, &self.network)
     }
 
     /// Makes writable copies of a packet's files, with their executable bits and empty folders.
@@ -149,63 +156,63 @@ impl Repository {
     ///
     /// If the packet is only known, the files that are not here come from its locations.
     pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
-        self.local.checkout(checkout)
+        self.files().checkout(checkout)
     }
 
     /// Prepares to read one file of a known packet.
     pub fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
-        self.local.open_file(id, path)
+        self.files().open(id, path)
     }
 
     /// Brings one file of a known packet, checked, and keeps it for later reads and pulls. The
     /// packet does not become present, so the next garbage collection takes the file.
     pub fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
-        self.local.cache_file(id, path)
+        self.files().cache(id, path)
     }
 
     /// The same repository, but taking the files of packets that are only known from these locations
     /// alone. With no names, it asks all that list them.
     #[must_use]
     pub fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
-        Self { local: self.local.reading_from(locations) }
+        Self { reading_from: locations.into_iter().map(Into::into).collect(), ..self.clone() }
     }
 
     /// Compares two packets. Content is read only for text, or where hash algorithms differ.
     pub fn diff(&self, compare: &Compare) -> Result<Difference> {
-        self.local.diff(compare)
+        compare.run(&self.files())
     }
 
     /// The packets whose recorded queries now find something newer, directly or further upstream.
     /// They come with their dependencies first, which is an order to make them again in.
     pub fn outdated(&self, recheck: &Recheck) -> Result<Vec<Outdated>> {
-        self.local.outdated(recheck)
+        recheck.run(&self.local)
     }
 
     /// The package maps that this repository keeps.
     pub fn package_maps(&self) -> PackageMaps {
-        self.local.package_maps()
+        PackageMaps::of(&self.local)
     }
 
     // Locations, and moving packets between them.
 
     /// Every location, `local` among them.
     pub fn locations(&self) -> Result<Vec<LocationInfo>> {
-        self.local.locations()
+        configured::list(&self.local)
     }
 
     /// Adds a location. A path must lead to a repository; a server is not contacted yet.
     pub fn add_location(&self, name: &str, address: &Address) -> Result<()> {
-        self.local.add_location(name, address)
+        configured::add(&self.local, name, address)
     }
 
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
     pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
-        self.local.rename_location(old, new)
+        configured::rename(&self.local, old, new)
     }
 
     /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
     pub fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
-        self.local.remove_location(name)
+        configured::remove(&self.local, name)
     }
 
     /// The packets that no other location lists, and that removing this one would orphan.
@@ -215,23 +222,23 @@ impl Repository {
 
     /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
     pub fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
-        self.local.set_credentials(location, credentials)
+        credentials::set(&self.local, location, credentials)
     }
 
     /// Logs in to a Packit by the OAuth device flow, and keeps the token. `show` tells the user
     /// what to do, and this returns once they have.
     pub fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
-        self.local.log_in(location, show)
+        location::log_in(&self.local, &self.network.connector, location, show)
     }
 
     /// Fails unless a location can be reached, and lets this user read.
     pub fn check_location(&self, location: &str) -> Result<()> {
-        self.local.check_location(location)
+        self.network.connect(&self.local, self.local.config.remote(location)?)?.location.check()
     }
 
     /// Brings metadata, but no files, and drops the records of packets that a location no longer lists.
     pub fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
-        self.local.fetch(fetch)
+        fetch.run(&self.local, &self.network)
     }
 
     /// Brings packets here. Content that this repository holds is never transferred.
@@ -239,44 +246,44 @@ impl Repository {
     /// The locations share the work. One that is down or silent is only warned of, if the others
     /// can supply all that was asked for.
     pub fn pull(&self, pull: &Pull) -> Result<TransferReport> {
-        self.local.pull(pull)
+        pull.run(&self.local, &self.network)
     }
 
     /// Sends packets and their dependencies. Content that the location holds is never transferred.
     pub fn push(&self, push: &Push) -> Result<TransferReport> {
-        self.local.push(push)
+        push.run(&self.local, &self.network)
     }
 
     /// Writes a bundle. The file appears whole, or not at all.
     pub fn create_bundle(&self, bundle: &Bundle) -> Result<Bundled> {
-        self.local.create_bundle(bundle)
+        bundle.create(&self.local)
     }
 
     /// Makes a bundle's packets present. As in a pull, a bad packet holds no others back.
     pub fn import_bundle(&self, unbundle: &Unbundle) -> Result<TransferReport> {
-        self.local.import_bundle(unbundle)
+        unbundle.run(&self.local, &self.network)
     }
 
     /// The tokens that servers of this repository take.
     pub fn tokens(&self) -> Tokens {
-        self.local.tokens()
+        Tokens::of(&self.local)
     }
 
     // Upkeep.
 
     /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
     pub fn verify(&self, verify: &Verify) -> Result<Verified> {
-        self.local.verify(verify)
+        self.local.verify(&self.network, verify)
     }
 
     /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
     pub fn remove(&self, remove: &Remove) -> Result<Collected> {
-        self.local.remove(remove)
+        self.local.remove(&self.network, remove)
     }
 
     /// Frees space. It is safe beside any other operation, and can be interrupted at any point.
     pub fn collect(&self, collect: &Collect) -> Result<Collected> {
-        self.local.collect(collect)
+        self.local.collect(&self.network, collect)
     }
 
     /// Stores new settings, after putting every present packet where they say. A copy is given up
@@ -284,7 +291,7 @@ impl Repository {
     ///
     /// Other values that have this repository open must open it again before they can write.
     pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
-        self.local.convert(settings)
+        self.local.convert(&self.network, settings)
     }
 
     /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.
@@ -298,6 +305,16 @@ impl Repository {
         let Some(migrated) = repository::migrate(&self.local)? else { return Ok(false) };
         self.local = migrated;
         Ok(true)
+    }
+
+    fn new(local: Local) -> Self {
+        let network = Arc::new(Network::new(&local.options));
+        Self { local, network, reading_from: Arc::default() }
+    }
+
+    pub(crate) fn files(&self) -> PacketFiles {
+        let Self { local, network, reading_from } = self.clone();
+        PacketFiles { local, network, locations: reading_from }
     }
 }
 

@@ -5,24 +5,24 @@ use std::path::Path;
 use crate::error::Result;
 use crate::format::Settings;
 use crate::handle::Repository;
-use crate::location::{Address, Credentials, connect};
+use crate::location::{Address, Connector, Credentials, configured};
 use crate::options::OpenOptions;
 use crate::repository;
 
 impl OpenOptions {
     /// Opens the repository whose `.outpack` folder is in `root`.
     pub fn open(&self, root: impl AsRef<Path>) -> Result<Repository> {
-        Ok(Repository { local: repository::open(root.as_ref(), self)? })
+        Ok(Repository::new(repository::open(root.as_ref(), self)?))
     }
 
     /// Opens the nearest repository at or above `start`.
     pub fn discover(&self, start: impl AsRef<Path>) -> Result<Repository> {
-        Ok(Repository { local: repository::discover(start.as_ref(), self)? })
+        Ok(Repository::new(repository::discover(start.as_ref(), self)?))
     }
 
     /// Makes `root` a repository, or opens it if it is one with these settings already.
     pub fn init(&self, root: impl AsRef<Path>, settings: Settings) -> Result<Repository> {
-        Ok(Repository { local: repository::init(root.as_ref(), settings, self)? })
+        Ok(Repository::new(repository::init(root.as_ref(), settings, self)?))
     }
 
     /// Makes `root` a repository with a location `origin`, ready to fetch or pull from.
@@ -47,16 +47,10 @@ impl OpenOptions {
         credentials: &Credentials,
     ) -> Result<Repository> {
         const NAME: &str = "origin";
-        connect(origin, credentials, self)?.check()?;
+        Connector::new(self).connect(origin, credentials)?.check()?;
         let repository = self.init(root, settings)?;
-        let address = Some(repository.local.stored_form(origin)?);
-        if !repository
-            .locations()?
-            .iter()
-            .any(|location| location.name == NAME && location.address == address)
-        {
-            repository.add_location(NAME, origin)?;
-        }
-        repository.set_credentials(NAME, credentials).map(|()| repository)
+        configured::add_once(&repository.local, NAME, origin)?;
+        repository.set_credentials(NAME, credentials)?;
+        Ok(repository)
     }
 }

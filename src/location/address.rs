@@ -3,17 +3,13 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use std::sync::Arc;
 
-use serde::Serialize;
-use serde_json::Map;
 use url::Url;
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, LocationEntry, PacketId};
+use crate::format::{FormatError, LocationEntry};
+use crate::location::Bucket;
 use crate::location::ssh::Host;
-use crate::location::{Bucket, Credentials, Location, connect, open_other};
-use crate::repository::{Local, locations};
 
 pub(super) const WHAT: &str = "location address";
 
@@ -44,7 +40,7 @@ pub enum Address {
 }
 
 impl Address {
-    fn of(entry: &LocationEntry, root: &Path) -> Result<Self> {
+    pub(super) fn of(entry: &LocationEntry, root: &Path) -> Result<Self> {
         let arg = |key| {
             entry.arg(key).ok_or_else(|| {
                 FormatError::invalid(
@@ -60,9 +56,14 @@ impl Address {
             "packit" => Ok(Self::Packit(arg("url")?.to_owned())),
             "ssh" => Ok(Self::Ssh(arg("url")?.to_owned())),
             "s3" => {
-                let bucket =
-                    entry.arg("region").into_iter().fold(arg("url")?.parse()?, Bucket::region);
-                Ok(Self::S3(entry.arg("endpoint").into_iter().try_fold(bucket, Bucket::endpoint)?))
+                let mut bucket: Bucket = arg("url")?.parse()?;
+                if let Some(region) = entry.arg("region") {
+                    bucket = bucket.region(region);
+                }
+                if let Some(endpoint) = entry.arg("endpoint") {
+                    bucket = bucket.endpoint(endpoint)?;
+                }
+                Ok(Self::S3(bucket))
             }
             other => Err(Error::UnsupportedLocation(other.to_owned())),
         }
@@ -127,86 +128,4 @@ pub(crate) fn parse_url(text: &str) -> Result<Url> {
         .into());
     }
     Ok(url)
-}
-
-/// A location as the configuration describes it.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct LocationInfo {
-    /// Its name.
-    pub name: String,
-    /// Its type: `local`, `orphan`, `path`, `http`, `packit`, `ssh`, `s3`, or one that only other tools reach.
-    #[serde(rename = "type")]
-    pub kind: String,
-    /// Its path or URL, if it has one.
-    pub address: Option<String>,
-    /// How many packets it listed when last asked.
-    pub packets: usize,
-}
-
-impl Local {
-    /// Adds a location. A path must lead to a repository; a server is not contacted yet.
-    pub(crate) fn add_location(&self, name: &str, address: &Address) -> Result<()> {
-        let key = if matches!(address, Address::Path(_)) { "path" } else { "url" };
-        let mut args = Map::from_iter([(key.to_owned(), self.stored_form(address)?.into())]);
-        if let Address::S3(Bucket { endpoint, region, .. }) = address {
-            let given = [("endpoint", endpoint), ("region", region)].into_iter();
-            args.extend(
-                given.filter_map(|(key, value)| Some((key.to_owned(), value.clone()?.into()))),
-            );
-        }
-        locations::add(self, name, address.kind(), args)
-    }
-
-    /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
-    pub(crate) fn rename_location(&self, old: &str, new: &str) -> Result<()> {
-        let before = self.config.remote(old)?;
-        let credentials = self.credentials(&before)?;
-        locations::rename(self, old, new)?;
-        self.store_credentials(&self.config.remote(new)?, &credentials)?;
-        self.store_credentials(&before, &Credentials::new())
-    }
-
-    /// Forgets a location. The packets that only it listed stay known as orphans, and are returned.
-    pub(crate) fn remove_location(&self, name: &str) -> Result<Vec<PacketId>> {
-        self.store_credentials(&self.config.remote(name)?, &Credentials::new())?;
-        locations::remove(self, name)
-    }
-
-    /// Every location, `local` among them.
-    pub(crate) fn locations(&self) -> Result<Vec<LocationInfo>> {
-        let describe = |entry: &LocationEntry| {
-            Ok(LocationInfo {
-                name: entry.name.clone(),
-                kind: entry.kind.clone(),
-                address: entry.arg("path").or(entry.arg("url")).map(str::to_owned),
-                packets: self.records.listed_ids(entry)?.len(),
-            })
-        };
-        self.config.read()?.locations.iter().map(describe).collect()
-    }
-
-    pub(crate) fn connect(&self, entry: &LocationEntry) -> Result<Arc<dyn Location>> {
-        let credentials = self.credentials(entry)?.or_token(entry.arg("token"));
-        connect(&Address::of(entry, self.root())?, &credentials, &self.options)
-    }
-
-    /// An address as the configuration holds it.
-    pub(crate) fn stored_form(&self, address: &Address) -> Result<String> {
-        match address {
-            Address::Http(url) | Address::Packit(url) => parse_url(url).map(|_| url.clone()),
-            Address::Ssh(url) => url.parse::<Host>().map(|_| url.clone()),
-            Address::S3(bucket) => Ok(bucket.to_string()),
-            Address::Path(path) => {
-                // R starts a relative path from the root and pyorderly from the current folder, so
-                // only an absolute one means the same to both.
-                let other = open_other(path, &self.options)?;
-                let invalid = |reason| FormatError::invalid(WHAT, &address.to_string(), reason);
-                if other.root() == self.root() {
-                    return Err(invalid("it is this repository itself").into());
-                }
-                Ok(other.root().to_str().ok_or_else(|| invalid("it is not UTF-8"))?.to_owned())
-            }
-        }
-    }
 }

@@ -17,11 +17,9 @@ use zip::{CompressionMethod, ZipArchive};
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{
-    Document, FormatError, Hash, Limit, Packet, PacketFile, PacketId, Record, parse_json_as,
-};
+use crate::format::{Document, FormatError, Hash, Limit, PacketId, Record, parse_json_as};
 use crate::interrupt::Interrupt;
-use crate::location::{Delivery, Location, Stream, Wanted};
+use crate::location::{ReadLocation, Stream, Wanted};
 use crate::repository::Listing;
 
 /// The list of a bundle's packets.
@@ -130,7 +128,7 @@ impl BundleLocation {
     }
 }
 
-impl Location for BundleLocation {
+impl ReadLocation for BundleLocation {
     fn address(&self) -> String {
         self.path.display().to_string()
     }
@@ -139,14 +137,18 @@ impl Location for BundleLocation {
         Ok(())
     }
 
+    fn check(&self) -> Result<()> {
+        self.list(&[]).map(drop)
+    }
+
     fn list(&self, _: &[Record]) -> Result<Listing> {
         let manifest: Manifest = parse_json_as(&self.read(MANIFEST, Limit::MANIFEST)?)
             .map_err(|error| self.fault(MANIFEST, error))?;
         let record = |Listed { packet, hash }| Record { packet, hash, time: clock::now() };
-        Ok(Listing {
-            records: manifest.packets.into_iter().map(record).collect(),
-            unreadable: Vec::new(),
-        })
+        let mut records = Vec::from_iter(manifest.packets.into_iter().map(record));
+        records.sort_by_key(|record| record.packet);
+        records.dedup_by_key(|record| record.packet);
+        Ok(Listing { records, unreadable: Vec::new() })
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
@@ -165,26 +167,6 @@ impl Location for BundleLocation {
         }
         io::copy(&mut content.by_ref().take(offset), &mut io::sink())?;
         Ok(content)
-    }
-
-    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        Ok(ids
-            .iter()
-            .copied()
-            .filter(|id| !self.entries.contains_key(&metadata_entry(*id)))
-            .collect())
-    }
-
-    fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
-        Ok(files
-            .iter()
-            .copied()
-            .filter(|file| !self.entries.contains_key(&content_entry(&file.hash)))
-            .collect())
-    }
-
-    fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
-        Err(Error::BadBundle(self.path.clone(), "nothing can be added to it".to_owned()))
     }
 
     fn concurrency(&self) -> usize {

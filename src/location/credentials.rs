@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use crate::disk::Access;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, LocationEntry};
 use crate::repository::{Area, Local, own_file};
 
@@ -74,70 +74,56 @@ impl fmt::Debug for Credentials {
     }
 }
 
-impl Local {
-    /// Keeps what `credentials` gives for a server, in place of any that this user had for it.
-    pub(crate) fn set_credentials(&self, location: &str, credentials: &Credentials) -> Result<()> {
-        let entry = self.config.remote(location)?;
-        let earlier = self.credentials(&entry)?;
-        let Credentials { token, authority } = credentials.clone();
-        let merged = Credentials {
-            token: token.or(earlier.token),
-            authority: authority.or(earlier.authority),
-        };
-        if merged != Credentials::new() && !["http", "packit"].contains(&entry.kind.as_str()) {
-            return Err(FormatError::invalid(
-                "location for a token",
-                location,
-                "it is not an HTTP server",
-            )
-            .into());
-        }
-        self.store_credentials(&entry, &merged)
+/// Keeps what `given` has for a server, in place of any that this user had for it.
+pub(crate) fn set(local: &Local, location: &str, given: &Credentials) -> Result<()> {
+    let entry = local.config.remote(location)?;
+    let earlier = read(local, &entry)?;
+    let merged = Credentials {
+        token: given.token.clone().or(earlier.token),
+        authority: given.authority.clone().or(earlier.authority),
+    };
+    if merged != Credentials::new() && !["http", "packit"].contains(&entry.kind.as_str()) {
+        let reason = "it is not an HTTP server";
+        return Err(FormatError::invalid("location for a token", location, reason).into());
     }
+    replace(local, &entry, &merged)
+}
 
-    /// Fails unless a location can be reached, and lets this user read.
-    pub(crate) fn check_location(&self, location: &str) -> Result<()> {
-        self.connect(&self.config.remote(location)?)?.check()
-    }
+pub(super) fn read(local: &Local, entry: &LocationEntry) -> Result<Credentials> {
+    let path = file_of(local, entry);
+    let Some(bytes) = own_file::read(&path, Limit::CONFIG)? else { return Ok(Credentials::new()) };
+    // A parser's own message might quote the file.
+    serde_json::from_slice(&bytes).map_err(|_| {
+        own_file::damaged(&path, FormatError::Json("it is damaged; delete it".to_owned()))
+    })
+}
 
-    pub(crate) fn credentials(&self, entry: &LocationEntry) -> Result<Credentials> {
-        let path = self.credentials_file(entry);
-        let Some(bytes) = own_file::read(&path, Limit::CONFIG)? else {
-            return Ok(Credentials::new());
-        };
-        // A parser's own message might quote the file.
-        serde_json::from_slice(&bytes).map_err(|_| Error::Unreadable {
-            path,
-            cause: FormatError::Json("it is damaged; delete it".to_owned()),
-        })
+pub(super) fn replace(
+    local: &Local,
+    entry: &LocationEntry,
+    credentials: &Credentials,
+) -> Result<()> {
+    let path = file_of(local, entry);
+    let is_empty = *credentials == Credentials::new();
+    if is_empty && !path.exists() {
+        return Ok(());
     }
+    let operation = local.journal.begin("location")?;
+    if is_empty {
+        operation.remove(&path)?;
+    } else {
+        let file = operation.temp_path();
+        operation.write(&file, Access::Secret, |file| {
+            file.write_all(&serde_json::to_vec(credentials)?)
+        })?;
+        operation.flush()?;
+        operation.rename(&file, &path)?;
+    }
+    Ok(operation.flush()?)
+}
 
-    pub(crate) fn store_credentials(
-        &self,
-        entry: &LocationEntry,
-        credentials: &Credentials,
-    ) -> Result<()> {
-        let path = self.credentials_file(entry);
-        if *credentials == Credentials::new() && !path.exists() {
-            return Ok(());
-        }
-        let work = self.journal.begin("location")?;
-        if *credentials == Credentials::new() {
-            work.remove(&path)?;
-        } else {
-            let file = work.temp_path();
-            work.write(&file, Access::Secret, |file| {
-                file.write_all(&serde_json::to_vec(credentials)?)
-            })?;
-            work.flush()?;
-            work.rename(&file, &path)?;
-        }
-        Ok(work.flush()?)
-    }
-
-    fn credentials_file(&self, entry: &LocationEntry) -> PathBuf {
-        let owner =
-            serde_json::json!([whoami::username().ok(), entry.name, entry.arg("url")]).to_string();
-        self.area(Area::Secrets).join(Hash::of(HashAlgorithm::Sha256, owner.as_bytes()).hex())
-    }
+fn file_of(local: &Local, entry: &LocationEntry) -> PathBuf {
+    let owner =
+        serde_json::json!([whoami::username().ok(), entry.name, entry.arg("url")]).to_string();
+    local.area(Area::Secrets).join(Hash::of(HashAlgorithm::Sha256, owner.as_bytes()).hex())
 }

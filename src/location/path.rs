@@ -1,33 +1,32 @@
 //! A repository on this machine, as a location.
 
+use std::collections::HashSet;
 use std::io::{Seek, SeekFrom};
 use std::path::PathBuf;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, Packet, PacketFile, PacketId, Record};
+use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
-use crate::location::{Delivery, Location, Stream, Wanted};
-use crate::repository::{Dependencies, Listing, Local, Opener, Staging};
+use crate::location::{Delivery, FileSink, ReadLocation, Stream, Wanted, WriteLocation};
+use crate::repository::{ContentRef, Dependencies, Listing, Local, Opener, Staging};
 
-#[derive(Debug)]
 pub(crate) struct PathLocation {
-    repository: Local,
+    local: Local,
 }
 
 impl PathLocation {
-    pub(crate) fn new(repository: &Local) -> Self {
-        Self { repository: repository.clone() }
+    pub(crate) fn new(local: &Local) -> Self {
+        Self { local: local.clone() }
     }
 }
 
-impl Location for PathLocation {
+impl ReadLocation for PathLocation {
     fn address(&self) -> String {
-        self.repository.root().display().to_string()
+        self.local.root().display().to_string()
     }
 
-    fn content_folders(&self) -> Vec<PathBuf> {
-        let folders = self.repository.store.folders().into_iter();
-        folders.filter_map(|folder| folder.canonicalize().ok()).collect()
+    fn concurrency(&self) -> usize {
+        std::thread::available_parallelism().map_or(1, usize::from)
     }
 
     fn greet(&self) -> Result<()> {
@@ -39,50 +38,73 @@ impl Location for PathLocation {
     }
 
     fn list(&self, _: &[Record]) -> Result<Listing> {
-        self.repository.records.listing()
+        self.local.records.listing()
     }
 
     fn metadata(&self, record: &Record) -> Result<Document> {
-        self.repository.records.document(record.packet, record.hash)
+        self.local.records.document(record.packet, record.hash)
     }
 
-    fn open(&self, Wanted { file, .. }: &Wanted, offset: u64, _: &Interrupt) -> Result<Stream> {
-        let mut content = self.repository.store.open(file.into())?;
+    fn open(&self, wanted: &Wanted, offset: u64, _: &Interrupt) -> Result<Stream> {
+        let mut content = self.local.store.open((&wanted.file).into())?;
         if offset > 0 {
             content.seek(SeekFrom::Start(offset))?;
         }
         Ok(Box::new(content))
     }
 
-    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        Ok(ids.iter().copied().filter(|id| !self.repository.records.is_present(*id)).collect())
-    }
-
-    fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
-        let wanted = Vec::from_iter(files.iter().map(|file| (*file).into()));
-        let missing = self.repository.store.missing(&wanted)?;
-        Ok(files.iter().copied().filter(|file| missing.contains(&file.hash)).collect())
-    }
-
-    fn deliver(&self, _: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
-        Ok(Box::new(Staging::begin(&self.repository, "transfer")?))
-    }
-
-    fn concurrency(&self) -> usize {
-        std::thread::available_parallelism().map_or(1, usize::from)
+    fn content_folders(&self) -> Vec<PathBuf> {
+        self.local.store.folders().iter().filter_map(|folder| folder.canonicalize().ok()).collect()
     }
 }
 
-impl Delivery for Staging {
+impl WriteLocation for PathLocation {
+    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+        Ok(ids.iter().copied().filter(|id| !self.local.records.is_present(*id)).collect())
+    }
+
+    fn missing_files(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
+        self.local.store.missing(wanted)
+    }
+
+    fn deliver(&self, _: &[&Packet], rule: Dependencies) -> Result<Box<dyn Delivery + '_>> {
+        let staging = Staging::begin(&self.local, "transfer")?;
+        Ok(Box::new(LocalDelivery { staging, rule: rule.at_least(self.local.settings()) }))
+    }
+}
+
+/// A delivery into a repository on this machine.
+struct LocalDelivery {
+    staging: Staging,
+    rule: Dependencies,
+}
+
+impl FileSink for Staging {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
         self.download(file, open)
     }
 
-    fn has_leftover(&self, file: &PacketFile) -> bool {
-        Staging::may_resume(self, file)
+    fn may_resume(&self, file: &PacketFile) -> bool {
+        self.has_partial_download(file)
+    }
+}
+
+impl FileSink for LocalDelivery {
+    fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        self.staging.download(file, open)
     }
 
-    fn commit(self: Box<Self>, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        Staging::commit(&self, documents, Dependencies::of(self.local.settings()))
+    fn may_resume(&self, file: &PacketFile) -> bool {
+        self.staging.has_partial_download(file)
+    }
+}
+
+impl Delivery for LocalDelivery {
+    fn missing_files(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
+        self.staging.missing(wanted)
+    }
+
+    fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
+        self.staging.commit(documents, self.rule)
     }
 }

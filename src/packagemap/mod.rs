@@ -76,19 +76,16 @@ pub struct PackageMaps {
     repository: Local,
 }
 
-impl Local {
-    /// The package maps that this repository keeps.
-    pub(crate) fn package_maps(&self) -> PackageMaps {
-        PackageMaps { repository: self.clone() }
-    }
-}
-
 /// Finds every packet that is part of some map's history.
 pub(crate) fn every_packet() -> Query {
     Query::named_any(&[stamp::VERSION, stamp::ACTIVATION, stamp::DEPLOYMENT])
 }
 
 impl PackageMaps {
+    pub(crate) fn of(local: &Local) -> Self {
+        Self { repository: local.clone() }
+    }
+
     /// Reads the present versions and activations: of every target, or of one and of the wildcard
     /// targets that match it.
     pub fn history(&self, target: Option<&Target>) -> Result<History> {

@@ -135,12 +135,10 @@ impl PackageMaps {
 
     /// The history that is present, and that which a pull would make it.
     fn histories(&self, catalog: &Catalog) -> Result<[History; 2]> {
-        let locations = self
-            .repository
-            .locations()?
-            .into_iter()
-            .map(|location| location.name)
-            .filter(|name| name != ORPHAN);
+        let mut locations = Vec::from_iter(
+            self.repository.config.read()?.locations.into_iter().map(|location| location.name),
+        );
+        locations.retain(|name| name != ORPHAN);
         let read = |scope| History::read_quietly(self, catalog, &scope, |_| true);
         Ok([read(Scope::present())?, read(Scope::locations(locations))?])
     }

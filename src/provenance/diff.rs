@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Read};
+use std::sync::Arc;
 use std::time::Duration;
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
@@ -11,7 +12,7 @@ use similar::TextDiff;
 use crate::error::Result;
 use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value};
 use crate::report::Warning;
-use crate::repository::Local;
+use crate::transfer::{FileReader, PacketFiles};
 
 /// A larger file is only said to differ.
 const MAX_TEXT: u64 = 8 << 20;
@@ -88,74 +89,88 @@ pub struct ChangedFile {
     pub text: Option<String>,
 }
 
-impl Local {
-    /// Compares two packets. Content is read only for text, or where hash algorithms differ.
-    pub(crate) fn diff(&self, compare: &Compare) -> Result<Difference> {
-        let packets = [&self.records.packet(compare.from)?, &self.records.packet(compare.to)?];
+impl Compare {
+    pub(crate) fn run(&self, files: &PacketFiles) -> Result<Difference> {
+        let records = &files.local.records;
+        let (old, new) = (Arc::new(records.packet(self.from)?), Arc::new(records.packet(self.to)?));
+        let packets = [&old, &new];
         let by_path =
             packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());
-        let mut files = Vec::new();
+        let mut changed_files = Vec::new();
         for (path, file) in changes::<PacketPath, PacketFile>(&by_path) {
-            let text = match file.from.as_ref().zip(file.to.as_ref()) {
-                Some((old, new)) if self.is_same(compare, old, new)? => continue,
-                Some((old, new)) if compare.text && old.size.max(new.size) <= MAX_TEXT => {
-                    let text = self.text_diff(compare, &path);
-                    text.map_err(|error| self.options.warn(&Warning::NotCompared(error)))
-                        .ok()
-                        .flatten()
+            let mut text = None;
+            if let Changed { from: Some(before), to: Some(after) } = &file {
+                let open =
+                    || (files.clone().open_in(&old, before), files.clone().open_in(&new, after));
+                if is_same(before, after, open)? {
+                    continue;
                 }
-                _ => None,
-            };
-            files.push(ChangedFile { path, file, text });
+                if self.text && before.size.max(after.size) <= MAX_TEXT {
+                    match text_diff(open()) {
+                        Ok(diff) => text = diff,
+                        Err(error) => files.local.options.warn(&Warning::NotCompared(error)),
+                    }
+                }
+            }
+            changed_files.push(ChangedFile { path, file, text });
         }
-        let [old, new] = packets
-            .map(|packet| BTreeSet::from_iter(packet.depends.iter().map(|used| used.packet)));
-        let [from, to] = packets.map(|packet| Some(packet.name.clone()));
+        let [used_before, used_after] =
+            packets.map(|packet| BTreeSet::from_iter(packet.dependencies()));
+        let names = Changed { from: Some(old.name.clone()), to: Some(new.name.clone()) };
         Ok(Difference {
-            from: compare.from,
-            to: compare.to,
-            name: (from != to).then_some(Changed { from, to }),
+            from: self.from,
+            to: self.to,
+            name: (old.name != new.name).then_some(names),
             parameters: changes(&packets.map(|packet| packet.parameters.iter().collect())),
-            depends: ChangedDependencies { removed: &old - &new, added: &new - &old },
-            files,
+            depends: ChangedDependencies {
+                removed: &used_before - &used_after,
+                added: &used_after - &used_before,
+            },
+            files: changed_files,
         })
     }
+}
 
-    /// Hashes of different algorithms say nothing, so then the bytes must.
-    fn is_same(&self, compare: &Compare, old: &PacketFile, new: &PacketFile) -> Result<bool> {
-        if old.size != new.size || old.hash.algorithm() == new.hash.algorithm() {
-            return Ok(old.hash == new.hash);
+/// Hashes of different algorithms say nothing, so then the bytes are compared.
+fn is_same(
+    old: &PacketFile,
+    new: &PacketFile,
+    open: impl FnOnce() -> (FileReader, FileReader),
+) -> Result<bool> {
+    if old.size != new.size || old.hash.algorithm() == new.hash.algorithm() {
+        return Ok(old.hash == new.hash);
+    }
+    let (ours, mut theirs) = open();
+    let mut ours = BufReader::new(ours);
+    let mut other = Vec::new();
+    loop {
+        let chunk = ours.fill_buf()?;
+        other.resize(chunk.len(), 0);
+        theirs.read_exact(&mut other)?;
+        if chunk.is_empty() || chunk != other {
+            return Ok(chunk.is_empty());
         }
-        let mut ours = BufReader::new(self.open_file(compare.from, &old.path)?);
-        let (mut theirs, mut other) = (self.open_file(compare.to, &new.path)?, Vec::new());
-        loop {
-            let chunk = ours.fill_buf()?;
-            other.resize(chunk.len(), 0);
-            theirs.read_exact(&mut other)?;
-            if chunk.is_empty() || chunk != other {
-                return Ok(chunk.is_empty());
-            }
-            ours.consume(other.len());
-        }
+        ours.consume(other.len());
     }
+}
 
-    fn text_diff(&self, compare: &Compare, path: &PacketPath) -> Result<Option<String>> {
-        let Some(old) = self.text(compare.from, path)? else { return Ok(None) };
-        let Some(new) = self.text(compare.to, path)? else { return Ok(None) };
-        // Past the timeout the diff is still right, though it may not be the shortest.
-        let diff = TextDiff::configure().timeout(Duration::from_secs(2)).diff_lines(&old, &new);
-        Ok(Some(diff.unified_diff().to_string()))
-    }
+/// `None` if either is not text.
+fn text_diff((old, new): (FileReader, FileReader)) -> Result<Option<String>> {
+    let Some(old) = read_text(old)? else { return Ok(None) };
+    let Some(new) = read_text(new)? else { return Ok(None) };
+    // Past the timeout the diff is still right, though it may not be the shortest.
+    let diff = TextDiff::configure().timeout(Duration::from_secs(2)).diff_lines(&old, &new);
+    Ok(Some(diff.unified_diff().to_string()))
+}
 
-    fn text(&self, id: PacketId, path: &PacketPath) -> Result<Option<String>> {
-        let mut bytes = Vec::new();
-        self.open_file(id, path)?.read_to_end(&mut bytes)?;
-        let is_utf8 = Encoding::utf8_valid_up_to(&bytes) == bytes.len();
-        // A byte-order mark overrides that guess.
-        let (text, ..) = (if is_utf8 { UTF_8 } else { WINDOWS_1252 }).decode(&bytes);
-        let is_binary = text.contains(|c: char| c < ' ' && !"\t\n\r\x0c\x1b".contains(c));
-        Ok((!is_binary).then(|| text.replace("\r\n", "\n").replace('\r', "\n")))
-    }
+fn read_text(mut file: FileReader) -> Result<Option<String>> {
+    let mut bytes = Vec::new();
+    file.read_to_end(&mut bytes)?;
+    let is_utf8 = Encoding::utf8_valid_up_to(&bytes) == bytes.len();
+    // A byte-order mark overrides that guess.
+    let (text, ..) = (if is_utf8 { UTF_8 } else { WINDOWS_1252 }).decode(&bytes);
+    let is_binary = text.contains(|c: char| c < ' ' && !"\t\n\r\x0c\x1b".contains(c));
+    Ok((!is_binary).then(|| text.replace("\r\n", "\n").replace('\r', "\n")))
 }
 
 /// The keys whose values differ.

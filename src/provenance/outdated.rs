@@ -72,54 +72,46 @@ pub struct Stale {
     pub newer: PacketId,
 }
 
-impl Local {
-    /// The packets whose recorded queries now find something newer, directly or further upstream.
-    /// They come with their dependencies first, which is an order to make them again in.
-    pub(crate) fn outdated(
-        &self,
-        Recheck { query, scope, bindings }: &Recheck,
-    ) -> Result<Vec<Outdated>> {
-        let catalog = self.catalog()?;
+impl Recheck {
+    pub(crate) fn run(&self, local: &Local) -> Result<Vec<Outdated>> {
+        let Self { query, scope, bindings } = self;
+        let catalog = local.catalog()?;
         let packets = catalog.packets(scope)?;
-        let matches =
-            query.as_ref().map(|query| catalog.require(query, scope, bindings)).transpose()?;
+        let mut candidates = packets.clone();
+        if let Some(query) = query {
+            let matches = catalog.require(query, scope, bindings)?;
+            candidates.retain(|packet| matches.binary_search(&packet.id).is_ok());
+        }
         let mut kinds = HashSet::new();
-        let mut latest: Vec<_> = packets
-            .iter()
-            .rev()
-            .filter(|packet| {
-                matches.as_ref().is_none_or(|ids| ids.binary_search(&packet.id).is_ok())
-            })
-            .filter(|packet| kinds.insert(packet.kind()))
-            .map(|packet| packet.id)
-            .collect();
+        let newest_first = candidates.iter().rev().filter(|packet| kinds.insert(packet.kind()));
+        let mut latest: Vec<_> = newest_first.map(|packet| packet.id).collect();
         latest.reverse();
 
-        let mut inquiry =
-            Inquiry { repository: self, catalog: &catalog, packets, answers: HashMap::new() };
+        let mut rechecker =
+            Rechecker { local, catalog: &catalog, packets, answers: HashMap::new() };
         let mut ids = catalog.with_dependencies(&latest);
         let mut matters: HashSet<_> = latest.iter().copied().collect();
         for packet in ids.iter().rev().filter_map(|id| catalog.get(*id)) {
             if matters.contains(&packet.id) {
-                matters.extend(inquiry.upstream_of(packet).map(|other| other.id));
+                matters.extend(rechecker.upstream_of(packet).map(|other| other.id));
             }
         }
         ids.retain(|id| matters.contains(id));
-        let progress = self.options.progress_if_many("asking again", ids.len());
+        let progress = local.options.progress_if_many("asking again", ids.len());
         // Each packet that is outdated, with its own stale queries.
         let mut stale = HashMap::new();
         let mut outdated = Vec::new();
         for packet in ids.iter().filter_map(|id| catalog.get(*id)) {
             progress.file_done();
-            let own = inquiry.stale_queries(packet);
+            let own = rechecker.stale_queries(packet);
             if own.is_empty()
-                && !inquiry.upstream_of(packet).any(|other| stale.contains_key(&other.id))
+                && !rechecker.upstream_of(packet).any(|other| stale.contains_key(&other.id))
             {
                 continue;
             }
             stale.insert(packet.id, own);
             if latest.binary_search(&packet.id).is_ok() {
-                let reasons = inquiry.reasons(packet, &stale);
+                let reasons = rechecker.reasons(packet, &stale);
                 outdated.push(Outdated {
                     id: packet.id,
                     name: packet.name.clone(),
@@ -132,31 +124,34 @@ impl Local {
     }
 }
 
-struct Inquiry<'a> {
-    repository: &'a Local,
+struct Rechecker<'a> {
+    local: &'a Local,
     catalog: &'a Catalog,
     packets: Vec<&'a Summary>,
     /// The newest match of each query so far. Many packets record the same one.
     answers: HashMap<String, Option<PacketId>>,
 }
 
-impl<'a> Inquiry<'a> {
+impl<'a> Rechecker<'a> {
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
-        let repository = self.repository;
-        let metadata = (!packet.depends.is_empty())
-            .then(|| repository.options.or_skip(packet.id, repository.records.packet(packet.id)));
-        let Some(metadata) = metadata.flatten() else { return Vec::new() };
-        let bindings = Bindings::new().with_this(&metadata.parameters);
-        let ask_again = |Dependency { packet: used, query, .. }| {
-            let query: String = query?;
-            let newer =
-                self.newer_than(used, &query, &bindings, packet.id).unwrap_or_else(|error| {
-                    repository.options.warn(&Warning::SkippedQuery(packet.id, error));
-                    None
-                });
-            Some(Stale { packet: packet.id, query, used, newer: newer? })
+        let options = &self.local.options;
+        let mut stale = Vec::new();
+        if packet.depends.is_empty() {
+            return stale;
+        }
+        let Some(packet) = options.or_skip(packet.id, self.local.records.packet(packet.id)) else {
+            return stale;
         };
-        metadata.depends.into_iter().filter_map(ask_again).collect()
+        let bindings = Bindings::new().with_this(&packet.parameters);
+        for Dependency { packet: used, query, .. } in packet.depends {
+            let Some(query) = query else { continue };
+            match self.newer_than(used, &query, &bindings, packet.id) {
+                Ok(Some(newer)) => stale.push(Stale { packet: packet.id, query, used, newer }),
+                Ok(None) => {}
+                Err(error) => options.warn(&Warning::SkippedQuery(packet.id, error)),
+            }
+        }
+        stale
     }
 
     fn newer_than(

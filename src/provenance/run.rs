@@ -12,7 +12,7 @@ use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{GivenFiles, Local, NewPacket, Scope, Workspace, git_state};
-use crate::transfer::{Fetch, Pull};
+use crate::transfer::{Fetch, Network, Pull};
 
 /// A command, and what it needs.
 ///
@@ -95,33 +95,34 @@ impl Run {
         self.bindings = bindings;
         self
     }
-}
 
-impl Local {
-    /// Runs a command, and returns the id of the packet that its folder became. The command has this
-    /// process's stdin and stderr, and its stdout goes to stderr too.
-    ///
-    /// If it fails there is no packet, and [`Error::RunFailed`] names the folder, which is kept.
-    pub(crate) fn run(&self, run: &Run) -> Result<PacketId> {
-        let mut packet = NewPacket::start(&run.name)?;
-        packet.parameters.clone_from(&run.parameters);
-        let mut command = self.command_for(run, packet.id)?;
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<PacketId> {
+        let mut packet = NewPacket::start(&self.name)?;
+        packet.parameters.clone_from(&self.parameters);
+        let mut command = self.command_for(local, packet.id)?;
+
         let mut given = GivenFiles::default();
         let mut inputs = Vec::new();
-        for path in &run.inputs {
-            inputs.extend(given.add_input(self, path, &run.exclude)?);
+        for path in &self.inputs {
+            inputs.extend(given.add_input(local, path, &self.exclude)?);
         }
         inputs.sort_unstable();
         inputs.dedup();
-        let mut sources = run.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
-        packet.git = sources.find_map(|path| git_state(path, &self.options));
+        let mut sources = self.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
+        packet.git = sources.find_map(|path| git_state(path, &local.options));
 
-        let bindings = run.bindings.clone().with_this(&run.parameters);
-        let find = |Use { query, .. }: &Use| {
-            self.records.packet(self.look_for(query, &run.scope, &bindings)?)
-        };
-        let used: Vec<_> = run.uses.iter().map(find).collect::<Result<_>>()?;
-        for (wanted, used) in run.uses.iter().zip(&used) {
+        let bindings = self.bindings.clone().with_this(&self.parameters);
+        let mut used = Vec::new();
+        for Use { query, .. } in &self.uses {
+            used.push(local.records.packet(find_dependency(
+                local,
+                network,
+                query,
+                &self.scope,
+                &bindings,
+            )?)?);
+        }
+        for (wanted, used) in self.uses.iter().zip(&used) {
             let Placement { there, here } = wanted.placement(used);
             let files = given.add_from(used, there.as_ref(), here.as_ref())?;
             let query = Some(wanted.query.for_the_record(&bindings)?);
@@ -134,94 +135,103 @@ impl Local {
                 None => packet.depends.push(Dependency { packet: used.id, query, files }),
             }
         }
-        self.bring_absent(packet.dependencies())?;
+        pull_absent(local, network, packet.dependencies())?;
 
-        let workspace = Workspace::fill(self, &packet, &given)?;
+        let workspace = Workspace::fill(local, &packet, &given)?;
         let start = clock::now();
         let child =
-            command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn().map_err(
-                |error| {
+            match command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn() {
+                Ok(child) => child,
+                Err(error) => {
                     let error = process::cannot_start(&command, &error);
                     workspace.discard();
-                    error
-                },
-            )?;
-        let failed = |reason| Error::RunFailed { folder: workspace.folder.clone(), reason };
-        let outcome = match process::wait_for(child, &self.options.interrupt) {
+                    return Err(error.into());
+                }
+            };
+        let reason = match process::wait_for(child, &local.options.interrupt) {
             Ok(status) if status.success() => {
                 let time = Times { start, end: clock::now() };
-                packet.extras.run = Some(Execution { command: run.command.clone(), time, inputs });
-                workspace.commit(packet, &run.exclude).map_err(|error| failed(error.to_string()))
+                packet.extras.run = Some(Execution { command: self.command.clone(), time, inputs });
+                match workspace.commit(packet, &self.exclude) {
+                    Ok(id) => return Ok(id),
+                    Err(error) => error.to_string(),
+                }
             }
-            Ok(status) => Err(failed(format!("the command failed ({status})"))),
-            Err(error) => Err(failed(error.to_string())),
+            Ok(status) => format!("the command failed ({status})"),
+            Err(error) => error.to_string(),
         };
-        if outcome.is_err() && self.options.interrupt.is_triggered() {
-            self.options.warn(&Warning::RunKept(workspace.folder.clone()));
+        if local.options.interrupt.is_triggered() {
+            local.options.warn(&Warning::RunKept(workspace.folder.clone()));
             return Err(Error::Interrupted);
         }
-        outcome
+        Err(Error::RunFailed { folder: workspace.folder.clone(), reason })
     }
 
-    fn command_for(&self, run: &Run, id: PacketId) -> Result<Command> {
-        let Some((program, arguments)) = run.command.split_first() else {
+    fn command_for(&self, local: &Local, id: PacketId) -> Result<Command> {
+        let Some((program, arguments)) = self.command.split_first() else {
             return Err(FormatError::invalid("command", "", "it names no program").into());
         };
         // Systems differ on which folder a relative program starts from.
         let mut command = match Path::new(program).components().count() {
             0 | 1 => Command::new(program),
-            _ => Command::new(Workspace::folder_for(self, id).join(program)),
+            _ => Command::new(Workspace::folder_for(local, id).join(program)),
         };
-        for (key, value) in &run.parameters {
+        for (key, value) in &self.parameters {
             let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
             if key.is_empty() || key.contains(['=', '\0']) || text.contains('\0') {
-                return Err(FormatError::invalid(
-                    "parameter",
-                    key,
-                    "it cannot be an environment variable",
-                )
-                .into());
+                let reason = "it cannot be an environment variable";
+                return Err(FormatError::invalid("parameter", key, reason).into());
             }
             if std::env::var_os(key).is_some_and(|own| own != *text) {
-                self.options.warn(&Warning::VariableReplaced(key.clone()));
+                local.options.warn(&Warning::VariableReplaced(key.clone()));
             }
             command.env(key, text);
         }
         command
             .args(arguments)
-            .env("PACKHORSE_PARAMETERS", serde_json::json!(run.parameters).to_string())
+            .env("PACKHORSE_PARAMETERS", serde_json::json!(self.parameters).to_string())
             .env("PACKHORSE_ID", id.to_string())
-            .env("PACKHORSE_ROOT", self.root())
+            .env("PACKHORSE_ROOT", local.root())
             .stdout(io::stderr());
         Ok(command)
     }
+}
 
-    /// Goes no further afield than it must.
-    fn look_for(&self, query: &Query, scope: &Scope, bindings: &Bindings) -> Result<PacketId> {
-        let (catalog, wider) = (self.catalog()?, scope.clone().allow_remote(true));
-        match (catalog.find(query, scope, bindings), scope.elsewhere()) {
-            (Err(Error::NotPresent(_)), Some(_)) => catalog.find(query, &wider, bindings),
-            (Err(Error::NoMatch { .. }), Some(locations)) => {
-                for failure in
-                    self.fetch(&locations.into_iter().fold(Fetch::new(), Fetch::location))?.failures
-                {
-                    self.options.warn(&Warning::Unconfirmed(
-                        failure.location.unwrap_or_default(),
-                        failure.error,
-                    ));
-                }
-                self.catalog()?.find(query, &wider, bindings)
+/// Searches present packets first, then known ones, and fetches only if both fail.
+fn find_dependency(
+    local: &Local,
+    network: &Network,
+    query: &Query,
+    scope: &Scope,
+    bindings: &Bindings,
+) -> Result<PacketId> {
+    let catalog = local.catalog()?;
+    let known = scope.clone().allow_remote(true);
+    match (catalog.find(query, scope, bindings), scope.elsewhere()) {
+        (Err(Error::NotPresent(_)), Some(_)) => catalog.find(query, &known, bindings),
+        (Err(Error::NoMatch { .. }), Some(locations)) => {
+            let fetch = locations.into_iter().fold(Fetch::new(), Fetch::location);
+            for failure in fetch.run(local, network)?.failures {
+                local.options.warn(&Warning::Unconfirmed(
+                    failure.location.unwrap_or_default(),
+                    failure.error,
+                ));
             }
-            (found, _) => found,
+            local.catalog()?.find(query, &known, bindings)
         }
+        (found, _) => found,
     }
+}
 
-    fn bring_absent(&self, ids: impl Iterator<Item = PacketId>) -> Result<()> {
-        let absent = Vec::from_iter(ids.filter(|id| !self.records.is_present(*id)));
-        if absent.is_empty() {
-            return Ok(());
-        }
-        let report = self.pull(&Pull::matching(Query::any_id(&absent)).fetch(false))?;
-        report.complete().map(drop).map_err(|failure| failure.error)
+fn pull_absent(
+    local: &Local,
+    network: &Network,
+    ids: impl Iterator<Item = PacketId>,
+) -> Result<()> {
+    let absent = Vec::from_iter(ids.filter(|id| !local.records.is_present(*id)));
+    if absent.is_empty() {
+        return Ok(());
     }
+    let report = Pull::matching(Query::any_id(&absent)).fetch(false).run(local, network)?;
+    report.complete().map(drop).map_err(|failure| failure.error)
 }

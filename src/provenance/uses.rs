@@ -65,8 +65,9 @@ impl Use {
 
 impl Placement {
     fn read(there: &str, here: Option<&str>) -> Result<Self, FormatError> {
-        let path = |typed: &str| {
-            (![".", "./"].contains(&typed)).then(|| PacketPath::from_typed(typed)).transpose()
+        let path = |typed: &str| match typed {
+            "." | "./" => Ok(None),
+            _ => PacketPath::from_typed(typed).map(Some),
         };
         let name = there.rsplit('/').next().filter(|name| *name != ".").unwrap_or_default();
         let here = match here {

@@ -84,6 +84,11 @@ pub(crate) enum Dependencies {
 }
 
 impl Dependencies {
+    /// The stricter of this and what a repository with these settings requires.
+    pub(crate) fn at_least(self, settings: &Settings) -> Self {
+        if self == Self::Required { self } else { Self::of(settings) }
+    }
+
     pub(crate) fn of(settings: &Settings) -> Self {
         if settings.require_complete_tree { Self::Required } else { Self::Optional }
     }

@@ -39,7 +39,7 @@ impl Staging {
     }
 
     /// Whether an earlier attempt, or an earlier source in this one, may have left some of this file.
-    pub(crate) fn may_resume(&self, file: &PacketFile) -> bool {
+    pub(crate) fn has_partial_download(&self, file: &PacketFile) -> bool {
         let earlier = self.partial_downloads.get_or_init(|| self.local.journal.partial.hashes());
         self.operation.is_resumable() || earlier.binary_search(&file.hash).is_ok()
     }
@@ -47,7 +47,7 @@ impl Staging {
     /// Finishes a partial download at `path`, and says how long that was. `None` if there was none,
     /// or it turned out to be wrong.
     fn resume(&self, file: &PacketFile, path: &Path, open: Opener<'_>) -> Result<Option<u64>> {
-        if !self.may_resume(file) {
+        if !self.has_partial_download(file) {
             return Ok(None);
         }
         let partial = self.local.journal.partial.path(&file.hash);

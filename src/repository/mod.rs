@@ -21,6 +21,7 @@ mod open;
 pub(crate) mod own_file;
 mod partial;
 mod records;
+mod remote_layout;
 mod scope;
 mod staging;
 mod status;
@@ -33,7 +34,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-pub(crate) use admit::Dependencies;
+pub(crate) use admit::{Admission, Dependencies, Receiver, Refusals, admit};
 pub use catalog::Catalog;
 pub use checkout::Checkout;
 use config::ConfigFile;
@@ -53,7 +54,8 @@ use locks::Locks;
 pub(crate) use migrate::migrate;
 pub(crate) use new_packet::NewPacket;
 pub(crate) use open::{discover, init, open};
-pub(crate) use records::{Listing, Records};
+pub(crate) use records::{Listing, Records, confirm_same};
+pub(crate) use remote_layout::RemoteLayout;
 pub use scope::Scope;
 pub(crate) use staging::Staging;
 pub use status::Status;
@@ -82,8 +84,6 @@ pub(crate) struct Local {
     pub(crate) locks: Locks,
     pub(crate) options: OpenOptions,
     pub(crate) layout: Arc<Layout>,
-    /// The locations that files which are not here may be read from, or none for all.
-    pub(crate) sources: Arc<[String]>,
 }
 
 impl Local {
@@ -107,7 +107,6 @@ impl Local {
             trash,
             config,
             layout,
-            sources: Arc::default(),
         }
     }
 

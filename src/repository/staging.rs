@@ -18,7 +18,7 @@ use crate::repository::{ContentRef, Local, Operation};
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
 pub(crate) struct Staging {
-    pub(crate) local: Local,
+    pub(super) local: Local,
     pub(crate) operation: Operation,
     pub(super) staged: Mutex<HashMap<Hash, Staged>>,
     /// The stored files that this operation has found good, with their sizes.

@@ -129,7 +129,7 @@ impl Rules {
     }
 
     pub(super) fn timeout(&self) -> std::time::Duration {
-        self.backend.repository().options.timeout
+        self.backend.repository().local.options.timeout
     }
 
     pub(super) fn pass_in<'h>(&self, headers: &'h HeaderMap) -> Option<&'h str> {

@@ -1,17 +1,17 @@
 //! Request bodies, which are given up on if they are too slow or too long, and replies that stream.
 
-use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::extract::{FromRequest, Request};
-use bytes::{Buf, Bytes};
-use futures_util::StreamExt;
+use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Limit};
@@ -49,18 +49,14 @@ impl Budgets {
     }
 }
 
-/// A body that has not been read yet, and is to be on a blocking thread.
+/// A request's body, to be read on a blocking thread.
 pub(super) struct Upload {
     state: ServerState,
-    runtime: Handle,
-    rest: Option<BodyDataStream>,
-    unread: VecDeque<Bytes>,
-    /// As much as its headers promise.
-    length: u64,
+    content: Box<dyn Read + Send>,
+    /// The length that the headers promise.
+    promised: u64,
+    read: u64,
     limit: u64,
-    received: u64,
-    /// How long the client has kept the server waiting.
-    waited: Duration,
     permits: Vec<OwnedSemaphorePermit>,
 }
 
@@ -78,54 +74,28 @@ impl Upload {
         let mut bytes = Vec::new();
         if self.take(LARGE).read_to_end(&mut bytes).map_err(Error::from)? as u64 == LARGE {
             let turn = Arc::clone(&self.state.budgets.large_bodies).acquire_owned();
-            self.permits.extend(self.runtime.block_on(turn));
+            self.permits.extend(Handle::current().block_on(turn));
             self.read_to_end(&mut bytes).map_err(Error::from)?;
         }
         Ok(bytes)
     }
 
-    async fn receive(&mut self) -> Result<()> {
-        let Some(rest) = &mut self.rest else { return Ok(()) };
-        let (start, timeout) = (Instant::now(), self.state.timeout());
-        if self.waited > timeout + Duration::from_secs(self.received / SLOWEST_BYTES_PER_SECOND) {
-            return Err(refusal(400, "the upload is too slow".to_owned()));
-        }
-        let chunk = tokio::time::timeout(timeout, rest.next())
-            .await
-            .map_err(|_| refusal(400, "the upload broke off: it fell silent".to_owned()))?;
-        self.waited += start.elapsed();
-        match chunk
-            .transpose()
-            .map_err(|error| refusal(400, format!("the upload broke off: {error}")))?
-        {
-            Some(chunk) => {
-                self.received += chunk.len() as u64;
-                self.unread.extend((!chunk.is_empty()).then_some(chunk));
-            }
-            None => self.rest = None,
+    fn check_length(&self) -> io::Result<()> {
+        if self.promised.max(self.read) > self.limit {
+            let reason = format!("this request's body is limited to {} bytes", self.limit);
+            return Err(io::Error::other(refusal(413, reason)));
         }
         Ok(())
     }
 }
 
-fn refusal(status: u16, reason: String) -> Error {
-    Error::Remote { url: "the request".to_owned(), status: Some(status), reason, transient: false }
-}
-
 impl Read for Upload {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.length.max(self.received) <= self.limit {
-            self.unread.pop_front_if(|chunk| chunk.is_empty());
-            match self.unread.front_mut() {
-                Some(chunk) => return chunk.reader().read(buffer),
-                None if self.rest.is_none() => return Ok(0),
-                None => self.runtime.clone().block_on(self.receive()).map_err(io::Error::other)?,
-            }
-        }
-        Err(io::Error::other(refusal(
-            413,
-            format!("this request's body is limited to {} bytes", self.limit),
-        )))
+        self.check_length()?;
+        let count = self.content.read(buffer)?;
+        self.read += count as u64;
+        self.check_length()?;
+        Ok(count)
     }
 }
 
@@ -133,40 +103,93 @@ impl FromRequest<ServerState> for Upload {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, state: &ServerState) -> Result<Self, Refusal> {
-        let mut upload = Self {
-            state: state.clone(),
-            runtime: Handle::current(),
-            length: request.body().size_hint().lower(),
-            rest: Some(request.into_body().into_data_stream()),
-            unread: VecDeque::new(),
-            limit: state.options.max_upload,
-            received: 0,
-            waited: Duration::ZERO,
-            permits: Vec::new(),
-        };
-        // One that promises more than some route takes may be refused without being read.
-        let is_modest = upload.length <= upload.limit.min(MAX_QUESTION_BYTES);
-        while is_modest && upload.rest.is_some() && upload.received < HEAD_START {
-            upload.receive().await?;
+        let promised = request.body().size_hint().lower();
+        let limit = state.options.max_upload;
+        let mut body = TimedBody::new(request.into_body(), state.timeout());
+        let mut first_chunks = Vec::new();
+        // A body that promises more than some route takes may be refused without being read.
+        if promised <= limit.min(MAX_QUESTION_BYTES) {
+            while body.received < HEAD_START
+                && let Some(chunk) = body.next_chunk().await?
+            {
+                first_chunks.push(Ok(chunk));
+            }
         }
-        if upload.rest.is_some() {
-            upload.permits.extend(state.budgets.thread().await);
+        let mut permits = Vec::new();
+        if !body.has_ended {
+            permits.extend(state.budgets.thread().await);
         }
-        Ok(upload)
+        let later_chunks = stream::try_unfold(body, async |mut body| {
+            Ok::<_, Error>(body.next_chunk().await?.map(|chunk| (chunk, body)))
+        });
+        let chunks = stream::iter(first_chunks).chain(later_chunks).map_err(io::Error::other);
+        let content = Box::new(SyncIoBridge::new(StreamReader::new(chunks.fuse().boxed())));
+        Ok(Self { state: state.clone(), content, promised, read: 0, limit, permits })
     }
+}
+
+/// The chunks of a body, which fail if the client falls silent or only trickles.
+struct TimedBody {
+    chunks: BodyDataStream,
+    timeout: Duration,
+    received: u64,
+    /// How long the client has kept the server waiting.
+    waited: Duration,
+    has_ended: bool,
+}
+
+impl TimedBody {
+    fn new(body: Body, timeout: Duration) -> Self {
+        let chunks = body.into_data_stream();
+        Self { chunks, timeout, received: 0, waited: Duration::ZERO, has_ended: false }
+    }
+
+    async fn next_chunk(&mut self) -> Result<Option<Bytes>> {
+        if self.has_ended {
+            return Ok(None);
+        }
+        let allowance = Duration::from_secs(self.received / SLOWEST_BYTES_PER_SECOND);
+        if self.waited > self.timeout + allowance {
+            return Err(refusal(400, "the upload is too slow".to_owned()));
+        }
+        let start = Instant::now();
+        let next = tokio::time::timeout(self.timeout, self.chunks.next()).await;
+        self.waited += start.elapsed();
+        match next {
+            Ok(Some(Ok(chunk))) => {
+                self.received += chunk.len() as u64;
+                Ok(Some(chunk))
+            }
+            Ok(None) => {
+                self.has_ended = true;
+                Ok(None)
+            }
+            Ok(Some(Err(error))) => Err(refusal(400, format!("the upload broke off: {error}"))),
+            Err(_) => Err(refusal(400, "the upload broke off: it fell silent".to_owned())),
+        }
+    }
+}
+
+fn refusal(status: u16, reason: String) -> Error {
+    let url = "the request".to_owned();
+    Error::Remote { url, status: Some(status), reason, transient: false, retry_after: None }
 }
 
 /// A reply of `length` bytes, which holds a thread only while it reads each chunk.
 pub(super) fn stream(content: impl Read + Send + 'static, length: u64) -> Body {
     let next = async |mut content: io::Take<_>| {
-        let read = move || {
+        let read = move || -> io::Result<_> {
             let size = content.limit().min(256 << 10);
+            if size == 0 {
+                return Ok(None);
+            }
             let mut chunk = vec![0; usize::try_from(size).unwrap_or(0)];
-            content.read_exact(&mut chunk).map(|()| (size > 0).then_some((chunk, content)))
+            content.read_exact(&mut chunk)?;
+            Ok(Some((chunk, content)))
         };
         tokio::task::spawn_blocking(read)
             .await?
             .inspect_err(|error| tracing::warn!("a download broke off: {error}"))
     };
-    Body::from_stream(futures_util::stream::try_unfold(content.take(length), next))
+    Body::from_stream(stream::try_unfold(content.take(length), next))
 }

@@ -14,8 +14,8 @@ use crate::format::{Document, Hash, PacketId};
 use crate::server::access::ServerState;
 use crate::server::backend::up_to;
 use crate::server::body::Upload;
-use crate::server::read;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
+use crate::server::{read, write};
 
 /// A reply stops once it has this much, which is more than a client of ours asks for.
 const ENOUGH: u64 = 2 * PACK_BYTES;
@@ -87,14 +87,8 @@ pub(super) async fn put_packets(
             .into_par_iter()
             .map(parse)
             .collect::<Result<_, _>>()?;
-        Ok(Data(
-            state
-                .backend
-                .put_packets(&Vec::from_iter(&documents))?
-                .into_iter()
-                .map(|(id, _)| id)
-                .collect(),
-        ))
+        let refused = write::commit(&state, &Vec::from_iter(&documents))?;
+        Ok(Data(refused.into_iter().map(|(id, _)| id).collect()))
     })
     .await
 }

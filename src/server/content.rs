@@ -14,7 +14,7 @@ use http_range_header::parse_range_header;
 
 use crate::format::Hash;
 use crate::server::access::ServerState;
-use crate::server::backend::Held;
+use crate::server::backend::FoundContent;
 use crate::server::body;
 use crate::server::read::Segment;
 use crate::server::reply::{Refusal, blocking};
@@ -29,7 +29,9 @@ pub(super) async fn file(
     let unknown = |text: &str| Refusal::not_found(format_args!("hash '{text}' not found"));
     let hash: Hash = text.parse().map_err(|_| unknown(&text))?;
     // Handing a small file to another thread would take longer than reading it here, as nginx does.
-    if let Some(bytes) = state.backend.at_hand(&hash).filter(|_| !headers.contains_key(RANGE)) {
+    if !headers.contains_key(RANGE)
+        && let Some(bytes) = state.backend.read_at_once(&hash)
+    {
         return Ok((describe(&text, bytes.len() as u64), Body::from(bytes)).into_response());
     }
     blocking(move || {
@@ -41,7 +43,7 @@ pub(super) async fn file(
 
 /// Content with these headers, or the part of it that the request's headers ask for.
 pub(super) fn respond(
-    Held { size, open }: Held,
+    FoundContent { size, open }: FoundContent,
     asked: &HeaderMap,
     mut headers: HeaderMap,
 ) -> Result<Response, Refusal> {

@@ -61,7 +61,7 @@ pub(super) async fn render(State(metrics): State<Arc<Metrics>>) -> Result<Respon
         let gauges = [
             (
                 Opts::new("metadata_total", "Known packets"),
-                repository.records.known_ids()?.len() as u64,
+                repository.local.records.known_ids()?.len() as u64,
             ),
             (Opts::new("packets_total", "Present packets"), packets as u64),
             (Opts::new("files_total", "Files held"), files.files),

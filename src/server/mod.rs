@@ -32,7 +32,6 @@ use crate::error::Result;
 use crate::handle::Repository;
 use crate::location::Bucket;
 use crate::options::OpenOptions;
-use crate::tokens::Tokens;
 
 /// How long requests that are under way get to finish, once the server is told to stop.
 const GRACE: Duration = Duration::from_secs(5);
@@ -65,7 +64,7 @@ impl Server {
         let identity = repository.root().to_string_lossy();
         Self::run(
             ServerState::new(
-                Arc::new(repository.local.clone()),
+                Arc::new(backend::FolderBackend::new(repository)),
                 repository.tokens(),
                 &identity,
                 options,
@@ -82,25 +81,20 @@ impl Server {
         open: &OpenOptions,
         options: &ServerOptions,
     ) -> Result<Self> {
-        let backend = Arc::new(backend::BucketBackend::open(bucket, cache.as_ref(), open)?);
+        let backend = backend::BucketBackend::open(bucket, cache.as_ref(), open)?;
+        let tokens = backend.tokens();
         Self::run(
-            ServerState::new(
-                backend,
-                Tokens::in_bucket(bucket, open)?,
-                &bucket.to_string(),
-                options,
-            )?,
+            ServerState::new(Arc::new(backend), tokens, &bucket.to_string(), options)?,
             options,
         )
     }
 
     fn run(state: ServerState, options: &ServerOptions) -> Result<Self> {
         let timeout = state.timeout();
-        let tls = options
-            .tls
-            .as_ref()
-            .map(|(certificate, key)| connection::acceptor(certificate, key))
-            .transpose()?;
+        let tls = match &options.tls {
+            Some((certificate, key)) => Some(connection::acceptor(certificate, key)?),
+            None => None,
+        };
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
         let listener = runtime.block_on(TcpListener::bind(options.listen)).map_err(|error| {
             io::Error::new(error.kind(), format!("cannot listen on {}: {error}", options.listen))

@@ -52,13 +52,12 @@ pub(super) fn metadata(state: &ServerState, id: &str) -> Result<Vec<u8>, Refusal
     let unknown = || Refusal::not_found(format_args!("packet with id '{id}' does not exist"));
     let id: PacketId = id.parse().map_err(|_| unknown())?;
     state.backend.learn(id)?;
-    let repository = state.backend.repository();
-    let record = repository
-        .records
-        .any_record(id)?
-        .filter(|_| repository.records.has_metadata(id))
-        .ok_or_else(unknown)?;
-    let mut bytes = repository.records.unchecked_text(id)?;
+    let local = &state.backend.repository().local;
+    let Some(record) = local.records.any_record(id)? else { return Err(unknown()) };
+    if !local.records.has_metadata(id) {
+        return Err(unknown());
+    }
+    let mut bytes = local.records.unchecked_text(id)?;
     // Bytes that do not match go as they are, and the client names the packet that is damaged.
     bytes.truncate(covered_bytes(&bytes, &record.hash).map_or(bytes.len(), <[u8]>::len));
     Ok(bytes)
@@ -78,7 +77,7 @@ pub(super) async fn missing_packets(
         let mut seen = HashSet::new();
         ids.retain(|id| seen.insert(*id));
         if unpacked {
-            return Ok(Data(state.backend.missing_packets(&ids)?));
+            return Ok(Data(state.backend.location().missing_packets(&ids)?));
         }
         let known = known_ids(&state)?;
         ids.retain(|id| !known.contains(id));
@@ -95,12 +94,19 @@ pub(super) async fn missing_files(
     struct Question {
         hashes: Vec<Hash>,
     }
-    blocking(move || Ok(Data(state.backend.missing_files(&body.json::<Question>()?.hashes)?))).await
+    blocking(move || {
+        let Question { mut hashes } = body.json()?;
+        let wanted = Vec::from_iter(hashes.iter().map(|hash| (*hash).into()));
+        let missing = state.backend.location().missing_files(&wanted)?;
+        hashes.retain(|hash| missing.contains(hash));
+        Ok(Data(hashes))
+    })
+    .await
 }
 
 fn known_ids(state: &ServerState) -> Result<BTreeSet<PacketId>, Refusal> {
     state.backend.learn_all()?;
-    Ok(state.backend.repository().records.known_ids()?)
+    Ok(state.backend.repository().local.records.known_ids()?)
 }
 
 #[derive(Deserialize)]
@@ -141,17 +147,17 @@ pub(super) async fn packit_metadata(
 ) -> Reply<Vec<PackitEntry>> {
     let since = options?.known_since;
     blocking(move || {
-        let repository = state.backend.repository();
+        let local = &state.backend.repository().local;
         let describe = |id: PacketId| {
             if let Some(since) = since {
-                repository
+                local
                     .records
                     .any_record(id)
                     .ok()?
                     .filter(|record| record.time.seconds() > since)?;
             }
-            repository.options.or_skip(id, repository.records.unchecked_packet(id))?;
-            serde_json::from_slice(&repository.records.unchecked_text(id).ok()?).ok()
+            local.options.or_skip(id, local.records.unchecked_packet(id))?;
+            serde_json::from_slice(&local.records.unchecked_text(id).ok()?).ok()
         };
         Ok(Data(known_ids(&state)?.into_par_iter().filter_map(describe).collect()))
     })

@@ -2,8 +2,9 @@
 
 use axum::extract::State;
 
-use crate::error::Error;
-use crate::format::{Document, Hash};
+use crate::error::{Error, Result};
+use crate::format::{Document, Hash, PacketId};
+use crate::repository::Dependencies;
 use crate::server::access::ServerState;
 use crate::server::body::Upload;
 use crate::server::read::Segment;
@@ -26,11 +27,19 @@ pub(super) async fn packet(
     let hash: Hash = hash?.parse()?;
     blocking(move || {
         let document = Document::parse(None, hash, body.metadata()?).map_err(Error::Metadata)?;
-        state
-            .backend
-            .put_packets(&[&document])?
-            .pop()
-            .map_or(Ok(Data(())), |(_, error)| Err(error.into()))
+        match commit(&state, &[&document])?.pop() {
+            Some((_, error)) => Err(error.into()),
+            None => Ok(Data(())),
+        }
     })
     .await
+}
+
+/// Adds packets whose files have been uploaded, and returns those that were refused.
+pub(super) fn commit(
+    state: &ServerState,
+    documents: &[&Document],
+) -> Result<Vec<(PacketId, Error)>> {
+    // The protocol asks for dependencies first, whether or not the repository does.
+    state.backend.location().deliver(&[], Dependencies::Required)?.commit(documents)
 }

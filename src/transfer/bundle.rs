@@ -1,9 +1,10 @@
 //! Writes packets as one zip file, for people who share no location.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::PathBuf;
 
+use fs_err::File;
 use rayon::prelude::*;
 use serde::Serialize;
 use zip::write::SimpleFileOptions;
@@ -11,7 +12,7 @@ use zip::{CompressionMethod, ZipWriter};
 
 use crate::disk::{Access, Batch};
 use crate::error::{Error, Result};
-use crate::format::{Amount, Document, FormatError, PacketId};
+use crate::format::{Amount, FormatError, Hash, Packet, PacketId};
 use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
 use crate::repository::{Local, Scope, copy_checked};
@@ -96,87 +97,94 @@ pub struct Bundled {
     pub left_out: Vec<PacketId>,
 }
 
-impl Local {
-    /// Writes a bundle. The file appears whole, or not at all.
-    pub(crate) fn create_bundle(&self, bundle: &Bundle) -> Result<Bundled> {
-        let Bundle { path, selection, scope, recursive, force, dry_run } = bundle;
-        let catalog = self.catalog()?;
-        let matches = selection.find(&catalog, scope)?;
-        let mut packets = catalog.with_dependencies(&matches);
-        packets.retain(|id| *recursive || matches.binary_search(id).is_ok());
+impl Bundle {
+    pub(crate) fn create(&self, local: &Local) -> Result<Bundled> {
+        let catalog = local.catalog()?;
+        let matches = self.selection.find(&catalog, &self.scope)?;
+        let mut ids = catalog.with_dependencies(&matches);
+        if !self.recursive {
+            ids.retain(|id| matches.binary_search(id).is_ok());
+        }
         let read = |&id: &PacketId| {
             catalog.get(id).ok_or(Error::UnknownPacket(id))?;
-            self.records.document(id, self.records.local_record(id)?.hash)
+            let hash = local.records.local_record(id)?.hash;
+            Ok((local.records.document(id, hash)?.into_packet(), hash))
         };
-        let documents: Vec<_> = packets.par_iter().map(read).collect::<Result<_>>()?;
+        let packets: Vec<_> = ids.par_iter().map(read).collect::<Result<_>>()?;
 
-        let mut seen = HashSet::new();
-        let files = documents.iter().flat_map(|document| &document.packet().files);
-        let content =
-            files.filter(|file| seen.insert(file.hash)).map(|file| Amount::file(file.size)).sum();
-        let needed = documents.iter().flat_map(|document| &document.packet().depends);
-        let left_out = &BTreeSet::from_iter(needed.map(|dependency| dependency.packet))
-            - &packets.iter().copied().collect();
-        if path.is_dir() || (path.exists() && !force) {
-            return Err(if path.is_dir() {
-                Error::InTheWay(path.clone())
-            } else {
-                Error::WouldOverwrite(path.clone())
-            });
+        let files = packets.iter().flat_map(|(packet, _)| &packet.files);
+        let sizes: HashMap<_, _> = files.map(|file| (file.hash, Amount::file(file.size))).collect();
+        let content = sizes.into_values().sum();
+        let mut left_out: BTreeSet<_> =
+            packets.iter().flat_map(|(packet, _)| packet.dependencies()).collect();
+        for id in &ids {
+            left_out.remove(id);
         }
-        if !dry_run {
-            let _busy = self.options.interrupt.busy()?;
-            let path = std::path::absolute(path)?;
-            let batch = Batch::new(path.parent().unwrap_or(&path), self.options.sync)?;
-            let zip = batch.temp_path();
-            batch.write(&zip, Access::Writable, |file| {
-                self.write_zip(BufWriter::new(file), &documents, content)
+
+        if self.path.is_dir() {
+            return Err(Error::InTheWay(self.path.clone()));
+        }
+        if self.path.exists() && !self.force {
+            return Err(Error::WouldOverwrite(self.path.clone()));
+        }
+        if !self.dry_run {
+            self.write_file(local, |file| {
+                write_zip(local, BufWriter::new(file), &packets, content)
             })?;
-            batch.flush()?;
-            if *force {
-                batch.rename(&zip, &path)?;
-            } else if !batch.rename_new(&zip, &path)? {
-                return Err(Error::WouldOverwrite(path));
-            }
-            batch.flush()?;
         }
-        Ok(Bundled { packets, content, left_out: left_out.into_iter().collect() })
+        Ok(Bundled { packets: ids, content, left_out: left_out.into_iter().collect() })
     }
 
-    /// Nothing is compressed, so that this runs as fast as a copy.
-    fn write_zip(
-        &self,
-        to: impl Write + Seek,
-        documents: &[Document],
-        total: Amount,
-    ) -> Result<()> {
-        let mut zip = ZipWriter::new(to);
-        let start = |zip: &mut ZipWriter<_>, name: &str, size: u64| {
-            let options = SimpleFileOptions::default()
-                .compression_method(CompressionMethod::Stored)
-                .large_file(size >= u64::from(u32::MAX));
-            zip.start_file(name, options).map_err(io::Error::from)
-        };
-        let packets = documents
-            .iter()
-            .map(|document| Listed { packet: document.id(), hash: document.hash() })
-            .collect();
-        start(&mut zip, MANIFEST, 0)?;
-        zip.write_all(&serde_json::to_vec(&Manifest { packets }).map_err(FormatError::from)?)?;
-
-        let (progress, content, mut seen) =
-            (self.options.progress("bundling", total), self.store.clone(), HashSet::new());
-        for document in documents {
-            start(&mut zip, &metadata_entry(document.id()), 0)?;
-            zip.write_all(document.bytes())?;
-            for file in document.packet().files.iter().filter(|file| seen.insert(file.hash)) {
-                // An entry cannot be taken back cleanly, so a copy is chosen before one is begun.
-                let from = content.open(file.into()).map_err(|error| error.in_file(&file.path))?;
-                start(&mut zip, &content_entry(&file.hash), file.size)?;
-                copy_checked(progress.watch(from), &mut zip, &file.hash, Some(file.size))?;
-                progress.file_done();
-            }
+    /// The file appears whole, or not at all.
+    fn write_file(&self, local: &Local, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
+        let _busy = local.options.interrupt.busy()?;
+        let path = std::path::absolute(&self.path)?;
+        let batch = Batch::new(path.parent().unwrap_or(&path), local.options.sync)?;
+        let zip = batch.temp_path();
+        batch.write(&zip, Access::Writable, write)?;
+        batch.flush()?;
+        if self.force {
+            batch.rename(&zip, &path)?;
+        } else if !batch.rename_new(&zip, &path)? {
+            return Err(Error::WouldOverwrite(path));
         }
-        Ok(zip.finish().map_err(io::Error::from)?.flush()?)
+        Ok(batch.flush()?)
     }
+}
+
+/// Each packet comes with the hash of its metadata. Nothing is compressed, so that this runs as fast as a copy.
+fn write_zip(
+    local: &Local,
+    to: impl Write + Seek,
+    packets: &[(Packet, Hash)],
+    total: Amount,
+) -> Result<()> {
+    let mut zip = ZipWriter::new(to);
+    let start = |zip: &mut ZipWriter<_>, name: &str, size: u64| {
+        let options = SimpleFileOptions::default()
+            .compression_method(CompressionMethod::Stored)
+            .large_file(size >= u64::from(u32::MAX));
+        zip.start_file(name, options).map_err(io::Error::from)
+    };
+    let listed = packets.iter().map(|(packet, hash)| Listed { packet: packet.id, hash: *hash });
+    start(&mut zip, MANIFEST, 0)?;
+    zip.write_all(
+        &serde_json::to_vec(&Manifest { packets: listed.collect() }).map_err(FormatError::from)?,
+    )?;
+
+    let progress = local.options.progress("bundling", total);
+    let mut written = HashSet::new();
+    for (packet, hash) in packets {
+        start(&mut zip, &metadata_entry(packet.id), 0)?;
+        zip.write_all(local.records.document(packet.id, *hash)?.bytes())?;
+        for file in packet.files.iter().filter(|file| written.insert(file.hash)) {
+            // An entry cannot be taken back cleanly, so the copy is chosen before one is begun.
+            let from = local.store.open(file.into()).map_err(|error| error.in_file(&file.path))?;
+            start(&mut zip, &content_entry(&file.hash), file.size)?;
+            copy_checked(progress.watch(from), &mut zip, &file.hash, Some(file.size))
+                .map_err(|error| error.in_file(&file.path))?;
+            progress.file_done();
+        }
+    }
+    Ok(zip.finish().map_err(io::Error::from)?.flush()?)
 }

@@ -1,271 +1,174 @@
-//! Takes content from the locations that offer it, and hands it to a delivery.
+//! Takes content from the locations that offer it, and hands it to whatever is to take it.
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use rayon::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::bulk::{self, MAX_PACK_BYTES, SMALL_FILE, batches};
-use crate::format::{Amount, Hash, Packet, PacketFile};
-use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
-use crate::report::{Progress, Warning};
-use crate::repository::Local;
-use crate::transfer::hedge::{self, Control, Request, Route};
-use crate::transfer::schedule::{self, Job};
+use crate::format::{Amount, Hash, PacketFile};
+use crate::location::{FileSink, Stream};
+use crate::options::OpenOptions;
+use crate::report::Progress;
+use crate::repository::Opener;
+use crate::transfer::failover::{FileFailure, first_intact};
+use crate::transfer::offers::Offers;
+use crate::transfer::route::{BytesBySource, ReadProgress, Request, Route};
+use crate::transfer::schedule::Job;
 use crate::transfer::source::Source;
+use crate::transfer::{hedge, workers};
 
 /// Enough to keep a distant server busy, and few enough to hold in memory.
 const PACKS_IN_FLIGHT: usize = 6;
 
-/// Who sent how many bytes of a file. What they do not add up to was left by an earlier attempt.
-pub(super) type BytesBySource = Vec<(Arc<Source>, u64)>;
-
-/// How a file came, or the location that failed and why.
-pub(super) type Copied<T = BytesBySource> = Result<T, (String, Error)>;
-
-/// Where the content of some packets can be had.
-#[derive(Default)]
-pub(super) struct Offers<'p> {
-    /// One for each hash.
-    pub(super) files: Vec<&'p PacketFile>,
-    /// One packet with a wrong size must not spoil another that has the same content, so each size
-    /// is an offer of its own.
-    by_hash: HashMap<Hash, Vec<Offer<'p>>>,
-}
-
-type Offer<'p> = (&'p Arc<Source>, &'p Packet, &'p PacketFile);
-
-impl<'p> Offers<'p> {
-    pub(super) fn add(
-        &mut self,
-        packet: &'p Packet,
-        files: impl IntoIterator<Item = &'p PacketFile>,
-        sources: &'p [Arc<Source>],
-    ) {
-        for file in files {
-            let known = self.by_hash.entry(file.hash).or_insert_with(|| {
-                self.files.push(file);
-                Vec::new()
-            });
-            for source in sources {
-                if known
-                    .iter()
-                    .all(|(other, _, same)| other.name != source.name || same.size != file.size)
-                {
-                    known.push((source, packet, file));
-                }
-            }
-        }
-    }
-
-    /// In the order that the hash picks.
-    fn of(&self, file: &PacketFile) -> Vec<Offer<'p>> {
-        let mut offers = self.by_hash.get(&file.hash).cloned().unwrap_or_default();
-        offers.sort_by_cached_key(|(source, ..)| source.rank(&file.hash));
-        offers
-    }
-
-    pub(super) fn routes(&self, file: &PacketFile) -> Vec<Route> {
-        let route = |(source, packet, file): Offer<'_>| Route {
-            source: Arc::clone(source),
-            request: Request::File(Arc::new(Wanted::new(packet, file))),
-        };
-        self.of(file).into_iter().map(route).collect()
-    }
-}
+/// Who sent each file, or why nobody could. Bytes that no sender accounts for were left by an earlier attempt.
+pub(super) type Copies = HashMap<Hash, Result<BytesBySource, Box<FileFailure>>>;
 
 pub(super) struct Copier<'a> {
-    pub(super) repository: &'a Local,
+    pub(super) options: &'a OpenOptions,
     pub(super) offers: &'a Offers<'a>,
-    pub(super) destination: &'a dyn Location,
-    pub(super) delivery: &'a dyn Delivery,
+    pub(super) sink: &'a dyn FileSink,
+    /// How many files the receiver is worth sending at once.
+    pub(super) concurrency: usize,
 }
 
 impl Copier<'_> {
     /// Every file is tried, whatever becomes of the others.
-    pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<HashMap<Hash, Copied>> {
-        let progress = self
-            .repository
-            .options
-            .progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
+    pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<Copies> {
+        let progress =
+            self.options.progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
         let mut copies = self.copy_packs(files, &progress);
+
         let rest: Vec<_> = files.iter().filter(|file| !copies.contains_key(&file.hash)).collect();
-        let job = |file: &&&PacketFile| Job { routes: self.offers.routes(file), bytes: file.size };
-        let slots =
-            |source: &Source| source.location.concurrency().max(self.destination.concurrency());
-        let copied = spread(&Vec::from_iter(rest.iter().map(job)), slots, |_, routes, control| {
-            self.copy_file(routes, control, &progress)
-        });
+        let jobs: Vec<_> = rest
+            .iter()
+            .map(|file| Job { routes: self.offers.routes(file), bytes: file.size })
+            .collect();
+        let slots = |source: &Source| source.location.concurrency().max(self.concurrency);
+        let copied =
+            workers::run(&jobs, slots, |_, routes, read| self.copy_file(routes, read, &progress));
         copies.extend(rest.iter().map(|file| file.hash).zip(copied));
-        self.repository.options.interrupt.check().map(|()| copies)
+        self.options.interrupt.check()?;
+        Ok(copies)
     }
 
     fn copy_file(
         &self,
         routes: Vec<Route>,
-        control: &Arc<Control>,
+        read: &Arc<ReadProgress>,
         progress: &Progress<'_>,
-    ) -> Copied {
+    ) -> Result<BytesBySource, Box<FileFailure>> {
         let put = |file: &PacketFile, open: &dyn Fn(u64) -> Result<Stream>| {
-            self.delivery.put_file(file, &|offset| Ok(Box::new(progress.watch(open(offset)?))))
+            self.sink.put_file(file, &|offset| Ok(Box::new(progress.watch(open(offset)?))))
         };
-        progress.advance(Amount::file(self.repository.first_intact(routes, control, put)?));
-        Ok(std::mem::take(&mut control.progress().bytes_by_source))
+        let reused = first_intact(routes, read, self.options, put)?;
+        progress.advance(Amount::file(reused));
+        Ok(read.bytes_by_source())
     }
 
-    /// Sends small files in packs, where either end prefers that. What fails here is tried again alone.
-    fn copy_packs(&self, files: &[&PacketFile], progress: &Progress<'_>) -> HashMap<Hash, Copied> {
-        let mut by_order = BTreeMap::<Vec<_>, (Vec<_>, Vec<_>)>::new();
-        for file in
-            files.iter().filter(|file| file.size <= SMALL_FILE && !self.delivery.has_leftover(file))
-        {
-            let sources: Vec<_> =
-                self.offers.of(file).into_iter().map(|(source, ..)| source).collect();
-            by_order
-                .entry(sources.iter().map(|source| &source.name).collect())
-                .or_insert((sources, Vec::new()))
-                .1
-                .push(*file);
-        }
+    /// Sends small files in packs, where either end has that ability. What fails here is left out, and
+    /// so is tried again alone.
+    fn copy_packs(&self, files: &[&PacketFile], progress: &Progress<'_>) -> Copies {
+        let groups = self.group_small_files(files);
         let (mut jobs, mut packs) = (Vec::new(), Vec::new());
-        for (sources, files) in by_order.values() {
-            let is_worth_it = match sources.as_slice() {
-                [] => false,
-                [only] => only.location.prefers_bulk() || self.destination.prefers_bulk(),
-                several => several.iter().all(|source| source.is_known_to_pack()),
-            };
-            for pack in batches(files, |file| file.size).into_iter().filter(|_| is_worth_it) {
+        for Group { sources, files } in
+            groups.iter().filter(|group| self.is_worth_packing(&group.sources))
+        {
+            for pack in batches(files, |file| file.size) {
                 let request = Request::Pack(pack.iter().map(|file| file.hash).collect());
-                let routes = sources
-                    .iter()
-                    .map(|source| Route { source: Arc::clone(source), request: request.clone() })
-                    .collect();
-                jobs.push(Job { routes, bytes: pack.iter().map(|file| file.size).sum() });
+                let route = |source: &&Arc<Source>| Route {
+                    source: Arc::clone(source),
+                    request: request.clone(),
+                };
+                jobs.push(Job {
+                    routes: sources.iter().map(route).collect(),
+                    bytes: pack.iter().map(|file| file.size).sum(),
+                });
                 packs.push(pack);
             }
         }
-        let copy = |number: usize, routes: Vec<Route>, control: &Arc<Control>| {
-            let items = self.read_pack(packs[number], &routes, control);
-            let read: Vec<_> = packs[number]
-                .iter()
-                .zip(items)
-                .filter_map(|(file, bytes)| Some((*file, bytes?)))
-                .collect();
-            let arrived: Vec<_> = read
-                .iter()
-                .zip(self.delivery.put_many(&read))
-                .filter(|(_, arrived)| *arrived)
-                .map(|((file, _), _)| *file)
-                .collect();
+        let copy = |number: usize, routes: Vec<Route>, read: &Arc<ReadProgress>| {
+            let arrived = self.put_pack(self.read_pack(packs[number], &routes, read));
             progress.advance(arrived.iter().map(|file| Amount::file(file.size)).sum());
-            let sender = control
-                .progress()
-                .bytes_by_source
-                .pop()
-                .map_or_else(|| Arc::clone(&routes[0].source), |(source, _)| source);
+            let sender = read.current_source().unwrap_or_else(|| Arc::clone(&routes[0].source));
             Vec::from_iter(
-                arrived
-                    .into_iter()
-                    .map(|file| (file.hash, Ok(vec![(Arc::clone(&sender), file.size)]))),
+                arrived.iter().map(|file| (file.hash, Ok(vec![(Arc::clone(&sender), file.size)]))),
             )
         };
-        spread(&jobs, |_| PACKS_IN_FLIGHT, copy).into_iter().flatten().collect()
+        workers::run(&jobs, |_| PACKS_IN_FLIGHT, copy).into_iter().flatten().collect()
     }
 
-    fn read_pack(
+    fn group_small_files<'f>(&'f self, files: &[&'f PacketFile]) -> Vec<Group<'f>> {
+        let mut groups = BTreeMap::new();
+        for file in
+            files.iter().filter(|file| file.size <= SMALL_FILE && !self.sink.may_resume(file))
+        {
+            let sources = self.offers.sources(file);
+            let names = Vec::from_iter(sources.iter().map(|source| &source.name));
+            groups.entry(names).or_insert(Group { sources, files: Vec::new() }).files.push(*file);
+        }
+        groups.into_values().collect()
+    }
+
+    fn is_worth_packing(&self, sources: &[&Arc<Source>]) -> bool {
+        let sends_packs = |source: &&Arc<Source>| source.location.bulk().is_some();
+        match sources {
+            [] => false,
+            [only] => sends_packs(only) || self.sink.bulk().is_some(),
+            several => several.iter().all(sends_packs),
+        }
+    }
+
+    /// The content of as many of these files as can be had, unchecked.
+    fn read_pack<'f>(
         &self,
-        files: &[&PacketFile],
+        files: &[&'f PacketFile],
         routes: &[Route],
-        control: &Arc<Control>,
-    ) -> Vec<Option<Bytes>> {
-        let read = |routes: &[Route], expected: u64, limit: u64| {
+        read: &Arc<ReadProgress>,
+    ) -> Vec<(&'f PacketFile, Bytes)> {
+        let read_all = |routes: &[Route], expected: u64, limit: u64| {
             let mut bytes = Vec::with_capacity(usize::try_from(expected).ok()? + 1);
-            let content =
-                hedge::open(routes, 0, control, &self.repository.options.interrupt).ok()?;
-            content.take(limit + 1).read_to_end(&mut bytes).ok().map(|_| bytes)
+            let content = hedge::open(routes, 0, read, &self.options.interrupt).ok()?;
+            content.take(limit + 1).read_to_end(&mut bytes).ok()?;
+            Some(bytes)
         };
-        if routes.len() == 1 && !routes[0].source.location.prefers_bulk() {
-            return files
-                .iter()
-                .map(|file| read(&self.offers.routes(file), file.size, file.size).map(Bytes::from))
-                .collect();
+        if let [only] = routes
+            && only.source.location.bulk().is_none()
+        {
+            let read_one = |file: &&'f PacketFile| {
+                Some((*file, read_all(&self.offers.routes(file), file.size, file.size)?.into()))
+            };
+            return files.iter().filter_map(read_one).collect();
         }
         let expected = files.iter().map(|file| file.size + 4).sum();
-        read(routes, expected, MAX_PACK_BYTES as u64)
-            .and_then(|pack| bulk::unpack(pack).ok())
-            .unwrap_or_default()
+        let pack = read_all(routes, expected, MAX_PACK_BYTES as u64);
+        let items = pack.and_then(|pack| bulk::unpack(pack).ok()).unwrap_or_default();
+        files.iter().zip(items).filter_map(|(file, bytes)| Some((*file, bytes?))).collect()
     }
-}
 
-/// With no choice of locations to make, a pool of threads does.
-fn spread<T: Send>(
-    jobs: &[Job],
-    slots: impl Fn(&Source) -> usize,
-    work: impl Fn(usize, Vec<Route>, &Arc<Control>) -> T + Sync,
-) -> Vec<T> {
-    if jobs.iter().any(|job| job.routes.len() > 1) {
-        return schedule::run(jobs, slots, work);
-    }
-    let sources: HashMap<_, _> = jobs
-        .iter()
-        .flat_map(|job| &job.routes)
-        .map(|route| (&route.source.name, &route.source))
-        .collect();
-    let threads = sources.values().map(|source| slots(source)).max().unwrap_or(1);
-    let all = jobs.par_iter().enumerate().with_max_len((jobs.len() / (threads * 64)).max(1));
-    with_threads(threads.min(jobs.len()), || {
-        all.map(|(number, job)| work(number, job.routes.clone(), &Arc::default())).collect()
-    })
-}
-
-impl Local {
-    /// Gives `take` the means to open a file, until it finds the bytes right or no route is left.
-    /// It must fail with [`Error::Format`] for wrong ones, and then their sender is reported.
-    pub(super) fn first_intact<T>(
-        &self,
-        mut routes: Vec<Route>,
-        control: &Arc<Control>,
-        take: impl Fn(&PacketFile, &dyn Fn(u64) -> Result<Stream>) -> Result<T>,
-    ) -> Copied<T> {
-        let (mut first, mut liars, mut team_size) = (None, Vec::new(), usize::MAX);
-        while let Some(Route { source: lead, request: Request::File(wanted) }) =
-            routes.first().cloned()
-        {
-            let mut team: Vec<_> = routes
-                .extract_if(.., |route| route.size() == Some(wanted.file.size))
-                .take(team_size)
-                .collect();
-            let error = match take(&wanted.file, &|offset| {
-                hedge::open(&team, offset, control, &self.options.interrupt)
-            }) {
-                Ok(value) => {
-                    for name in liars {
-                        self.options.warn(&Warning::WrongBytes(name, wanted.file.path.clone()));
-                    }
-                    return Ok(value);
-                }
-                Err(error) => error,
-            };
-            let mut blamed = lead.name.clone();
-            if matches!(error, Error::Format(_)) {
-                if let [(liar, _)] = control.progress().bytes_by_source.as_slice() {
-                    liar.note_wrong_bytes();
-                    blamed.clone_from(&liar.name);
-                    liars.push(blamed.clone());
-                    team.retain(|route| route.source.name != blamed);
-                } else if std::mem::replace(&mut team_size, 1) == 1 {
-                    team.clear();
-                }
-                // Where several had a hand in it, each is now tried alone.
-                routes.splice(..0, team);
-            } else if let [only] = team.as_slice() {
-                only.source.note_covered(Some(&error));
+    /// Returns the files that arrived.
+    fn put_pack<'f>(&self, mut files: Vec<(&'f PacketFile, Bytes)>) -> Vec<&'f PacketFile> {
+        if let Some(bulk) = self.sink.bulk() {
+            if !bulk.put_pack(&files) {
+                return Vec::new();
             }
-            first.get_or_insert((blamed, error));
+        } else {
+            files.retain(|(file, bytes)| {
+                let open: Opener<'_> = &|offset| {
+                    let start = usize::try_from(offset).unwrap_or(usize::MAX);
+                    Ok(Box::new(bytes.get(start..).unwrap_or_default()))
+                };
+                self.sink.put_file(file, open).is_ok()
+            });
         }
-        Err(first.unwrap_or((String::new(), Error::NoLocations)))
+        files.into_iter().map(|(file, _)| file).collect()
     }
+}
+
+/// Small files that have the same sources, in the same order.
+struct Group<'f> {
+    sources: Vec<&'f Arc<Source>>,
+    files: Vec<&'f PacketFile>,
 }

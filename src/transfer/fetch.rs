@@ -3,17 +3,20 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use parking_lot::Mutex;
-use rayon::iter::Either;
 use rayon::prelude::*;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::{Amount, Document, PacketId, Record, Summary};
-use crate::location::with_threads;
+use crate::location::{ReadLocation, each};
+use crate::report::Progress;
 use crate::repository::{Catalog, Listing, Local};
-use crate::transfer::{Failure, FetchReport, Fetched, Remote};
+use crate::transfer::{Failure, FetchReport, Fetched, Network, Remote};
 
-/// How many packets' metadata is held in memory and flushed together.
+/// How many packets' metadata is flushed together.
 const BATCH: usize = 5000;
+
+/// How many are asked for in one bulk request.
+const BULK_BATCH: usize = 500;
 
 /// Which locations to ask.
 #[derive(Debug, Clone, Default)]
@@ -41,28 +44,27 @@ impl Fetch {
         self.dry_run = dry_run;
         self
     }
-}
 
-impl Local {
-    /// Brings metadata, but no files, and drops the records of packets that a location no longer lists.
-    pub(crate) fn fetch(&self, fetch: &Fetch) -> Result<FetchReport> {
-        let mut fetcher = Fetcher::new(self, fetch.dry_run);
-        for remote in self.remotes(&fetch.locations, &mut fetcher.report.failures)? {
-            fetcher.fetch(&remote);
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<FetchReport> {
+        let (remotes, failures) = network.connect_all(local, &self.locations)?;
+        let mut fetcher = Fetcher::new(local, self.dry_run);
+        fetcher.report.failures = failures;
+        for remote in &remotes {
+            fetcher.fetch(remote);
         }
         Ok(fetcher.report)
     }
+}
 
-    /// The same, from a location that is connected already.
-    pub(crate) fn fetch_from(&self, remote: &Remote) -> FetchReport {
-        let mut fetcher = Fetcher::new(self, false);
-        fetcher.fetch(remote);
-        fetcher.report
-    }
+/// Fetches from a location that is connected already.
+pub(crate) fn fetch_from(local: &Local, remote: &Remote) -> FetchReport {
+    let mut fetcher = Fetcher::new(local, false);
+    fetcher.fetch(remote);
+    fetcher.report
 }
 
 pub(super) struct Fetcher<'a> {
-    repository: &'a Local,
+    local: &'a Local,
     pub(super) report: FetchReport,
     /// In a dry run, what would have been stored.
     pub(super) preview: Option<Preview>,
@@ -76,124 +78,155 @@ pub(super) struct Preview {
 }
 
 impl Preview {
-    pub(super) fn apply_to(&self, repository: &Local, catalog: &mut Catalog) {
-        let metadata = |id| {
-            self.documents
-                .get(id)
-                .map(|document| document.packet().clone())
-                .or_else(|| repository.records.packet(*id).ok())
+    /// Makes a catalog what it would be after the fetch.
+    pub(super) fn apply_to(&self, local: &Local, catalog: &mut Catalog) {
+        let summary = |record: &Record| match self.documents.get(&record.packet) {
+            Some(document) => Some(Summary::from(document.packet())),
+            None => Some(Summary::from(
+                &local.records.packet_with_hash(record.packet, &record.hash).ok()?,
+            )),
         };
-        catalog.suppose(
-            &self.listings,
-            self.records.keys().filter_map(metadata).map(|packet| Summary::from(&packet)),
-        );
+        catalog.suppose(&self.listings, self.records.values().filter_map(summary));
     }
 }
 
 impl<'a> Fetcher<'a> {
-    pub(super) fn new(repository: &'a Local, dry_run: bool) -> Self {
-        Self { repository, report: FetchReport::default(), preview: dry_run.then(Preview::default) }
+    pub(super) fn new(local: &'a Local, dry_run: bool) -> Self {
+        Self { local, report: FetchReport::default(), preview: dry_run.then(Preview::default) }
     }
 
     /// Says whether the location answered.
     pub(super) fn fetch(&mut self, remote: &Remote) -> bool {
         match self.update(remote) {
-            Ok(fetched) => self.report.locations.push(fetched),
+            Ok(fetched) => {
+                self.report.locations.push(fetched);
+                true
+            }
             Err(error) => {
                 self.report.failures.push(Failure::new(&remote.entry.name, None, error));
-                return false;
+                false
             }
         }
-        true
     }
 
     fn update(&mut self, remote: &Remote) -> Result<Fetched> {
-        let Remote { entry, location, .. } = remote;
-        let repository = self.repository;
-        // Read before asking, so that a record that a push adds meanwhile is not taken for stale.
-        let recorded = repository.records.listed_ids(entry)?;
-        let earlier = repository.records.records_of(entry, &recorded);
-        let mut recorded = BTreeSet::from_iter(recorded);
-        let Listing { mut records, unreadable: mut failures } = location.list(&earlier)?;
-        let purged = repository.records.purged_ids()?;
-        records.retain(|record| purged.binary_search(&record.packet).is_err());
+        let (records, name) = (&self.local.records, &remote.entry.name);
+        // These are read before asking, so that a record which a push adds meanwhile is not taken for stale.
+        let recorded = records.listed_ids(&remote.entry)?;
+        let earlier = records.records_of(&remote.entry, &recorded);
+        let Listing { records: mut offered, unreadable: mut failures } =
+            remote.location.list(&earlier)?;
+        let purged = records.purged_ids()?;
+        offered.retain(|record| purged.binary_search(&record.packet).is_err());
 
-        let listed: HashSet<_> = records
-            .iter()
-            .map(|record| record.packet)
-            .chain(failures.iter().filter_map(|(id, _)| *id))
-            .collect();
+        let mut listed: HashSet<_> = offered.iter().map(|record| record.packet).collect();
+        listed.extend(failures.iter().filter_map(|(id, _)| *id));
+        let mut recorded = BTreeSet::from_iter(recorded);
         let dropped: Vec<_> = recorded.extract_if(.., |id| !listed.contains(id)).collect();
-        let is_news = |record: &&Record| {
+        let is_known = |record: &Record| {
             let ours = earlier.binary_search_by_key(&record.packet, |ours| ours.packet);
-            let same = ours.is_ok_and(|index| earlier[index].hash == record.hash);
-            !(same && repository.records.has_metadata(record.packet))
+            ours.is_ok_and(|index| earlier[index].hash == record.hash)
+                && records.has_metadata(record.packet)
         };
-        let news: Vec<_> = records.par_iter().filter(is_news).collect();
+        let changed: Vec<_> = offered.into_par_iter().filter(|record| !is_known(record)).collect();
 
         let known_before = recorded.len();
-        let progress =
-            repository.options.progress("fetching", Amount { files: news.len() as u64, bytes: 0 });
-        for batch in news.chunks(BATCH) {
-            let wanted = batch.iter().filter(|record| {
-                location.prefers_bulk() && !repository.records.has_metadata(record.packet)
-            });
-            let wanted: Vec<_> = wanted.map(|record| **record).collect();
-            let in_bulk = wanted
-                .par_chunks(BATCH / 10)
-                .flat_map_iter(|records| location.many_documents(records));
-            let in_bulk: Mutex<HashMap<_, _>> =
-                Mutex::new(in_bulk.map(|document| (document.id(), document)).collect());
-            let read = |record: &&Record| {
-                let received = in_bulk.lock().remove(&record.packet);
-                let document = if repository.records.has_metadata(record.packet) {
-                    repository.records.confirm(record.packet, &record.hash).map(|()| None)
-                } else {
-                    received.map_or_else(|| location.metadata(record), Ok).map(Some)
-                };
-                progress.file_done();
-                document.map_or_else(
-                    |error| Either::Right((Some(record.packet), error)),
-                    |document| Either::Left((**record, document)),
-                )
-            };
-            let (good, bad): (Vec<_>, Vec<_>) = with_threads(location.concurrency(), || {
-                batch.par_iter().with_max_len(1).partition_map(read)
-            });
-            repository.options.interrupt.check()?;
-            failures.extend(bad);
-            recorded.extend(good.iter().map(|(record, _)| record.packet));
-            match &mut self.preview {
-                None => failures.extend(
-                    repository
-                        .records
-                        .learn(entry, &good)?
-                        .into_iter()
-                        .map(|(id, error)| (Some(id), error)),
-                ),
-                Some(preview) => {
-                    preview.records.extend(good.iter().map(|(record, _)| (record.packet, *record)));
-                    preview.documents.extend(
-                        good.into_iter()
-                            .filter_map(|(record, document)| Some((record.packet, document?))),
-                    );
-                }
-            }
+        let progress = self
+            .local
+            .options
+            .progress("fetching", Amount { files: changed.len() as u64, bytes: 0 });
+        for batch in changed.chunks(BATCH) {
+            let refused = self.learn(remote, batch, &progress)?;
+            let refused_ids: HashSet<_> = refused.iter().map(|(id, _)| *id).collect();
+            recorded.extend(
+                batch.iter().map(|record| record.packet).filter(|id| !refused_ids.contains(id)),
+            );
+            failures.extend(refused.into_iter().map(|(id, error)| (Some(id), error)));
         }
-
-        let fetched = Fetched {
-            location: entry.name.clone(),
-            listed: listed.len(),
-            new: recorded.len() - known_before,
-            dropped: dropped.len(),
-        };
         self.report
             .failures
-            .extend(failures.into_iter().map(|(id, error)| Failure::new(&entry.name, id, error)));
+            .extend(failures.into_iter().map(|(id, error)| Failure::new(name, id, error)));
+
+        let new = recorded.len() - known_before;
         match &mut self.preview {
-            None => repository.records.forget(entry, &dropped)?,
-            Some(preview) => preview.listings.push((entry.name.clone(), recorded)),
+            None => records.forget(&remote.entry, &dropped)?,
+            Some(preview) => preview.listings.push((name.clone(), recorded)),
         }
-        Ok(fetched)
+        Ok(Fetched { location: name.clone(), listed: listed.len(), new, dropped: dropped.len() })
     }
+
+    /// Stores these records and their metadata, or in a dry run notes them. Returns those that failed.
+    fn learn(
+        &mut self,
+        remote: &Remote,
+        batch: &[Record],
+        progress: &Progress<'_>,
+    ) -> Result<Vec<(PacketId, Error)>> {
+        let local = self.local;
+        let location = remote.location.as_ref();
+        if let Some(preview) = &mut self.preview {
+            let preview = Mutex::new(preview);
+            return download_metadata(local, location, batch, progress, &|record, document| {
+                let mut preview = preview.lock();
+                preview.records.insert(record.packet, record);
+                preview.documents.extend(document.map(|document| (record.packet, document)));
+                Ok(())
+            });
+        }
+        let learning = local.records.begin_learning(&remote.entry)?;
+        let take = |record, document: Option<Document>| learning.add(record, document.as_ref());
+        let mut failures = download_metadata(local, location, batch, progress, &take)?;
+        failures.extend(learning.finish()?);
+        Ok(failures)
+    }
+}
+
+/// Gives `take` each record, with its metadata unless the same is here already. Returns the packets whose
+/// metadata could not be had. No more than one piece of metadata for each request is in memory at once.
+fn download_metadata(
+    local: &Local,
+    location: &dyn ReadLocation,
+    records: &[Record],
+    progress: &Progress<'_>,
+    take: &(dyn Fn(Record, Option<Document>) -> Result<()> + Sync),
+) -> Result<Vec<(PacketId, Error)>> {
+    let (known, new): (Vec<Record>, Vec<Record>) =
+        records.par_iter().partition(|record| local.records.has_metadata(record.packet));
+    let mut rest = match location.bulk() {
+        Some(bulk) => {
+            let leftovers = new.par_chunks(BULK_BATCH).map(|records| {
+                let mut left: HashMap<_, _> =
+                    records.iter().map(|record| (record.packet, *record)).collect();
+                bulk.documents(records, &mut |document| {
+                    let id = document.id();
+                    if left.get(&id).is_some_and(|record| take(*record, Some(document)).is_ok()) {
+                        left.remove(&id);
+                        progress.file_done();
+                    }
+                });
+                left.into_values()
+            });
+            leftovers.flatten_iter().collect()
+        }
+        None => new,
+    };
+    rest.extend(known);
+    rest.sort_by_key(|record| record.packet);
+
+    let get_one = |record: &Record| {
+        let document = if local.records.has_metadata(record.packet) {
+            local.records.confirm(record.packet, &record.hash).map(|()| None)
+        } else {
+            location.metadata(record).map(Some)
+        };
+        progress.file_done();
+        match document {
+            Ok(document) => take(*record, document).map(|()| None),
+            Err(error) => Ok(Some((record.packet, error))),
+        }
+    };
+    let failures: Vec<_> =
+        each(location.concurrency(), &rest, get_one).into_iter().collect::<Result<_>>()?;
+    local.options.interrupt.check()?;
+    Ok(failures.into_iter().flatten().collect())
 }

@@ -1,123 +1,111 @@
-//! Uses some files of a packet that is known but not present, and moves only those.
+//! Uses some files of a packet that may be only known, and moves only those.
 
-use std::collections::HashMap;
-use std::sync::{Arc, LazyLock, Weak};
-
-use parking_lot::Mutex;
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId, PacketPath};
-use crate::location::{Location, PathLocation};
-use crate::report::Warning;
 use crate::repository::{Checkout, Local, Staging};
-use crate::transfer::copy::{Copier, Offers};
+use crate::transfer::copy::Copier;
+use crate::transfer::offers::Offers;
 use crate::transfer::source::Source;
+use crate::transfer::{FileReader, Network};
 
-/// The connections that are in use, by open repository and location, so that readers share them.
-/// Whoever holds one holds its repository, whose address therefore stays its own.
-static CONNECTIONS: LazyLock<Mutex<Connections>> = LazyLock::new(Mutex::default);
+/// The files of all known packets, wherever they are.
+#[derive(Clone)]
+pub(crate) struct PacketFiles {
+    pub(crate) local: Local,
+    pub(crate) network: Arc<Network>,
+    /// The locations that may be asked for what is not here, where none means all.
+    pub(crate) locations: Arc<[String]>,
+}
 
-type Connections = HashMap<(usize, String), Weak<Source>>;
-
-impl Local {
-    /// The same repository, but taking the files of packets that are only known from these locations
-    /// alone. With no names, it asks all that list them.
-    #[must_use]
-    pub(crate) fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
-        let mut repository = self.clone();
-        repository.sources = locations.into_iter().map(Into::into).collect();
-        repository
+impl PacketFiles {
+    pub(crate) fn open(self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
+        let packet = Arc::new(self.local.records.packet(id)?);
+        Ok(self.open_in(&packet, file_at(&packet, path)?))
     }
 
-    /// Makes writable copies of a packet's files, with their executable bits and empty folders.
-    /// Nothing appears in the destination unless every file is intact and has room.
-    ///
-    /// If the packet is only known, the files that are not here come from its locations.
+    pub(crate) fn open_in(self, packet: &Arc<Packet>, file: &PacketFile) -> FileReader {
+        FileReader::new(self, Arc::clone(packet), file.clone())
+    }
+
     pub(crate) fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
-        let packet = self.records.packet(checkout.packet)?;
+        let packet = self.local.records.packet(checkout.packet)?;
         let plan = checkout.plan(&packet)?;
-        let brought = (!self.records.is_present(packet.id))
-            .then(|| self.bring_files(&packet, &plan.files))
-            .transpose()?;
-        let amount = plan.carry_out(self, brought.as_ref())?;
-        brought.filter(|_| checkout.cache).map_or(Ok(()), |staging| staging.keep()).map(|()| amount)
+        if self.local.records.is_present(packet.id) {
+            return plan.carry_out(&self.local, None);
+        }
+        let downloaded = self.download_missing(&packet, &plan.files)?;
+        let amount = plan.carry_out(&self.local, Some(&downloaded))?;
+        if checkout.cache {
+            downloaded.keep()?;
+        }
+        Ok(amount)
     }
 
-    /// Brings one file of a known packet, checked, and keeps it for later reads and pulls. The
-    /// packet does not become present, so the next garbage collection takes the file.
-    pub(crate) fn cache_file(&self, id: PacketId, path: &PacketPath) -> Result<()> {
-        let packet = self.records.packet(id)?;
-        let file = packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?;
-        if self.records.is_present(id) {
-            Ok(())
-        } else {
-            self.bring_files(&packet, &[file])?.keep()
+    pub(crate) fn cache(&self, id: PacketId, path: &PacketPath) -> Result<()> {
+        let packet = self.local.records.packet(id)?;
+        let file = file_at(&packet, path)?;
+        if self.local.records.is_present(id) {
+            return Ok(());
         }
-    }
-
-    fn bring_files(&self, packet: &Packet, files: &[&PacketFile]) -> Result<Staging> {
-        let (staging, here) = (Staging::begin(self, "read")?, PathLocation::new(self));
-        let missing = here.missing_files(files)?;
-        let sources = if missing.is_empty() { Vec::new() } else { self.sources_of(packet.id)? };
-        let mut offers = Offers::default();
-        offers.add(packet, missing, &sources);
-        let copier =
-            Copier { repository: self, offers: &offers, destination: &here, delivery: &staging };
-        let copies = copier.copy("downloading", &offers.files)?;
-        let failure = |file: &&PacketFile| {
-            Some(copies.get(&file.hash)?.as_ref().err()?.1.clone().in_file(&file.path))
-        };
-        if let Some(error) = offers.files.iter().find_map(failure) {
-            return Err(error);
-        }
-        self.warn_of_bypassed(&sources);
-        Ok(staging)
+        self.download_missing(&packet, &[file])?.keep()
     }
 
     /// The locations that list a packet, of which there is at least one.
     pub(super) fn sources_of(&self, id: PacketId) -> Result<Vec<Arc<Source>>> {
-        let mut connections = CONNECTIONS.lock();
-        connections.retain(|_, source| source.strong_count() > 0);
-        let (mut sources, mut failure) = (Vec::new(), None);
-        for entry in self
-            .config
-            .read()?
-            .locations
-            .iter()
-            .filter(|entry| self.sources.is_empty() || self.sources.contains(&entry.name))
-            .filter(|entry| entry.is_remote() && self.layout.record(entry, id).exists())
-        {
-            let shared = connections
-                .entry((Arc::as_ptr(&self.layout).addr(), entry.name.clone()))
-                .or_default();
-            match shared.upgrade().map_or_else(
-                || self.connect(entry).map(|location| Source::new(&entry.name, location)),
-                Ok,
-            ) {
-                Ok(source) => {
-                    *shared = Arc::downgrade(&source);
-                    sources.push(source);
+        let mut sources = Vec::new();
+        let mut failure = None;
+        for entry in &self.local.config.read()?.locations {
+            let may_be_asked = entry.is_remote()
+                && (self.locations.is_empty() || self.locations.contains(&entry.name));
+            if may_be_asked && self.local.records.lists(entry, id) {
+                match self.network.shared_source(&self.local, entry) {
+                    Ok(source) => sources.push(source),
+                    Err(error) => drop(failure.get_or_insert(error)),
                 }
-                Err(error) => failure = failure.or(Some(error)),
             }
         }
         if sources.is_empty() {
-            Err(failure.unwrap_or(Error::Unavailable(id)))
-        } else {
-            Ok(sources)
+            return Err(failure.unwrap_or(Error::Unavailable(id)));
         }
+        Ok(sources)
     }
 
-    pub(super) fn warn_of_bypassed<'s>(&self, sources: impl IntoIterator<Item = &'s Arc<Source>>) {
-        for source in sources {
-            let silence = || {
-                source
-                    .has_fallen_silent()
-                    .then(|| Error::remote(&source.location.address(), "it stopped answering"))
-            };
-            source.first_failure().or_else(silence).into_iter().for_each(|error| {
-                self.options.warn(&Warning::Bypassed(source.name.clone(), error));
-            });
+    /// Stages those of a packet's files that the repository lacks.
+    fn download_missing(&self, packet: &Packet, files: &[&PacketFile]) -> Result<Staging> {
+        let staging = Staging::begin(&self.local, "read")?;
+        let missing = staging.missing(&Vec::from_iter(files.iter().map(|file| (*file).into())))?;
+        if missing.is_empty() {
+            return Ok(staging);
         }
+        let sources = self.sources_of(packet.id)?;
+        if let [only] = sources.as_slice() {
+            // This finds out whether it sends packs. If it is down, its first file will say so.
+            let _ = only.location.greet();
+        }
+        let mut offers = Offers::default();
+        offers.add(
+            packet,
+            files.iter().copied().filter(|file| missing.contains(&file.hash)),
+            &sources,
+        );
+
+        let options = &self.local.options;
+        let copier = Copier { options, offers: &offers, sink: &staging, concurrency: 1 };
+        let copies = copier.copy("downloading", &offers.files)?;
+        for file in &offers.files {
+            if let Some(Err(failure)) = copies.get(&file.hash) {
+                return Err(failure.error.clone().in_file(&file.path));
+            }
+        }
+        for source in &sources {
+            source.warn_if_bypassed(options);
+        }
+        Ok(staging)
     }
+}
+
+fn file_at<'p>(packet: &'p Packet, path: &PacketPath) -> Result<&'p PacketFile> {
+    packet.file(path).ok_or_else(|| Error::NoSuchFile(packet.id, path.clone()))
 }

@@ -4,75 +4,44 @@
 //! what could not be done is among its [`Failure`]s.
 
 mod bundle;
+mod confirm;
 mod copy;
+mod failover;
 mod fetch;
+mod health;
 mod hedge;
+mod idle;
 mod lazy;
+mod network;
+mod offers;
 mod outcome;
 mod probe;
 mod pull;
 mod push;
 mod reader;
+mod route;
 mod schedule;
 mod send;
 mod source;
 mod unbundle;
-
-use std::sync::Arc;
+mod workers;
 
 pub use bundle::{Bundle, Bundled};
+pub(crate) use confirm::pullable;
 pub use fetch::Fetch;
+pub(crate) use fetch::fetch_from;
+pub(crate) use lazy::PacketFiles;
+pub(crate) use network::{Network, Remote};
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};
 pub use pull::Pull;
 pub use push::Push;
 pub use reader::FileReader;
-use source::Source;
 pub use unbundle::Unbundle;
 
-use crate::error::{Error, Result};
-use crate::format::{LocationEntry, PacketId};
-use crate::location::Location;
+use crate::error::Result;
+use crate::format::PacketId;
 use crate::query::{Bindings, Query};
-use crate::report::Warning;
-use crate::repository::{Catalog, Local, Scope};
-
-/// A location that is ready for use.
-pub(crate) struct Remote {
-    pub(crate) entry: LocationEntry,
-    pub(crate) location: Arc<dyn Location>,
-    source: Arc<Source>,
-}
-
-impl Remote {
-    pub(crate) fn new(entry: LocationEntry, location: Arc<dyn Location>) -> Self {
-        Self { source: Source::new(&entry.name, Arc::clone(&location)), entry, location }
-    }
-}
-
-impl Local {
-    /// Connects to the locations called `names`, or to all if there are none.
-    pub(crate) fn remotes(
-        &self,
-        names: &[String],
-        failures: &mut Vec<Failure>,
-    ) -> Result<Vec<Remote>> {
-        names.iter().try_for_each(|name| self.config.remote(name).map(drop))?;
-        let chosen = |entry: &LocationEntry| {
-            entry.is_remote() && (names.is_empty() || names.contains(&entry.name))
-        };
-        let mut remotes = Vec::new();
-        for entry in self.config.read()?.locations.into_iter().filter(chosen) {
-            match self.connect(&entry) {
-                Ok(location) => remotes.push(Remote::new(entry, location)),
-                Err(error @ Error::UnsupportedLocation(_)) if names.is_empty() => {
-                    self.options.warn(&Warning::SkippedLocation(entry.name, error));
-                }
-                Err(error) => failures.push(Failure::new(&entry.name, None, error)),
-            }
-        }
-        Ok(remotes)
-    }
-}
+use crate::repository::{Catalog, Scope};
 
 /// Which packets a pull or a push is about.
 #[derive(Debug, Clone, Default)]

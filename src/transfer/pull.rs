@@ -6,15 +6,17 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
-use crate::format::{Document, LOCAL, PacketId};
+use crate::format::bulk::batches;
+use crate::format::{Document, LOCAL, LocationEntry, PacketId};
 use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Local, Scope};
-use crate::transfer::fetch::{Fetcher, Preview};
+use crate::repository::{Catalog, Dependencies, Local, Scope};
+use crate::transfer::fetch::Fetcher;
 use crate::transfer::probe::Probe;
 use crate::transfer::send::{Rules, Sender};
-use crate::transfer::{Failure, Remote, Selection, TransferReport};
+use crate::transfer::source::Source;
+use crate::transfer::{Failure, Network, Remote, Selection, TransferReport};
 
 /// Which packets to bring, and from where.
 #[derive(Debug, Clone)]
@@ -79,173 +81,140 @@ impl Pull {
         self.dry_run = dry_run;
         self
     }
-}
 
-impl Local {
-    /// Brings packets here. Content that this repository holds is never transferred.
-    ///
-    /// The locations share the work. One that is down or silent is only warned of, if the others
-    /// can supply all that was asked for.
-    pub(crate) fn pull(&self, pull: &Pull) -> Result<TransferReport> {
-        let mut fetcher = Fetcher::new(self, pull.dry_run);
-        let remotes = self.remotes(&pull.locations, &mut fetcher.report.failures)?;
-        if remotes.is_empty() && fetcher.report.failures.is_empty() {
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<TransferReport> {
+        let (remotes, failures) = network.connect_all(local, &self.locations)?;
+        if remotes.is_empty() && failures.is_empty() {
             return Err(Error::NoLocations);
         }
-        let Probe { ready: mut remotes, mut late, down } = Probe::take(remotes)?;
-        fetcher.report.failures.extend(down);
-        let mut survey = |mut more: Vec<Remote>| {
-            more.retain(|remote| !pull.fetch || fetcher.fetch(remote));
-            let mut catalog = self.catalog()?;
-            fetcher.preview.iter().for_each(|preview| preview.apply_to(self, &mut catalog));
-            Ok::<_, Error>((more, catalog))
+        let Probe { ready, mut late, down } = Probe::run(remotes)?;
+        let mut puller = Puller {
+            pull: self,
+            local,
+            fetcher: Fetcher::new(local, self.dry_run),
+            remotes: Vec::new(),
         };
-        let mut catalog;
-        (remotes, catalog) = survey(remotes)?;
-        if !late.is_empty() && self.needs_more(pull, &catalog, &remotes, &late) {
-            let more;
-            (more, catalog) = survey(std::mem::take(&mut late))?;
-            remotes.extend(more);
-        }
-        let (mut failures, preview) =
-            (fetcher.report.failures, fetcher.preview.unwrap_or_default());
+        puller.fetcher.report.failures.extend(failures.into_iter().chain(down));
 
-        let mut report = match self.wanted(pull, &catalog) {
-            Ok(wanted) => {
-                self.download_packets(pull, &wanted, &catalog, &remotes, &preview, &failures)?
-            }
-            // What the fetch could not get is the likely reason that nothing matches.
-            Err(error) if !failures.is_empty() => TransferReport {
+        let mut catalog = puller.add_locations(ready)?;
+        if !late.is_empty() && !puller.can_do_without(&late, &catalog) {
+            catalog = puller.add_locations(std::mem::take(&mut late))?;
+        }
+        let report = match puller.wanted(&catalog) {
+            Ok(wanted) => puller.download_packets(&wanted, &catalog)?,
+            // What the fetch could not get is the likely reason that nothing matches, so both are reported.
+            Err(error) if !puller.fetcher.report.failures.is_empty() => TransferReport {
                 failures: vec![Failure { location: None, packet: None, error }],
                 ..TransferReport::default()
             },
             Err(error) => return Err(error),
         };
-        if report.failures.is_empty() && !remotes.is_empty() {
-            let has_answered =
-                |name: &String| remotes.iter().any(|remote| remote.entry.name == *name);
-            for failure in failures
-                .extract_if(.., |failure| !failure.location.as_ref().is_some_and(has_answered))
-            {
-                self.options
-                    .warn(&Warning::Bypassed(failure.location.unwrap_or_default(), failure.error));
-            }
-            self.warn_of_bypassed(remotes.iter().map(|remote| &remote.source));
-        }
+        let report = puller.add_fetch_failures(report);
         for Remote { entry, location, .. } in late {
             let silence = Error::remote(
                 &location.address(),
                 "it is slow to answer; `packhorse fetch` waits for it",
             );
-            self.options.warn(&Warning::Bypassed(entry.name, silence));
+            local.options.warn(&Warning::Bypassed(entry.name, silence));
         }
-        let explained: HashSet<_> = failures.iter().filter_map(|failure| failure.packet).collect();
-        report.failures.retain(
-            |failure| !matches!(failure.error, Error::Unavailable(id) if explained.contains(&id)),
-        );
-        report.failures.splice(..0, failures);
         Ok(report)
     }
+}
 
-    /// A late location is worth waiting for if something is lacking without it, or if it has been
-    /// seen to hold what the others do not.
-    fn needs_more(
-        &self,
-        pull: &Pull,
-        catalog: &Catalog,
-        ready: &[Remote],
-        late: &[Remote],
-    ) -> bool {
-        let is_offered =
-            |id: &PacketId| ready.iter().any(|remote| catalog.lists(&remote.entry.name, *id));
-        let is_mirror = |remote: &Remote| {
-            self.records.listed_ids(&remote.entry).is_ok_and(|ids| ids.iter().all(is_offered))
+struct Puller<'a> {
+    pull: &'a Pull,
+    local: &'a Local,
+    fetcher: Fetcher<'a>,
+    /// The locations that have answered.
+    remotes: Vec<Remote>,
+}
+
+impl Puller<'_> {
+    /// Fetches from more locations, unless told not to, and reads the catalog as it then is.
+    fn add_locations(&mut self, remotes: Vec<Remote>) -> Result<Catalog> {
+        for remote in remotes {
+            if !self.pull.fetch || self.fetcher.fetch(&remote) {
+                self.remotes.push(remote);
+            }
+        }
+        let mut catalog = self.local.catalog()?;
+        if let Some(preview) = &self.fetcher.preview {
+            preview.apply_to(self.local, &mut catalog);
+        }
+        Ok(catalog)
+    }
+
+    /// A late location is not waited for if all that is wanted can be had without it, and it has never
+    /// been seen to hold anything that the others lack.
+    fn can_do_without(&self, late: &[Remote], catalog: &Catalog) -> bool {
+        let is_offered = |id: &PacketId| {
+            self.remotes.iter().any(|remote| catalog.lists(&remote.entry.name, *id))
         };
-        let is_met = |ids: Vec<PacketId>| {
+        let is_mirror = |remote: &Remote| {
+            self.local.records.listed_ids(&remote.entry).is_ok_and(|ids| ids.iter().all(is_offered))
+        };
+        let can_be_had = |ids: Vec<PacketId>| {
             !ids.is_empty() && ids.iter().all(|id| catalog.is_present(*id) || is_offered(id))
         };
-        !(late.iter().all(is_mirror) && self.wanted(pull, catalog).is_ok_and(is_met))
+        late.iter().all(is_mirror) && self.wanted(catalog).is_ok_and(can_be_had)
     }
 
     /// The packets to have afterwards, dependencies first.
-    fn wanted(&self, pull: &Pull, catalog: &Catalog) -> Result<Vec<PacketId>> {
-        let mut names = pull.locations.clone();
+    fn wanted(&self, catalog: &Catalog) -> Result<Vec<PacketId>> {
+        let Pull { selection, locations, recursive, .. } = self.pull;
+        let mut names = locations.clone();
         if names.is_empty() {
-            // A query sees what is here too, so that `latest` and dependency walks mean what they
-            // do in a search. Orphans cannot be had from anywhere.
-            let counts = |name: &str, is_remote| {
-                is_remote || (name == LOCAL && pull.selection.query.is_some())
-            };
+            let entries = self.local.config.read()?.locations;
             names.extend(
-                self.config
-                    .read()?
-                    .locations
-                    .into_iter()
-                    .filter(|entry| counts(&entry.name, entry.is_remote()))
-                    .map(|entry| entry.name),
+                entries.into_iter().filter(LocationEntry::is_remote).map(|entry| entry.name),
             );
+            // A query sees what is here too, so that `latest` and dependency walks mean what they do in
+            // a search. Orphans cannot be had from anywhere.
+            if selection.query.is_some() {
+                names.push(LOCAL.to_owned());
+            }
         }
-        let matches = pull.selection.find(catalog, &Scope::locations(names))?;
+        let matches = selection.find(catalog, &Scope::locations(names))?;
         let mut wanted = catalog.with_dependencies(&matches);
-        if !pull.recursive && !self.settings().require_complete_tree {
+        if !recursive && !self.local.settings().require_complete_tree {
             wanted.retain(|id| matches.binary_search(id).is_ok());
         }
         Ok(wanted)
     }
 
-    fn download_packets(
-        &self,
-        pull: &Pull,
-        wanted: &[PacketId],
-        catalog: &Catalog,
-        remotes: &[Remote],
-        preview: &Preview,
-        earlier: &[Failure],
-    ) -> Result<TransferReport> {
-        let here = PathLocation::new(self);
-        let rules = Rules {
-            needs_dependencies: self.settings().require_complete_tree,
-            dry_run: pull.dry_run,
-        };
-        let mut sender = Sender::new(self, "pulling", &here, rules);
-        for failure in earlier {
+    fn download_packets(&self, wanted: &[PacketId], catalog: &Catalog) -> Result<TransferReport> {
+        let here = PathLocation::new(self.local);
+        let dependencies = Dependencies::of(self.local.settings());
+        let rules = Rules { task: "pulling", dependencies, dry_run: self.pull.dry_run };
+        let mut sender = Sender::new(&self.local.options, &here, rules);
+        for failure in &self.fetcher.report.failures {
             if let Error::Conflict(id) = failure.error {
-                sender.distrust(id);
+                sender.note_conflict(id);
             }
         }
         // The catalog leaves out what it cannot read, but "all" must not.
-        for remote in remotes.iter().filter(|_| pull.selection.query.is_none()) {
-            for id in self
-                .records
-                .listed_ids(&remote.entry)?
-                .into_iter()
-                .filter(|id| catalog.get(*id).is_none())
-            {
-                self.records.packet(id).err().into_iter().for_each(|error| {
-                    sender.fail(Failure::new(&remote.entry.name, Some(id), error));
-                });
+        if self.pull.selection.query.is_none() {
+            for (id, error) in catalog.unreadable() {
+                if let Some(remote) = self.holders(*id, catalog).next() {
+                    sender.fail(Failure::new(&remote.entry.name, Some(*id), error.clone()));
+                }
             }
         }
+
         let (held, absent): (Vec<PacketId>, Vec<PacketId>) =
             wanted.iter().partition(|id| catalog.is_present(**id));
-        let read = |&id: &PacketId| {
-            let holders: Vec<_> =
-                remotes.iter().filter(|remote| catalog.lists(&remote.entry.name, id)).collect();
-            let Some(first) = holders.first() else {
-                let error = if self.records.is_purged(id) {
-                    Error::Purged(id)
-                } else {
-                    Error::Unavailable(id)
-                };
-                return Err(Box::new(Failure { location: None, packet: Some(id), error }));
-            };
-            let document = self
-                .listed_document(first, id, preview)
-                .map_err(|error| Failure::new(&first.entry.name, Some(id), error))?;
-            Ok((document, holders.iter().map(|remote| Arc::clone(&remote.source)).collect()))
-        };
-        for ids in absent.chunks(256) {
-            for outcome in ids.par_iter().map(read).collect::<Vec<_>>() {
+        // Without a fetch, a lone location has not yet said whether it sends packs. If it is down, its
+        // first file will say so.
+        if let [only] = self.remotes.as_slice()
+            && !absent.is_empty()
+            && !self.pull.dry_run
+        {
+            let _ = only.location.greet();
+        }
+        // Metadata is read in parallel, but only so much at once.
+        for ids in batches(&absent, |id| self.local.records.metadata_size(*id)) {
+            let read: Vec<_> = ids.par_iter().map(|id| self.read_packet(*id, catalog)).collect();
+            for outcome in read {
                 match outcome {
                     Ok((document, sources)) => sender.send(document, sources)?,
                     Err(failure) => sender.fail(*failure),
@@ -255,20 +224,68 @@ impl Local {
         Ok(TransferReport { packets_held: held.len(), ..sender.finish()? })
     }
 
-    /// Another tool may have fetched the metadata, so it is checked again against the record.
-    fn listed_document(
+    fn holders(&self, id: PacketId, catalog: &Catalog) -> impl Iterator<Item = &Remote> {
+        self.remotes.iter().filter(move |remote| catalog.lists(&remote.entry.name, id))
+    }
+
+    /// A packet's metadata, and the locations that have its files.
+    fn read_packet(
         &self,
-        remote: &Remote,
         id: PacketId,
-        preview: &Preview,
-    ) -> Result<Document> {
-        if let Some(document) = preview.documents.get(&id) {
-            return Ok(document.clone());
-        }
-        let record = match preview.records.get(&id) {
-            Some(record) => *record,
-            None => self.records.record(&remote.entry, id)?.ok_or(Error::Unavailable(id))?,
+        catalog: &Catalog,
+    ) -> Result<(Document, Vec<Arc<Source>>), Box<Failure>> {
+        let Some(first) = self.holders(id, catalog).next() else {
+            let error = if self.local.records.is_purged(id) {
+                Error::Purged(id)
+            } else {
+                Error::Unavailable(id)
+            };
+            return Err(Box::new(Failure { location: None, packet: Some(id), error }));
         };
-        self.records.document(id, record.hash)
+        let document = self
+            .listed_document(first, id)
+            .map_err(|error| Failure::new(&first.entry.name, Some(id), error))?;
+        Ok((document, self.holders(id, catalog).map(|remote| Arc::clone(&remote.source)).collect()))
+    }
+
+    /// Another tool may have fetched the metadata, so it is checked again against the record.
+    fn listed_document(&self, remote: &Remote, id: PacketId) -> Result<Document> {
+        let records = &self.local.records;
+        if let Some(preview) = &self.fetcher.preview {
+            if let Some(document) = preview.documents.get(&id) {
+                return Ok(document.clone());
+            }
+            if let Some(record) = preview.records.get(&id) {
+                return records.document(id, record.hash);
+            }
+        }
+        let record = records.record(&remote.entry, id)?.ok_or(Error::Unavailable(id))?;
+        records.document(id, record.hash)
+    }
+
+    /// If all that was wanted has come, a location that did not answer is only warned of.
+    fn add_fetch_failures(self, mut report: TransferReport) -> TransferReport {
+        let mut failures = self.fetcher.report.failures;
+        if report.failures.is_empty() && !self.remotes.is_empty() {
+            let has_answered =
+                |name: &String| self.remotes.iter().any(|remote| remote.entry.name == *name);
+            for failure in failures
+                .extract_if(.., |failure| !failure.location.as_ref().is_some_and(has_answered))
+            {
+                self.local
+                    .options
+                    .warn(&Warning::Bypassed(failure.location.unwrap_or_default(), failure.error));
+            }
+            for remote in &self.remotes {
+                remote.source.warn_if_bypassed(&self.local.options);
+            }
+        }
+        // That a packet is unavailable is no news if the fetch has said why.
+        let explained: HashSet<_> = failures.iter().filter_map(|failure| failure.packet).collect();
+        report.failures.retain(
+            |failure| !matches!(failure.error, Error::Unavailable(id) if explained.contains(&id)),
+        );
+        report.failures.splice(..0, failures);
+        report
     }
 }

@@ -3,16 +3,18 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{LocationEntry, PacketId, Record};
-use crate::location::{Location, PathLocation};
+use crate::format::{Hash, LocationEntry, PacketId};
+use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Local, Scope};
+use crate::repository::{Catalog, Dependencies, Local, Scope};
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
-use crate::transfer::{Failure, Selection, TransferReport};
+use crate::transfer::{Failure, Network, Remote, Selection, TransferReport};
 
 /// Which packets to send, and where to.
 #[derive(Debug, Clone)]
@@ -61,99 +63,99 @@ impl Push {
         self.dry_run = dry_run;
         self
     }
-}
 
-impl Local {
-    /// Sends packets and their dependencies. Content that the location holds is never transferred.
-    pub(crate) fn push(&self, push: &Push) -> Result<TransferReport> {
-        let entry = self.config.remote(&push.location)?;
-        let catalog = self.catalog()?;
-        let wanted = catalog.with_dependencies(&push.selection.find(&catalog, &push.scope)?);
-        let sent = self
-            .connect(&entry)
-            .and_then(|destination| self.send_to(destination.as_ref(), push, &wanted, &catalog));
-        let report = sent.unwrap_or_else(|error| TransferReport {
-            failures: vec![Failure::new(&entry.name, None, error)],
-            ..TransferReport::default()
-        });
-        if !push.dry_run
-            && let Err(error) = self.note_sent(&entry, &report.packets)
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<TransferReport> {
+        let entry = local.config.remote(&self.location)?;
+        let catalog = local.catalog()?;
+        let wanted = catalog.with_dependencies(&self.selection.find(&catalog, &self.scope)?);
+        let mut report =
+            self.send(local, network, &entry, &wanted, &catalog).unwrap_or_else(|error| {
+                TransferReport {
+                    failures: vec![Failure::new(&entry.name, None, error)],
+                    ..TransferReport::default()
+                }
+            });
+
+        // A server that takes nothing from this user has one thing to say, and not one for each packet.
+        let mut causes = report.failures.iter().map(|failure| failure.error.root_cause());
+        if report.packets.is_empty()
+            && let Some(denial) =
+                causes.find(|cause| matches!(cause, Error::Remote { status: Some(401 | 403), .. }))
         {
-            self.options.warn(&Warning::PushNotRecorded(entry.name, error));
+            report.failures = vec![Failure::new(&entry.name, None, denial.clone())];
+        }
+        if !self.dry_run
+            && let Err(error) = record_sent(local, &entry, &report.packets)
+        {
+            local.options.warn(&Warning::PushNotRecorded(entry.name, error));
         }
         Ok(report)
     }
 
-    fn send_to(
+    fn send(
         &self,
-        destination: &dyn Location,
-        push: &Push,
+        local: &Local,
+        network: &Network,
+        entry: &LocationEntry,
         wanted: &[PacketId],
         catalog: &Catalog,
     ) -> Result<TransferReport> {
-        let missing: HashSet<_> = destination.missing_packets(wanted)?.into_iter().collect();
+        let remote = network.connect(local, entry.clone())?;
+        let missing: HashSet<_> = remote.location.missing_packets(wanted)?.into_iter().collect();
         // "Not missing" only says that the id is there. The list says whether the packet is the same.
         let theirs = if missing.len() < wanted.len() {
-            destination.list(&self.known_records(&push.location)?)?.records
+            listed_hashes(local, &remote)?
         } else {
-            Vec::new()
+            HashMap::new()
         };
-        let theirs: HashMap<_, _> =
-            theirs.into_iter().map(|record| (record.packet, record.hash)).collect();
 
-        let here = Source::new(&push.location, Arc::new(PathLocation::new(self)));
-        let mut sender = Sender::new(
-            self,
-            "pushing",
-            destination,
-            Rules { needs_dependencies: true, dry_run: push.dry_run },
-        );
+        let here =
+            Source::new(&entry.name, Arc::new(PathLocation::new(local)), &network.connector.clock);
+        let rules =
+            Rules { task: "pushing", dependencies: Dependencies::Required, dry_run: self.dry_run };
+        let mut sender = Sender::new(&local.options, remote.location.as_ref(), rules);
         let mut packets_held = 0;
         for &id in wanted {
-            let outcome = match theirs.get(&id) {
-                _ if missing.contains(&id) => self
+            let is_known = catalog.get(id).is_some();
+            let failure = |error| Failure::new(&entry.name, Some(id), error);
+            if missing.contains(&id) {
+                match local
                     .records
                     .local_record(id)
-                    .and_then(|record| here.location.metadata(&record))
-                    .map(Some),
-                Some(hash) if catalog.get(id).is_some() => {
-                    self.records.confirm(id, hash).map(|()| None)
+                    .and_then(|record| local.records.document(id, record.hash))
+                {
+                    Ok(document) => sender.send(document, vec![Arc::clone(&here)])?,
+                    Err(Error::NotPresent(_)) if !is_known => {
+                        sender.fail(failure(Error::UnknownPacket(id)));
+                    }
+                    Err(error) => sender.fail(failure(error)),
                 }
-                _ => Ok(None),
-            };
-            match outcome {
-                Ok(Some(document)) => sender.send(document, vec![Arc::clone(&here)])?,
-                Ok(None) => packets_held += 1,
-                Err(Error::NotPresent(_)) if catalog.get(id).is_none() => {
-                    sender.fail(Failure::new(&push.location, Some(id), Error::UnknownPacket(id)));
-                }
-                Err(error) => sender.fail(Failure::new(&push.location, Some(id), error)),
+            } else if is_known
+                && let Some(hash) = theirs.get(&id)
+                && let Err(error) = local.records.confirm(id, hash)
+            {
+                sender.fail(failure(error));
+            } else {
+                packets_held += 1;
             }
         }
-        let mut report = TransferReport { packets_held, ..sender.finish()? };
-        // A server that takes nothing from this user has one thing to say, and not one for each packet.
-        if let Some(error) = report.failures.iter().find_map(|failure| denial(&failure.error))
-            && report.packets.is_empty()
-        {
-            report.failures = vec![Failure::new(&push.location, None, error.clone())];
-        }
-        Ok(report)
-    }
-
-    fn known_records(&self, location: &str) -> Result<Vec<Record>> {
-        let entry = self.config.remote(location)?;
-        Ok(self.records.records_of(&entry, &self.records.listed_ids(&entry)?))
-    }
-
-    /// Records what the location now holds, as the next fetch would.
-    fn note_sent(&self, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
-        let record =
-            |&id| Ok((Record { time: clock::now(), ..self.records.local_record(id)? }, None));
-        self.records.learn(entry, &ids.iter().map(record).collect::<Result<Vec<_>>>()?).map(drop)
+        Ok(TransferReport { packets_held, ..sender.finish()? })
     }
 }
 
-fn denial(error: &Error) -> Option<&Error> {
-    let cause = error.root_cause();
-    matches!(cause, Error::Remote { status: Some(401 | 403), .. }).then_some(cause)
+fn listed_hashes(local: &Local, remote: &Remote) -> Result<HashMap<PacketId, Hash>> {
+    let listing = remote.list(local)?;
+    Ok(listing.records.into_iter().map(|record| (record.packet, record.hash)).collect())
+}
+
+/// Records what the location now holds, as the next fetch would.
+fn record_sent(local: &Local, entry: &LocationEntry, ids: &[PacketId]) -> Result<()> {
+    if ids.is_empty() {
+        return Ok(());
+    }
+    let learning = local.records.begin_learning(entry)?;
+    ids.par_iter().try_for_each(|id| {
+        learning.add(clock::new_record(*id, local.records.local_record(*id)?.hash), None)
+    })?;
+    learning.finish().map(drop)
 }

@@ -1,38 +1,24 @@
 //! Reads one file of a packet, from here or from wherever it is.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use fs_err::File;
-use parking_lot::Mutex;
 
 use crate::error::{Error, Result};
-use crate::format::{Packet, PacketFile, PacketId, PacketPath};
-use crate::location::Stream;
+use crate::format::{Packet, PacketFile};
 use crate::report::Warning;
-use crate::repository::{Checker, Local, copy_checked};
-use crate::transfer::copy::Offers;
-use crate::transfer::hedge::{self, Control};
+use crate::repository::{Checker, copy_checked};
+use crate::transfer::failover::first_intact;
+use crate::transfer::idle::Handle;
+use crate::transfer::offers::Offers;
+use crate::transfer::route::ReadProgress;
 use crate::transfer::source::Source;
+use crate::transfer::{PacketFiles, hedge};
 
 /// A file of up to this size is brought whole, and checked before any of it is handed over.
 const SMALL: u64 = 1 << 20;
-
-/// How many readers of a process keep their files or connections open between reads.
-const HANDLES: usize = 64;
-
-/// Each with its reader's number, the one that has been idle longest first.
-static IDLE: Mutex<VecDeque<(u64, Handle)>> = Mutex::new(VecDeque::new());
-
-enum Handle {
-    Local(File),
-    Memory(Cursor<Vec<u8>>),
-    /// With the offset of its next byte.
-    Remote(Stream, u64),
-}
 
 /// The content of one of a packet's files, which need not be present.
 ///
@@ -41,117 +27,104 @@ enum Handle {
 /// there is a copy here. A file of over 1 MiB is then handed over as it comes, and once all of it
 /// has been read in order, the read that would bring its last bytes fails if they are wrong.
 ///
-/// Any number of readers may be open. Only the 64 that were read last hold a file or a connection.
+/// Any number of readers may be open. Of one repository's, only the 64 that were read last hold a
+/// file or a connection.
 pub struct FileReader {
+    /// Its key among the repository's idle handles.
     number: u64,
-    repository: Local,
+    files: PacketFiles,
     packet: Arc<Packet>,
     file: PacketFile,
     position: u64,
+    /// Follows the bytes, for as long as some of them may have come from elsewhere.
     checker: Checker,
+    /// Once bytes have turned out wrong, every later read fails too.
     failure: Option<Error>,
-    /// Whether there was a good copy here when that was last tried.
-    has_local: bool,
-    /// Whether there seemed to be a copy here when that was last tried.
-    has_tried_local: bool,
+    local_copy: LocalCopy,
+    /// Empty until a location has had to be asked.
     sources: Vec<Arc<Source>>,
-    /// Who is sending a large file.
-    control: Arc<Control>,
+    progress: Arc<ReadProgress>,
 }
 
-impl Local {
-    /// Prepares to read one file of a known packet.
-    pub(crate) fn open_file(&self, id: PacketId, path: &PacketPath) -> Result<FileReader> {
-        let packet = Arc::new(self.records.packet(id)?);
-        Ok(self.open_in(
-            &packet,
-            packet.file(path).ok_or_else(|| Error::NoSuchFile(id, path.clone()))?,
-        ))
-    }
-
-    pub(crate) fn open_in(&self, packet: &Arc<Packet>, file: &PacketFile) -> FileReader {
-        static COUNT: AtomicU64 = AtomicU64::new(0);
-        FileReader {
-            number: COUNT.fetch_add(1, Ordering::Relaxed),
-            repository: self.clone(),
-            packet: Arc::clone(packet),
-            file: file.clone(),
-            position: 0,
-            checker: Checker::new(file.hash, file.size),
-            failure: None,
-            has_local: false,
-            has_tried_local: false,
-            sources: Vec::new(),
-            control: Arc::default(),
-        }
-    }
+/// What is known of a copy in this repository.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum LocalCopy {
+    /// It has not been looked for.
+    Unknown,
+    /// There was no sign of one, but a pull may yet bring it.
+    Absent,
+    Good,
+    /// There seemed to be one, and it was no good.
+    Bad,
 }
 
 impl FileReader {
+    pub(super) fn new(files: PacketFiles, packet: Arc<Packet>, file: PacketFile) -> Self {
+        Self {
+            number: files.network.idle.new_reader(),
+            checker: Checker::new(file.hash, file.size),
+            files,
+            packet,
+            file,
+            position: 0,
+            failure: None,
+            local_copy: LocalCopy::Unknown,
+            sources: Vec::new(),
+            progress: Arc::default(),
+        }
+    }
+
     /// The length of the file, in bytes.
     pub fn size(&self) -> u64 {
         self.file.size
     }
 
-    /// Opens the source now, so that a failure to comes before any content is promised.
+    /// Opens the source now, so that any failure to do so comes before content has been promised.
     pub(crate) fn opened(mut self) -> Result<Self> {
         let handle = self.handle()?;
-        self.put_down(handle);
+        self.files.network.idle.put(self.number, handle);
         Ok(self)
     }
 
     fn try_read(&mut self, buffer: &mut [u8]) -> Result<usize> {
         let mut handle = self.handle()?;
         let length = match &mut handle {
-            Handle::Local(file) => {
-                file.seek(SeekFrom::Start(self.position)).and_then(|_| file.read(buffer))?
-            }
-            Handle::Memory(bytes) => {
-                bytes.seek(SeekFrom::Start(self.position)).and_then(|_| bytes.read(buffer))?
-            }
+            Handle::Local(file) => read_at(file, self.position, buffer)?,
+            Handle::Memory(bytes) => read_at(bytes, self.position, buffer)?,
             Handle::Remote(stream, offset) => {
-                stream.read(buffer).inspect(|length| *offset += *length as u64)?
+                let length = stream.read(buffer)?;
+                *offset += length as u64;
+                length
             }
         };
         // A copy here has been checked already, unless some of the bytes came from elsewhere.
         if !self.sources.is_empty()
             && let Err(error) = self.checker.feed(self.position, &buffer[..length])
         {
-            if let [(liar, _)] = self.control.progress().bytes_by_source.as_slice() {
-                liar.note_wrong_bytes();
-                self.repository
+            if let Some(sender) = self.progress.sole_source() {
+                sender.health.note_wrong_bytes();
+                self.files
+                    .local
                     .options
-                    .warn(&Warning::WrongBytes(liar.name.clone(), self.file.path.clone()));
+                    .warn(&Warning::WrongBytes(sender.name.clone(), self.file.path.clone()));
             }
             return Err(self.failure.insert(Error::from(error).in_file(&self.file.path)).clone());
         }
         self.position += length as u64;
         if self.position < self.file.size {
-            self.put_down(handle);
+            self.files.network.idle.put(self.number, handle);
         }
         Ok(length)
     }
 
+    /// What to read from next: a copy here if there is one, and otherwise a location.
     fn handle(&mut self) -> Result<Handle> {
-        let idle = match self.pick_up() {
+        let idle = match self.files.network.idle.take(self.number) {
             Some(handle @ (Handle::Local(_) | Handle::Memory(_))) => return Ok(handle),
             idle => idle,
         };
-        let repository = &self.repository;
-        let seems_here = repository.records.is_present(self.packet.id)
-            || repository.store.stored_path(&self.file.hash).exists();
-        let is_news = seems_here && !std::mem::replace(&mut self.has_tried_local, true);
-        if is_news || self.has_local || self.sources.is_empty() {
-            match self.open_local() {
-                Ok(file) => return Ok(Handle::Local(file)),
-                Err(error)
-                    if self.repository.records.is_present(self.packet.id)
-                        && self.sources.is_empty() =>
-                {
-                    return Err(error);
-                }
-                Err(_) => {}
-            }
+        if let Some(file) = self.open_local()? {
+            return Ok(Handle::Local(file));
         }
         match idle {
             Some(Handle::Remote(stream, offset)) if offset == self.position => {
@@ -161,48 +134,60 @@ impl FileReader {
         }
     }
 
-    fn open_local(&mut self) -> Result<File> {
-        let copy = self.repository.store.open_checked(&self.packet, &self.file);
-        self.has_local = copy.is_ok();
-        copy
+    /// A present packet is read from here or not at all, unless its reading began elsewhere.
+    fn open_local(&mut self) -> Result<Option<File>> {
+        let local = &self.files.local;
+        let is_present = local.records.is_present(self.packet.id);
+        let seems_here = is_present || local.store.stored_path(&self.file.hash).exists();
+        let is_worth_a_search = match self.local_copy {
+            LocalCopy::Unknown | LocalCopy::Good => true,
+            LocalCopy::Absent => seems_here,
+            LocalCopy::Bad => self.sources.is_empty(),
+        };
+        if !is_worth_a_search {
+            return Ok(None);
+        }
+        match local.store.open_checked(&self.packet, &self.file) {
+            Ok(file) => {
+                self.local_copy = LocalCopy::Good;
+                Ok(Some(file))
+            }
+            Err(error) if is_present && self.sources.is_empty() => Err(error),
+            Err(_) => {
+                self.local_copy = if seems_here { LocalCopy::Bad } else { LocalCopy::Absent };
+                Ok(None)
+            }
+        }
     }
 
     fn open_remote(&mut self) -> Result<Handle> {
         if self.sources.is_empty() {
-            self.sources = self.repository.sources_of(self.packet.id)?;
+            self.sources = self.files.sources_of(self.packet.id)?;
         }
         let mut offers = Offers::default();
         offers.add(&self.packet, [&self.file], &self.sources);
         let routes = offers.routes(&self.file);
+        let options = &self.files.local.options;
         if self.file.size > SMALL {
-            let stream = hedge::open(
-                &routes,
-                self.position,
-                &self.control,
-                &self.repository.options.interrupt,
-            )?;
+            let stream = hedge::open(&routes, self.position, &self.progress, &options.interrupt)?;
             return Ok(Handle::Remote(stream, self.position));
         }
-        let whole = self.repository.first_intact(routes, &Arc::default(), |file, open| {
+        let whole = first_intact(routes, &Arc::default(), options, |file, open| {
             let mut bytes = Vec::new();
-            copy_checked(open(0)?, &mut bytes, &file.hash, Some(file.size)).map(|_| bytes)
+            copy_checked(open(0)?, &mut bytes, &file.hash, Some(file.size))?;
+            Ok(bytes)
         });
-        whole.map(|bytes| Handle::Memory(Cursor::new(bytes))).map_err(|(_, error)| error)
+        Ok(Handle::Memory(Cursor::new(whole.map_err(|failure| failure.error)?)))
     }
+}
 
-    fn pick_up(&self) -> Option<Handle> {
-        let mut idle = IDLE.lock();
-        let index = idle.iter().rposition(|(number, _)| *number == self.number)?;
-        idle.remove(index).map(|(_, handle)| handle)
-    }
-
-    fn put_down(&self, handle: Handle) {
-        let mut idle = IDLE.lock();
-        idle.push_back((self.number, handle));
-        let _oldest = if idle.len() > HANDLES { idle.pop_front() } else { None };
-        // Closing it may take a while, and so comes after the lock is released.
-        drop(idle);
-    }
+fn read_at(
+    content: &mut (impl Read + Seek),
+    position: u64,
+    buffer: &mut [u8],
+) -> io::Result<usize> {
+    content.seek(SeekFrom::Start(position))?;
+    content.read(buffer)
 }
 
 impl Read for FileReader {
@@ -232,7 +217,7 @@ impl Seek for FileReader {
 
 impl Drop for FileReader {
     fn drop(&mut self) {
-        self.pick_up();
+        self.files.network.idle.take(self.number);
     }
 }
 

@@ -1,38 +1,37 @@
-//! Moves packets from some locations to another. Pull and push are both this.
+//! Moves packets from some locations to another. Pull, push and importing a bundle are all this.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
-use crate::location::Location;
-use crate::repository::Local;
-use crate::transfer::copy::{Copied, Copier, Offers};
+use crate::location::{Delivery, Location};
+use crate::options::OpenOptions;
+use crate::repository::Dependencies;
+use crate::transfer::copy::{Copier, Copies};
+use crate::transfer::offers::Offers;
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, TransferReport};
 
 /// Packets are committed together, to share their flushes, until they reach either number. That
-/// bounds memory, and what an interruption costs.
+/// bounds what an interruption costs.
 const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
 
-/// A server's garbage collection may take uploads before their packet arrives. They are then sent
-/// again, this many times in all.
-const ROUNDS: usize = 3;
+/// They are also committed once this much of their metadata is in memory.
+const METADATA_IN_MEMORY: u64 = 8 << 20;
 
-/// A packet to send, and where its files can be had.
-struct Parcel {
-    document: Document,
-    sources: Vec<Arc<Source>>,
-}
+/// The receiver's garbage collection may take files before their packet arrives. They are then sent
+/// again, up to this many times in all.
+const ROUNDS: usize = 3;
 
 /// Takes packets one by one, dependencies first, and sends them in batches.
 pub(super) struct Sender<'a> {
-    repository: &'a Local,
-    task: &'static str,
+    options: &'a OpenOptions,
     destination: &'a dyn Location,
     rules: Rules,
-    queue: Vec<Parcel>,
+    queue: Vec<Outgoing>,
     queued: Amount,
+    queued_metadata: u64,
     /// Content that the report has counted, so that a later batch does not count it again.
     counted: HashSet<Hash>,
     failed: HashSet<PacketId>,
@@ -42,25 +41,32 @@ pub(super) struct Sender<'a> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
+    /// What its progress is called.
+    pub(super) task: &'static str,
     /// Whether a packet must stay behind if one of its dependencies does.
-    pub(super) needs_dependencies: bool,
+    pub(super) dependencies: Dependencies,
     pub(super) dry_run: bool,
+}
+
+/// A packet to send, and where its files can be had.
+struct Outgoing {
+    document: Document,
+    sources: Vec<Arc<Source>>,
 }
 
 impl<'a> Sender<'a> {
     pub(super) fn new(
-        repository: &'a Local,
-        task: &'static str,
+        options: &'a OpenOptions,
         destination: &'a dyn Location,
         rules: Rules,
     ) -> Self {
         Self {
-            repository,
-            task,
+            options,
             destination,
             rules,
             queue: Vec::new(),
             queued: Amount::default(),
+            queued_metadata: 0,
             counted: HashSet::new(),
             failed: HashSet::new(),
             conflicts: HashSet::new(),
@@ -69,20 +75,23 @@ impl<'a> Sender<'a> {
     }
 
     pub(super) fn send(&mut self, document: Document, sources: Vec<Arc<Source>>) -> Result<()> {
-        let parcel = Parcel { document, sources };
-        if let Some(failure) = self.blocked(&parcel) {
+        let outgoing = Outgoing { document, sources };
+        if let Some(failure) = self.failed_dependency(&outgoing) {
             self.fail(failure);
             return Ok(());
         }
-        let packet = parcel.document.packet();
+        let packet = outgoing.document.packet();
         self.queued =
             self.queued + Amount { files: packet.files.len() as u64 + 1, bytes: packet.size() };
-        self.queue.push(parcel);
-        if self.queued.files >= BATCH.files || self.queued.bytes >= BATCH.bytes {
-            self.send_queue()
-        } else {
-            Ok(())
+        self.queued_metadata += outgoing.document.bytes().len() as u64;
+        self.queue.push(outgoing);
+        if self.queued.files >= BATCH.files
+            || self.queued.bytes >= BATCH.bytes
+            || self.queued_metadata >= METADATA_IN_MEMORY
+        {
+            self.send_queue()?;
         }
+        Ok(())
     }
 
     /// Notes a packet that cannot be sent.
@@ -91,8 +100,8 @@ impl<'a> Sender<'a> {
         self.report.failures.push(failure);
     }
 
-    /// Holds back all that depends on a packet, because the one here is not the one that is meant.
-    pub(super) fn distrust(&mut self, id: PacketId) {
+    /// Holds back all that depends on a packet, because the one at the destination is not the one meant.
+    pub(super) fn note_conflict(&mut self, id: PacketId) {
         self.conflicts.insert(id);
     }
 
@@ -102,111 +111,128 @@ impl<'a> Sender<'a> {
     }
 
     fn send_queue(&mut self) -> Result<()> {
-        let mut parcels = std::mem::take(&mut self.queue);
-        self.queued = Amount::default();
+        let mut batch = std::mem::take(&mut self.queue);
+        (self.queued, self.queued_metadata) = (Amount::default(), 0);
+        if batch.is_empty() {
+            return Ok(());
+        }
+        if self.rules.dry_run {
+            return self.foresee(&batch);
+        }
         for round in 1..=ROUNDS {
-            if !parcels.is_empty() {
-                parcels = self.send_batch(parcels, round < ROUNDS)?;
+            let refused = self.send_batch(batch)?;
+            if round == ROUNDS || !self.has_lost_files(&refused) {
+                for (outgoing, error) in refused {
+                    self.fail(outgoing.failure(error));
+                }
+                break;
             }
+            batch = refused.into_iter().map(|(outgoing, _)| outgoing).collect();
         }
         Ok(())
     }
 
-    /// Returns the parcels that are worth sending again.
-    fn send_batch(&mut self, parcels: Vec<Parcel>, may_repeat: bool) -> Result<Vec<Parcel>> {
-        // Once a delivery has begun, what the destination holds is safe from its garbage collection.
-        let packets = Vec::from_iter(parcels.iter().map(|parcel| parcel.document.packet()));
-        let delivery =
-            (!self.rules.dry_run).then(|| self.destination.deliver(&packets)).transpose()?;
-        let offers = offers_of(&parcels);
-        let missing = self.destination.missing_files(&offers.files)?;
-        let Some(delivery) = delivery else {
-            let foreseen = |file: &&PacketFile| {
-                (
-                    file.hash,
-                    Ok(Vec::from_iter(
-                        offers
-                            .routes(file)
-                            .into_iter()
-                            .take(1)
-                            .map(|route| (route.source, file.size)),
-                    )),
-                )
-            };
-            self.count(&offers.files, &missing.iter().map(foreseen).collect());
-            self.report.packets.extend(packets.iter().map(|packet| packet.id));
-            return Ok(Vec::new());
-        };
-        let copier = Copier {
-            repository: self.repository,
-            offers: &offers,
-            destination: self.destination,
-            delivery: delivery.as_ref(),
-        };
-        let copies = copier.copy(self.task, &missing)?;
+    /// Reports what sending would move, as if each file came from its first choice of location.
+    fn foresee(&mut self, batch: &[Outgoing]) -> Result<()> {
+        let offers = offers_of(batch);
+        let missing = self.destination.missing_files(&offers.content())?;
+        let mut copies = Copies::new();
+        for file in offers.files.iter().filter(|file| missing.contains(&file.hash)) {
+            let first = offers.sources(file).into_iter().take(1);
+            copies.insert(
+                file.hash,
+                Ok(first.map(|source| (Arc::clone(source), file.size)).collect()),
+            );
+        }
         self.count(&offers.files, &copies);
+        self.report.packets.extend(batch.iter().map(|outgoing| outgoing.document.id()));
+        Ok(())
+    }
+
+    /// Returns the packets that the destination refused.
+    fn send_batch(&mut self, batch: Vec<Outgoing>) -> Result<Vec<(Outgoing, Error)>> {
+        let packets = Vec::from_iter(batch.iter().map(|outgoing| outgoing.document.packet()));
+        let delivery = self.destination.deliver(&packets, self.rules.dependencies)?;
+        let copies = self.copy_files(&batch, delivery.as_ref())?;
 
         let mut whole = Vec::new();
-        for parcel in parcels {
-            let packet = parcel.document.packet();
-            let lost_file = packet.files.iter().find_map(|file| {
-                let (location, error) = copies.get(&file.hash)?.as_ref().err()?;
-                Some(Failure::new(location, Some(packet.id), error.clone().in_file(&file.path)))
-            });
-            match lost_file.or_else(|| self.blocked(&parcel)) {
+        for outgoing in batch {
+            match outgoing.failed_file(&copies).or_else(|| self.failed_dependency(&outgoing)) {
                 Some(failure) => self.fail(failure),
-                None => whole.push(parcel),
+                None => whole.push(outgoing),
             }
         }
-        let refused =
-            delivery.commit(&Vec::from_iter(whole.iter().map(|parcel| &parcel.document)))?;
-        let mut refused: HashMap<_, _> = refused.into_iter().collect();
-        let (arrived, turned_away): (Vec<_>, Vec<_>) =
-            whole.into_iter().partition(|parcel| !refused.contains_key(&parcel.document.id()));
-        self.report.packets.extend(arrived.iter().map(|parcel| parcel.document.id()));
-        let is_remote = |error: &Error| matches!(error, Error::Remote { status: Some(400), .. });
-        if may_repeat
-            && refused.values().any(is_remote)
-            && self
-                .destination
-                .missing_files(&offers_of(&turned_away).files)
-                .is_ok_and(|gone| !gone.is_empty())
-        {
-            return Ok(turned_away);
+        let documents = Vec::from_iter(whole.iter().map(|outgoing| &outgoing.document));
+        let mut errors = HashMap::<_, _>::from_iter(delivery.commit(&documents)?);
+        let mut refused = Vec::new();
+        for outgoing in whole {
+            match errors.remove(&outgoing.document.id()) {
+                Some(error) => refused.push((outgoing, error)),
+                None => self.report.packets.push(outgoing.document.id()),
+            }
         }
-        for parcel in turned_away {
-            refused
-                .remove(&parcel.document.id())
-                .into_iter()
-                .for_each(|error| self.fail(parcel.failure(error)));
-        }
-        Ok(Vec::new())
+        Ok(refused)
     }
 
-    fn blocked(&self, parcel: &Parcel) -> Option<Failure> {
-        let mut dependencies = parcel.document.packet().dependencies();
-        if let Some(id) = dependencies.clone().find(|id| self.conflicts.contains(id)) {
-            return Some(parcel.failure(Error::Conflict(id)));
-        }
-        let missing =
-            dependencies.find(|id| self.rules.needs_dependencies && self.failed.contains(id))?;
-        Some(parcel.failure(Error::MissingDependency(missing)))
+    fn copy_files(&mut self, batch: &[Outgoing], delivery: &dyn Delivery) -> Result<Copies> {
+        let offers = offers_of(batch);
+        let missing = delivery.missing_files(&offers.content())?;
+        let files = Vec::from_iter(
+            offers.files.iter().copied().filter(|file| missing.contains(&file.hash)),
+        );
+        let concurrency = self.destination.concurrency();
+        let copier = Copier { options: self.options, offers: &offers, sink: delivery, concurrency };
+        let copies = copier.copy(self.rules.task, &files)?;
+        self.count(&offers.files, &copies);
+        Ok(copies)
     }
 
-    fn count(&mut self, files: &[&PacketFile], copies: &HashMap<Hash, Copied>) {
+    /// A server gives every reason for a refusal the same status, so it is asked whether files are missing.
+    fn has_lost_files(&self, refused: &[(Outgoing, Error)]) -> bool {
+        let may_be_a_file = |error: &Error| {
+            matches!(
+                error.root_cause(),
+                Error::MissingContent(_) | Error::Remote { status: Some(400), .. }
+            )
+        };
+        if !refused.iter().any(|(_, error)| may_be_a_file(error)) {
+            return false;
+        }
+        let content = offers_of(refused.iter().map(|(outgoing, _)| outgoing)).content();
+        self.destination.missing_files(&content).is_ok_and(|missing| !missing.is_empty())
+    }
+
+    fn failed_dependency(&self, outgoing: &Outgoing) -> Option<Failure> {
+        let packet = outgoing.document.packet();
+        if let Some(id) = packet.dependencies().find(|id| self.conflicts.contains(id)) {
+            return Some(outgoing.failure(Error::Conflict(id)));
+        }
+        if self.rules.dependencies == Dependencies::Optional {
+            return None;
+        }
+        let id = packet.dependencies().find(|id| self.failed.contains(id))?;
+        Some(outgoing.failure(Error::MissingDependency(id)))
+    }
+
+    fn count(&mut self, files: &[&PacketFile], copies: &Copies) {
         let TransferReport { moved, held, shares, .. } = &mut self.report;
         for file in files {
-            let bytes_by_source = match copies.get(&file.hash) {
+            let senders = match copies.get(&file.hash) {
                 Some(Err(_)) => continue,
-                _ if !self.counted.insert(file.hash) => continue,
-                copied => copied.into_iter().flatten().flatten(),
+                Some(Ok(senders)) => senders.as_slice(),
+                None => &[],
             };
-            // A file counts for the location that finished it.
+            if !self.counted.insert(file.hash) {
+                continue;
+            }
             let mut sent = Amount::default();
-            for (source, bytes) in bytes_by_source.rev() {
-                let leg = Amount { files: 1 - sent.files, bytes: *bytes };
+            for (position, (source, bytes)) in senders.iter().enumerate() {
+                // A file counts for the location that finished it.
+                let part =
+                    Amount { files: u64::from(position + 1 == senders.len()), bytes: *bytes };
                 let share = shares.entry(source.name.clone()).or_default();
-                (*share, sent) = (*share + leg, sent + leg);
+                *share = *share + part;
+                sent = sent + part;
             }
             *moved = *moved + sent;
             *held = *held
@@ -215,19 +241,26 @@ impl<'a> Sender<'a> {
     }
 }
 
-impl Parcel {
+impl Outgoing {
     fn failure(&self, error: Error) -> Failure {
-        Failure {
-            location: self.sources.first().map(|source| source.name.clone()),
-            packet: Some(self.document.id()),
-            error,
+        let location = self.sources.first().map(|source| source.name.clone());
+        Failure { location, packet: Some(self.document.id()), error }
+    }
+
+    fn failed_file(&self, copies: &Copies) -> Option<Failure> {
+        for file in &self.document.packet().files {
+            if let Some(Err(failure)) = copies.get(&file.hash) {
+                let error = failure.error.clone().in_file(&file.path);
+                return Some(Failure::new(&failure.location, Some(self.document.id()), error));
+            }
         }
+        None
     }
 }
 
-fn offers_of(parcels: &[Parcel]) -> Offers<'_> {
+fn offers_of<'p>(batch: impl IntoIterator<Item = &'p Outgoing>) -> Offers<'p> {
     let mut offers = Offers::default();
-    for Parcel { document, sources } in parcels {
+    for Outgoing { document, sources } in batch {
         offers.add(document.packet(), &document.packet().files, sources);
     }
     offers

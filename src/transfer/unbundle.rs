@@ -1,17 +1,17 @@
 //! Takes in the packets of a zip file.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::format::Summary;
+use crate::format::{Document, Record, Summary, dependencies_first};
 use crate::location::bundle::BundleLocation;
-use crate::location::{Location, PathLocation};
-use crate::repository::Local;
+use crate::location::{PathLocation, ReadLocation};
+use crate::repository::{Dependencies, Local};
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
-use crate::transfer::{Failure, TransferReport};
+use crate::transfer::{Failure, Network, TransferReport};
 
 /// A zip file of packets to take in.
 #[derive(Debug, Clone)]
@@ -32,47 +32,52 @@ impl Unbundle {
         self.dry_run = dry_run;
         self
     }
-}
 
-impl Local {
-    /// Makes a bundle's packets present. As in a pull, a bad packet holds no others back.
-    pub(crate) fn import_bundle(
-        &self,
-        &Unbundle { ref path, dry_run }: &Unbundle,
-    ) -> Result<TransferReport> {
-        let bundle = Arc::new(BundleLocation::open(path)?);
-        let here = PathLocation::new(self);
-        let rules = Rules { needs_dependencies: self.settings().require_complete_tree, dry_run };
-        let mut sender = Sender::new(self, "importing", &here, rules);
-        let (mut documents, mut held) = (BTreeMap::new(), BTreeSet::new());
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<TransferReport> {
+        let bundle = Arc::new(BundleLocation::open(&self.path)?);
+        let here = PathLocation::new(local);
+        let dependencies = Dependencies::of(local.settings());
+        let rules = Rules { task: "importing", dependencies, dry_run: self.dry_run };
+        let mut sender = Sender::new(&local.options, &here, rules);
+
+        // Metadata is read once to find the order and again to be sent, so that it is never all in memory.
+        let mut new = BTreeMap::new();
+        let mut packets_held = 0;
         for record in bundle.list(&[])?.records {
             let id = record.packet;
-            let known = if self.records.has_metadata(id) {
-                self.records.confirm(id, &record.hash)
-            } else {
-                Ok(())
-            };
-            match known.and_then(|()| bundle.metadata(&record)) {
-                Ok(_) if self.records.is_present(id) => drop(held.insert(id)),
-                Ok(document) => drop(documents.insert(id, document)),
+            match read_metadata(local, &bundle, &record) {
+                Ok(_) if local.records.is_present(id) => packets_held += 1,
+                Ok(document) => {
+                    new.insert(id, (record, Summary::from(document.packet()).depends));
+                }
                 Err(error) => {
                     if matches!(error, Error::Conflict(_)) {
-                        sender.distrust(id);
+                        sender.note_conflict(id);
                     }
                     sender.fail(Failure { location: None, packet: Some(id), error });
                 }
             }
         }
-        let mut catalog = self.catalog()?;
-        catalog.suppose(&[], documents.values().map(|document| Summary::from(document.packet())));
-        let source = Source::new(&bundle.address(), bundle);
-        for id in catalog.with_dependencies(&Vec::from_iter(documents.keys().copied())) {
-            documents
-                .remove(&id)
-                .map_or(Ok(()), |document| sender.send(document, vec![Arc::clone(&source)]))?;
+        let source = Source::new(&bundle.address(), bundle.clone(), &network.connector.clock);
+        let ids = Vec::from_iter(new.keys().copied());
+        for id in dependencies_first(&ids, |id| new.get(&id).map_or(&[], |(_, depends)| depends)) {
+            if let Some((record, _)) = new.get(&id) {
+                sender.send(bundle.metadata(record)?, vec![Arc::clone(&source)])?;
+            }
         }
+
+        // A bundle is not one of the repository's locations, so the report names none.
         let mut report = sender.finish()?;
-        report.failures.iter_mut().for_each(|failure| failure.location = None);
-        Ok(TransferReport { packets_held: held.len(), shares: BTreeMap::new(), ..report })
+        for failure in &mut report.failures {
+            failure.location = None;
+        }
+        Ok(TransferReport { packets_held, shares: BTreeMap::new(), ..report })
     }
+}
+
+fn read_metadata(local: &Local, bundle: &BundleLocation, record: &Record) -> Result<Document> {
+    if local.records.has_metadata(record.packet) {
+        local.records.confirm(record.packet, &record.hash)?;
+    }
+    bundle.metadata(record)
 }

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId};
 use crate::query::{Bindings, Query};
 use crate::repository::{Area, Draft, Item, Liveness, Local, Operation, Scope};
+use crate::transfer::Network;
 use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
@@ -120,14 +121,14 @@ pub struct Collected {
 
 impl Local {
     /// Frees space. It is safe beside any other operation, and can be interrupted at any point.
-    pub(crate) fn collect(&self, collect: &Collect) -> Result<Collected> {
+    pub(crate) fn collect(&self, network: &Network, collect: &Collect) -> Result<Collected> {
         let upkeep = (!collect.dry_run).then(|| self.begin_upkeep("gc")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
         let mut done = Collected { freed: self.clear_debris(work)?, ..Collected::default() };
 
         let mut to_remove = self.unretained(collect)?;
         let guards = Guards { only_copies: !collect.force, needed: true, all_or_none: false };
-        let spared = self.release(work.map(|work| &**work), &mut to_remove, guards)?;
+        let spared = self.release(network, work.map(|work| &**work), &mut to_remove, guards)?;
         done.only_copies = spared
             .into_iter()
             .filter(|(_, why)| matches!(why, Error::OnlyCopy(_)))

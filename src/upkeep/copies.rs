@@ -1,88 +1,57 @@
 //! Asks the locations which packets they hold now. What they once listed counts for nothing.
 
-use std::collections::{HashMap, HashSet};
-
-use rayon::prelude::*;
+use std::collections::HashSet;
+use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::format::{Document, Packet, PacketId};
-use crate::location::{Location, PathLocation, each, with_threads};
+use crate::format::PacketId;
+use crate::location::{PathLocation, ReadLocation};
 use crate::report::Warning;
 use crate::repository::Local;
+use crate::transfer::{Network, Remote, pullable};
 
-impl Local {
-    /// For each of `ids` that is held whole elsewhere, the locations that say so.
-    pub(super) fn confirmed_copies(
-        &self,
-        ids: &[PacketId],
-    ) -> Result<HashMap<PacketId, Vec<String>>> {
-        let mut copies = HashMap::<_, Vec<_>>::new();
-        let mut failures = Vec::new();
-        let places_of = |location: &dyn Location| {
-            HashSet::<_>::from_iter(
-                location.content_folders().into_iter().chain([location.address().into()]),
-            )
-        };
-        let mut places = places_of(&PathLocation::new(self));
-        for remote in self.remotes(&[], &mut failures)?.into_iter().filter(|_| !ids.is_empty()) {
+/// The copies that locations were found to have.
+#[derive(Default)]
+pub(super) struct Copies {
+    /// Each distinct location, with the packets that could be pulled from it.
+    found: Vec<(Remote, HashSet<PacketId>)>,
+}
+
+impl Copies {
+    /// Reads each of these packets, whole, from every location that lists it.
+    pub(super) fn find(local: &Local, network: &Network, ids: &[PacketId]) -> Result<Self> {
+        let mut copies = Self::default();
+        if ids.is_empty() {
+            return Ok(copies);
+        }
+        let mut places = places_of(&PathLocation::new(local));
+        for remote in network.connect_or_warn(local)? {
             // Two names for one place are one copy, and this place is none.
             let theirs = places_of(remote.location.as_ref());
-            if places.is_disjoint(&theirs) {
-                places.extend(theirs);
-                match self.held_at(remote.location.as_ref(), ids) {
-                    Ok(held) => held.into_iter().for_each(|id| {
-                        copies.entry(id).or_default().push(remote.entry.name.clone());
-                    }),
-                    Err(error) => {
-                        self.options.warn(&Warning::Unconfirmed(remote.entry.name, error));
-                    }
-                }
+            if !places.is_disjoint(&theirs) {
+                continue;
+            }
+            places.extend(theirs);
+            match pullable(local, &remote, ids) {
+                Ok(held) => copies.found.push((remote, HashSet::from_iter(held))),
+                Err(error) => local.options.warn(&Warning::Unconfirmed(remote.entry.name, error)),
             }
         }
-        for failure in failures {
-            self.options
-                .warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
-        }
-        self.options.interrupt.check().map(|()| copies)
+        local.options.interrupt.check()?;
+        Ok(copies)
     }
 
-    /// outpack_server lists packets whose files it lacks, so the list alone is not enough.
-    fn held_at(&self, location: &dyn Location, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        let listed: HashMap<_, _> =
-            location.list(&[])?.records.into_iter().map(|record| (record.packet, record)).collect();
-        let absent: HashSet<_> = location.missing_packets(ids)?.into_iter().collect();
-        let asked =
-            ids.iter().filter(|id| !absent.contains(id)).filter_map(|id| listed.get(id).copied());
-        let asked: Vec<_> = asked
-            .filter(|record| self.records.confirm(record.packet, &record.hash).is_ok())
-            .collect();
-        let mut documents =
-            if location.prefers_bulk() { location.many_documents(&asked) } else { Vec::new() };
-        let sent: HashSet<_> = documents.iter().map(Document::id).collect();
-        let rest = asked.par_iter().filter(|record| !sent.contains(&record.packet));
-        with_threads(location.concurrency(), || {
-            documents.par_extend(rest.filter_map(|record| location.metadata(record).ok()));
-        });
-        let packets: Vec<Packet> = documents.into_iter().map(Document::into_packet).collect();
-
-        let verdict = |packet: &Packet| {
-            location.holds_whole(packet).map(|is_whole| is_whole.then_some(packet.id))
-        };
-        if let Some(verdicts) =
-            each(location.concurrency(), &packets, verdict).into_iter().collect::<Option<Vec<_>>>()
-        {
-            return Ok(verdicts.into_iter().flatten().collect());
-        }
-
-        let files: HashMap<_, _> =
-            packets.iter().flat_map(|packet| &packet.files).map(|file| (file.hash, file)).collect();
-        let lacking: HashSet<_> = location
-            .missing_files(&Vec::from_iter(files.into_values()))?
-            .iter()
-            .map(|file| file.hash)
-            .collect();
-        let is_whole =
-            |packet: &&Packet| packet.files.iter().all(|file| !lacking.contains(&file.hash));
-        Ok(packets.iter().filter(is_whole).map(|packet| packet.id).collect())
+    /// The names of the locations that have a packet.
+    pub(super) fn locations_of(&self, id: PacketId) -> impl Iterator<Item = &str> {
+        let holders = self.found.iter().filter(move |(_, held)| held.contains(&id));
+        holders.map(|(remote, _)| remote.entry.name.as_str())
     }
+
+    pub(super) fn has(&self, id: PacketId) -> bool {
+        self.locations_of(id).next().is_some()
+    }
+}
+
+fn places_of(location: &dyn ReadLocation) -> HashSet<PathBuf> {
+    location.content_folders().into_iter().chain([location.address().into()]).collect()
 }

@@ -9,7 +9,10 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use crate::disk::Batch;
 use crate::error::{Error, Result};
 use crate::format::{PacketId, Record};
+use crate::packagemap::PackageMaps;
 use crate::repository::{Catalog, Draft, Local, Scope};
+use crate::transfer::Network;
+use crate::upkeep::copies::Copies;
 
 /// What keeps a packet from being removed.
 #[derive(Clone, Copy)]
@@ -28,12 +31,13 @@ impl Local {
     /// Takes from `to_remove` the packets that must stay, and unlists the rest unless there is no batch.
     pub(super) fn release(
         &self,
+        network: &Network,
         batch: Option<&Batch>,
         to_remove: &mut BTreeSet<PacketId>,
         guards: Guards,
     ) -> Result<Spared> {
         let catalog = self.catalog()?;
-        let mut spared = self.keep_needed(&catalog, to_remove, guards)?;
+        let mut spared = self.keep_needed(network, &catalog, to_remove, guards)?;
         let Some(batch) = batch.filter(|_| !to_remove.is_empty()) else { return Ok(spared) };
 
         let in_order = catalog.with_dependencies(&Vec::from_iter(to_remove.iter().copied()));
@@ -45,8 +49,9 @@ impl Local {
             leaving.map(|id| self.records.local_record(id)).collect::<Result<_>>()?;
         self.records.unlist(batch, &records)?;
 
-        let second_thoughts =
-            self.catalog().and_then(|catalog| self.keep_needed(&catalog, to_remove, guards));
+        let second_thoughts = self
+            .catalog()
+            .and_then(|catalog| self.keep_needed(network, &catalog, to_remove, guards));
         records.retain(|record| second_thoughts.is_err() || !to_remove.contains(&record.packet));
         records.reverse();
         if !records.is_empty() {
@@ -58,6 +63,7 @@ impl Local {
 
     fn keep_needed(
         &self,
+        network: &Network,
         catalog: &Catalog,
         to_remove: &mut BTreeSet<PacketId>,
         guards: Guards,
@@ -83,8 +89,7 @@ impl Local {
                         .map(|id| (id, format!("draft {} depends on it", draft.id()))),
                 );
             }
-            let maps = self
-                .package_maps()
+            let maps = PackageMaps::of(self)
                 .indispensable(catalog)
                 .map_err(|error| Error::CannotCollect(error.to_string()))?;
             roots.extend(maps.into_iter().map(|id| {
@@ -108,11 +113,9 @@ impl Local {
 
         if guards.only_copies && (spared.is_empty() || !guards.all_or_none) {
             let ids = Vec::from_iter(to_remove.iter().copied());
-            let copies = self.confirmed_copies(&ids)?;
-            let alone: Vec<_> = ids
-                .into_iter()
-                .filter(|id| !copies.contains_key(id) && to_remove.remove(id))
-                .collect();
+            let copies = Copies::find(self, network, &ids)?;
+            let alone: Vec<_> =
+                ids.into_iter().filter(|id| !copies.has(*id) && to_remove.remove(id)).collect();
             spared.extend(alone.iter().map(|id| (*id, Error::OnlyCopy(*id))));
             self.spare_dependencies(catalog, alone, to_remove, guards, &mut spared);
         }

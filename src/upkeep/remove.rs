@@ -9,6 +9,7 @@ use crate::format::{Amount, FileName, LOCAL, PacketId};
 use crate::query::{Bindings, Query, QueryError};
 use crate::report::Warning;
 use crate::repository::{Area, Item, Local, Operation, Scope};
+use crate::transfer::Network;
 use crate::upkeep::Collected;
 use crate::upkeep::needs::{Needs, mentioned_hashes};
 use crate::upkeep::release::Guards;
@@ -79,7 +80,7 @@ impl Remove {
 
 impl Local {
     /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
-    pub(crate) fn remove(&self, remove: &Remove) -> Result<Collected> {
+    pub(crate) fn remove(&self, network: &Network, remove: &Remove) -> Result<Collected> {
         let upkeep = (!remove.dry_run).then(|| self.begin_upkeep("remove")).transpose()?;
         let work = upkeep.as_ref().map(|(work, _)| work);
         if remove.purge && self.layout.conversion_note().exists() {
@@ -104,7 +105,7 @@ impl Local {
 
         let guards =
             Guards { only_copies: !remove.force, needed: !remove.force, all_or_none: true };
-        let spared = self.release(work.map(|work| &**work), &mut to_remove, guards)?;
+        let spared = self.release(network, work.map(|work| &**work), &mut to_remove, guards)?;
         if let Some(why) = spared.into_values().min_by_key(|why| !matches!(why, Error::OnlyCopy(_)))
         {
             return Err(why);

@@ -1,204 +1,159 @@
 //! A repository that is reached file by file, as in a bucket or over SFTP.
 
 mod delivery;
+mod tree;
 
-use std::io::Read;
+use std::collections::HashSet;
+use std::io::{self, Read};
 use std::time::Duration;
 
-use parking_lot::{Mutex, MutexGuard};
-use rayon::iter::Either;
-use rayon::prelude::*;
+use parking_lot::Mutex;
+pub(crate) use tree::Tree;
+pub(super) use tree::{FileKind, NewFile, Opened};
 
 use crate::error::{Error, Result};
 use crate::format::{
-    Config, Document, Hash, LOCAL, Limit, LocationEntry, Packet, PacketFile, PacketId, PacketName,
-    Record, Settings,
+    Config, Document, Hash, Limit, Packet, PacketFile, PacketId, Record, Settings,
 };
 use crate::interrupt::Interrupt;
-use crate::location::{Delivery, Location, Stream, Wanted, with_threads};
+use crate::location::{Delivery, ReadLocation, Stream, Wanted, WriteLocation, each};
 use crate::options::OpenOptions;
-use crate::repository::{Checker, Listing};
+use crate::repository::{Checker, ContentRef, Dependencies, Listing, Opener, RemoteLayout};
 
-const CONFIG: &str = ".outpack/config.json";
-
-/// Files under some root, by paths with `/`. Folders come and go as needed.
-pub(crate) trait Tree: Send + Sync {
-    /// Whether a root with nothing in it is an empty repository, rather than a mistake.
-    const STARTS_EMPTY: bool;
-    const CONCURRENCY: usize;
-    const GREETING_TIME: Duration;
-
-    fn address(&self) -> String;
-
-    /// The names in a folder.
-    fn names(&self, folder: &str) -> Result<Vec<String>>;
-
-    fn size(&self, path: &str) -> Result<Option<u64>>;
-
-    /// The sizes of files that all lie under `folder`.
-    fn sizes(&self, _folder: &str, paths: &[String]) -> Result<Vec<Option<u64>>> {
-        each(Self::CONCURRENCY, paths, |path| self.size(path)).into_iter().collect()
-    }
-
-    fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Stream>>;
-
-    /// Makes a file appear whole, once `content` has been read to its end, or else not at all.
-    /// Says whether it did.
-    fn write(
-        &self,
-        path: &str,
-        content: &mut dyn Read,
-        size: u64,
-        existing: Existing,
-    ) -> Result<bool>;
-
-    /// Returns once all that was written would outlast a power cut.
-    fn flush(&self) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// What a write does about a file that has its name.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Existing {
-    Keep,
-    Replace,
-}
+/// One request lists a thousand files, and takes about as long as asking about this many at once.
+const LISTED_FOR_ONE_ASKED: usize = 20;
 
 pub(crate) struct FolderLocation<T> {
     pub(crate) tree: T,
     interrupt: Interrupt,
-    layout: Mutex<Option<Layout>>,
+    /// What its configuration said, once that has been read.
+    found: Mutex<Option<Found>>,
+    /// The paths of copies that turned out to be wrong.
+    rejected: Mutex<HashSet<String>>,
 }
 
-/// Where that repository keeps things.
 #[derive(Clone)]
-pub(crate) struct Layout {
-    pub(crate) settings: Settings,
-    records: String,
-    /// Whether it has a configuration yet.
-    exists: bool,
-}
-
-impl Layout {
-    pub(crate) const STORE: &str = ".outpack/files";
-
-    pub(crate) fn stored(hash: &Hash) -> String {
-        let hex = hash.hex();
-        format!("{}/{}/{}/{}", Self::STORE, hash.algorithm(), &hex[..2], &hex[2..])
-    }
-
-    fn archived(&self, name: &PacketName, packet: PacketId, file: &PacketFile) -> Option<String> {
-        Some(format!("{}/{name}/{packet}/{}", self.settings.path_archive.as_ref()?, file.path))
-    }
-
-    fn record(&self, id: PacketId) -> String {
-        format!("{}/{id}", self.records)
-    }
-
-    fn metadata(id: PacketId) -> String {
-        format!(".outpack/metadata/{id}")
-    }
+struct Found {
+    layout: RemoteLayout,
+    /// If not, the layout is the one that the first push will give it.
+    has_config: bool,
 }
 
 impl<T: Tree> FolderLocation<T> {
-    pub(crate) fn new(tree: T, options: &OpenOptions) -> Self {
-        Self { tree, interrupt: options.interrupt.clone(), layout: Mutex::default() }
+    pub(super) fn new(tree: T, options: &OpenOptions) -> Self {
+        Self {
+            tree,
+            interrupt: options.interrupt.clone(),
+            found: Mutex::default(),
+            rejected: Mutex::default(),
+        }
     }
 
-    pub(crate) fn layout(&self) -> Result<Layout> {
-        if let Some(layout) = self.known_layout().clone() {
-            return Ok(layout);
-        }
-        let config =
-            self.read(CONFIG, Limit::CONFIG)?.map(|bytes| Config::parse(&bytes)).transpose();
-        let config = config.map_err(|cause| {
-            Error::remote(&self.address(), format_args!("cannot read {CONFIG}: {cause}"))
-        })?;
-        let layout = Layout {
-            settings: config.as_ref().map(Config::settings).cloned().unwrap_or_default(),
-            records: format!(
-                ".outpack/location/{}",
-                config
-                    .as_ref()
-                    .and_then(|config| config.location(LOCAL))
-                    .map_or(LOCAL, LocationEntry::folder)
-            ),
-            exists: config.is_some(),
-        };
-        if !layout.exists && !T::STARTS_EMPTY {
-            return Err(self.no_repository());
-        }
-        Ok(self.known_layout().insert(layout).clone())
+    /// Where it keeps things, as that was when it was last read.
+    pub(crate) fn layout(&self) -> Result<RemoteLayout> {
+        Ok(self.found()?.layout)
     }
 
     /// The record of a packet that is present there.
     pub(crate) fn record(&self, id: PacketId) -> Result<Option<Record>> {
-        self.read(&self.layout()?.record(id), Limit::RECORD)?
-            .map(|bytes| Record::parse(id, &bytes).map_err(Error::Metadata))
-            .transpose()
+        let Some(bytes) = self.read(&self.layout()?.record(id), Limit::RECORD)? else {
+            return Ok(None);
+        };
+        Record::parse(id, &bytes).map(Some).map_err(Error::Metadata)
     }
 
     /// The whole of a small file.
     pub(crate) fn read(&self, path: &str, limit: Limit) -> Result<Option<Vec<u8>>> {
-        let Some(content) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(None) };
+        let Some(opened) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(None) };
         let mut bytes = Vec::new();
-        content.take(limit.bytes() + 1).read_to_end(&mut bytes)?;
+        opened.content.take(limit.bytes() + 1).read_to_end(&mut bytes)?;
         limit.check(bytes.len() as u64).map_err(Error::Metadata)?;
         Ok(Some(bytes))
     }
 
-    /// Says whether the name was free.
-    pub(crate) fn write_new(&self, path: &str, mut bytes: &[u8]) -> Result<bool> {
-        let size = bytes.len() as u64;
-        self.tree.write(path, &mut bytes, size, Existing::Keep)
+    /// Writes a small file, and says whether its name was free.
+    pub(crate) fn write_new(&self, path: &str, bytes: &[u8]) -> Result<bool> {
+        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
+        self.tree.write(&NewFile { path, size, open, kind: FileKind::Exclusive })
     }
 
-    /// Puts content in the store, unless it turns out to be wrong.
-    pub(crate) fn store(&self, hash: &Hash, size: u64, content: impl Read) -> Result<()> {
-        self.tree
-            .write(
-                &Layout::stored(hash),
-                &mut Checker::new(*hash, size).guard(content),
-                size,
-                Existing::Replace,
-            )
-            .map(drop)
+    /// Puts content in the file store, unless it turns out to be wrong.
+    pub(crate) fn store(&self, hash: &Hash, size: u64, open: Opener<'_>) -> Result<()> {
+        let open: Opener<'_> = &|_| Ok(Box::new(Checker::new(*hash, size).guard(open(0)?)));
+        let path = &RemoteLayout::stored(hash);
+        self.tree.write(&NewFile { path, size, open, kind: FileKind::Stored }).map(drop)
     }
 
-    pub(crate) fn stored_sizes<'h>(
-        &self,
-        hashes: impl Iterator<Item = &'h Hash>,
-    ) -> Result<Vec<Option<u64>>> {
-        self.tree.sizes(Layout::STORE, &Vec::from_iter(hashes.map(Layout::stored)))
+    fn found(&self) -> Result<Found> {
+        let known = self.found.lock().clone();
+        known.map_or_else(|| self.read_config(), Ok)
     }
 
-    /// Those of `files` that the store does not have at their size. Reading them would cost as much as sending them.
-    fn unstored<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
-        let sizes = self.stored_sizes(files.iter().map(|file| &file.hash))?;
-        Ok(files
-            .iter()
-            .zip(sizes)
-            .filter(|(file, size)| *size != Some(file.size))
-            .map(|(file, _)| *file)
-            .collect())
+    fn read_config(&self) -> Result<Found> {
+        const PATH: &str = RemoteLayout::CONFIG;
+        let bytes = self.read(PATH, Limit::CONFIG)?;
+        let config = match &bytes {
+            Some(bytes) => Config::parse(bytes).map_err(|cause| {
+                Error::remote(&self.address(), format_args!("cannot read {PATH}: {cause}"))
+            })?,
+            None if T::STARTS_EMPTY => Config::new(Settings::default()),
+            None => return Err(self.no_repository()),
+        };
+        let found = Found { layout: RemoteLayout::new(&config), has_config: bytes.is_some() };
+        *self.found.lock() = Some(found.clone());
+        Ok(found)
+    }
+
+    /// The sizes of files that all lie under `folder`, in the same order.
+    fn sizes(&self, folder: &str, paths: &[String]) -> Result<Vec<Option<u64>>> {
+        if paths.len() > T::CONCURRENCY
+            && let Some(all) = self.tree.sizes_under(folder, paths.len() * LISTED_FOR_ONE_ASKED)?
+        {
+            return Ok(paths.iter().map(|path| all.get(path).copied()).collect());
+        }
+        each(T::CONCURRENCY, paths, |path| self.tree.size(path)).into_iter().collect()
+    }
+
+    /// The content that the file store does not have at its size. Reading it there would cost as much
+    /// as sending it.
+    fn unstored(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
+        let paths =
+            Vec::from_iter(wanted.iter().map(|content| RemoteLayout::stored(&content.hash)));
+        let mut unstored = HashSet::new();
+        for (content, found) in wanted.iter().zip(self.sizes(RemoteLayout::STORE, &paths)?) {
+            if found.is_none() || content.size.is_some_and(|size| Some(size) != found) {
+                unstored.insert(content.hash);
+            }
+        }
+        Ok(unstored)
+    }
+
+    /// The places that may have a good copy, in the order to try.
+    fn copies_of(&self, wanted: &Wanted) -> Result<Vec<String>> {
+        let layout = self.layout()?;
+        let mut paths = Vec::new();
+        if layout.settings.use_file_store {
+            paths.push(RemoteLayout::stored(&wanted.file.hash));
+        }
+        paths.extend(
+            wanted.holders.iter().filter_map(|(name, id, path)| layout.archived(name, *id, path)),
+        );
+        // The last is tried however often it has been wrong, so that the failure says what is wrong.
+        let last = paths.pop();
+        let rejected = self.rejected.lock();
+        paths.retain(|path| !rejected.contains(path));
+        paths.extend(last);
+        Ok(paths)
     }
 
     fn is_intact(&self, path: &str, file: &PacketFile) -> Result<bool> {
-        let Some(content) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(false) };
-        match std::io::copy(
-            &mut Checker::new(file.hash, file.size).guard(content),
-            &mut std::io::sink(),
-        )
-        .map_err(Error::from)
-        {
+        let Some(opened) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(false) };
+        let mut checked = Checker::new(file.hash, file.size).guard(opened.content);
+        match io::copy(&mut checked, &mut io::sink()).map_err(Error::from) {
+            Ok(_) => Ok(true),
             Err(Error::Format(_)) => Ok(false),
-            outcome => outcome.map(|_| true),
+            Err(error) => Err(error),
         }
-    }
-
-    fn known_layout(&self) -> MutexGuard<'_, Option<Layout>> {
-        self.layout.lock()
     }
 
     fn no_repository(&self) -> Error {
@@ -206,116 +161,103 @@ impl<T: Tree> FolderLocation<T> {
     }
 }
 
-impl<T: Tree> Location for FolderLocation<T> {
+impl<T: Tree> ReadLocation for FolderLocation<T> {
     fn address(&self) -> String {
         self.tree.address()
-    }
-
-    fn greet(&self) -> Result<()> {
-        self.layout().map(drop)
-    }
-
-    fn greeting_time(&self) -> Duration {
-        T::GREETING_TIME
-    }
-
-    fn check(&self) -> Result<()> {
-        if self.layout()?.exists { Ok(()) } else { Err(self.no_repository()) }
-    }
-
-    /// A record never changes, and each costs a request, so those in `earlier` are not read again.
-    fn list(&self, earlier: &[Record]) -> Result<Listing> {
-        let ids = self
-            .tree
-            .names(&self.layout()?.records)?
-            .into_iter()
-            .filter_map(|name| name.parse().ok());
-        let (mut records, new): (Vec<_>, Vec<PacketId>) =
-            Vec::from_iter(ids).into_par_iter().partition_map(|id| {
-                earlier
-                    .binary_search_by_key(&id, |record| record.packet)
-                    .map_or(Either::Right(id), |index| Either::Left(earlier[index]))
-            });
-        let mut unreadable = Vec::new();
-        for (id, record) in new.iter().zip(each(T::CONCURRENCY, &new, |id| self.record(*id))) {
-            match record {
-                Err(error @ Error::Metadata(_)) => unreadable.push((Some(*id), error)),
-                record => records.extend(record?),
-            }
-        }
-        records.sort_by_key(|record| record.packet);
-        Ok(Listing { records, unreadable })
-    }
-
-    fn metadata(&self, record: &Record) -> Result<Document> {
-        let bytes =
-            self.read(&Layout::metadata(record.packet), Limit::METADATA)?.ok_or_else(|| {
-                Error::remote(&self.address(), "it lists the packet, but has no metadata for it")
-            })?;
-        Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
-    }
-
-    fn open(
-        &self,
-        Wanted { file, packet, name }: &Wanted,
-        offset: u64,
-        interrupt: &Interrupt,
-    ) -> Result<Stream> {
-        let layout = self.layout()?;
-        let stored = layout.settings.use_file_store.then(|| Layout::stored(&file.hash));
-        let mut places = stored.into_iter().chain(layout.archived(name, *packet, file));
-        places
-            .find_map(|path| self.tree.open(&path, offset, interrupt).transpose())
-            .unwrap_or_else(|| Err(Error::MissingContent(Box::new(file.hash))))
-    }
-
-    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
-        let layout = self.layout()?;
-        let sizes = self
-            .tree
-            .sizes(&layout.records, &Vec::from_iter(ids.iter().map(|id| layout.record(*id))))?;
-        Ok(ids.iter().zip(sizes).filter(|(_, size)| size.is_none()).map(|(id, _)| *id).collect())
-    }
-
-    /// An archive needs a copy for each packet, and none can be made or checked at the far end.
-    fn missing_files<'f>(&self, files: &[&'f PacketFile]) -> Result<Vec<&'f PacketFile>> {
-        if self.layout()?.settings.path_archive.is_some() {
-            Ok(files.to_vec())
-        } else {
-            self.unstored(files)
-        }
-    }
-
-    /// This is asked by someone about to let go of their own copy, so every byte is read.
-    fn holds_whole(&self, packet: &Packet) -> Option<bool> {
-        let Ok(layout) = self.layout() else { return Some(false) };
-        let holds = |file: &PacketFile| {
-            let mut places = [Layout::stored(&file.hash)].into_iter().chain(layout.archived(
-                &packet.name,
-                packet.id,
-                file,
-            ));
-            places.any(|path| self.is_intact(&path, file).unwrap_or(false))
-        };
-        Some(packet.files.par_iter().all(holds))
-    }
-
-    fn deliver(&self, packets: &[&Packet]) -> Result<Box<dyn Delivery + '_>> {
-        Ok(Box::new(delivery::FolderDelivery::begin(self, packets)?))
     }
 
     fn concurrency(&self) -> usize {
         T::CONCURRENCY
     }
+
+    fn greet(&self) -> Result<()> {
+        self.found().map(drop)
+    }
+
+    fn check(&self) -> Result<()> {
+        if self.found()?.has_config { Ok(()) } else { Err(self.no_repository()) }
+    }
+
+    /// A record never changes, and each costs a request, so those in `earlier` are not read again.
+    fn list(&self, earlier: &[Record]) -> Result<Listing> {
+        let mut listing = Listing::default();
+        let mut new = Vec::new();
+        for name in self.tree.names(&self.layout()?.records)? {
+            let Ok(id) = name.parse::<PacketId>() else { continue };
+            match earlier.binary_search_by_key(&id, |record| record.packet) {
+                Ok(index) => listing.records.push(earlier[index]),
+                Err(_) => new.push(id),
+            }
+        }
+        for (id, record) in new.iter().zip(each(T::CONCURRENCY, &new, |id| self.record(*id))) {
+            match record {
+                Err(error @ Error::Metadata(_)) => listing.unreadable.push((Some(*id), error)),
+                record => listing.records.extend(record?),
+            }
+        }
+        listing.records.sort_by_key(|record| record.packet);
+        Ok(listing)
+    }
+
+    fn metadata(&self, record: &Record) -> Result<Document> {
+        let Some(bytes) = self.read(&RemoteLayout::metadata(record.packet), Limit::METADATA)?
+        else {
+            return Err(Error::remote(
+                &self.address(),
+                "it lists the packet, but has no metadata for it",
+            ));
+        };
+        Document::parse(Some(record.packet), record.hash, bytes).map_err(Error::Metadata)
+    }
+
+    fn open(&self, wanted: &Wanted, offset: u64, interrupt: &Interrupt) -> Result<Stream> {
+        for path in self.copies_of(wanted)? {
+            if let Some(opened) = self.tree.open(&path, offset, interrupt)? {
+                return Ok(opened.content);
+            }
+        }
+        Err(Error::MissingContent(Box::new(wanted.file.hash)))
+    }
+
+    /// Nothing can be hashed at the far end, so only the reader can tell that a copy is wrong.
+    fn reject_copy(&self, wanted: &Wanted) -> bool {
+        let mut copies = self.copies_of(wanted).unwrap_or_default();
+        copies.retain(|path| matches!(self.tree.size(path), Ok(Some(_))));
+        match copies.as_slice() {
+            [given, _, ..] => {
+                self.rejected.lock().insert(given.clone());
+                true
+            }
+            _ => false,
+        }
+    }
+
+    fn finds_by_hash(&self) -> bool {
+        self.layout().is_ok_and(|layout| layout.settings.path_archive.is_none())
+    }
+
+    fn greeting_time(&self) -> Duration {
+        T::GREETING_TIME
+    }
 }
 
-/// Makes a request for each item, many at once.
-pub(crate) fn each<I: Sync, O: Send>(
-    concurrency: usize,
-    items: &[I],
-    request: impl Fn(&I) -> O + Sync,
-) -> Vec<O> {
-    with_threads(concurrency.min(items.len()), || {
-        items.par_iter().with_max_len(1).map(&request).collect()
-    })
+impl<T: Tree> WriteLocation for FolderLocation<T> {
+    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+        let layout = self.layout()?;
+        let paths = Vec::from_iter(ids.iter().map(|id| layout.record(*id)));
+        let sizes = self.sizes(&layout.records, &paths)?;
+        Ok(ids.iter().zip(sizes).filter(|(_, size)| size.is_none()).map(|(id, _)| *id).collect())
+    }
+
+    /// An archive needs a copy for each packet, and none can be made at the far end.
+    fn missing_files(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
+        if self.layout()?.settings.path_archive.is_some() {
+            return Ok(wanted.iter().map(|content| content.hash).collect());
+        }
+        self.unstored(wanted)
+    }
+
+    fn deliver(&self, packets: &[&Packet], rule: Dependencies) -> Result<Box<dyn Delivery + '_>> {
+        Ok(Box::new(delivery::FolderDelivery::begin(self, packets, rule)?))
+    }
 }

@@ -1,18 +1,20 @@
 //! The client's side of the routes that only packhorse speaks. They only ever save time: whatever
 //! goes wrong with them is done again through the standard routes.
 
+use std::collections::HashSet;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use bytes::Bytes;
 use serde::Serialize;
-use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
 use crate::format::bulk::{self, Changes};
-use crate::format::{Hash, Record};
+use crate::format::{Document, Hash, PacketFile, PacketId, Record};
+use crate::interrupt::Interrupt;
 use crate::location::http::client::Client;
 use crate::location::http::reply::Reply;
+use crate::location::{BulkRead, BulkWrite, Stream};
 
 /// Whether a server has these routes.
 #[derive(Default)]
@@ -22,65 +24,54 @@ pub(super) struct Bulk {
 }
 
 impl Client {
-    /// Asks once. This fails only if the server cannot be reached at all.
-    pub(super) fn has_bulk(&self) -> Result<bool> {
-        if self.server.bulk.is_offered.get().is_none() {
-            let ask = || match self.get("", 0, 0) {
-                Ok(mut reply) => {
-                    let is_offered = reply
-                        .header(bulk::HEADER)
-                        .split(',')
-                        .any(|version| version.trim() == bulk::VERSION);
-                    Ok(is_offered && reply.text().is_ok())
-                }
-                Err(Error::Remote { status: Some(_), .. }) => Ok(false),
-                Err(error) => Err(error),
-            };
-            let _ = self.server.bulk.is_offered.set(self.retrying(ask)?);
+    /// Asks the server, once, whether it has these routes. This fails only if it cannot be reached at all.
+    pub(super) fn greet(&self) -> Result<()> {
+        if self.server.bulk.is_offered.get().is_some() {
+            return Ok(());
         }
-        Ok(self.server.bulk.is_offered.get() == Some(&true)
-            && !self.server.bulk.has_failed.load(Ordering::Relaxed))
+        let is_offered = match self.get("", 0, 0) {
+            Ok(mut reply) => {
+                let has_ours = reply
+                    .header(bulk::HEADER)
+                    .split(',')
+                    .any(|version| version.trim() == bulk::VERSION);
+                has_ours && reply.text().is_ok()
+            }
+            Err(Error::Remote { status: Some(_), .. }) => false,
+            Err(error) => return Err(error),
+        };
+        let _ = self.server.bulk.is_offered.set(is_offered);
+        Ok(())
+    }
+
+    pub(super) fn has_bulk(&self) -> bool {
+        let Bulk { is_offered, has_failed } = &self.server.bulk;
+        is_offered.get() == Some(&true) && !has_failed.load(Ordering::Relaxed)
     }
 
     /// The whole list, of which only the spans that differ from `earlier` are sent.
     pub(super) fn bulk_list(&self, earlier: &[Record]) -> Option<Vec<Record>> {
         let (spans, parts): (Vec<_>, Vec<_>) = bulk::spans(earlier).into_iter().unzip();
-        let Changes { same, mut records } =
-            serde_json::from_slice(&self.bulk_ask("list", &spans)?.pop()??).ok()?;
-        records.extend(
-            parts.into_iter().zip(same).filter(|(_, is_same)| *is_same).flat_map(|(part, _)| part),
-        );
+        let reply = self.bulk_ask("list", &spans)?.pop()??;
+        let Changes { same, mut records } = serde_json::from_slice(&reply).ok()?;
+        for (part, is_same) in parts.into_iter().zip(same) {
+            if is_same {
+                records.extend(part);
+            }
+        }
         records.sort_by_key(|record| record.packet);
         records.dedup_by_key(|record| record.packet);
         Some(records)
     }
 
-    /// One item for each that is wanted. The server may answer for only the first so many.
-    pub(super) fn bulk_get(&self, route: &str, wanted: &[impl Serialize]) -> Vec<Option<Bytes>> {
-        let mut items = Vec::new();
-        while items.len() < wanted.len() {
-            match self.bulk_ask(route, &wanted[items.len()..]) {
-                Some(more) if !more.is_empty() => items.extend(more),
-                _ => break,
-            }
-        }
-        items.resize(wanted.len(), None);
-        items
-    }
-
-    /// A pack of files, as it arrives.
-    pub(super) fn bulk_stream(&self, hashes: &[Hash]) -> Option<Reply> {
-        self.bulk_post("files", &serde_json::to_vec(hashes).ok()?, 0, Ok)
-    }
-
-    /// `work` is how many bytes the server may have to go through before it can answer.
-    pub(super) fn bulk_put<T: DeserializeOwned>(
-        &self,
-        route: &str,
-        items: &[(Hash, &[u8])],
-        work: u64,
-    ) -> Option<T> {
-        self.bulk_post(route, &bulk::pack_hashed(items), work, Reply::data)
+    /// Sends packets, and returns the ids that were refused. `None` if none was taken this way.
+    pub(super) fn bulk_commit(&self, documents: &[&Document]) -> Option<HashSet<PacketId>> {
+        let items =
+            Vec::from_iter(documents.iter().map(|document| (document.hash(), document.bytes())));
+        let work = documents
+            .iter()
+            .fold(0, |total: u64, document| total.saturating_add(document.packet().size()));
+        self.bulk_post("put-packets", &bulk::pack_hashed(&items), work, Reply::data)
     }
 
     fn bulk_ask(
@@ -88,11 +79,11 @@ impl Client {
         route: &str,
         question: &(impl Serialize + ?Sized),
     ) -> Option<Vec<Option<Bytes>>> {
-        self.bulk_post(route, &serde_json::to_vec(question).ok()?, 0, |mut reply| {
-            Ok(bulk::unpack(reply.text()?)?)
-        })
+        let unpack = |mut reply: Reply| Ok(bulk::unpack(reply.text()?)?);
+        self.bulk_post(route, &serde_json::to_vec(question).ok()?, 0, unpack)
     }
 
+    /// `work` is how many bytes the server may have to go through before it can answer.
     fn bulk_post<T>(
         &self,
         route: &str,
@@ -100,26 +91,61 @@ impl Client {
         work: u64,
         read: impl FnOnce(Reply) -> Result<T>,
     ) -> Option<T> {
-        if !self.has_bulk().ok()? {
+        if !self.has_bulk() {
             return None;
         }
         let route = format!("packhorse/{}/{route}", bulk::VERSION);
-        let outcome = self
-            .post(&route, "application/octet-stream", &mut &*body, body.len() as u64, work)
-            .and_then(read);
+        let reply =
+            self.post(&route, "application/octet-stream", &mut &*body, body.len() as u64, work);
+        let error = match reply.and_then(read) {
+            Ok(answer) => return Some(answer),
+            Err(error) => error,
+        };
+        tracing::info!("using the standard routes: {error}");
         // A refusal of one pack says nothing of the next, but a proxy that is in the way stays there.
-        outcome
-            .inspect_err(|error| {
-                tracing::info!("using the standard routes: {error}");
-                if !matches!(
-                    error,
-                    Error::Interrupted
-                        | Error::Remote { status: Some(400), .. }
-                        | Error::Remote { transient: true, .. }
-                ) {
-                    self.server.bulk.has_failed.store(true, Ordering::Relaxed);
+        let may_pass = error.is_transient()
+            || matches!(error, Error::Interrupted | Error::Remote { status: Some(400), .. });
+        if !may_pass {
+            self.server.bulk.has_failed.store(true, Ordering::Relaxed);
+        }
+        None
+    }
+}
+
+impl BulkRead for Client {
+    /// The server may answer for only the first so many, and is then asked for the rest.
+    fn documents(&self, mut records: &[Record], take: &mut dyn FnMut(Document)) {
+        while !records.is_empty() {
+            let ids = Vec::from_iter(records.iter().map(|record| record.packet));
+            let items = self.bulk_ask("metadata", &ids).unwrap_or_default();
+            if items.is_empty() {
+                return;
+            }
+            let answered;
+            (answered, records) = records.split_at(items.len().min(records.len()));
+            for (record, item) in answered.iter().zip(items) {
+                if let Some(bytes) = item
+                    && let Ok(document) =
+                        Document::parse(Some(record.packet), record.hash, bytes.into())
+                {
+                    take(document);
                 }
-            })
-            .ok()
+            }
+        }
+    }
+
+    fn open_pack(&self, hashes: &[Hash], interrupt: &Interrupt) -> Result<Stream> {
+        let question = serde_json::json!(hashes).to_string();
+        match self.until(interrupt).bulk_post("files", question.as_bytes(), 0, Ok) {
+            Some(reply) => Ok(Box::new(reply)),
+            None => Err(Error::remote(&self.server.base, "it sent no pack of files")),
+        }
+    }
+}
+
+impl BulkWrite for Client {
+    fn put_pack(&self, files: &[(&PacketFile, Bytes)]) -> bool {
+        let items = Vec::from_iter(files.iter().map(|(file, bytes)| (file.hash, bytes.as_ref())));
+        self.bulk_post("put-files", &bulk::pack_hashed(&items), 0, Reply::data::<()>).is_some()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::io::Read;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, RANGE};
@@ -16,14 +16,10 @@ use crate::error::{Error, Result};
 use crate::format::FormatError;
 use crate::interrupt::Interrupt;
 use crate::location::Credentials;
+use crate::location::http::Service;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::reply::Reply;
 use crate::location::runtime::BlockingRuntime;
-use crate::options::OpenOptions;
-
-/// After this many requests in a row have run out of retries, the server is taken for gone.
-/// Otherwise each of thousands of files would wait its turn to fail.
-const DEFEATS_BEFORE_GIVING_UP: u32 = 32;
 
 /// A server may hash or copy content before it answers. It gets a second more for this many bytes.
 const SLOWEST_WORK_PER_SECOND: u64 = 20 << 20;
@@ -47,7 +43,6 @@ pub(super) struct Server {
     /// What comes between that and `outpack/`, for a Packit, once it has been found.
     pub(super) api: Option<OnceLock<&'static str>>,
     token: Option<String>,
-    defeats: AtomicU32,
     has_answered: AtomicBool,
     pub(super) bulk: Bulk,
 }
@@ -55,38 +50,20 @@ pub(super) struct Server {
 impl Client {
     pub(super) fn new(
         base: &Url,
-        is_packit: bool,
+        service: Service,
         credentials: &Credentials,
-        options: &OpenOptions,
+        runtime: BlockingRuntime,
     ) -> Result<Self> {
         let token = credentials.secret()?;
-        let authority = credentials.authority.as_ref().map(|pem| {
-            Certificate::from_pem_bundle(pem.as_bytes()).ok().filter(|found| !found.is_empty())
-        });
-        let unusable =
-            || FormatError::invalid("certificate authority", "...", "it has no certificate in PEM");
-        let authority = authority.map(|found| found.ok_or_else(unusable)).transpose()?;
-        let builder = || {
-            reqwest::Client::builder()
-                .redirect(Policy::none())
-                .user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
-        };
-        let http = match authority
-            .map_or_else(builder, |certificates| builder().tls_certs_only(certificates))
-            .build()
-        {
-            // A machine without certificates can still speak plain HTTP.
-            Err(_) if base.scheme() == "http" => builder().tls_certs_only([]).build(),
-            result => result,
-        };
+        let http = connection_pool(base, credentials)?;
         let server = Server {
             base: base.as_str().trim_end_matches('/').to_owned(),
-            api: is_packit.then(OnceLock::new),
+            api: (service == Service::Packit).then(OnceLock::new),
             token,
             ..Server::default()
         };
-        let http = http.map_err(|error| failure(base.as_str(), &error, false))?;
-        Ok(Self { http, runtime: BlockingRuntime::new(options)?, server: Arc::new(server) })
+
+        Ok(Self { http, runtime, server: Arc::new(server) })
     }
 
     /// The same client, whose requests another interrupt ends.
@@ -153,7 +130,7 @@ impl Client {
     }
 
     /// Waits for something from the server.
-    pub(super) fn hear<T>(
+    fn hear<T>(
         &self,
         url: &str,
         work: u64,
@@ -175,22 +152,8 @@ impl Client {
         self.server.token.iter().fold(text, |text, token| text.replace(token, "[token]"))
     }
 
-    pub(super) fn note_defeat(&self) {
-        self.server.defeats.fetch_add(1, Ordering::Relaxed);
-    }
-
-    pub(super) fn has_given_up(&self) -> bool {
-        self.server.defeats.load(Ordering::Relaxed) >= DEFEATS_BEFORE_GIVING_UP
-    }
-
     fn url(&self, route: &str) -> Result<String> {
         self.runtime.interrupt.check()?;
-        if self.has_given_up() {
-            return Err(Error::remote(
-                &self.server.base,
-                "not tried, as the server has stopped answering",
-            ));
-        }
         Ok(match self.packit_api()? {
             Some(api) => format!("{api}/outpack/{route}"),
             None => format!("{}/{route}", self.server.base),
@@ -199,7 +162,7 @@ impl Client {
 
     fn start(&self, request: RequestBuilder) -> Running {
         let request = self.server.token.iter().fold(request, RequestBuilder::bearer_auth);
-        Running(self.runtime.tokio.spawn(send(request)))
+        Running(self.runtime.handle.spawn(send(request)))
     }
 
     fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply> {
@@ -211,9 +174,32 @@ impl Client {
         let response = self.hear(&url, work, outcome)?;
         tracing::info!(%url, status = response.status().as_u16(), "request");
         self.server.has_answered.store(true, Ordering::Relaxed);
-        Reply::new(self.clone(), url, response)
-            .inspect(|_| self.server.defeats.store(0, Ordering::Relaxed))
+        Reply::new(self, url, response)
     }
+}
+
+fn connection_pool(base: &Url, credentials: &Credentials) -> Result<reqwest::Client> {
+    let builder = || {
+        reqwest::Client::builder()
+            .redirect(Policy::none())
+            .user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
+    };
+    let mut built = match &credentials.authority {
+        Some(pem) => {
+            let certificates = Certificate::from_pem_bundle(pem.as_bytes()).unwrap_or_default();
+            if certificates.is_empty() {
+                let reason = "it has no certificate in PEM";
+                return Err(FormatError::invalid("certificate authority", "...", reason).into());
+            }
+            builder().tls_certs_only(certificates).build()
+        }
+        None => builder().build(),
+    };
+    // A machine without certificates can still speak plain HTTP.
+    if built.is_err() && base.scheme() == "http" {
+        built = builder().tls_certs_only([]).build();
+    }
+    built.map_err(|error| failure(base.as_str(), &error, false))
 }
 
 /// Follows redirects of a request that has no body. reqwest's own way would give the token to
@@ -224,10 +210,9 @@ async fn send(request: RequestBuilder) -> reqwest::Result<Response> {
     for _ in 0..MAX_REDIRECTS {
         let next = request.try_clone();
         let response = http.execute(request).await?;
-        let target =
-            response.headers().get(LOCATION).filter(|_| response.status().is_redirection());
-        let target = target.and_then(|target| response.url().join(target.to_str().ok()?).ok());
-        let Some((next, target)) = next.zip(target) else { return Ok(response) };
+        let Some((next, target)) = next.zip(redirect_target(&response)) else {
+            return Ok(response);
+        };
         request = next;
         if target.origin() != request.url().origin() {
             request.headers_mut().remove(AUTHORIZATION);
@@ -235,6 +220,13 @@ async fn send(request: RequestBuilder) -> reqwest::Result<Response> {
         *request.url_mut() = target;
     }
     http.execute(request).await
+}
+
+fn redirect_target(response: &Response) -> Option<Url> {
+    if !response.status().is_redirection() {
+        return None;
+    }
+    response.url().join(response.headers().get(LOCATION)?.to_str().ok()?).ok()
 }
 
 /// A request under way, which is cancelled if nobody waits for it any more.
@@ -247,7 +239,7 @@ impl Drop for Running {
 }
 
 /// The outer layers of the error only repeat the URL, so the innermost is the one to show.
-fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
+pub(super) fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
     let outer: &dyn std::error::Error = error;
     let cause = std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer);
     let advice = match format!("{cause:?}") {
@@ -264,10 +256,5 @@ fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
     } else {
         "the request failed"
     };
-    Error::Remote {
-        url: url.to_owned(),
-        status: None,
-        reason: format!("{what}: {cause}{advice}"),
-        transient,
-    }
+    Error::without_status(url, format_args!("{what}: {cause}{advice}"), transient)
 }

@@ -7,9 +7,11 @@ use serde::de::DeserializeOwned;
 
 use crate::error::{Error, Result};
 use crate::format::FormatError;
-use crate::location::Credentials;
 use crate::location::address::parse_url;
+use crate::location::http::Service;
 use crate::location::http::client::Client;
+use crate::location::retry::RetryPolicy;
+use crate::location::{Connector, Credentials, credentials};
 use crate::repository::Local;
 
 /// Where deployments have their routes, the current way first.
@@ -39,29 +41,24 @@ struct Grant {
     access_token: String,
 }
 
-impl Local {
-    /// Logs in to a Packit by the OAuth device flow, and keeps the token. `show` tells the user
-    /// what to do, and this returns once they have.
-    pub(crate) fn log_in(&self, location: &str, show: impl FnOnce(&LoginPrompt)) -> Result<()> {
-        let entry = self.config.remote(location)?;
-        let not_packit = || {
-            FormatError::invalid(
-                "location to log in to",
-                location,
-                "only a Packit has a login; give a token",
-            )
-        };
-        let url =
-            parse_url(entry.arg("url").filter(|_| entry.kind == "packit").ok_or_else(not_packit)?)?;
-        // An expired token would get the login refused.
-        let credentials = self
-            .credentials(&entry)?
-            .authority
-            .into_iter()
-            .fold(Credentials::new(), Credentials::authority);
-        let token = Client::new(&url, true, &credentials, &self.options)?.log_in(show)?;
-        self.set_credentials(location, &Credentials::new().token(token))
-    }
+/// Logs in to a Packit by the OAuth device flow, and keeps the token.
+pub(crate) fn log_in(
+    local: &Local,
+    connector: &Connector,
+    location: &str,
+    show: impl FnOnce(&LoginPrompt),
+) -> Result<()> {
+    let entry = local.config.remote(location)?;
+    let ("packit", Some(url)) = (entry.kind.as_str(), entry.arg("url")) else {
+        let reason = "only a Packit has a login; give a token";
+        return Err(FormatError::invalid("location to log in to", location, reason).into());
+    };
+    // The old token is left out, since one that has expired would get the login refused.
+    let mut anonymous = Credentials::new();
+    anonymous.authority = credentials::read(local, &entry)?.authority;
+    let client = Client::new(&parse_url(url)?, Service::Packit, &anonymous, connector.runtime()?)?;
+    let token = client.log_in(&connector.retry_policy(url), show)?;
+    credentials::set(local, location, &Credentials::new().token(token))
 }
 
 impl Client {
@@ -70,7 +67,11 @@ impl Client {
         let Some(found) = &self.server.api else { return Ok(None) };
         let address = |api| format!("{}/{api}", self.server.base);
         let mut guarded = None;
-        for api in APIS.into_iter().take_while(|_| found.get().is_none()) {
+        for api in APIS {
+            if found.get().is_some() {
+                break;
+            }
+
             match self.get_url(address(api) + "/outpack/", 0, 0).and_then(|mut reply| reply.text())
             {
                 Ok(_) => drop(found.set(api)),
@@ -87,10 +88,10 @@ impl Client {
         Ok(Some(address(found.get().copied().or(guarded).ok_or_else(absent)?)))
     }
 
-    fn log_in(&self, show: impl FnOnce(&LoginPrompt)) -> Result<String> {
+    fn log_in(&self, retries: &RetryPolicy, show: impl FnOnce(&LoginPrompt)) -> Result<String> {
         const CLIENT: (&str, &str) = ("client_id", "packhorse");
         let url = self.packit_api()?.unwrap_or_default() + "/deviceAuth";
-        let request: Request = self.submit(&url, &[CLIENT])?;
+        let request: Request = retries.run(|| self.submit(&url, &[CLIENT]))?;
         show(&request.prompt);
 
         let seconds = |number: u32| Duration::from_secs(number.into());
@@ -102,7 +103,7 @@ impl Client {
             ("device_code", &request.device_code),
         ];
         while start.elapsed() < seconds(request.expires_in.unwrap_or(900)) {
-            match self.submit::<Grant>(&format!("{url}/token"), &fields) {
+            match retries.run(|| self.submit::<Grant>(&format!("{url}/token"), &fields)) {
                 Err(Error::Remote { reason, .. }) if reason.ends_with("authorization_pending") => {}
                 Err(Error::Remote { reason, .. }) if reason.ends_with("slow_down") => {
                     interval += seconds(5);
@@ -115,7 +116,7 @@ impl Client {
     }
 
     fn submit<T: DeserializeOwned>(&self, url: &str, fields: &[(&str, &str)]) -> Result<T> {
-        let reply = self.retrying(|| self.post_form(url.to_owned(), fields)?.text())?;
+        let reply = self.post_form(url.to_owned(), fields)?.text()?;
         // A parser's own message might quote a token.
         serde_json::from_slice(&reply)
             .map_err(|_| Error::remote(url, "the reply is not what a login gives"))

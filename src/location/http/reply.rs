@@ -1,9 +1,11 @@
 //! Reads what a server sends back, and recognises what a proxy sends in its place.
 
 use std::io::{self, Read};
+use std::time::Duration;
 
-use bytes::{Buf, Bytes};
-use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, TRANSFER_ENCODING};
+use chrono::{DateTime, Utc};
+use futures_util::{StreamExt, TryStreamExt};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, HeaderMap, TRANSFER_ENCODING};
 use reqwest::{Response, StatusCode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -12,7 +14,9 @@ use serde_json::value::RawValue;
 
 use crate::error::{Error, Result};
 use crate::format::Limit;
-use crate::location::http::client::Client;
+use crate::location::Stream;
+use crate::location::http::client::{Client, failure};
+use crate::location::retry::is_transient_status;
 
 const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen, or because the address is that of a page";
 
@@ -28,14 +32,20 @@ struct Envelope<'a> {
 pub(super) struct Reply {
     client: Client,
     url: String,
-    response: Response,
-    unread: Bytes,
+    status: StatusCode,
+    headers: HeaderMap,
+    length: Option<u64>,
+    body: Stream,
 }
 
 impl Reply {
-    pub(super) fn new(client: Client, url: String, response: Response) -> Result<Self> {
-        let status = response.status();
-        let mut reply = Self { client, url, response, unread: Bytes::new() };
+    pub(super) fn new(client: &Client, url: String, mut response: Response) -> Result<Self> {
+        let (status, length) = (response.status(), response.content_length());
+        let headers = std::mem::take(response.headers_mut());
+        let place = url.clone();
+        let chunks = response.bytes_stream().map_err(move |error| failure(&place, &error, true));
+        let body = client.runtime.reader(&url, chunks.boxed());
+        let mut reply = Self { client: client.clone(), url, status, headers, length, body };
         if status.is_success() {
             return Ok(reply);
         }
@@ -84,8 +94,8 @@ impl Reply {
 
     /// The body as the content of a file from `offset` on. That content may itself be HTML.
     pub(super) fn content(mut self, offset: u64, size: u64) -> Result<Self> {
-        if self.response.status() == StatusCode::PARTIAL_CONTENT {
-            let range = self.response.headers().get(CONTENT_RANGE);
+        if self.status == StatusCode::PARTIAL_CONTENT {
+            let range = self.headers.get(CONTENT_RANGE);
             let starts_there = range.is_some_and(|range| {
                 range.as_bytes().starts_with(format!("bytes {offset}-").as_bytes())
             });
@@ -95,7 +105,7 @@ impl Reply {
                 Err(self.error("the reply is another part of the file".to_owned()))
             };
         }
-        if self.is_html() && self.response.content_length().is_some_and(|length| length != size) {
+        if self.is_html() && self.length.is_some_and(|length| length != size) {
             return Err(self.error(WEB_PAGE.to_owned()));
         }
         // outpack_server knows nothing of ranges, and starts again.
@@ -105,52 +115,48 @@ impl Reply {
 
     /// Whether the end of the body can be told from a lost connection.
     pub(super) fn has_length(&self) -> bool {
-        [CONTENT_LENGTH, TRANSFER_ENCODING]
-            .iter()
-            .any(|name| self.response.headers().contains_key(name))
+        [CONTENT_LENGTH, TRANSFER_ENCODING].iter().any(|name| self.headers.contains_key(name))
     }
 
     pub(super) fn cut_short(&self) -> Error {
-        Error::Remote {
-            url: self.url.clone(),
-            status: None,
-            reason: "the reply was cut short".to_owned(),
-            transient: true,
-        }
+        Error::without_status(&self.url, "the reply was cut short", true)
     }
 
     pub(super) fn header(&self, name: &str) -> &str {
-        self.response.headers().get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+        self.headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
     }
 
     fn is_html(&self) -> bool {
-        self.response
-            .headers()
+        self.headers
             .get(CONTENT_TYPE)
             .is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
     }
 
+    /// The header gives either a number of seconds or a date.
+    fn retry_after(&self) -> Option<Duration> {
+        let text = self.header("retry-after").trim();
+        if let Ok(seconds) = text.parse() {
+            return Some(Duration::from_secs(seconds));
+        }
+        (DateTime::parse_from_rfc2822(text).ok()?.to_utc() - Utc::now()).to_std().ok()
+    }
+
     fn error(&self, reason: String) -> Error {
-        let status = self.response.status().as_u16();
-        let transient = matches!(status, 408 | 429 | 500 | 502..=504);
+        let status = self.status.as_u16();
+        let transient = is_transient_status(status);
         Error::Remote {
             url: self.url.clone(),
             status: Some(status),
             reason: self.client.without_token(reason),
             transient,
+            retry_after: self.retry_after(),
         }
     }
 }
 
 impl Read for Reply {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.unread.is_empty() {
-            match self.client.hear(&self.url, 0, self.response.chunk()).map_err(io::Error::other)? {
-                Some(chunk) => self.unread = chunk,
-                None => return Ok(0),
-            }
-        }
-        (&mut self.unread).reader().read(buffer)
+        self.body.read(buffer)
     }
 }
 

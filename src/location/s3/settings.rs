@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
 use object_store::{Certificate, ClientOptions, RetryConfig, StaticCredentialProvider};
@@ -32,9 +31,10 @@ impl Settings {
         let endpoint = bucket.endpoint.clone().or_else(|| {
             setting(&["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"], "endpoint_url")
         });
-        let endpoint = endpoint
-            .map(|url| parse_url(&url).map(|url| url.as_str().trim_end_matches('/').to_owned()))
-            .transpose()?;
+        let endpoint = match endpoint {
+            Some(url) => Some(parse_url(&url)?.as_str().trim_end_matches('/').to_owned()),
+            None => None,
+        };
         let region = bucket
             .region
             .clone()
@@ -54,17 +54,14 @@ impl Settings {
             .with_allow_http(is_plain)
             .with_timeout_disabled()
             .with_connect_timeout_disabled();
-        if let Some(path) = setting(&["AWS_CA_BUNDLE"], "ca_bundle").filter(|_| !is_plain) {
+        if !is_plain && let Some(path) = setting(&["AWS_CA_BUNDLE"], "ca_bundle") {
             let certificates =
                 Certificate::from_pem_bundle(&disk::read(path.as_ref(), Limit::CONFIG)?)
                     .map_err(|error| Error::remote(&path, error))?;
             client = certificates.into_iter().fold(client, ClientOptions::with_root_certificate);
         }
-        let retry = RetryConfig {
-            max_retries: 5,
-            retry_timeout: Duration::from_mins(5),
-            ..RetryConfig::default()
-        };
+        // `Retrying` repeats requests for every type of location, so the library must not as well.
+        let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
 
         // The variables also choose such things as encryption.
         let builder = AmazonS3Builder::from_env()

@@ -3,15 +3,18 @@
 use std::io::Read;
 use std::sync::Arc;
 
+use backon::BackoffBuilder;
+use futures_util::future::BoxFuture;
 use object_store::path::Path;
-use object_store::{MultipartUpload, ObjectStore, ObjectStoreExt, PutMode};
+use object_store::retry::{RetryContext, RetryFailure, RetryPolicy};
+use object_store::{MultipartUpload, ObjectStore, PutMode, PutMultipartOptions};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
 use crate::error::{Error, Result};
 use crate::format::FormatError;
-use crate::interrupt::Interrupt;
-use crate::location::folder::{Existing, Tree};
+use crate::location::folder::{FileKind, NewFile, Tree};
+use crate::location::retry::{BACKOFF, is_transient_status};
 use crate::location::s3::Objects;
 
 /// S3 takes at most 10,000 parts, so those of a file over 78 GiB are larger than this.
@@ -36,67 +39,69 @@ impl Default for Buffers {
     }
 }
 
+/// Repeats one part on the usual schedule, so that a passing fault does not start a large file again.
+#[derive(Debug)]
+struct PartRetries;
+
+impl RetryPolicy for PartRetries {
+    fn retry<'s: 'f, 'f>(&'s self, context: RetryContext) -> BoxFuture<'f, bool> {
+        let may_pass = match context.failure {
+            RetryFailure::Status(status) => is_transient_status(status.as_u16()),
+            _ => true,
+        };
+        Box::pin(async move {
+            match BACKOFF.build().nth(context.attempt.saturating_sub(1)) {
+                Some(pause) if may_pass => {
+                    tokio::time::sleep(pause).await;
+                    true
+                }
+                _ => false,
+            }
+        })
+    }
+}
+
 impl Objects {
-    pub(super) fn upload(
-        &self,
-        path: &str,
-        content: &mut dyn Read,
-        size: u64,
-        existing: Existing,
-    ) -> Result<bool> {
-        let key = self.key(path)?;
-        // Parts cannot be joined on a condition. Only metadata needs one, and that is in memory anyway.
-        if size <= PART || path.starts_with(".outpack/metadata/") {
-            return self.put_whole(&key, content, size, existing);
+    pub(super) fn upload(&self, file: &NewFile<'_>) -> Result<bool> {
+        let key = self.key(file.path)?;
+        let content = &mut (file.open)(0)?;
+        // Parts cannot be joined on a condition. An exclusive file needs one, and is in memory anyway.
+        if file.size <= PART || file.kind == FileKind::Exclusive {
+            return self.put_whole(&key, content, file);
         }
-        if existing == Existing::Keep && self.size(path)?.is_some() {
+        if file.kind == FileKind::Archived && self.size(file.path)?.is_some() {
             return Ok(false);
         }
         let _busy = self.runtime.interrupt.busy()?;
-        let mut upload = self.run(self.store.put_multipart(&key))?;
-        let outcome = self.put_parts(upload.as_mut(), content, size);
-        if outcome.is_err() {
+        let options = PutMultipartOptions::default().with_retry_policy(Arc::new(PartRetries));
+        let mut upload =
+            self.request(&self.runtime, self.store.put_multipart_opts(&key, options))?;
+        if let Err(error) = self.put_parts(upload.as_mut(), content, file.size) {
             // Parts are charged for until they are aborted.
-            let _ = self.runtime.until(&Interrupt::new()).wait("", upload.abort());
+            let _ = self.request(&self.runtime.uninterrupted(), upload.abort());
+            return Err(error);
         }
-        outcome.map(|()| true)
+        Ok(true)
     }
 
-    fn put_whole(
-        &self,
-        key: &Path,
-        content: &mut dyn Read,
-        size: u64,
-        existing: Existing,
-    ) -> Result<bool> {
-        let (bytes, _space) = self.next_part(content, size, true)?;
-        let payload = object_store::PutPayload::from(bytes);
-        let mode = if existing == Existing::Keep { PutMode::Create } else { PutMode::Overwrite };
-        let runtime = self.runtime.plus(size / SLOWEST_BYTES_PER_SECOND);
-        for _ in 0..5 {
-            match runtime.wait(
-                &self.errors.address,
-                self.store.put_opts(key, payload.clone(), mode.clone().into()),
-            )? {
-                // S3 also says this of a write that is still under way, and may yet fail.
-                Err(object_store::Error::AlreadyExists { .. }) => {
-                    if self
-                        .if_found(runtime.wait(&self.errors.address, self.store.head(key))?)?
-                        .is_some()
-                    {
-                        return Ok(false);
-                    }
-                    runtime.pause(std::time::Duration::from_millis(200))?;
-                }
-                outcome => {
-                    return outcome.map(|_| true).map_err(|error| self.errors.failure(&error));
-                }
-            }
+    fn put_whole(&self, key: &Path, content: &mut dyn Read, file: &NewFile<'_>) -> Result<bool> {
+        let (bytes, _space) = self.next_part(content, file.size, true)?;
+        let mode = if file.kind == FileKind::Stored { PutMode::Overwrite } else { PutMode::Create };
+        let runtime = self.runtime.plus(file.size / SLOWEST_BYTES_PER_SECOND);
+        let address = &self.errors.address;
+        match runtime.wait(address, self.store.put_opts(key, bytes.into(), mode.into()))? {
+            Ok(_) => Ok(true),
+            // S3 also says this of a write that is still under way, and may yet fail.
+            Err(object_store::Error::AlreadyExists { .. }) => match self.size(file.path)? {
+                Some(_) => Ok(false),
+                None => Err(Error::without_status(
+                    address,
+                    format_args!("another write of {key} does not end"),
+                    true,
+                )),
+            },
+            Err(error) => Err(self.errors.failure(&error)),
         }
-        Err(Error::remote(
-            &self.errors.address,
-            format_args!("another write of {key} does not end"),
-        ))
     }
 
     fn put_parts(
@@ -121,16 +126,15 @@ impl Objects {
                 let _space = space;
                 tokio::time::timeout(timeout, request).await
             };
-            sending.spawn_on(send, runtime.tokio.handle());
-            std::iter::from_fn(|| sending.try_join_next()).try_for_each(check)?;
+            sending.spawn_on(send, &runtime.handle);
+            while let Some(sent) = sending.try_join_next() {
+                check(sent)?;
+            }
         }
         while let Some(sent) = runtime.wait_for_ever(sending.join_next())? {
             check(sent)?;
         }
-        runtime
-            .wait(&self.errors.address, upload.complete())?
-            .map(drop)
-            .map_err(|error| self.errors.failure(&error))
+        self.request(&runtime, upload.complete()).map(drop)
     }
 
     /// Waits for room, and then reads exactly `length` bytes. After the last, `content` must end.

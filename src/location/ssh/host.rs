@@ -38,9 +38,12 @@ impl FromStr for Host {
         let (user, address) = authority
             .rsplit_once('@')
             .map_or((None, authority), |(user, address)| (Some(user), address));
-        let (name, port) = match address.rsplit_once(':').filter(|_| !address.ends_with(']')) {
-            Some((name, port)) => (name, Some(port.parse().map_err(|_| malformed())?)),
-            None => (address, None),
+        let (name, port) = match address.rsplit_once(':') {
+            // The colons of an IPv6 address are inside its brackets.
+            Some((name, port)) if !address.ends_with(']') => {
+                (name, Some(port.parse().map_err(|_| malformed())?))
+            }
+            _ => (address, None),
         };
         let name = name.trim_matches(['[', ']']);
         if user.is_some_and(|user| user.contains(':')) {

@@ -1,143 +1,83 @@
 //! A folder on another machine, over SFTP, as a tree of files.
 
+mod connection;
 mod host;
 mod session;
+mod write;
 
 use std::collections::HashSet;
-use std::io::Read;
-use std::sync::{Arc, OnceLock};
+use std::io::{self, Read};
+use std::sync::Arc;
 use std::time::Duration;
 
-use futures_util::stream::FuturesUnordered;
+use connection::Connection;
 use futures_util::{FutureExt, StreamExt, TryStreamExt};
 pub(super) use host::Host;
 use parking_lot::Mutex;
 use russh_sftp::client::error::Error as SftpError;
-use russh_sftp::protocol::{FileAttributes, OpenFlags, StatusCode};
-use session::{CHUNK, CHUNKS_IN_FLIGHT, Handle, Session, unless};
+use russh_sftp::protocol::{OpenFlags, StatusCode};
+use session::{Session, unless};
 
 use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
-use crate::location::Stream;
-use crate::location::folder::{Existing, Tree, each};
-use crate::location::runtime::BlockingRuntime;
-use crate::options::OpenOptions;
+use crate::location::folder::{NewFile, Opened, Tree};
+use crate::location::{BlockingRuntime, Stream};
 
 pub(super) struct Sftp {
-    url: String,
-    host: Host,
-    runtime: BlockingRuntime,
-    session: OnceLock<Result<Arc<Session>>>,
+    connection: Arc<Connection>,
     /// Named like the staging folder of another machine, which packhorse there knows how to clear up.
     scratch: String,
-    /// The folders that have been made or found, and those whose entries await a flush.
+    /// The folders that have been made or found.
     folders: Mutex<HashSet<String>>,
+    /// The folders whose entries await a flush.
     changed: Mutex<HashSet<String>>,
 }
 
 impl Sftp {
-    pub(super) fn new(url: &str, options: &OpenOptions) -> Result<Self> {
+    pub(super) fn new(url: &str, runtime: BlockingRuntime) -> Result<Self> {
         Ok(Self {
-            url: url.trim_end_matches('/').to_owned(),
-            host: url.parse()?,
-            runtime: BlockingRuntime::new(options)?,
-            session: OnceLock::new(),
+            connection: Arc::new(Connection::new(url, runtime)?),
             scratch: format!(".outpack/packhorse/staging/{:012x}-{:016x}-0", 0, fastrand::u64(..)),
             folders: Mutex::default(),
             changed: Mutex::default(),
         })
     }
 
-    fn session(&self) -> Result<&Arc<Session>> {
-        let connect = || {
-            let session =
-                self.runtime.wait_for_ever(Session::connect(&self.host, self.runtime.timeout))?;
-            session.map_err(|reason| Error::remote(&self.url, reason))
-        };
-        self.session.get_or_init(connect).as_ref().map_err(Clone::clone)
+    fn runtime(&self) -> &BlockingRuntime {
+        &self.connection.runtime
     }
 
+    /// A path as the far machine knows it.
     fn full(&self, path: &str) -> String {
-        format!("{}/{path}", self.host.root)
+        format!("{}/{path}", self.connection.host.root)
     }
 
-    /// Waits for a request about `path`. `None` if there is no such file.
-    fn run<T>(
-        &self,
-        path: &str,
-        request: impl Future<Output = Result<T, SftpError>>,
-    ) -> Result<Option<T>> {
-        unless(StatusCode::NoSuchFile, self.runtime.wait(&self.url, request)?)
-            .map_err(|error| failure(&self.url, path, &error))
-    }
-
-    fn must<T>(
+    /// Waits for a request about `path`.
+    fn request<T>(
         &self,
         path: &str,
         request: impl Future<Output = Result<T, SftpError>>,
     ) -> Result<T> {
-        self.runtime.wait(&self.url, request)?.map_err(|error| failure(&self.url, path, &error))
+        self.request_on(self.runtime(), path, request)
     }
 
-    /// Makes the folders above `path`. If one cannot be made, the next request says so.
-    fn make_room(&self, path: &str) -> Result<()> {
-        let sftp = &self.session()?.sftp;
-        for folder in path.match_indices('/').map(|(end, _)| &path[..end]) {
-            if !self.folders.lock().contains(folder) {
-                let _ = self
-                    .runtime
-                    .wait(&self.url, sftp.mkdir(self.full(folder), FileAttributes::empty()))?;
-                self.folders.lock().insert(folder.to_owned());
-                self.note_change(folder);
-            }
-        }
-        Ok(())
+    fn request_on<T>(
+        &self,
+        runtime: &BlockingRuntime,
+        path: &str,
+        request: impl Future<Output = Result<T, SftpError>>,
+    ) -> Result<T> {
+        runtime
+            .wait(&self.connection.url, request)?
+            .map_err(|error| self.connection.failure(path, &error))
     }
+}
 
-    fn note_change(&self, path: &str) {
-        self.changed
-            .lock()
-            .insert(path.rsplit_once('/').map_or("", |(folder, _)| folder).to_owned());
-    }
-
-    fn fill(&self, path: &str, file: Handle, content: &mut dyn Read) -> Result<()> {
-        let session = self.session()?;
-        let (mut writes, mut offset) = (FuturesUnordered::new(), 0);
-        loop {
-            let mut chunk = Vec::with_capacity(CHUNK as usize);
-            let length = content.take(CHUNK.into()).read_to_end(&mut chunk)? as u64;
-            writes.extend((length > 0).then(|| session.sftp.write(file.id.clone(), offset, chunk)));
-            offset += length;
-            while writes.len() > if length > 0 { CHUNKS_IN_FLIGHT } else { 0 } {
-                self.must(path, writes.next().map(Option::transpose))?;
-            }
-            if length == 0 {
-                break;
-            }
-        }
-        if session.can_flush {
-            let flushed =
-                self.runtime.plus(offset >> 24).wait(&self.url, session.sftp.fsync(&file.id))?;
-            flushed.map_err(|error| failure(&self.url, path, &error))?;
-        }
-        self.must(path, file.close())
-    }
-
-    /// SFTP's rename never replaces a file.
-    fn place(&self, temporary: &str, path: &str, existing: Existing) -> Result<bool> {
-        let sftp = &self.session()?.sftp;
-        let rename =
-            || self.must(path, sftp.rename(self.full(temporary), self.full(path))).map(|_| true);
-        self.make_room(path)?;
-        self.note_change(path);
-        let Err(error) = rename() else { return Ok(true) };
-        match self.size(path)? {
-            None => Err(error),
-            // Content of the right size is another sender's, and must not be absent even for a moment.
-            size if existing == Existing::Keep || size == self.size(temporary)? => Ok(false),
-            Some(_) => self.run(path, sftp.remove(self.full(path))).and_then(|_| rename()),
-        }
-    }
+/// Turns "no such file" into `None`.
+fn if_found<T>(
+    request: impl Future<Output = Result<T, SftpError>>,
+) -> impl Future<Output = Result<Option<T>, SftpError>> {
+    request.map(|outcome| unless(StatusCode::NoSuchFile, outcome))
 }
 
 impl Tree for Sftp {
@@ -146,101 +86,99 @@ impl Tree for Sftp {
     const GREETING_TIME: Duration = Duration::from_secs(10);
 
     fn address(&self) -> String {
-        self.url.clone()
+        self.connection.url.clone()
     }
 
     fn names(&self, folder: &str) -> Result<Vec<String>> {
-        let (session, mut names) = (self.session()?, Vec::new());
-        let Some(open) = self.run(folder, session.open_folder(&self.full(folder)))? else {
-            return Ok(names);
-        };
-        while let Some(page) = self.must(
-            folder,
-            session.sftp.readdir(&open.id).map(|page| unless(StatusCode::Eof, page)),
-        )? {
-            names.extend(page.files.into_iter().map(|file| file.filename));
-        }
-        Ok(names)
+        self.connection.with_session(|session| {
+            let mut names = Vec::new();
+            let Some(open) =
+                self.request(folder, if_found(session.open_folder(&self.full(folder))))?
+            else {
+                return Ok(names);
+            };
+            let next_page =
+                || session.sftp.readdir(&open.id).map(|page| unless(StatusCode::Eof, page));
+            while let Some(page) = self.request(folder, next_page())? {
+                names.extend(page.files.into_iter().map(|file| file.filename));
+            }
+            names.retain(|name| name != "." && name != "..");
+            Ok(names)
+        })
     }
 
     fn size(&self, path: &str) -> Result<Option<u64>> {
-        Ok(self.run(path, self.session()?.sftp.stat(self.full(path)))?.map(|file| file.attrs.len()))
+        self.connection.with_session(|session| {
+            let file = self.request(path, if_found(session.sftp.stat(self.full(path))))?;
+            Ok(file.map(|file| file.attrs.len()))
+        })
     }
 
-    fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Stream>> {
-        let (session, runtime) = (self.session()?, self.runtime.until(interrupt));
-        let (url, name) = (self.url.clone(), path.to_owned());
-        let explain = move |error| failure(&url, &name, &error);
-        let start = async {
-            session.open(&self.full(path), OpenFlags::READ, None).await?.read(offset).await
-        };
-        let chunks =
-            unless(StatusCode::NoSuchFile, runtime.wait(&self.url, start)?).map_err(&explain)?;
-        Ok(chunks.map(|chunks| runtime.reader(self.url.clone(), chunks.map_err(explain).boxed())))
-    }
-
-    fn write(
-        &self,
-        path: &str,
-        content: &mut dyn Read,
-        _: u64,
-        existing: Existing,
-    ) -> Result<bool> {
-        let (session, temporary) =
-            (self.session()?, format!("{}/{:016x}", self.scratch, fastrand::u64(..)));
-        let is_content = !path.starts_with(".outpack/") || path.starts_with(".outpack/files/");
-        self.make_room(&temporary)?;
-        let flags = OpenFlags::WRITE | OpenFlags::CREATE | OpenFlags::EXCLUDE;
-        let file = self.must(
-            &temporary,
-            session.open(&self.full(&temporary), flags, is_content.then_some(0o444)),
-        )?;
-        let outcome =
-            self.fill(path, file, content).and_then(|()| self.place(&temporary, path, existing));
-        if !matches!(outcome, Ok(true)) {
-            let _ = self
-                .runtime
-                .until(&Interrupt::new())
-                .wait("", session.sftp.remove(self.full(&temporary)));
-        }
-        outcome
-    }
-
-    /// OpenSSH lets a folder be opened as a file, and flushed. Other servers may not.
-    fn flush(&self) -> Result<()> {
-        let session = self.session()?;
-        let folders = Vec::from_iter(self.changed.lock().drain().filter(|_| session.can_flush));
-        let flush = |folder: &String| {
-            let request = async {
-                session
-                    .sftp
-                    .fsync(&session.open(&self.full(folder), OpenFlags::READ, None).await?.id)
-                    .await
+    fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Opened>> {
+        let runtime = self.runtime().until(interrupt);
+        self.connection.with_session(|session| {
+            let start = async {
+                session.open(&self.full(path), OpenFlags::READ, None).await?.read(offset).await
             };
-            self.runtime.wait(&self.url, request).map(drop)
-        };
-        each(Self::CONCURRENCY, &folders, flush).into_iter().collect()
+            let Some(chunks) = self.request_on(&runtime, path, if_found(start))? else {
+                return Ok(None);
+            };
+
+            let (connection, path) = (Arc::clone(&self.connection), path.to_owned());
+            let chunks = chunks.map_err(move |error| connection.failure(&path, &error));
+            let download = Download {
+                content: runtime.reader(&self.connection.url, chunks.boxed()),
+                connection: Arc::clone(&self.connection),
+                session: Arc::clone(session),
+            };
+            Ok(Some(Opened { content: Box::new(download), size: None }))
+        })
+    }
+
+    fn write(&self, file: &NewFile<'_>) -> Result<bool> {
+        self.connection.with_session(|session| self.write_file(session, file))
+    }
+
+    fn remove(&self, path: &str) -> Result<()> {
+        self.connection.with_session(|session| {
+            self.note_change(path);
+            self.request(path, if_found(session.sftp.remove(self.full(path)))).map(drop)
+        })
+    }
+
+    fn flush(&self) -> Result<()> {
+        self.connection.with_session(|session| self.flush_folders(session))
+    }
+}
+
+/// A file's content, which tells the connection if its session is lost.
+struct Download {
+    content: Stream,
+    connection: Arc<Connection>,
+    session: Arc<Session>,
+}
+
+impl Read for Download {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.content.read(buffer).map_err(|error| {
+            let error = Error::from(error);
+            if error.is_transient() {
+                self.connection.give_up(&self.session);
+            }
+            io::Error::other(error)
+        })
     }
 }
 
 impl Drop for Sftp {
     fn drop(&mut self) {
-        if let Some(Ok(session)) =
-            self.session.get().filter(|_| self.folders.lock().contains(&self.scratch))
+        if self.folders.lock().contains(&self.scratch)
+            && let Ok(session) = self.connection.session()
         {
             let _ = self
-                .runtime
-                .until(&Interrupt::new())
+                .runtime()
+                .uninterrupted()
                 .wait("", session.sftp.rmdir(self.full(&self.scratch)));
         }
-    }
-}
-
-fn failure(url: &str, path: &str, error: &SftpError) -> Error {
-    match error {
-        SftpError::Status(status) => {
-            Error::remote(url, format_args!("{path}: {}", status.error_message))
-        }
-        _ => Error::remote(url, "the connection was lost"),
     }
 }

@@ -14,7 +14,7 @@ pub use service::FileCopy;
 pub(super) use service::Registered;
 
 use crate::format::FormatError;
-use crate::location::{BlockingRuntime, parse_url};
+use crate::location::{BlockingRuntime, Connector, parse_url};
 use crate::options::OpenOptions;
 use crate::packagemap::{Error, Result};
 
@@ -125,7 +125,12 @@ impl Cluster {
         let url = url.as_str().trim_end_matches('/').to_owned();
         let http =
             builder.build().map_err(|error| crate::Error::remote(&url, innermost(&error)))?;
-        Ok(Self { url, login: options.login.clone(), http, runtime: BlockingRuntime::new(open)? })
+        Ok(Self {
+            url,
+            login: options.login.clone(),
+            http,
+            runtime: Connector::new(open).runtime()?,
+        })
     }
 
     /// Its address, in the spelling that deployments record.

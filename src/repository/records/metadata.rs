@@ -40,6 +40,11 @@ impl Records {
         self.layout.metadata(id).exists()
     }
 
+    /// How much memory a packet's metadata would take as text, or nothing if it has none.
+    pub(crate) fn metadata_size(&self, id: PacketId) -> u64 {
+        self.layout.metadata(id).metadata().map_or(0, |file| file.len())
+    }
+
     /// Fails unless the metadata that is here for `id` has this hash.
     pub(crate) fn confirm(&self, id: PacketId, hash: &Hash) -> Result<()> {
         confirm_same(id, &self.unchecked_text(id)?, hash).map_err(|error| match error {

@@ -4,6 +4,7 @@
 //! use for it as it is stored ask under a name that starts with `unchecked`.
 
 mod group;
+mod learn;
 mod marks;
 mod metadata;
 mod write;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use metadata::confirm_same;
 use rayon::iter::Either;
 use rayon::prelude::*;
 

@@ -2,72 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use rayon::prelude::*;
-
 use crate::clock;
 use crate::disk::{Access, Batch};
-use crate::error::{Error, Result};
-use crate::format::{Document, Hash, LocationEntry, ORPHAN, PacketId, Record};
+use crate::error::Result;
+use crate::format::{Hash, LocationEntry, ORPHAN, PacketId, Record};
 use crate::repository::layout::Area;
 use crate::repository::records::Records;
 use crate::repository::trash::{self, Bin, Item};
 
 impl Records {
-    /// Notes that `location` holds these packets, after storing the metadata of the new ones.
-    /// Returns those that another program has meanwhile stored with different metadata.
-    pub(crate) fn learn(
-        &self,
-        location: &LocationEntry,
-        packets: &[(Record, Option<Document>)],
-    ) -> Result<Vec<(PacketId, Error)>> {
-        if packets.is_empty() {
-            return Ok(Vec::new());
-        }
-        let operation = self.journal.begin("fetch")?;
-        let write = |(record, document): &(Record, Option<Document>)| {
-            let record_file = operation.write_temp(&record.to_bytes(), Access::Writable)?;
-            let metadata_file = match document {
-                Some(document) => Some(operation.write_temp(document.bytes(), Access::Writable)?),
-                None => None,
-            };
-            Ok((*record, record_file, metadata_file))
-        };
-        let written: Vec<_> = packets.par_iter().map(write).collect::<Result<_>>()?;
-        operation.flush()?;
-
-        let mut refused = Vec::new();
-        let mut accepted = Vec::new();
-        for (Record { packet, hash, .. }, record_file, metadata_file) in written {
-            if let Some(file) = metadata_file
-                && let Err(error) = self.place_metadata(&operation, &file, packet, &hash)
-            {
-                refused.push((packet, error));
-            } else {
-                accepted.push((packet, record_file));
-            }
-        }
-        operation.flush()?;
-
-        for (id, file) in &accepted {
-            operation.rename(file, &self.layout.record(location, *id))?;
-        }
-        operation.flush()?;
-
-        // A collection may have taken metadata for unused just before its record appeared.
-        let bins = self.trash.bins()?;
-        let mut ids = Vec::from_iter(accepted.iter().map(|(id, _)| *id));
-        for id in &ids {
-            self.reclaim_metadata(&operation, &bins, *id)?;
-        }
-
-        // A packet that a location lists is no orphan.
-        if let Some(orphans) = self.config.read()?.location(ORPHAN) {
-            ids.retain(|id| self.lists(orphans, *id));
-            self.forget(orphans, &ids)?;
-        }
-        Ok(refused)
-    }
-
     /// Drops a location's records of these packets.
     pub(crate) fn forget(&self, location: &LocationEntry, ids: &[PacketId]) -> Result<()> {
         if ids.is_empty() {

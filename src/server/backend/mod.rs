@@ -7,26 +7,31 @@ use std::io::Read;
 
 pub(super) use bucket::BucketBackend;
 use bytes::Bytes;
+pub(super) use folder::FolderBackend;
 
-use crate::error::{Error, Result};
-use crate::format::{Amount, Document, Hash, PacketId, Record};
-use crate::location::Stream;
-use crate::repository::Local;
+use crate::error::Result;
+use crate::format::{Amount, Hash, PacketId, Record};
+use crate::handle::Repository;
+use crate::location::{Location, Stream};
 
 /// Content that has been found, and not yet read.
-pub(super) struct Held {
+pub(super) struct FoundContent {
     pub(super) size: u64,
     /// Takes an offset.
     pub(super) open: Box<dyn FnOnce(u64) -> Result<Stream> + Send>,
 }
 
-/// A write returns only once it would outlast a crash.
+/// What a server offers. Packets are asked about and added through [`Backend::location`], as a client's
+/// own locations are. The rest is here because the protocol names a file by its hash alone, and because
+/// pages need a repository to search. A write returns only once it would outlast a crash.
 pub(super) trait Backend: Send + Sync {
-    /// What has the metadata, once it has been learned, and the index.
-    fn repository(&self) -> &Local;
+    fn location(&self) -> &dyn Location;
 
-    /// The location of that repository whose packets are offered.
-    fn location(&self) -> &str;
+    /// What has the metadata, once that has been learned, and the index.
+    fn repository(&self) -> &Repository;
+
+    /// The name under which that repository lists the packets that are offered.
+    fn location_name(&self) -> &str;
 
     /// Learns of every packet that was there by the time of the call.
     fn learn_all(&self) -> Result<()> {
@@ -49,14 +54,10 @@ pub(super) trait Backend: Send + Sync {
     /// The records of the packets that are offered, ascending.
     fn records(&self) -> Result<Vec<Record>>;
 
-    fn missing_packets(&self, ids: &[PacketId]) -> Result<Vec<PacketId>>;
-
-    fn missing_files(&self, hashes: &[Hash]) -> Result<Vec<Hash>>;
-
-    fn find(&self, hash: &Hash) -> Result<Option<Held>>;
+    fn find(&self, hash: &Hash) -> Result<Option<FoundContent>>;
 
     /// A small file that can be had without waiting for anything but a local disk.
-    fn at_hand(&self, _: &Hash) -> Option<Vec<u8>> {
+    fn read_at_once(&self, _: &Hash) -> Option<Vec<u8>> {
         None
     }
 
@@ -67,16 +68,19 @@ pub(super) trait Backend: Send + Sync {
 
     fn put_files(&self, files: &[(Hash, Bytes)]) -> Result<()>;
 
-    /// Takes packets whose files and dependencies are there, or come before them, and returns the others.
-    fn put_packets(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>>;
-
     /// How many packets are offered, and the files that are held.
     fn measure(&self) -> Result<(usize, Amount)>;
 }
 
-fn read_small(mut content: impl Read, size: u64, limit: u64) -> Option<Vec<u8>> {
-    let mut bytes = vec![0; usize::try_from(size).ok().filter(|_| size <= limit)?];
-    content.read_exact(&mut bytes).ok().map(|()| bytes)
+/// `None` if the content cannot be had, or is larger than `limit`.
+fn read_small(backend: &impl Backend, hash: &Hash, limit: u64) -> Option<Vec<u8>> {
+    let FoundContent { size, open } = backend.find(hash).ok()??;
+    if size > limit {
+        return None;
+    }
+    let mut bytes = vec![0; usize::try_from(size).ok()?];
+    open(0).ok()?.read_exact(&mut bytes).ok()?;
+    Some(bytes)
 }
 
 /// Takes items until they come to `enough` bytes.

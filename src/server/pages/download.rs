@@ -19,9 +19,9 @@ use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use crate::format::{Extras, Packet, PacketId, PacketPath};
-use crate::repository::Local;
+use crate::handle::Repository;
 use crate::server::access::header;
-use crate::server::backend::Held;
+use crate::server::backend::FoundContent;
 use crate::server::content;
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::{Refusal, blocking};
@@ -116,19 +116,19 @@ pub(super) async fn map(context: Context) -> Response {
 
 fn content(context: &Context, id: PacketId, path: &PacketPath) -> Result<Response, Refusal> {
     let (packet, file) = context.file(id, path)?;
-    let mut reader = context.state.backend.repository().open_in(&packet, &file);
+    let mut reader = context.state.backend.repository().files().open_in(&packet, &file);
     let open = move |offset| {
         reader.seek(SeekFrom::Start(offset))?;
         Ok(Box::new(reader.opened()?) as _)
     };
     content::respond(
-        Held { size: file.size, open: Box::new(open) },
+        FoundContent { size: file.size, open: Box::new(open) },
         &context.headers,
         HeaderMap::new(),
     )
 }
 
-fn write_zip(repository: &Local, packet: &Arc<Packet>, to: &mut dyn Write) -> io::Result<()> {
+fn write_zip(repository: &Repository, packet: &Arc<Packet>, to: &mut dyn Write) -> io::Result<()> {
     let executable: HashSet<_> =
         Extras::of(packet).unwrap_or_default().executable.into_iter().collect();
     let (mut zip, mut reader) = (ZipWriter::new_stream(to), None);
@@ -139,7 +139,7 @@ fn write_zip(repository: &Local, packet: &Arc<Packet>, to: &mut dyn Write) -> io
             .unix_permissions(if executable.contains(&file.path) { 0o755 } else { 0o644 });
         zip.start_file(file.path.as_str(), options)?;
         // While one reader lasts, the next shares its connection.
-        io::copy(reader.insert(repository.open_in(packet, file)), &mut zip)?;
+        io::copy(reader.insert(repository.files().open_in(packet, file)), &mut zip)?;
     }
     Ok(zip.finish().map(drop)?)
 }

@@ -22,7 +22,7 @@ impl Context {
     pub(super) fn catalog(&self) -> Result<(Catalog, Scope), Refusal> {
         let backend = &self.state.backend;
         let catalog = backend.learn_lately().and_then(|()| backend.repository().catalog());
-        Ok((catalog.map_err(refusal)?, Scope::locations([backend.location()])))
+        Ok((catalog.map_err(refusal)?, Scope::locations([backend.location_name()])))
     }
 
     /// A known packet, and whether its files are offered.
@@ -33,7 +33,8 @@ impl Context {
             return Ok((Arc::clone(packet), true));
         }
         recent.truncate(2);
-        let packet = Arc::new(self.state.backend.repository().records.packet(id).map_err(refusal)?);
+        let packet =
+            Arc::new(self.state.backend.repository().local.records.packet(id).map_err(refusal)?);
         recent.push_front(Arc::clone(&packet));
         Ok((packet, is_offered))
     }

@@ -45,6 +45,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
                 .state
                 .backend
                 .repository()
+                .files()
                 .open_in(&packet, &file)
                 .take(TEXT_BYTES)
                 .read_to_end(&mut start)

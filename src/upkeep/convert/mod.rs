@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, Limit, PacketId, Settings};
 use crate::query::Query;
 use crate::repository::{Item, Local, Operation, Scope, Status, checked_settings, own_file};
-use crate::transfer::Pull;
+use crate::transfer::{Network, Pull};
 use crate::upkeep::needs::Needs;
 use crate::upkeep::sweep::{self, Garbage, Sweep};
 
@@ -40,14 +40,14 @@ impl Local {
     /// only once another has been checked. It can be interrupted at any point, and run again.
     ///
     /// Other values that have this repository open must open it again before they can write.
-    pub(crate) fn convert(&mut self, settings: Settings) -> Result<Converted> {
+    pub(crate) fn convert(&mut self, network: &Network, settings: Settings) -> Result<Converted> {
         let (work, _lock) = self.begin_upkeep("config")?;
         let settings = self.checked_change(settings)?;
         let (from, to) = (self.settings(), &settings);
         let completes = to.require_complete_tree && !from.require_complete_tree;
         let mut done = Converted::default();
         if completes {
-            done.pulled = self.complete_tree()?;
+            done.pulled = self.complete_tree(network)?;
         }
 
         let unfinished = self.noted_archives()?;
@@ -129,12 +129,12 @@ impl Local {
             .collect())
     }
 
-    fn complete_tree(&self) -> Result<Vec<PacketId>> {
+    fn complete_tree(&self, network: &Network) -> Result<Vec<PacketId>> {
         let absent = self.absent_dependencies()?;
         if absent.is_empty() {
             return Ok(Vec::new());
         }
-        match self.pull(&Pull::matching(Query::any_id(&absent)).recursive(true)) {
+        match Pull::matching(Query::any_id(&absent)).recursive(true).run(self, network) {
             // The last check before the switch names what is lacking.
             Err(Error::NoLocations | Error::NoMatch { .. }) => Ok(Vec::new()),
             report => report?

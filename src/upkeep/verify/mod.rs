@@ -15,6 +15,8 @@ use crate::format::{Amount, PacketId};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Local, Scope};
+use crate::transfer::Network;
+use crate::upkeep::copies::Copies;
 
 /// What to check, and whether to mend it.
 #[derive(Debug, Clone, Default)]
@@ -148,7 +150,7 @@ impl fmt::Display for Fault {
 
 impl Local {
     /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
-    pub(crate) fn verify(&self, verify: &Verify) -> Result<Verified> {
+    pub(crate) fn verify(&self, network: &Network, verify: &Verify) -> Result<Verified> {
         let chosen = self.chosen(verify)?;
         let present: Vec<_> =
             chosen.iter().copied().filter(|id| self.records.is_present(*id)).collect();
@@ -165,7 +167,7 @@ impl Local {
 
         let mut verified = Verified { packets: present.len(), checked, ..Verified::default() };
         if verify.repair {
-            self.repair(&mut findings, &present, &mut verified)?;
+            self.repair(network, &mut findings, &present, &mut verified)?;
         }
         if let still @ [_, ..] = Vec::from_iter(
             self.records.withdrawn_ids()?.into_iter().filter(|id| !verified.withdrawn.contains(id)),
@@ -177,7 +179,7 @@ impl Local {
         verified.problems = findings.into_iter().map(|finding| finding.problem).collect();
         verified.problems.sort_by(|a, b| (a.subject, &a.path).cmp(&(b.subject, &b.path)));
         if let Some(wanted) = verify.copies {
-            self.count_copies(&chosen, wanted, &mut verified.problems)?;
+            self.count_copies(network, &chosen, wanted, &mut verified.problems)?;
         }
         Ok(verified)
     }
@@ -208,11 +210,12 @@ impl Local {
 
     fn count_copies(
         &self,
+        network: &Network,
         ids: &[PacketId],
         wanted: usize,
         problems: &mut Vec<Problem>,
     ) -> Result<()> {
-        let mut elsewhere = self.confirmed_copies(ids)?;
+        let elsewhere = Copies::find(self, network, ids)?;
         let damaged: HashSet<_> = problems
             .iter()
             .filter(|problem| !problem.repaired)
@@ -222,7 +225,7 @@ impl Local {
             let here =
                 (self.records.is_present(id) && !damaged.contains(&id)).then(|| "local".to_owned());
             let places: Vec<_> =
-                here.into_iter().chain(elsewhere.remove(&id).unwrap_or_default()).collect();
+                here.into_iter().chain(elsewhere.locations_of(id).map(str::to_owned)).collect();
             if places.len() < wanted {
                 let detail =
                     format!("held in {} of {wanted} places ({})", places.len(), places.join(", "))

@@ -10,9 +10,8 @@ use crate::error::{Error, Result};
 use crate::format::{Hash, LOCAL, PacketFile, PacketId, Record};
 use crate::location::Wanted;
 use crate::query::Query;
-use crate::report::Warning;
 use crate::repository::{Local, Staging, Store, is_intact};
-use crate::transfer::{Pull, Remote};
+use crate::transfer::{Network, Pull, Remote};
 use crate::upkeep::Verified;
 use crate::upkeep::verify::inspect::{Finding, RepairTarget};
 
@@ -20,6 +19,7 @@ pub(super) struct Repairer<'a> {
     pub(super) repository: &'a Local,
     pub(super) staging: Staging,
     content: Store,
+    network: &'a Network,
     /// Each location, and its list once that is needed.
     remotes: Vec<(Remote, OnceLock<Vec<Record>>)>,
 }
@@ -27,23 +27,20 @@ pub(super) struct Repairer<'a> {
 impl Local {
     pub(super) fn repair(
         &self,
+        network: &Network,
         findings: &mut Vec<Finding>,
         present: &[PacketId],
         verified: &mut Verified,
     ) -> Result<()> {
         let _lock = self.locks.upkeep()?;
-        let mut failures = Vec::new();
-        let remotes = self
-            .remotes(&[], &mut failures)?
+        let remotes = network
+            .connect_or_warn(self)?
             .into_iter()
             .map(|remote| (remote, OnceLock::new()))
             .collect();
-        for failure in failures {
-            self.options
-                .warn(&Warning::Unconfirmed(failure.location.unwrap_or_default(), failure.error));
-        }
         let repairer = Repairer {
             repository: self,
+            network,
             staging: Staging::begin(self, "repair")?,
             content: self.store.quiet(),
             remotes,
@@ -107,7 +104,9 @@ impl Repairer<'_> {
             RepairTarget::Metadata(id) => self.mend_metadata(*id),
             RepairTarget::Dependency(id) => {
                 if !self.readmit(*id, repository.records.any_record(*id)?)? {
-                    let _ = repository.pull(&Pull::matching(Query::id(*id)).recursive(true));
+                    let _ = Pull::matching(Query::id(*id))
+                        .recursive(true)
+                        .run(repository, self.network);
                 }
                 Ok(repository.records.is_present(*id))
             }

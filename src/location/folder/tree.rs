@@ -1,0 +1,75 @@
+//! What a place must offer for a repository to be kept in it file by file.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use crate::error::Result;
+use crate::interrupt::Interrupt;
+use crate::location::Stream;
+use crate::repository::Opener;
+
+/// Files under some root, by paths with `/`. Folders are made as they are needed.
+///
+/// Calls may be repeated, and fail, as those of [a location](crate::location::contract) do.
+pub(crate) trait Tree: Send + Sync + 'static {
+    /// Whether a root with nothing in it is an empty repository, rather than a mistake.
+    const STARTS_EMPTY: bool;
+    /// How many requests are worth having under way at once.
+    const CONCURRENCY: usize;
+    /// How long connecting may take, beyond what another location took.
+    const GREETING_TIME: Duration;
+
+    fn address(&self) -> String;
+
+    /// The names in a folder, of which there are none if it does not exist.
+    fn names(&self, folder: &str) -> Result<Vec<String>>;
+
+    /// `None` if there is no such file.
+    fn size(&self, path: &str) -> Result<Option<u64>>;
+
+    /// The size of every file at any depth under `folder`, by its path from the root. `None` if there
+    /// are more than `limit`, or if listing them is no quicker than asking about each.
+    fn sizes_under(&self, _folder: &str, _limit: usize) -> Result<Option<HashMap<String, u64>>> {
+        Ok(None)
+    }
+
+    /// A file from `offset` on, or `None` if there is no such file.
+    fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Opened>>;
+
+    /// Makes a file appear whole, once its content has been read to the end, or else not at all. Says
+    /// whether it did. If a call is repeated, the file that was in its way may be its own.
+    fn write(&self, file: &NewFile<'_>) -> Result<bool>;
+
+    /// Removes a file, if it exists.
+    fn remove(&self, path: &str) -> Result<()>;
+
+    /// Returns once all that was written would outlast a power cut.
+    fn flush(&self) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub(crate) struct Opened {
+    pub(crate) content: Stream,
+    /// The size of the whole file, if that came with it.
+    pub(crate) size: Option<u64>,
+}
+
+/// A file to write.
+pub(crate) struct NewFile<'a> {
+    pub(crate) path: &'a str,
+    pub(crate) size: u64,
+    pub(crate) open: Opener<'a>,
+    pub(crate) kind: FileKind,
+}
+
+/// What a file is, which decides what becomes of one that has its name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FileKind {
+    /// Content in the file store. It is read-only, and replaces an unfinished copy.
+    Stored,
+    /// Content in the archive. It is read-only, and replaces nothing, since that may be someone's edit.
+    Archived,
+    /// Metadata, a record or the like. Of several writers of one path, exactly one succeeds.
+    Exclusive,
+}

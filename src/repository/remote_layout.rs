@@ -1,0 +1,52 @@
+//! Where things lie in a repository that is reached file by file, as paths from its root with `/`.
+
+use crate::format::{
+    Config, Hash, LOCAL, LocationEntry, PacketId, PacketName, PacketPath, Settings,
+};
+use crate::repository::layout::Area;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct RemoteLayout {
+    pub(crate) settings: Settings,
+    /// The folder of its local records.
+    pub(crate) records: String,
+}
+
+impl RemoteLayout {
+    pub(crate) const CONFIG: &str = ".outpack/config.json";
+    pub(crate) const METADATA: &str = ".outpack/metadata";
+    pub(crate) const STORE: &str = ".outpack/files";
+    /// The secret with which all servers of a bucket sign tickets.
+    pub(crate) const SIGNING_KEY: &str = ".outpack/packhorse/signing-key";
+
+    pub(crate) fn new(config: &Config) -> Self {
+        let folder = config.location(LOCAL).map_or(LOCAL, LocationEntry::folder);
+        Self { settings: config.settings().clone(), records: format!(".outpack/location/{folder}") }
+    }
+
+    pub(crate) fn area(area: Area) -> String {
+        format!(".outpack/packhorse/{}", area.folder())
+    }
+
+    pub(crate) fn stored(hash: &Hash) -> String {
+        let hex = hash.hex();
+        format!("{}/{}/{}/{}", Self::STORE, hash.algorithm(), &hex[..2], &hex[2..])
+    }
+
+    pub(crate) fn metadata(id: PacketId) -> String {
+        format!("{}/{id}", Self::METADATA)
+    }
+
+    pub(crate) fn record(&self, id: PacketId) -> String {
+        format!("{}/{id}", self.records)
+    }
+
+    pub(crate) fn archived(
+        &self,
+        name: &PacketName,
+        id: PacketId,
+        path: &PacketPath,
+    ) -> Option<String> {
+        Some(format!("{}/{name}/{id}/{path}", self.settings.path_archive.as_ref()?))
+    }
+}

@@ -1,0 +1,83 @@
+//! Finds out which packets could be pulled from a location now, by pulling them and keeping nothing.
+//!
+//! What a location says that it holds is not enough. outpack_server lists packets whose files it lacks,
+//! and takes a file for held if it exists at all.
+
+use std::collections::{HashMap, HashSet};
+use std::io;
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::format::{Document, Packet, PacketFile, PacketId, Record};
+use crate::location::{FileSink, each};
+use crate::repository::{Local, Opener, copy_checked};
+use crate::transfer::Remote;
+use crate::transfer::copy::Copier;
+use crate::transfer::offers::Offers;
+
+/// Those of `ids` whose metadata is the same there as here, and whose every file is read and found right.
+pub(crate) fn pullable(local: &Local, remote: &Remote, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+    let wanted: HashSet<_> = ids.iter().copied().collect();
+    let mut records = remote.list(local)?.records;
+    records.retain(|record| {
+        wanted.contains(&record.packet)
+            && local.records.confirm(record.packet, &record.hash).is_ok()
+    });
+    let absent = remote
+        .location
+        .missing_packets(&Vec::from_iter(records.iter().map(|record| record.packet)))?;
+    let absent = HashSet::<_>::from_iter(absent);
+    records.retain(|record| !absent.contains(&record.packet));
+    let packets = read_metadata(remote, &records);
+
+    // In a far archive each packet has copies of its own, so one's file says nothing of another's.
+    let together = if remote.location.finds_by_hash() { packets.len().max(1) } else { 1 };
+    let sources = [Arc::clone(&remote.source)];
+    let mut whole = Vec::new();
+    for packets in packets.chunks(together) {
+        let mut offers = Offers::default();
+        for packet in packets {
+            offers.add(packet, &packet.files, &sources);
+        }
+        let copier =
+            Copier { options: &local.options, offers: &offers, sink: &CheckOnly, concurrency: 1 };
+        let copies = copier.copy("confirming", &offers.files)?;
+        let has_come = |file: &PacketFile| matches!(copies.get(&file.hash), Some(Ok(_)));
+        whole.extend(
+            packets
+                .iter()
+                .filter(|packet| packet.files.iter().all(has_come))
+                .map(|packet| packet.id),
+        );
+    }
+    Ok(whole)
+}
+
+/// The packets whose metadata the location can send intact.
+fn read_metadata(remote: &Remote, records: &[Record]) -> Vec<Packet> {
+    let location = &remote.location;
+    let mut packets = HashMap::new();
+    if let Some(bulk) = location.bulk() {
+        for records in records.chunks(500) {
+            bulk.documents(records, &mut |document| {
+                packets.insert(document.id(), document.into_packet());
+            });
+        }
+    }
+    let rest =
+        Vec::from_iter(records.iter().filter(|record| !packets.contains_key(&record.packet)));
+    let read = each(location.concurrency(), &rest, |record| {
+        location.metadata(record).map(Document::into_packet)
+    });
+    packets.into_values().chain(read.into_iter().flatten()).collect()
+}
+
+/// Checks each file, and keeps none.
+struct CheckOnly;
+
+impl FileSink for CheckOnly {
+    fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        copy_checked(open(0)?, io::sink(), &file.hash, Some(file.size))?;
+        Ok(0)
+    }
+}
