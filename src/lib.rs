@@ -38,6 +38,8 @@
 //! [outpack]: https://github.com/mrc-ide/outpack
 
 mod clock;
+#[cfg(test)]
+mod conformance;
 mod disk;
 mod error;
 mod format;

@@ -82,10 +82,6 @@ impl Sandbox {
             .env("AWS_CONFIG_FILE", "aws/config")
             .env("AWS_SHARED_CREDENTIALS_FILE", "aws/credentials");
         command.env_remove("AWS_PROFILE").env_remove("PACKHORSE_AWS_INSTANCE_ROLE");
-        command.envs(
-            std::env::var("TEST_SSH_CONFIG")
-                .map(|config| ("PACKHORSE_SSH", format!("ssh -F '{config}'"))),
-        );
         command
     }
 
