@@ -1,5 +1,7 @@
 //! A location that lies or fails costs the packet concerned, and nothing else.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use packhorse::{Hash, HashAlgorithm};
 use serde_json::{Value, json};
 
@@ -187,4 +189,23 @@ fn pulling_all_fails_if_a_listed_packet_cannot_be_read_here() {
     sandbox.fails("pull --all", "verify --repair");
     sandbox.ok("verify --repair");
     assert_eq!(sandbox.ok("pull --all"), bad);
+}
+
+#[test]
+fn a_server_that_asks_for_a_long_pause_is_not_asked_again() {
+    for (seconds, is_retried) in [(1, true), (3600, false)] {
+        let (sandbox, _, good) = two_packets();
+        let is_first = AtomicBool::new(true);
+        let server = sandbox.serve("far");
+        let proxy = Proxy::before(&server, move |head| {
+            if head.starts_with("GET /file/") && is_first.swap(false, Ordering::Relaxed) {
+                let head = format!("HTTP/1.1 429 X\r\nretry-after: {seconds}\r\ncontent-length: 0");
+                return Answer::Raw(format!("{head}\r\n\r\n").into_bytes());
+            }
+            Answer::Pass
+        });
+        sandbox.ok(&format!("location add far {}", proxy.url));
+        sandbox.run(&format!("pull {good}")).exits(i32::from(!is_retried));
+        assert_eq!(proxy.requests("GET /file/").len(), 1 + usize::from(is_retried));
+    }
 }

@@ -29,6 +29,7 @@ for_each_type!(
     only_the_files_that_are_asked_for_move,
     large_and_empty_files_travel_and_can_be_resumed,
     a_copy_counts_only_while_it_is_intact,
+    a_damaged_store_gives_way_to_the_archive,
 );
 
 /// `lab`, with a location `far`.
@@ -38,6 +39,22 @@ fn linked(reach: Reach, near: &str, far: &str) -> (Sandbox, Far) {
     let link = reach(&sandbox, "far");
     sandbox.ok(&format!("location add far {}", link.address));
     (sandbox, link)
+}
+
+fn a_damaged_store_gives_way_to_the_archive(reach: Reach) {
+    let (sandbox, link) = linked(reach, "", LAYOUTS[2]);
+    for size in [10, 300_000] {
+        for (letter, damaged_size) in [("a", size), ("b", size / 2), ("c", 0)] {
+            let content = letter.repeat(size);
+            let id = sandbox.import("data -r far", &content);
+            sandbox.write(sandbox.stored("far", &content), "?".repeat(damaged_size));
+            link.from(&sandbox).ok("fetch");
+            assert!(sandbox.ok(&format!("cat {id} data.txt --allow-remote")) == content);
+        }
+    }
+    link.from(&sandbox).ok(&format!("clone {} copy", link.address));
+    sandbox.ok("verify -r copy");
+    assert_eq!(sandbox.present("copy"), sandbox.present("far"));
 }
 
 fn packets_travel_both_ways_between_any_layouts(reach: Reach) {
