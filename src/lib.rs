@@ -61,9 +61,9 @@ mod upkeep;
 
 pub use error::{Error, ErrorKind, Result};
 pub use format::{
-    Amount, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash, HashAlgorithm,
-    Metadata, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters, RankState,
-    RankStatus, Settings, Summary, Times, Timestamp, Value, parse_json,
+    Amount, CopiedFile, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash,
+    HashAlgorithm, Metadata, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters,
+    RankState, RankStatus, Settings, Summary, Times, Timestamp, Value, parse_json,
 };
 pub use handle::Repository;
 pub use interrupt::Interrupt;
@@ -85,5 +85,6 @@ pub use transfer::{
     Unbundle,
 };
 pub use upkeep::{
-    Collect, Collected, Converted, Fault, Problem, Remove, Subject, Verified, Verify,
+    Collect, Collected, Converted, Doubt, Fault, Kept, Problem, Remove, Salvaged, Subject,
+    Verified, Verify,
 };

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use crate::error::Error;
-use crate::format::{Amount, PacketId, PacketPath};
+use crate::format::{Amount, CopiedFile, PacketId, PacketPath};
 use crate::interrupt::Interrupt;
 
 /// Receives progress and warnings, from any thread. Every method does nothing by default.
@@ -84,11 +84,17 @@ pub enum Warning {
     /// An earlier repair could not mend these packets, so they are not present and not checked.
     #[error("still withdrawn, since an earlier repair could not mend them: {0:?}")]
     Withdrawn(Vec<PacketId>),
+    /// These packets have all their files here, but no record says that they are present.
+    #[error("whole, but without a record, which `packhorse verify --repair` writes: {0:?}")]
+    Unrecorded(Vec<PacketId>),
     /// Operations that may be using purged content are still running, so it is not yet deleted.
     #[error(
         "other operations are still running, so the purged bytes wait in the trash for the next gc"
     )]
     PurgeDelayed,
+    /// A purge leaves this copy of one of its files, which is another packet's or a draft's.
+    #[error("{0}, and is not purged with it")]
+    CopyRemains(CopiedFile),
     /// Packets were pushed, but that could not be noted here. The next fetch notes it.
     #[error("could not record what location {0:?} now holds: {1}")]
     PushNotRecorded(String, Error),

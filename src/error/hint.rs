@@ -27,7 +27,7 @@ impl Error {
                 "`packhorse verify --repair` mends what it can".to_owned()
             }
             Self::UnknownDraft(_) => "`packhorse draft list` shows them all".to_owned(),
-Self::UnreadableDraft(id, _) => {
+            Self::UnreadableDraft(id, _) => {
                 format!("if the file cannot be put right, give the draft up with `packhorse draft abort {id}`")
             }
             Self::DraftNotReady(status) => {
@@ -35,6 +35,11 @@ Self::UnreadableDraft(id, _) => {
             }
             Self::OnlyCopy(_) => "push it somewhere first, or repair the copy that is there, or use --force".to_owned(),
             Self::StillNeeded(..) => "use --force to remove it all the same".to_owned(),
+            Self::CannotPurge(_) => "`packhorse salvage DIR` copies out what may be its files; then use --force".to_owned(),
+            Self::PurgeIncomplete(_) => {
+                "delete those files, and purge again to check; `packhorse gc --grace 0s` empties the trash \
+                once the work that `packhorse status` lists has ended".to_owned()
+            }
             Self::BreaksTree(id, _) => {
                 format!("remove them together, with 'id == \"{id}\" || uses(\"{id}\")'")
             }

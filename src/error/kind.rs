@@ -88,6 +88,8 @@ impl Error {
             | Self::DraftCommitted(_)
             | Self::DraftNotReady(_)
             | Self::OnlyCopy(_)
+            | Self::CannotPurge(_)
+            | Self::PurgeIncomplete(_)
             | Self::StillNeeded(..)
             | Self::BreaksTree(..)
             | Self::Purged(_)

@@ -170,6 +170,12 @@ pub enum Error {
     /// It is not known what some packets need, so no content can be called unused.
     #[error("nothing can be freed safely: {0}")]
     CannotCollect(String),
+    /// It is not known what this packet or draft needs, so a purge could erase its last copy.
+    #[error("it is not known which files {0} has, so a purge could erase one of them")]
+    CannotPurge(PacketId),
+    /// The packets have been purged, but some of their bytes are still in these files.
+    #[error("the purge has left bytes behind, in:{}", list_paths(.0))]
+    PurgeIncomplete(Vec<PathBuf>),
     /// An [`Interrupt`](crate::Interrupt) stopped the operation.
     #[error("interrupted")]
     Interrupted,
@@ -266,4 +272,15 @@ impl From<io::Error> for Error {
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| Self::Io(Arc::new(error)))
     }
+}
+
+/// The first few paths, each on a line of its own.
+fn list_paths(paths: &[PathBuf]) -> String {
+    const SHOWN: usize = 20;
+    let mut lines =
+        Vec::from_iter(paths.iter().take(SHOWN).map(|path| format!("\n  {}", path.display())));
+    if paths.len() > SHOWN {
+        lines.push(format!("\n  and {} more files", paths.len() - SHOWN));
+    }
+    lines.concat()
 }

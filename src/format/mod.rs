@@ -21,6 +21,7 @@ macro_rules! serde_as_text {
 mod amount;
 pub(crate) mod bulk;
 mod config;
+mod copied;
 mod document;
 mod draft;
 mod error;
@@ -44,6 +45,8 @@ mod value;
 pub use amount::Amount;
 pub use config::Settings;
 pub(crate) use config::{Config, LOCAL, LocationEntry, ORPHAN};
+pub use copied::CopiedFile;
+pub(crate) use copied::Originals;
 pub(crate) use document::{Document, MAX_FILES, covered_bytes};
 pub use draft::{DraftStatus, RankState, RankStatus};
 pub use error::FormatError;

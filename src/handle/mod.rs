@@ -23,7 +23,7 @@ use crate::transfer::{
     Bundle, Bundled, Fetch, FetchReport, FileReader, Network, PacketFiles, Pull, Push,
     TransferReport, Unbundle,
 };
-use crate::upkeep::{Collect, Collected, Converted, Remove, Verified, Verify};
+use crate::upkeep::{self, Collect, Collected, Converted, Remove, Salvaged, Verified, Verify};
 
 /// An open outpack repository.
 ///
@@ -273,17 +273,23 @@ impl Repository {
 
     /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
     pub fn verify(&self, verify: &Verify) -> Result<Verified> {
-        self.local.verify(&self.network, verify)
+        verify.run(&self.local, &self.network)
     }
 
     /// Drops local copies, all or none. The packets stay known, and their files wait in the trash.
     pub fn remove(&self, remove: &Remove) -> Result<Collected> {
-        self.local.remove(&self.network, remove)
+        remove.run(&self.local, &self.network)
     }
 
     /// Frees space. It is safe beside any other operation, and can be interrupted at any point.
     pub fn collect(&self, collect: &Collect) -> Result<Collected> {
-        self.local.collect(&self.network, collect)
+        collect.run(&self.local, &self.network)
+    }
+
+    /// Copies the files that are [in doubt](crate::Doubt) into a new folder, and changes nothing here.
+    /// If there are none, the folder is not made.
+    pub fn salvage(&self, destination: impl AsRef<Path>) -> Result<Salvaged> {
+        upkeep::salvage(&self.local, destination.as_ref())
     }
 
     /// Stores new settings, after putting every present packet where they say. A copy is given up
@@ -291,12 +297,12 @@ impl Repository {
     ///
     /// Other values that have this repository open must open it again before they can write.
     pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
-        self.local.convert(&self.network, settings)
+        upkeep::convert(&mut self.local, &self.network, settings)
     }
 
     /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.
     pub fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
-        self.local.plan_conversion(settings)
+        upkeep::foresee_conversion(&self.local, settings)
     }
 
     /// Converts the older layout, and says whether this repository had it. It can be interrupted at

@@ -192,6 +192,12 @@ impl Catalog {
         self.listing(location).is_some_and(|ids| ids.binary_search(&id).is_ok())
     }
 
+    /// Replaces what the index said of some packets with what their checked metadata says.
+    pub(crate) fn correct(&mut self, checked: impl IntoIterator<Item = Summary>) {
+        let indexed = std::mem::replace(&mut self.packets, Vec::from_iter(checked));
+        self.suppose(&[], indexed);
+    }
+
     /// Makes this the catalog as it would be after a fetch that is not carried out.
     pub(crate) fn suppose(
         &mut self,

@@ -106,10 +106,6 @@ impl Layout {
         self.area(Area::Locks).join(name)
     }
 
-    pub(crate) fn conversion_note(&self) -> PathBuf {
-        self.area(Area::Conversion).join("archives.json")
-    }
-
     /// What an area holds about one packet.
     pub(crate) fn marker(&self, area: Area, id: PacketId) -> PathBuf {
         self.area(area).join(id.to_string())
@@ -142,6 +138,8 @@ pub(crate) enum Area {
     Staging,
     /// The local records of packets that become present together, while they are put in place.
     Committing,
+    /// What operations have announced that they are about to add.
+    Incoming,
     /// Downloads that broke off.
     Partial,
     /// Without a store, content that waits for its packet.
@@ -158,7 +156,9 @@ pub(crate) enum Area {
     SetAside,
     /// The records of damaged packets that are no longer offered.
     Withdrawn,
-    /// An empty file for each id that is refused.
+    /// A copy of the record of each orphan whose files were given up on purpose.
+    Removed,
+    /// A file for each id that is refused. It is empty unless the purge left some bytes behind.
     Purged,
     /// The hashes of the tokens that the server takes. Once this exists, the server needs one.
     Tokens,
@@ -176,6 +176,7 @@ impl Area {
             Self::Journal => "journal",
             Self::Staging => "staging",
             Self::Committing => "committing",
+            Self::Incoming => "incoming",
             Self::Partial => "partial",
             Self::Uploads => "uploads",
             Self::Drafts => "drafts",
@@ -184,6 +185,7 @@ impl Area {
             Self::Trash => "trash",
             Self::SetAside => "set-aside",
             Self::Withdrawn => "withdrawn",
+            Self::Removed => "removed",
             Self::Purged => "purged",
             Self::Tokens => "tokens",
             Self::Secrets => "secrets",

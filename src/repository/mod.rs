@@ -5,6 +5,7 @@ mod catalog;
 mod checkout;
 mod commit;
 mod config;
+mod conversion_note;
 mod download;
 mod draft;
 mod given;
@@ -39,6 +40,7 @@ pub use catalog::Catalog;
 pub use checkout::Checkout;
 use config::ConfigFile;
 pub(crate) use config::checked_settings;
+use conversion_note::ConversionNote;
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub(crate) use given::GivenFiles;
@@ -46,7 +48,7 @@ pub(crate) use import::git_state;
 pub use import::{Import, ImportPlan};
 pub(crate) use index::Index;
 use journal::Journal;
-pub(crate) use journal::Operation;
+pub(crate) use journal::{Announced, Announcement, Incoming, Operation};
 pub use journal::{Liveness, Unfinished};
 pub(crate) use layout::Area;
 use layout::Layout;
@@ -60,7 +62,7 @@ pub use scope::Scope;
 pub(crate) use staging::Staging;
 pub use status::Status;
 pub(crate) use store::{ContentRef, Store, check_all_are_held, is_intact, is_real_copy};
-pub(crate) use stream::{Checker, copy_checked};
+pub(crate) use stream::{Checker, copy_checked, copy_hashing};
 use trash::Trash;
 pub(crate) use trash::{Bin, BinKind, Item};
 pub(crate) use workspace::Workspace;
@@ -81,9 +83,10 @@ pub(crate) struct Local {
     pub(crate) journal: Journal,
     pub(crate) trash: Trash,
     pub(crate) config: ConfigFile,
+    pub(crate) conversion_note: ConversionNote,
     pub(crate) locks: Locks,
     pub(crate) options: OpenOptions,
-    pub(crate) layout: Arc<Layout>,
+    layout: Arc<Layout>,
 }
 
 impl Local {
@@ -100,6 +103,7 @@ impl Local {
         };
         Self {
             store: Store::new(records.clone(), options.clone()),
+            conversion_note: ConversionNote::new(&layout),
             locks: Locks::new(Arc::clone(&layout)),
             options: options.clone(),
             records,

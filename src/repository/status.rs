@@ -75,7 +75,7 @@ impl Status {
             unfinished: local.journal.unfinished()?,
             drafts: draft::open_ids(local)?,
             runs: disk::names_in(&local.area(Area::Runs))?,
-            converting: local.layout.conversion_note().exists(),
+            converting: local.conversion_note.exists(),
             withdrawn: records.withdrawn_ids()?,
             partial: local.journal.partial.measure(),
             trash: local.trash.bins()?.iter().map(Bin::measure).sum(),

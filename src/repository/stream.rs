@@ -16,7 +16,7 @@ thread_local! {
 }
 
 /// Copies everything, and returns its hash and size.
-pub(super) fn copy_hashing(
+pub(crate) fn copy_hashing(
     mut from: impl Read,
     mut to: impl Write,
     algorithm: HashAlgorithm,

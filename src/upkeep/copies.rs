@@ -41,6 +41,24 @@ impl Copies {
         Ok(copies)
     }
 
+    /// Asks again, but only for each location's word, and forgets the copies that it now disowns.
+    pub(super) fn keep_still_listed(&mut self, local: &Local) -> Result<()> {
+        for (remote, held) in self.found.iter_mut().filter(|(_, held)| !held.is_empty()) {
+            match remote.location.missing_packets(&Vec::from_iter(held.iter().copied())) {
+                Ok(missing) => {
+                    for id in missing {
+                        held.remove(&id);
+                    }
+                }
+                Err(error) => {
+                    local.options.warn(&Warning::Unconfirmed(remote.entry.name.clone(), error));
+                    held.clear();
+                }
+            }
+        }
+        local.options.interrupt.check()
+    }
+
     /// The names of the locations that have a packet.
     pub(super) fn locations_of(&self, id: PacketId) -> impl Iterator<Item = &str> {
         let holders = self.found.iter().filter(move |(_, held)| held.contains(&id));

@@ -1,27 +1,24 @@
 //! Finding and mending damage, freeing space, and changing how packets are stored.
+//!
+//! Whatever deletes does so in three steps. A `survey` gathers checked facts, a `plan` decides from
+//! them what may go, and only applying that plan changes anything.
 
 mod collect;
 mod convert;
 mod copies;
-mod needs;
-mod release;
+mod outcome;
+mod plan;
 mod remove;
-mod sweep;
+mod retention;
+mod salvage;
+mod survey;
 mod verify;
 
-pub use collect::{Collect, Collected};
+pub use collect::Collect;
 pub use convert::Converted;
+pub(crate) use convert::{convert, foresee_conversion};
+pub use outcome::{Collected, Doubt, Kept};
 pub use remove::Remove;
+pub use salvage::Salvaged;
+pub(crate) use salvage::salvage;
 pub use verify::{Fault, Problem, Subject, Verified, Verify};
-
-use crate::disk::Lock;
-use crate::error::Result;
-use crate::repository::{Local, Operation};
-
-impl Local {
-    /// Begins an operation that takes things away. These wait for each other, and for nothing else.
-    fn begin_upkeep(&self, operation: &str) -> Result<(Operation, Lock)> {
-        let lock = self.locks.upkeep()?;
-        Ok((self.journal.begin(operation)?, lock))
-    }
-}

@@ -1,9 +1,10 @@
-//! `remove` and `gc`
+//! `remove`, `gc` and `salvage`
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use humantime::parse_duration;
-use packhorse::{Collect, Collected, Remove};
+use packhorse::{Collect, Collected, Doubt, Kept, Remove};
 
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::text::{amount, count};
@@ -60,7 +61,7 @@ pub(in crate::cli) struct Gc {
     /// How long unused files wait in the trash
     #[arg(long, value_name = "AGE", value_parser = parse_duration, default_value = "24h")]
     grace: Duration,
-    /// Drop even an only copy, and what is left of packets that a repair withdrew
+    /// Drop even an only copy, and the files of withdrawn, orphaned and unrecorded packets
     #[arg(long)]
     force: bool,
     /// Say what would go, and change nothing
@@ -78,9 +79,46 @@ impl Gc {
         for text in &self.keep {
             collect = collect.keep(select::latest_of(text)?);
         }
-        let collect = self.keep_last.into_iter().fold(collect, Collect::keep_last);
-        let collect = self.older_than.into_iter().fold(collect, Collect::older_than);
+        if let Some(count) = self.keep_last {
+            collect = collect.keep_last(count);
+        }
+        if let Some(age) = self.older_than {
+            collect = collect.older_than(age);
+        }
         print(context, self.dry_run, &context.repository()?.collect(&collect)?)
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Each packet gets a folder named by its id. Content that no metadata names goes in `unnamed`, \
+    under its hash.\n\nExample:\n  packhorse salvage ../rescued"
+)]
+pub(in crate::cli) struct Salvage {
+    /// A folder that does not exist yet
+    dir: PathBuf,
+}
+
+impl Salvage {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let salvaged = context.repository()?.salvage(&self.dir)?;
+        let exit = context.report(&salvaged, |out| out.lines(&salvaged.packets))?;
+        let (console, dir) = (&context.console, self.dir.display());
+        if salvaged.named.files > 0 {
+            let packets = count(salvaged.packets.len(), "packet");
+            console.note(format_args!("copied {} of {packets} to {dir}", amount(salvaged.named)));
+        }
+        if salvaged.unnamed.files > 0 {
+            let (files, folder) = (amount(salvaged.unnamed), self.dir.join("unnamed"));
+            console.note(format_args!(
+                "copied {files} that no metadata names to {}",
+                folder.display()
+            ));
+        }
+        if salvaged.named.files + salvaged.unnamed.files == 0 {
+            console.note("no files are in doubt, so nothing was copied");
+        }
+        Ok(exit)
     }
 }
 
@@ -110,5 +148,35 @@ fn print(context: &Context, dry_run: bool, done: &Collected) -> Result {
             count(done.only_copies.len(), "packet")
         ));
     }
+    explain_kept(context, &done.kept);
     Ok(exit)
+}
+
+fn explain_kept(context: &Context, kept: &[Kept]) {
+    const SHOWN: usize = 10;
+    let console = &context.console;
+    for Kept { id, doubt, files_unknown, amount: size, .. } in kept.iter().take(SHOWN) {
+        let size = amount(*size);
+        if *files_unknown {
+            console.warning(format_args!(
+                "kept {size}, and the trash, since it is not known which files {id} has: {doubt}"
+            ));
+        } else {
+            console.warning(format_args!("kept {size} of {id}: {doubt}"));
+        }
+    }
+    if kept.len() > SHOWN {
+        console.warning(format_args!("and {} more, which --json lists", kept.len() - SHOWN));
+    }
+    if kept.iter().any(|kept| kept.doubt == Doubt::Unrecorded && !kept.files_unknown) {
+        console
+            .note("hint: `packhorse verify --repair` makes a packet present again if it is whole");
+    }
+    if kept.iter().any(|kept| kept.doubt == Doubt::DamagedDraft) {
+        console
+            .note("hint: add the draft's files again, or give it up with `packhorse draft abort`");
+    }
+    if !kept.is_empty() {
+        console.note("hint: `packhorse salvage DIR` copies those files out, and `packhorse gc --force` gives them up");
+    }
 }

@@ -66,6 +66,8 @@ pub(super) enum Command {
     Remove(free::RemoveArgs),
     /// Free what no packet uses, and the packets that no rule keeps
     Gc(free::Gc),
+    /// Copy out the files that gc keeps for packets that are not present
+    Salvage(free::Salvage),
     /// Show or change how packets are stored
     #[command(subcommand)]
     Config(config::Command),
@@ -122,6 +124,7 @@ impl Command {
             Self::Verify(command) => command.run(context),
             Self::Remove(command) => command.run(context),
             Self::Gc(command) => command.run(context),
+            Self::Salvage(command) => command.run(context),
             Self::List(command) => command.run(context),
             Self::Show(command) => command.run(context),
             Self::Cat(command) => command.run(context),

@@ -22,28 +22,25 @@ pub(in crate::cli) struct VerifyArgs {
 
 impl VerifyArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let verify = self
-            .query
-            .as_deref()
-            .map(select::all_of)
-            .transpose()?
-            .map_or_else(Verify::all, Verify::matching);
+        let verify = match &self.query {
+            Some(text) => Verify::matching(select::all_of(text)?),
+            None => Verify::all(),
+        };
         let repository = context.repository()?;
-        let verify = verify
+        let mut verify = verify
             .scope(self.scope.prepare(context, &repository)?)
             .bindings(select::environment())
             .repair(self.repair);
-        let verified = repository.verify(&self.copies.into_iter().fold(verify, Verify::copies))?;
+        if let Some(count) = self.copies {
+            verify = verify.copies(count);
+        }
+        let verified = repository.verify(&verify)?;
         context.report(&verified, |out| {
             for problem in &verified.problems {
                 out.line(describe(problem));
-                out.lines(
-                    problem
-                        .packets
-                        .iter()
-                        .filter(|_| problem.subject != Subject::Copies)
-                        .map(|id| format!("  affects {id}")),
-                );
+                if problem.subject != Subject::Copies {
+                    out.lines(problem.packets.iter().map(|id| format!("  affects {id}")));
+                }
             }
             out.lines(
                 verified.withdrawn.iter().map(|id| format!("withdrawn: {id} is no longer present")),
@@ -66,7 +63,7 @@ impl VerifyArgs {
             if self.repair { format!(", {repaired} repaired") } else { String::new() },
         ));
         if !verified.withdrawn.is_empty() {
-            context.console.note("hint: their other files are kept; add a location that has what they lack, and repair again");
+            context.console.note("hint: their other files are kept; add a location that has what they lack and repair again, or copy them out with `packhorse salvage DIR`");
         } else if !self.repair
             && verified.problems.iter().any(|problem| problem.subject != Subject::Copies)
         {

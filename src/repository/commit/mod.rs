@@ -1,8 +1,8 @@
 //! The one path by which packets become present.
 //!
-//! 1. Everything is written in the staging folder, and flushed.
+//! 1. The packets are announced, everything is written in the staging folder, and both are flushed.
 //! 2. The store's files, the archive's folders and the metadata get their names, and are flushed.
-//! 3. The local records get theirs, and are flushed.
+//! 3. The local records get theirs, the announcement is cleared, and both are flushed.
 //!
 //! A record is what makes a packet present, so after a crash at any point a reader sees a whole
 //! packet or none.
@@ -16,7 +16,7 @@ use std::path::PathBuf;
 use rayon::prelude::*;
 
 use crate::clock;
-use crate::disk::Access;
+use crate::disk::{Access, Lock};
 use crate::error::{Error, Result};
 use crate::format::{Document, Packet, PacketId};
 use crate::repository::admit::{Admission, Dependencies, Receiver, Refusals, admit};
@@ -92,10 +92,13 @@ impl<'a> Commit<'a> {
     fn finish(mut self) -> Result<Vec<(PacketId, Error)>> {
         let prepared = self.prepare()?;
         self.check_group_is_whole()?;
-        self.operation.flush()?;
-        self.local.options.interrupt.check()?;
+        let announcement =
+            self.operation.announce(self.packets().map(|packet| packet.id).collect())?;
+        let _layout = self.flush_and_hold_layout().inspect_err(|_| {
+            // Nothing is in place yet, so there is nothing for a collection to be told about.
+            let _ = announcement.clear(self.operation);
+        })?;
 
-        let _layout = self.local.locks.hold_layout()?;
         self.place_content()?;
         self.place_packets(&prepared);
         self.check_group_is_whole()?;
@@ -108,11 +111,21 @@ impl<'a> Commit<'a> {
         for packet in self.packets() {
             self.local.store.reclaim(self.operation, &bins, packet)?;
             self.local.store.note_present(packet);
+            if prepared[&packet.id].metadata.is_none() {
+                self.local.records.clear_removed_mark(self.operation, packet.id)?;
+            }
         }
+        announcement.clear(self.operation)?;
         self.operation.flush()?;
 
         self.drop_uploads()?;
         Ok(self.admission.refused)
+    }
+
+    fn flush_and_hold_layout(&self) -> Result<Lock> {
+        self.operation.flush()?;
+        self.local.options.interrupt.check()?;
+        self.local.locks.hold_layout()
     }
 
     fn packets(&self) -> impl Iterator<Item = &'a Packet> {

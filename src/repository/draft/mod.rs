@@ -16,7 +16,7 @@ pub use options::{Contribution, NewDraft};
 use crate::clock;
 use crate::disk::{self};
 use crate::error::{Error, Result};
-use crate::format::{Amount, FormatError, Hash, PacketId, PacketPath};
+use crate::format::{Amount, FormatError, PacketFile, PacketId, PacketPath};
 use crate::repository::import::{stage_tree, walk};
 use crate::repository::layout::Area;
 use crate::repository::{Local, NewPacket, Staging};
@@ -40,13 +40,23 @@ const MAX_RANKS: u32 = 1_000_000;
 ///     repository.draft(id)?.add(&files)?;
 /// }
 /// repository.draft(id)?.commit()?;
-/// assert_eq!(repository.records.packet(id)?.files.len(), 2);
+/// assert_eq!(repository.packet(id)?.files.len(), 2);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone)]
 pub struct Draft {
     local: Local,
     id: PacketId,
+}
+
+/// What must be kept for a draft.
+#[derive(Default)]
+pub(crate) struct DraftNeeds {
+    pub(crate) files: Vec<PacketFile>,
+    pub(crate) packets: Vec<PacketId>,
+    /// Whether a rank has no notes, or a note names content that is not here. A note may then have
+    /// been lost or changed, so the draft may have content that is not among `files`.
+    pub(crate) has_gaps: bool,
 }
 
 impl Draft {
@@ -164,18 +174,22 @@ impl Draft {
         Ok(operation.flush()?)
     }
 
-    /// The content and the packets that the draft needs. One that has just ended needs none.
-    pub(crate) fn needs(&self) -> Result<(Vec<Hash>, Vec<PacketId>)> {
+    /// One that has just ended needs nothing.
+    pub(crate) fn needs(&self) -> Result<DraftNeeds> {
         let header = match self.header() {
-            Err(Error::UnknownDraft(_) | Error::DraftCommitted(_)) => return Ok(Default::default()),
+            Err(Error::UnknownDraft(_) | Error::DraftCommitted(_)) => {
+                return Ok(DraftNeeds::default());
+            }
             header => header?,
         };
-        let hashes = self
-            .ranks()?
-            .into_values()
-            .flat_map(|rank| rank.files.into_values())
-            .map(|noted| noted.file.hash);
-        Ok((hashes.collect(), header.depends.iter().map(|dependency| dependency.packet).collect()))
+        let numbers = self.rank_numbers()?;
+        let ranks = self.ranks()?;
+        let lacks_notes = numbers.iter().any(|number| !ranks.contains_key(number));
+        let noted = ranks.into_values().flat_map(|rank| rank.files.into_values());
+        let files = Vec::from_iter(noted.map(|noted| noted.file));
+        let lacks_files = !files.iter().all(|file| self.local.store.is_kept_by_hash(&file.hash));
+        let packets = header.depends.iter().map(|dependency| dependency.packet).collect();
+        Ok(DraftNeeds { files, packets, has_gaps: lacks_notes || lacks_files })
     }
 
     fn append(&self, batch: &disk::Batch, rank: u32, note: &Note) -> Result<()> {

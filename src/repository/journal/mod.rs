@@ -4,6 +4,7 @@
 //! folder is gone. While its process lives, it holds a lock on the entry. A lock may not reach other
 //! machines, so only the entry's own machine takes a free lock to mean that the process has died.
 
+mod announcement;
 mod entry;
 mod operation;
 
@@ -12,6 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use announcement::{Announced, Announcement, Incoming};
 use entry::Owner;
 pub use entry::{Liveness, Unfinished};
 pub(crate) use operation::Operation;
@@ -69,7 +71,7 @@ impl Journal {
     /// The names of the operations that may be running.
     pub(crate) fn live_names(&self) -> Result<BTreeSet<String>> {
         let mut names = self.names()?;
-        names.retain(|name| self.examine(name).is_some_and(|(state, _)| state != Liveness::Dead));
+        names.retain(|name| self.may_be_running(name));
         Ok(names)
     }
 
@@ -97,6 +99,10 @@ impl Journal {
             }
         }
         Ok(freed)
+    }
+
+    fn may_be_running(&self, name: &str) -> bool {
+        self.examine(name).is_some_and(|(state, _)| state != Liveness::Dead)
     }
 
     /// A power cut may keep a staging folder whose entry had been cleared, so both are listed.

@@ -54,6 +54,10 @@ impl Operation {
         &self.entry.name
     }
 
+    pub(super) fn journal(&self) -> &Journal {
+        &self.entry.journal
+    }
+
     /// Keeps these packets from being removed until the operation ends. One may have been removed
     /// just before, so the caller must check afterwards that they are present.
     pub(crate) fn pin(&self, ids: impl IntoIterator<Item = PacketId>) -> Result<()> {

@@ -54,7 +54,8 @@ impl Records {
             if let Some(orphans) = config.location(ORPHAN) {
                 batch.remove(&self.layout.record(orphans, record.packet))?;
             }
-            self.clear_marks(batch, record.packet)?;
+            self.clear_withdrawn_mark(batch, record.packet)?;
+            self.clear_removed_mark(batch, record.packet)?;
         }
         self.drop_r_index(batch)?;
         Ok(batch.flush()?)
@@ -64,6 +65,23 @@ impl Records {
     pub(crate) fn withdraw(&self, batch: &Batch, records: &[Record]) -> Result<()> {
         write_records(batch, records, |id| self.layout.marker(Area::Withdrawn, id))?;
         self.unlist(batch, records)
+    }
+
+    /// Drops other locations' records of packets that are not present, and then their metadata.
+    pub(crate) fn erase(&self, batch: &Batch, ids: &[PacketId]) -> Result<()> {
+        for location in &self.other_locations()? {
+            self.forget(location, ids)?;
+        }
+        for &id in ids {
+            self.clear_withdrawn_mark(batch, id)?;
+            self.clear_removed_mark(batch, id)?;
+            for trashed in self.trash.places_of(Item::Metadata(id)) {
+                batch.remove(&trashed)?;
+            }
+            batch.remove(&self.layout.metadata(id))?;
+        }
+        self.drop_indexes(batch)?;
+        Ok(batch.flush()?)
     }
 
     /// Gives flushed metadata its name. Metadata that is already there is never overwritten.

@@ -15,14 +15,16 @@ use archive_index::ArchiveIndex;
 use check::RecentChecks;
 pub(crate) use check::{check_all_are_held, is_intact, is_real_copy};
 
+use walkdir::WalkDir;
+
 use crate::disk;
 use crate::error::Result;
-use crate::format::{Amount, FileName, Hash, HashAlgorithm, Packet, PacketFile};
+use crate::format::{Amount, FileName, Hash, HashAlgorithm, Packet, PacketFile, PacketId};
 use crate::options::OpenOptions;
 use crate::report::Silent;
 use crate::repository::layout::{Area, Layout};
 use crate::repository::records::Records;
-use crate::repository::trash::Trash;
+use crate::repository::trash::{Item, Trash};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Store {
@@ -78,6 +80,29 @@ impl Store {
     /// Where a packet's files belong in the archive, if there is one.
     pub(crate) fn archive_folder(&self, packet: &Packet) -> Option<PathBuf> {
         self.layout.archived(packet)
+    }
+
+    /// Searches the archive for the folder of a packet whose name is not known.
+    pub(crate) fn find_archive_folder(&self, id: PacketId) -> Option<PathBuf> {
+        let name = id.to_string();
+        let mut entries = WalkDir::new(self.archive()?).into_iter();
+        while let Some(entry) = entries.next() {
+            let Ok(entry) = entry else { continue };
+            let found = entry.file_name().to_string_lossy();
+            if entry.file_type().is_dir() && found.parse::<PacketId>().is_ok() {
+                if found == name {
+                    return Some(entry.into_path());
+                }
+                entries.skip_current_dir();
+            }
+        }
+        None
+    }
+
+    /// Whether there is a file by this hash, in its place or in the trash. It is not read.
+    pub(crate) fn is_kept_by_hash(&self, hash: &Hash) -> bool {
+        self.stored_path(hash).exists()
+            || self.trash.places_of(Item::Content(*hash)).iter().any(|path| path.exists())
     }
 
     pub(crate) fn archive(&self) -> Option<PathBuf> {

@@ -1,6 +1,6 @@
-//! Puts a checked copy of every present file in the places that new settings need.
+//! Puts a checked copy of every file that is kept in the places that new settings need.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::HashSet;
 use std::io;
 use std::path::PathBuf;
 
@@ -8,58 +8,108 @@ use rayon::prelude::*;
 
 use crate::disk::Access;
 use crate::error::{Error, Result};
-use crate::format::{Amount, Packet, PacketFile, PacketId};
+use crate::format::{Amount, Hash, Packet, PacketFile, PacketId};
 use crate::report::Progress;
 use crate::repository::{
-    Draft, Local, Staging, Store, check_all_are_held, copy_checked, is_intact, is_real_copy,
+    Local, Staging, check_all_are_held, copy_checked, is_intact, is_real_copy,
 };
-use crate::upkeep::needs::Needs;
+use crate::upkeep::convert::check_nothing_is_unknown;
+use crate::upkeep::survey::Survey;
 
 /// Copies are flushed and named together until they reach either number, which bounds what an
 /// interruption costs.
 const BATCH: Amount = Amount { files: 20_000, bytes: 1 << 30 };
 
 pub(super) struct Filler<'a> {
+    survey: Survey<'a>,
     source: &'a Local,
     target: &'a Local,
-    content: Store,
     staging: Staging,
+    drops_copies: bool,
     fills_store: bool,
     fills_archive: bool,
+    /// The present packets that have been filled in.
     filled: HashSet<PacketId>,
     written: Amount,
 }
 
+/// A file, and one place that must have it.
+struct Placement<'p> {
+    packet: &'p Packet,
+    file: &'p PacketFile,
+    place: PathBuf,
+    is_in_archive: bool,
+}
+
+/// A checked copy in the staging folder, and where it belongs.
+struct StagedCopy {
+    path: PathBuf,
+    place: PathBuf,
+    hash: Hash,
+}
+
 impl<'a> Filler<'a> {
-    /// Where the conversion `drops` a copy, the places that stay are checked as well as the new ones.
-    pub(super) fn new(source: &'a Local, target: &'a Local, drops: bool) -> Result<Self> {
+    /// If the conversion drops copies, the places that stay are checked as well as the new ones.
+    pub(super) fn new(
+        mut survey: Survey<'a>,
+        target: &'a Local,
+        drops_copies: bool,
+    ) -> Result<Self> {
+        check_nothing_is_unknown(&survey, drops_copies)?;
+        survey.find_lost_records()?;
+        let source = survey.local;
         let (from, to) = (source.settings(), target.settings());
         let staging = Staging::begin(source, "config")?;
-        let folders = [target.layout.store(), target.layout.archive()];
-        folders.iter().flatten().try_for_each(|folder| staging.operation.create_folder(folder))?;
+        for folder in target.store.folders() {
+            staging.operation.create_folder(&folder)?;
+        }
         Ok(Self {
+            survey,
             source,
             target,
-            content: source.store.clone(),
             staging,
-            fills_store: to.use_file_store && (drops || !from.use_file_store),
+            drops_copies,
+            fills_store: to.use_file_store && (drops_copies || !from.use_file_store),
             fills_archive: to.path_archive.is_some()
-                && (drops || from.path_archive != to.path_archive),
+                && (drops_copies || from.path_archive != to.path_archive),
             filled: HashSet::new(),
             written: Amount::default(),
         })
     }
 
-    /// Fills in the packets that have become present since the last time.
-    pub(super) fn fill(&mut self) -> Result<()> {
+    /// Does the bulk of the work, while writers go on.
+    pub(super) fn fill_packets(&mut self) -> Result<()> {
+        self.fill_present()?;
+        // What a collection would keep of a packet that is not present, a conversion keeps too.
+        let absent = self.survey.packets.iter().filter(|(_, claim)| !claim.is_present());
+        let remains = Vec::from_iter(absent.filter_map(|(id, _)| self.remains_of(*id)));
+        let total = remains.iter().map(amount_of).sum();
+        self.fill_batch(&remains, &self.source.options.progress("converting", total))
+    }
+
+    /// Does what writers added meanwhile, once they have been stopped. Says how much was written in all.
+    pub(super) fn finish(mut self) -> Result<Amount> {
+        self.survey.refresh()?;
+        check_nothing_is_unknown(&self.survey, self.drops_copies)?;
+        self.fill_present()?;
+        self.fill_drafts()?;
+        Ok(self.written)
+    }
+
+    fn fill_present(&mut self) -> Result<()> {
         let source = self.source;
-        let ids = Vec::from_iter(
-            source.records.present_ids()?.into_iter().filter(|id| self.filled.insert(*id)),
-        );
-        let measure = |id: &PacketId| source.records.packet(*id).map(|packet| amount_of(&packet));
+        let mut ids = Vec::new();
+        for (id, claim) in &self.survey.packets {
+            if claim.is_present() && self.filled.insert(*id) {
+                ids.push(*id);
+            }
+        }
+        let measure = |id: &PacketId| Ok(amount_of(&source.records.packet(*id)?));
         let amounts: Vec<_> = ids.par_iter().map(measure).collect::<Result<_>>()?;
         let progress = source.options.progress("converting", amounts.iter().copied().sum());
-        let (mut batch, mut queued) = (Vec::new(), Amount::default());
+
+        let mut batch = Vec::new();
+        let mut queued = Amount::default();
         for (id, amount) in ids.into_iter().zip(amounts) {
             batch.push(source.records.packet(id)?);
             queued = queued + amount;
@@ -71,134 +121,127 @@ impl<'a> Filler<'a> {
         self.fill_batch(&batch, &progress)
     }
 
-    /// Does the rest, once writers have been stopped, and says how much was written in all.
-    pub(super) fn finish(mut self) -> Result<Amount> {
-        self.fill()?;
-        self.fill_spared()?;
-        // A draft's files are kept by hash, which is another place with a store than without.
+    /// A draft's files are kept by hash, which is another place with a file store than without.
+    fn fill_drafts(&self) -> Result<()> {
+        let operation = &self.staging.operation;
         let mut copies = Vec::new();
-        for draft in Draft::all(self.source)? {
-            for hash in draft.needs()?.0 {
-                let (from, to) =
-                    (self.source.layout.by_hash(&hash), self.target.layout.by_hash(&hash));
-                if from != to && is_intact(&from, &hash) {
-                    let copy = self.staging.operation.temp_path();
-                    self.staging.operation.copy(&from, &copy)?;
-                    copies.push((copy, to, hash));
-                }
+        for &hash in self.survey.drafts.values().flat_map(|claim| &claim.content) {
+            let from = self.source.store.stored_path(&hash);
+            let place = self.target.store.stored_path(&hash);
+            if from != place && is_intact(&from, &hash) {
+                let path = operation.temp_path();
+                operation.copy(&from, &path)?;
+                copies.push(StagedCopy { path, place, hash });
             }
         }
-        self.staging.operation.flush()?;
-        copies.iter().try_for_each(|(copy, to, hash)| {
-            self.source.store.place(&self.staging.operation, copy, to, hash)
-        })?;
-        self.staging.operation.flush()?;
-        Ok(self.written)
+        self.place(&copies)
     }
 
-    /// What a collection would keep of a packet that is not present, a conversion keeps too.
-    fn fill_spared(&mut self) -> Result<()> {
-        let (source, mut needs) = (self.source, Needs::default());
-        needs.scan(source, &BTreeSet::new())?;
-        let remains = |id: &PacketId| {
-            let mut packet = source.records.unchecked_packet(*id).map(|(packet, _)| packet).ok()?;
-            let is_here = |file: &&PacketFile| {
-                let check = |copy| copy_checked(copy, io::sink(), &file.hash, Some(file.size));
-                self.content.read(&packet, file, check).is_ok()
-            };
-            packet.files = packet.files.iter().filter(is_here).cloned().collect();
-            Some(packet).filter(|packet| !packet.files.is_empty())
+    /// A packet that is not present, cut down to the files of which there is a good copy.
+    fn remains_of(&self, id: PacketId) -> Option<Packet> {
+        let mut packet = self.survey.absent_packet(id)?;
+        let is_here = |file: &&PacketFile| {
+            let check = |copy| copy_checked(copy, io::sink(), &file.hash, Some(file.size));
+            self.source.store.read(&packet, file, check).is_ok()
         };
-        let packets = Vec::from_iter(needs.spared.iter().filter_map(remains));
-        self.fill_batch(
-            &packets,
-            &source.options.progress("converting", packets.iter().map(amount_of).sum()),
-        )
+        packet.files = packet.files.iter().filter(is_here).cloned().collect();
+        if packet.files.is_empty() { None } else { Some(packet) }
     }
 
     fn fill_batch(&mut self, packets: &[Packet], progress: &Progress<'_>) -> Result<()> {
-        let (layout, mut stored) = (&self.target.layout, HashSet::new());
-        let mut jobs = Vec::new();
+        let mut stored = HashSet::new();
+        let mut placements = Vec::new();
         for packet in packets {
-            let folder = layout.archived(packet).filter(|_| self.fills_archive);
-            folder.iter().try_for_each(|folder| self.staging.operation.create_folder(folder))?;
+            let folder = self.archive_folder(packet);
+            if let Some(folder) = &folder {
+                self.staging.operation.create_folder(folder)?;
+            }
             for file in &packet.files {
-                let in_store = (self.fills_store && stored.insert(file.hash))
-                    .then(|| layout.by_hash(&file.hash));
-                jobs.push((
-                    packet,
-                    file,
-                    in_store,
-                    folder.as_ref().map(|folder| file.path.under(folder)),
-                ));
+                let mut places = Vec::new();
+                if self.fills_store && stored.insert(file.hash) {
+                    let place = self.target.store.stored_path(&file.hash);
+                    places.push(Placement { packet, file, place, is_in_archive: false });
+                }
+                if let Some(folder) = &folder {
+                    let place = file.path.under(folder);
+                    places.push(Placement { packet, file, place, is_in_archive: true });
+                }
+                placements.push((file.size, places));
             }
         }
-        let prepare = |(packet, file, in_store, in_archive): (
-            _,
-            &'_ PacketFile,
-            Option<PathBuf>,
-            Option<PathBuf>,
-        )| {
-            self.source.options.interrupt.check()?;
+
+        let stage = |(size, places): (u64, Vec<Placement<'_>>)| {
             let mut copies = Vec::new();
-            for (place, may_link) in [(in_store, false), (in_archive, true)] {
-                match place {
-                    // Other tools flush nothing, and this may soon be the only copy.
-                    Some(place) if is_real_copy(&place, &file.hash) => {
-                        self.staging.operation.rely_on(&place);
-                    }
-                    Some(place) => copies.push((
-                        self.copy(packet, file, may_link)?,
-                        place,
-                        file.hash,
-                        file.size,
-                    )),
-                    None => {}
-                }
+            for placement in places {
+                copies.extend(self.stage_unless_held(placement)?);
             }
-            progress.advance(Amount::file(file.size));
-            Ok(copies)
+            progress.advance(Amount::file(size));
+            let amount: Amount = copies.iter().map(|_| Amount::file(size)).sum();
+            Ok((copies, amount))
         };
-        let copies: Vec<_> = jobs.into_par_iter().map(prepare).collect::<Result<_>>()?;
-        self.staging.operation.flush()?;
-        copies.par_iter().flatten().try_for_each(|(copy, place, hash, _)| {
-            self.source.store.place(&self.staging.operation, copy, place, hash)
-        })?;
-        self.staging.operation.flush()?;
-        self.written =
-            self.written + copies.iter().flatten().map(|(.., size)| Amount::file(*size)).sum();
-        for packet in packets.iter().filter(|_| self.fills_archive) {
-            let held = layout
-                .archived(packet)
-                .map_or(Ok(()), |folder| check_all_are_held(packet, &folder));
-            held.map_err(|error| Error::CannotConvert(format!("packet {}: {error}", packet.id)))?;
+        let (copies, amounts): (Vec<_>, Vec<_>) =
+            placements.into_par_iter().map(stage).collect::<Result<_>>()?;
+        self.place(&Vec::from_iter(copies.into_iter().flatten()))?;
+        self.written = self.written + amounts.into_iter().sum();
+
+        for packet in packets {
+            if let Some(folder) = self.archive_folder(packet)
+                && let Err(error) = check_all_are_held(packet, &folder)
+            {
+                return Err(Error::CannotConvert(format!("packet {}: {error}", packet.id)));
+            }
         }
         Ok(())
     }
 
-    /// From one archive to another a link will do, so moving it needs no room.
-    fn copy(&self, packet: &Packet, file: &PacketFile, may_link: bool) -> Result<PathBuf> {
-        let work = &self.staging.operation;
-        let own = self.source.layout.archived(packet).map(|folder| file.path.under(&folder));
-        let linkable = own.filter(|own| may_link && is_real_copy(own, &file.hash));
-        if let Some(link) = linkable.and_then(|own| work.link(&own)) {
-            return Ok(link);
+    /// A packet's folder in the new archive, if that is to be filled.
+    fn archive_folder(&self, packet: &Packet) -> Option<PathBuf> {
+        if self.fills_archive { self.target.store.archive_folder(packet) } else { None }
+    }
+
+    fn stage_unless_held(&self, placement: Placement<'_>) -> Result<Option<StagedCopy>> {
+        let Placement { packet, file, place, is_in_archive } = placement;
+        let operation = &self.staging.operation;
+        self.source.options.interrupt.check()?;
+        if is_real_copy(&place, &file.hash) {
+            // Other tools flush nothing, and this may soon be the only copy.
+            operation.rely_on(&place);
+            return Ok(None);
         }
-        let path = work.temp_path();
+        // From one archive to another a link will do, so moving it needs no room.
+        if is_in_archive
+            && let Some(folder) = self.source.store.archive_folder(packet)
+            && is_real_copy(&file.path.under(&folder), &file.hash)
+            && let Some(path) = operation.link(&file.path.under(&folder))
+        {
+            return Ok(Some(StagedCopy { path, place, hash: file.hash }));
+        }
+
+        let path = operation.temp_path();
         let write = |from| {
-            work.write(&path, Access::ReadOnly, |to| {
-                copy_checked(from, work.streaming(to), &file.hash, Some(file.size))
+            operation.write(&path, Access::ReadOnly, |to| {
+                copy_checked(from, operation.streaming(to), &file.hash, Some(file.size))
             })
         };
-        match self.content.read(packet, file, write) {
-            Err(Error::File { path, cause }) if matches!(*cause, Error::MissingContent(_)) => {
+        match self.source.store.read(packet, file, write) {
+            Ok(_) => Ok(Some(StagedCopy { path, place, hash: file.hash })),
+            Err(error) if matches!(error.root_cause(), Error::MissingContent(_)) => {
                 Err(Error::CannotConvert(format!(
-                    "there is no intact copy of {path:?} of packet {}; `packhorse verify --repair` mends what it can",
-                    packet.id
+                    "there is no intact copy of {:?} of packet {}; `packhorse verify --repair` mends what it can",
+                    file.path, packet.id
                 )))
             }
-            written => written.map(|_| path),
+            Err(error) => Err(error),
         }
+    }
+
+    fn place(&self, copies: &[StagedCopy]) -> Result<()> {
+        let operation = &self.staging.operation;
+        operation.flush()?;
+        copies.par_iter().try_for_each(|StagedCopy { path, place, hash }| {
+            self.source.store.place(operation, path, place, hash)
+        })?;
+        Ok(operation.flush()?)
     }
 }
 

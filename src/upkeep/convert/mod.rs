@@ -8,20 +8,20 @@
 //! So at every moment the stored settings describe whole packets.
 
 mod fill;
+mod retire;
+mod tree;
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use fill::Filler;
 use serde::Serialize;
 
-use crate::disk::{self};
 use crate::error::{Error, Result};
-use crate::format::{Amount, Limit, PacketId, Settings};
-use crate::query::Query;
-use crate::repository::{Item, Local, Operation, Scope, Status, checked_settings, own_file};
-use crate::transfer::{Network, Pull};
-use crate::upkeep::needs::Needs;
-use crate::upkeep::sweep::{self, Garbage, Sweep};
+use crate::format::{Amount, PacketId, Settings};
+use crate::repository::{Local, Status, checked_settings};
+use crate::transfer::Network;
+use crate::upkeep::survey::Survey;
 
 /// What a change of settings did, or would do.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -35,164 +35,122 @@ pub struct Converted {
     pub trashed: Amount,
 }
 
-impl Local {
-    /// Stores new settings, after putting every present packet where they say. A copy is given up
-    /// only once another has been checked. It can be interrupted at any point, and run again.
-    ///
-    /// Other values that have this repository open must open it again before they can write.
-    pub(crate) fn convert(&mut self, network: &Network, settings: Settings) -> Result<Converted> {
-        let (work, _lock) = self.begin_upkeep("config")?;
-        let settings = self.checked_change(settings)?;
-        let (from, to) = (self.settings(), &settings);
-        let completes = to.require_complete_tree && !from.require_complete_tree;
-        let mut done = Converted::default();
-        if completes {
-            done.pulled = self.complete_tree(network)?;
-        }
-
-        let unfinished = self.noted_archives()?;
-        let moves = unfinished.is_some()
-            || from.use_file_store != to.use_file_store
-            || from.path_archive != to.path_archive;
-        let mut archives = unfinished.unwrap_or_default();
-        archives
-            .extend([from, to].into_iter().filter_map(|settings| settings.path_archive.clone()));
-        let drops = (from.use_file_store && !to.use_file_store)
-            || archives.iter().any(|folder| Some(folder) != to.path_archive.as_ref())
-            || (moves && !to.use_file_store);
-        if let Some(id) = self.records.withdrawn_ids()?.first().filter(|_| drops) {
-            return Err(Error::CannotConvert(format!(
-                "what is left of the withdrawn packet {id} would be lost; mend it with `verify --repair`, or give it up with `gc --force`"
-            )));
-        }
-        let target = self.with_settings(settings);
-        let mut filler = moves.then(|| Filler::new(self, &target, drops)).transpose()?;
-        if let Some(filler) = &mut filler {
-            self.note_archives(&work, &archives)?;
-            filler.fill()?;
-        }
-
-        let writers = self.locks.stop_writers()?;
-        if let Some(id) =
-            completes.then(|| self.absent_dependencies()).transpose()?.into_iter().flatten().next()
-        {
-            return Err(Error::CannotConvert(format!(
-                "a present packet depends on {id}, which no location could supply"
-            )));
-        }
-        done.written = filler.map(Filler::finish).transpose()?.unwrap_or_default();
-        work.remove(&self.layout.r_index())?;
-        self.config.set_settings(&work, target.settings().clone())?;
-        drop(writers);
-        *self = target;
-
-        if moves {
-            done.trashed = self.retire(&work, &archives)?;
-            work.remove(&self.layout.conversion_note())?;
-            work.flush()?;
-        }
-        Ok(done)
+/// Once the settings are stored, `local` has them too.
+pub(crate) fn convert(
+    local: &mut Local,
+    network: &Network,
+    settings: Settings,
+) -> Result<Converted> {
+    let _lock = local.locks.upkeep()?;
+    let change = Change::new(local, settings)?;
+    let target = local.with_settings(change.to.clone());
+    let operation = local.journal.begin("config")?;
+    let mut converted = Converted::default();
+    if change.completes_tree() {
+        converted.pulled = tree::pull_absent_dependencies(local, network)?;
     }
 
-    /// What [`Repository::convert`](crate::Repository::convert) would do with the packets that are present now. Nothing is stored.
-    pub(crate) fn plan_conversion(&self, settings: Settings) -> Result<Converted> {
-        let (from, to, held) =
-            (self.settings(), &self.checked_change(settings)?, Status::read(self)?);
-        let only_in = |one: &Settings, other: &Settings| {
-            let store = (one.use_file_store && !other.use_file_store).then_some(held.unique);
-            let has_own_archive =
-                one.path_archive.is_some() && one.path_archive != other.path_archive;
-            store.into_iter().chain(has_own_archive.then_some(held.content)).sum()
-        };
-        let completes = to.require_complete_tree && !from.require_complete_tree;
-        let absent = if completes { self.absent_dependencies()? } else { Vec::new() };
-        let mut pulled = self.catalog()?.with_dependencies(&absent);
-        pulled.retain(|id| !self.records.is_present(*id));
-        Ok(Converted { pulled, written: only_in(to, from), trashed: only_in(from, to) })
+    let mut filler = None;
+    if change.moves_packets() {
+        let survey = Survey::read(local, Duration::ZERO)?;
+        let filler = filler.insert(Filler::new(survey, &target, change.drops_copies())?);
+        local.conversion_note.write(&operation, &change.archives)?;
+        filler.fill_packets()?;
     }
 
-    /// Another tool may have chosen an archive that packhorse would not, and that can stay.
-    fn checked_change(&self, settings: Settings) -> Result<Settings> {
-        if settings.path_archive == self.settings().path_archive {
-            Ok(settings.check().map(|()| settings)?)
+    let writers = local.locks.stop_writers()?;
+    if change.completes_tree() {
+        tree::check_complete(local)?;
+    }
+    if let Some(filler) = filler {
+        converted.written = filler.finish()?;
+    }
+    local.records.drop_r_index(&operation)?;
+    local.config.set_settings(&operation, change.to.clone())?;
+    drop(writers);
+    *local = target;
+
+    if change.moves_packets() {
+        converted.trashed = retire::retire_old_copies(local, &change.archives)?;
+        local.conversion_note.clear(&operation)?;
+    }
+    Ok(converted)
+}
+
+/// What [`convert`] would do with the packets that are present now.
+pub(crate) fn foresee_conversion(local: &Local, settings: Settings) -> Result<Converted> {
+    let change = Change::new(local, settings)?;
+    let held = Status::read(local)?;
+    let only_in = |one: &Settings, other: &Settings| {
+        let mut amount = Amount::default();
+        if one.use_file_store && !other.use_file_store {
+            amount = amount + held.unique;
+        }
+        if one.path_archive.is_some() && one.path_archive != other.path_archive {
+            amount = amount + held.content;
+        }
+        amount
+    };
+    let Change { from, to, .. } = &change;
+    let pulled = if change.completes_tree() { tree::packets_to_pull(local)? } else { Vec::new() };
+    Ok(Converted { pulled, written: only_in(to, from), trashed: only_in(from, to) })
+}
+
+struct Change {
+    from: Settings,
+    to: Settings,
+    /// Whether an earlier conversion was cut off.
+    is_resumed: bool,
+    /// Every archive that packets may be in, before or after.
+    archives: BTreeSet<String>,
+}
+
+impl Change {
+    fn new(local: &Local, mut to: Settings) -> Result<Self> {
+        let from = local.settings().clone();
+        // Another tool may have chosen an archive that packhorse would not, and that can stay.
+        if to.path_archive == from.path_archive {
+            to.check()?;
         } else {
-            checked_settings(settings)
+            to = checked_settings(to)?;
         }
+        let noted = local.conversion_note.read()?;
+        let is_resumed = noted.is_some();
+        let mut archives = noted.unwrap_or_default();
+        archives.extend(from.path_archive.clone());
+        archives.extend(to.path_archive.clone());
+        Ok(Self { from, to, is_resumed, archives })
     }
 
-    fn absent_dependencies(&self) -> Result<Vec<PacketId>> {
-        let catalog = self.catalog()?;
-        let needed =
-            catalog.packets(&Scope::present())?.into_iter().flat_map(|packet| &packet.depends);
-        Ok(BTreeSet::from_iter(needed.copied().filter(|id| !catalog.is_present(*id)))
-            .into_iter()
-            .collect())
+    fn completes_tree(&self) -> bool {
+        self.to.require_complete_tree && !self.from.require_complete_tree
     }
 
-    fn complete_tree(&self, network: &Network) -> Result<Vec<PacketId>> {
-        let absent = self.absent_dependencies()?;
-        if absent.is_empty() {
-            return Ok(Vec::new());
+    fn moves_packets(&self) -> bool {
+        self.is_resumed
+            || self.from.use_file_store != self.to.use_file_store
+            || self.from.path_archive != self.to.path_archive
+    }
+
+    /// Whether moving the packets gives up a place that may have copies of them.
+    fn drops_copies(&self) -> bool {
+        let is_dropped = |archive: &String| Some(archive) != self.to.path_archive.as_ref();
+        !self.to.use_file_store || self.archives.iter().any(is_dropped)
+    }
+}
+
+/// Fails unless it is known what must come along.
+fn check_nothing_is_unknown(survey: &Survey<'_>, drops_copies: bool) -> Result<()> {
+    survey.check_readable(&BTreeSet::new()).map_err(|error| match error {
+        Error::CannotCollect(reason) => {
+            Error::CannotConvert(format!("{reason}; `packhorse verify --repair` mends what it can"))
         }
-        match Pull::matching(Query::any_id(&absent)).recursive(true).run(self, network) {
-            // The last check before the switch names what is lacking.
-            Err(Error::NoLocations | Error::NoMatch { .. }) => Ok(Vec::new()),
-            report => report?
-                .complete()
-                .map(|report| report.packets)
-                .map_err(|failure| Error::CannotConvert(failure.to_string())),
-        }
-    }
-
-    fn noted_archives(&self) -> Result<Option<BTreeSet<String>>> {
-        own_file::read_json(&self.layout.conversion_note(), Limit::CONFIG)
-    }
-
-    fn note_archives(&self, work: &Operation, archives: &BTreeSet<String>) -> Result<()> {
-        let file = work.temp_path();
-        work.write_json(&file, archives)?;
-        work.flush()?;
-        work.rename(&file, &self.layout.conversion_note())?;
-        Ok(work.flush()?)
-    }
-
-    /// Moves to the trash what lies where these settings do not look.
-    fn retire(&self, work: &Operation, archives: &BTreeSet<String>) -> Result<Amount> {
-        let settings = self.settings();
-        let other = self.with_settings(Settings {
-            use_file_store: !settings.use_file_store,
-            ..settings.clone()
-        });
-        let stored = other.store.stored_hashes()?.into_iter();
-        let mut garbage: Vec<Garbage> =
-            stored.map(|hash| (Item::Content(hash), other.store.stored_path(&hash))).collect();
-        let sweep = Sweep { repository: self, work };
-        let mut bins = Vec::from_iter(sweep.fill(&garbage, false)?);
-        other.store.remove_empty_folders();
-
-        let ids = disk::names_in::<PacketId>(&self.layout.metadata_folder())?;
-        for folder in
-            archives.iter().filter(|folder| Some(*folder) != settings.path_archive.as_ref())
-        {
-            let old = self
-                .with_settings(Settings { path_archive: Some(folder.clone()), ..settings.clone() });
-            let left_behind = |id: &PacketId| {
-                let packet = self.records.unchecked_packet(*id).map(|(packet, _)| packet).ok()?;
-                let path = old.layout.archived(&packet)?;
-                // A link, or a file system that ignores case, can give the new folder the old name too.
-                let real = path.canonicalize().ok()?;
-                let is_in_use = self
-                    .layout
-                    .archived(&packet)
-                    .is_some_and(|new| new.canonicalize().is_ok_and(|new| new == real));
-                (!is_in_use).then_some((Item::Archived(*id), path))
-            };
-            garbage = ids.iter().filter_map(left_behind).collect();
-            bins.extend(sweep.fill(&garbage, false)?);
-            // This fails, as it should, if anything else is in it.
-            let _ = old.layout.archive().map(fs_err::remove_dir);
-        }
-        sweep.empty(&mut Needs::default(), None)?;
-        Ok(bins.iter().map(sweep::measure).sum())
+        other => other,
+    })?;
+    match survey.claims().find(|(_, claim)| claim.is_partial) {
+        Some((id, _)) if drops_copies => Err(Error::CannotConvert(format!(
+            "it is not known which files {id} has, so they could be lost; `packhorse gc --dry-run` says what can be done"
+        ))),
+        _ => Ok(()),
     }
 }

@@ -1,22 +1,29 @@
 //! Checks that a repository holds what it says it does.
 
+mod files;
+mod finding;
 mod inspect;
+mod mend;
+mod outcome;
 mod repair;
 mod withdraw;
 
-use std::collections::HashSet;
-use std::fmt;
+use std::collections::{BTreeSet, HashSet};
+use std::time::Duration;
 
-use inspect::Finding;
-use serde::Serialize;
+use finding::Finding;
+use inspect::{Extent, inspect};
+pub use outcome::{Fault, Problem, Subject, Verified};
+use repair::Repair;
 
 use crate::error::Result;
-use crate::format::{Amount, PacketId};
+use crate::format::{LOCAL, PacketId};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Local, Scope};
 use crate::transfer::Network;
 use crate::upkeep::copies::Copies;
+use crate::upkeep::survey::Survey;
 
 /// What to check, and whether to mend it.
 #[derive(Debug, Clone, Default)]
@@ -67,179 +74,117 @@ impl Verify {
         self.copies = Some(count);
         self
     }
-}
 
-/// What a check found.
-#[derive(Debug, Clone, Default, Serialize)]
-#[non_exhaustive]
-pub struct Verified {
-    /// How many present packets were checked.
-    pub packets: usize,
-    /// The files that were read.
-    pub checked: Amount,
-    /// What is wrong, or was until it was repaired.
-    pub problems: Vec<Problem>,
-    /// The packets that could not be mended, and are no longer present.
-    pub withdrawn: Vec<PacketId>,
-    /// The packets that an earlier repair withdrew, and that this one could mend.
-    pub recovered: Vec<PacketId>,
-}
-
-impl Verified {
-    /// Whether nothing is wrong any more.
-    pub fn is_sound(&self) -> bool {
-        self.problems.iter().all(|problem| problem.repaired)
-    }
-}
-
-/// One thing that is wrong.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Problem {
-    /// What kind of thing it is.
-    pub subject: Subject,
-    /// What is wrong with it.
-    pub fault: Fault,
-    /// Its file, from the repository's root.
-    pub path: Option<String>,
-    /// More, for people.
-    pub detail: String,
-    /// The packets that it affects.
-    pub packets: Vec<PacketId>,
-    /// Whether it has been put right.
-    pub repaired: bool,
-}
-
-/// What a [`Problem`] is about.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Subject {
-    /// A location's record of a packet.
-    Record,
-    /// A packet's metadata.
-    Metadata,
-    /// A file in the store.
-    Store,
-    /// A file in the archive.
-    Archive,
-    /// A packet that a complete tree must have.
-    Dependency,
-    /// Copies of a packet in other places.
-    Copies,
-}
-
-/// What is wrong with the subject of a [`Problem`].
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Fault {
-    /// It is not there.
-    Missing,
-    /// It has the wrong content.
-    Damaged,
-    /// The system refuses to read it. It may be intact, so no packet is withdrawn for this.
-    Unreadable,
-}
-
-impl fmt::Display for Fault {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.serialize(f)
-    }
-}
-
-impl Local {
-    /// Reads and hashes everything in question, in parallel. Finding problems is not a failure.
-    pub(crate) fn verify(&self, network: &Network, verify: &Verify) -> Result<Verified> {
-        let chosen = self.chosen(verify)?;
-        let present: Vec<_> =
-            chosen.iter().copied().filter(|id| self.records.is_present(*id)).collect();
-        let (mut findings, checked) = self.inspect(&present, verify.query.is_none())?;
-        self.locks.check_layout()?;
-        // A packet that was removed meanwhile has lost nothing.
-        findings.retain_mut(|Finding { problem, .. }| {
-            let was_any = !problem.packets.is_empty();
-            problem
-                .packets
-                .retain(|id| present.binary_search(id).is_err() || self.records.is_present(*id));
-            !was_any || !problem.packets.is_empty()
-        });
+    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<Verified> {
+        let chosen = self.chosen(local)?;
+        let mut present = chosen.clone();
+        present.retain(|id| local.records.is_present(*id));
+        let extent = if self.query.is_some() { Extent::Packets } else { Extent::Everything };
+        let (mut findings, checked) = inspect(local, &present, extent)?;
+        local.locks.check_layout()?;
+        forget_removed_packets(local, &present, &mut findings);
 
         let mut verified = Verified { packets: present.len(), checked, ..Verified::default() };
-        if verify.repair {
-            self.repair(network, &mut findings, &present, &mut verified)?;
+        if self.repair {
+            Repair { local, packets: &present, extent }.run(
+                network,
+                &mut findings,
+                &mut verified,
+            )?;
+        } else if extent == Extent::Everything {
+            warn_of_unrecorded(local)?;
         }
-        if let still @ [_, ..] = Vec::from_iter(
-            self.records.withdrawn_ids()?.into_iter().filter(|id| !verified.withdrawn.contains(id)),
-        )
-        .as_slice()
-        {
-            self.options.warn(&Warning::Withdrawn(still.to_vec()));
+        let mut withdrawn_earlier = local.records.withdrawn_ids()?;
+        withdrawn_earlier.retain(|id| !verified.withdrawn.contains(id));
+        if !withdrawn_earlier.is_empty() {
+            local.options.warn(&Warning::Withdrawn(withdrawn_earlier));
         }
+
         verified.problems = findings.into_iter().map(|finding| finding.problem).collect();
         verified.problems.sort_by(|a, b| (a.subject, &a.path).cmp(&(b.subject, &b.path)));
-        if let Some(wanted) = verify.copies {
-            self.count_copies(network, &chosen, wanted, &mut verified.problems)?;
+        if let Some(wanted) = self.copies {
+            let elsewhere = Copies::find(local, network, &chosen)?;
+            let scarce = too_few_copies(local, &chosen, wanted, &elsewhere, &verified.problems);
+            verified.problems.extend(scarce);
         }
         Ok(verified)
     }
 
-    fn chosen(
-        &self,
-        Verify { query, scope, bindings, copies, .. }: &Verify,
-    ) -> Result<Vec<PacketId>> {
-        let Some(query) = query else {
-            // The catalog leaves out a packet whose metadata is unreadable.
-            let mut ids = self.records.present_ids()?;
-            if copies.is_some() {
-                ids.extend(self.catalog()?.packets(scope)?.iter().map(|packet| packet.id));
-                ids.extend(self.records.withdrawn_ids()?);
-                ids.sort_unstable();
-                ids.dedup();
+    /// The catalog leaves out a packet whose metadata is unreadable, so records are asked first.
+    fn chosen(&self, local: &Local) -> Result<Vec<PacketId>> {
+        let records = &local.records;
+        if let Some(query) = &self.query {
+            if let Some(id) = query.as_id()
+                && (records.is_present(id) || records.withdrawn_ids()?.contains(&id))
+            {
+                return Ok(vec![id]);
             }
-            return Ok(ids);
-        };
-        let withdrawn = self.records.withdrawn_ids()?;
-        if let Some(id) =
-            query.as_id().filter(|id| self.records.is_present(*id) || withdrawn.contains(id))
-        {
-            return Ok(vec![id]);
+            return local.catalog()?.require(query, &self.scope, &self.bindings);
         }
-        self.catalog()?.require(query, scope, bindings)
+        let mut ids = BTreeSet::from_iter(records.present_ids()?);
+        if self.copies.is_some() {
+            ids.extend(local.catalog()?.packets(&self.scope)?.iter().map(|packet| packet.id));
+            ids.extend(records.withdrawn_ids()?);
+        }
+        Ok(Vec::from_iter(ids))
     }
+}
 
-    fn count_copies(
-        &self,
-        network: &Network,
-        ids: &[PacketId],
-        wanted: usize,
-        problems: &mut Vec<Problem>,
-    ) -> Result<()> {
-        let elsewhere = Copies::find(self, network, ids)?;
-        let damaged: HashSet<_> = problems
-            .iter()
-            .filter(|problem| !problem.repaired)
-            .flat_map(|problem| problem.packets.clone())
-            .collect();
-        for &id in ids {
-            let here =
-                (self.records.is_present(id) && !damaged.contains(&id)).then(|| "local".to_owned());
-            let places: Vec<_> =
-                here.into_iter().chain(elsewhere.locations_of(id).map(str::to_owned)).collect();
-            if places.len() < wanted {
-                let detail =
-                    format!("held in {} of {wanted} places ({})", places.len(), places.join(", "))
-                        .replace(" ()", "");
-                problems.push(Problem {
-                    subject: Subject::Copies,
-                    fault: Fault::Missing,
-                    path: None,
-                    detail,
-                    packets: vec![id],
-                    repaired: false,
-                });
-            }
-        }
-        Ok(())
+/// A packet that was removed during the inspection has lost nothing.
+fn forget_removed_packets(local: &Local, inspected: &[PacketId], findings: &mut Vec<Finding>) {
+    let was_removed =
+        |id: &PacketId| inspected.binary_search(id).is_ok() && !local.records.is_present(*id);
+    findings.retain_mut(|Finding { problem, .. }| {
+        let affected_any = !problem.packets.is_empty();
+        problem.packets.retain(|id| !was_removed(id));
+        !affected_any || !problem.packets.is_empty()
+    });
+}
+
+/// Another tool may be about to write the record, so this is no more than a warning.
+fn warn_of_unrecorded(local: &Local) -> Result<()> {
+    if local.records.metadata_ids()?.len() == local.records.known_ids()?.len() {
+        return Ok(());
     }
+    let unrecorded = Survey::read(local, Duration::ZERO)?.whole_but_unrecorded();
+    if !unrecorded.is_empty() {
+        local.options.warn(&Warning::Unrecorded(unrecorded));
+    }
+    Ok(())
+}
+
+fn too_few_copies(
+    local: &Local,
+    ids: &[PacketId],
+    wanted: usize,
+    elsewhere: &Copies,
+    problems: &[Problem],
+) -> Vec<Problem> {
+    let unrepaired = problems.iter().filter(|problem| !problem.repaired);
+    let damaged: HashSet<_> = unrepaired.flat_map(|problem| &problem.packets).collect();
+    let mut scarce = Vec::new();
+    for &id in ids {
+        let mut places = Vec::new();
+        if local.records.is_present(id) && !damaged.contains(&id) {
+            places.push(LOCAL);
+        }
+        places.extend(elsewhere.locations_of(id));
+        if places.len() >= wanted {
+            continue;
+        }
+        let detail = match places.len() {
+            0 => format!("held in 0 of {wanted} places"),
+            count => format!("held in {count} of {wanted} places ({})", places.join(", ")),
+        };
+        let (subject, fault) = (Subject::Copies, Fault::Missing);
+        scarce.push(Problem {
+            subject,
+            fault,
+            path: None,
+            detail,
+            packets: vec![id],
+            repaired: false,
+        });
+    }
+    scarce
 }

@@ -133,7 +133,7 @@ impl Sandbox {
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
         let is_lasting = |path: &String| {
-            ["locks/", "set-aside/", "purged/", "tokens/", "secrets/", "locations/"]
+            ["locks/", "set-aside/", "purged/", "removed/", "tokens/", "secrets/", "locations/"]
                 .iter()
                 .any(|area| path.starts_with(area))
         };

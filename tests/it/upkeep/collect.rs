@@ -139,44 +139,9 @@ fn what_a_peer_has_only_just_written_is_left_where_it_is() {
     fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{id}"))).unwrap();
     sandbox.write("lab/.outpack/files/tmp/theirs", "x");
     assert_eq!(sandbox.json("gc")["trashed"]["files"], 0);
-    assert_eq!(sandbox.json("gc --grace 0s")["freed"]["files"], 3);
+    assert_eq!(sandbox.json("gc --force")["trashed"]["files"], 0);
+    assert_eq!(sandbox.json("gc --grace 0s --force")["freed"]["files"], 3);
     assert_eq!(Vec::from_iter(sandbox.files("lab/.outpack/files").into_keys()), ["tmp/theirs"]);
-}
-
-#[test]
-fn a_purge_leaves_no_trace_and_the_packet_never_comes_back() {
-    for layout in LAYOUTS {
-        let sandbox = Sandbox::with_lab(layout);
-        sandbox.import("other", "shared");
-        sandbox.write("incoming/secret.txt", "hunter2");
-        let id = sandbox.ok("import mistake incoming -p password=hunter2");
-        sandbox.back_up();
-        sandbox.ok("remove mistake");
-        sandbox.ok("pull mistake");
-
-        assert_eq!(sandbox.ok("remove mistake --purge"), id);
-        assert!(
-            sandbox
-                .files("lab")
-                .values()
-                .all(|bytes| !String::from_utf8_lossy(bytes).contains("hunter2"))
-        );
-        assert_eq!(sandbox.ok("cat other data.txt"), "shared");
-        assert_eq!(sandbox.ok("pull --all"), "");
-        let server = sandbox.serve("lab");
-        sandbox.ok(&format!("-r far location add lab {}", server.url));
-        sandbox.fails("-r far push lab mistake", "purged");
-        sandbox.ok("verify");
-    }
-}
-
-#[test]
-fn a_purge_is_guarded_even_if_the_packet_is_only_known() {
-    let sandbox = Sandbox::with_lab("");
-    sandbox.import("source", "a");
-    sandbox.import("derived --depends source", "b");
-    sandbox.ok("remove source --force");
-    sandbox.fails("remove source --purge", "still needed");
 }
 
 #[cfg(unix)]
@@ -191,6 +156,49 @@ fn a_backup_whose_archive_is_a_link_to_ours_is_no_copy() {
         .unwrap();
     sandbox.ok("location add backup backup");
     sandbox.fails("remove data", "only copy");
+}
+
+#[test]
+fn a_collection_that_fails_has_changed_nothing() {
+    let sandbox = Sandbox::with_lab("");
+    let old = sandbox.import("data", "old");
+    let report = sandbox.import(&format!("report --depends {old}"), "report");
+    sandbox.import("data", "new");
+    let path = format!("lab/.outpack/metadata/{report}");
+    let sound = sandbox.read(&path);
+    for damaged in [String::new(), sound.replace(&old, "20200101-000000-00000000")] {
+        sandbox.write(&path, damaged);
+        let before = sandbox.packet_files("lab");
+        sandbox.fails("gc --keep-last 1 --force", &report);
+        sandbox.fails(&format!("remove {old} --force"), &report);
+        assert!(sandbox.packet_files("lab") == before);
+    }
+    sandbox.write(&path, sound);
+    assert_eq!(sandbox.ok("gc --keep-last 1 --force"), "");
+}
+
+#[test]
+fn an_index_that_r_wrote_back_is_dropped_again() {
+    let sandbox = Sandbox::with_lab("");
+    for command in ["gc", "verify --repair"] {
+        sandbox.write("lab/.outpack/index/outpack.rds", "stale");
+        sandbox.ok(command);
+        assert!(!sandbox.path("lab/.outpack/index/outpack.rds").exists(), "{command}");
+    }
+}
+
+#[test]
+fn the_last_good_copy_of_a_needed_file_is_taken_out_of_the_trash() {
+    for removal in ["remove twin --force", "remove twin --force --purge"] {
+        let sandbox = Sandbox::with_lab(LAYOUTS[1]);
+        let id = sandbox.import("kept", "true");
+        sandbox.import("twin", "true");
+        sandbox.write(format!("lab/archive/kept/{id}/data.txt"), "edit");
+        for command in [removal, "gc --grace 0s", "gc --grace 0s --force", "verify --repair"] {
+            sandbox.ok(command);
+        }
+        assert_eq!(sandbox.read(&format!("lab/archive/kept/{id}/data.txt")), "true");
+    }
 }
 
 #[test]

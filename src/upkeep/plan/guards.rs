@@ -1,0 +1,150 @@
+//! Decides which of the packets that are asked to go must stay.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use crate::error::{Error, Result};
+use crate::format::PacketId;
+use crate::packagemap::PackageMaps;
+use crate::upkeep::copies::Copies;
+use crate::upkeep::survey::{Standing, Survey};
+
+/// What keeps a packet from being removed.
+#[derive(Clone, Copy, Default)]
+pub(in crate::upkeep) struct Guards {
+    /// No location confirms a copy.
+    pub(in crate::upkeep) only_copies: bool,
+    /// Something that stays needs it. Even without this guard, a complete tree stays complete.
+    pub(in crate::upkeep) needed: bool,
+    /// Whether one packet that must stay fails the whole plan.
+    pub(in crate::upkeep) all_or_none: bool,
+}
+
+/// The packets that were asked to go, divided into those that may and those that may not.
+#[derive(Default)]
+pub(super) struct Selection {
+    guards: Guards,
+    pub(super) to_remove: BTreeSet<PacketId>,
+    /// Each packet that must stay, with the reason.
+    spared: BTreeMap<PacketId, Error>,
+}
+
+impl Selection {
+    pub(super) fn new(to_remove: BTreeSet<PacketId>, guards: Guards) -> Self {
+        Self { guards, to_remove, spared: BTreeMap::new() }
+    }
+
+    /// Spares what present packets, drafts, running operations and package maps need.
+    pub(super) fn spare_needed(&mut self, survey: &Survey<'_>) -> Result<()> {
+        if self.to_remove.is_empty() {
+            return Ok(());
+        }
+        let mut staying = Vec::new();
+        for (id, claim) in &survey.packets {
+            if !self.to_remove.contains(id)
+                && matches!(claim.standing, Standing::Present { .. } | Standing::Unmigrated)
+            {
+                staying.push(*id);
+            }
+        }
+        if self.guards.needed {
+            for (id, reason) in needed_by_others(survey)? {
+                self.spare(id, Error::StillNeeded(id, reason));
+                staying.push(id);
+            }
+        }
+        self.spare_dependencies(survey, staying)?;
+        self.check_all_or_none()
+    }
+
+    /// Whether it matters which of the packets have copies elsewhere.
+    pub(super) fn needs_copies(&self) -> bool {
+        self.guards.only_copies
+    }
+
+    pub(super) fn spare_only_copies(&mut self, survey: &Survey<'_>, copies: &Copies) -> Result<()> {
+        let alone = Vec::from_iter(self.to_remove.iter().copied().filter(|id| !copies.has(*id)));
+        for &id in &alone {
+            self.spare(id, Error::OnlyCopy(id));
+        }
+        self.spare_dependencies(survey, alone)?;
+        self.check_all_or_none()
+    }
+
+    pub(super) fn only_copies(&self) -> Vec<PacketId> {
+        let alone = self.spared.iter().filter(|(_, reason)| matches!(reason, Error::OnlyCopy(_)));
+        alone.map(|(id, _)| *id).collect()
+    }
+
+    /// Spares all that `staying` depend on, even through packets that are only known.
+    fn spare_dependencies(&mut self, survey: &Survey<'_>, staying: Vec<PacketId>) -> Result<()> {
+        let is_complete = survey.local.settings().require_complete_tree;
+        if !self.guards.needed && !is_complete {
+            return Ok(());
+        }
+        let mut seen: HashSet<_> = staying.iter().copied().collect();
+        let mut pending = Vec::from_iter(staying.into_iter().map(|id| (id, id)));
+        while let Some((id, dependant)) = pending.pop() {
+            for needed in dependencies_of(survey, id)? {
+                if !seen.insert(needed) {
+                    continue;
+                }
+                let reason = if is_complete {
+                    Error::BreaksTree(needed, dependant)
+                } else {
+                    Error::StillNeeded(needed, format!("{dependant} depends on it"))
+                };
+                self.spare(needed, reason);
+                pending.push((needed, dependant));
+            }
+        }
+        Ok(())
+    }
+
+    fn spare(&mut self, id: PacketId, reason: Error) {
+        if self.to_remove.remove(&id) {
+            self.spared.insert(id, reason);
+        }
+    }
+
+    /// An only copy is named first, since it may be why the others must stay.
+    fn check_all_or_none(&self) -> Result<()> {
+        let reason =
+            self.spared.values().min_by_key(|reason| !matches!(reason, Error::OnlyCopy(_)));
+        match reason {
+            Some(reason) if self.guards.all_or_none => Err(reason.clone()),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The packets that something other than a packet needs, each with the reason.
+fn needed_by_others(survey: &Survey<'_>) -> Result<BTreeMap<PacketId, String>> {
+    let mut needed = BTreeMap::new();
+    for id in survey.local.journal.pinned()? {
+        needed.insert(id, "a running operation depends on it".to_owned());
+    }
+    for (draft, claim) in &survey.drafts {
+        for id in &claim.depends {
+            needed.insert(*id, format!("draft {draft} depends on it"));
+        }
+    }
+    let of_maps = PackageMaps::of(survey.local)
+        .indispensable(&survey.catalog()?)
+        .map_err(|error| Error::CannotCollect(error.to_string()))?;
+    for id in of_maps {
+        let reason = "it is the newest, active, rollback or merge base of a package map";
+        needed.insert(id, reason.to_owned());
+    }
+    Ok(needed)
+}
+
+fn dependencies_of(survey: &Survey<'_>, id: PacketId) -> Result<Vec<PacketId>> {
+    if let Some(claim) = survey.packets.get(&id) {
+        return Ok(claim.depends.clone());
+    }
+    match survey.local.records.packet(id) {
+        Ok(packet) => Ok(packet.dependencies().collect()),
+        Err(Error::UnknownPacket(_)) => Ok(Vec::new()),
+        Err(error) => Err(Error::CannotCollect(format!("packet {id}: {error}"))),
+    }
+}

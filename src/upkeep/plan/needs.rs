@@ -1,0 +1,86 @@
+//! Turns a survey's claims into an answer for each file: may it go?
+
+use std::collections::HashSet;
+
+use crate::format::{Hash, PacketId};
+use crate::repository::{Bin, BinKind, Item};
+use crate::upkeep::survey::{Standing, Survey};
+
+#[derive(Default)]
+pub(super) struct Needs {
+    certain: HashSet<Item>,
+    doubtful: HashSet<Item>,
+    /// Without a file store, the content that packets have in the archive.
+    archived: HashSet<Hash>,
+    /// Whether some claim is partial, so that any content could be needed.
+    pub(super) are_partial: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Verdict {
+    Needed,
+    /// A packet that is in doubt has it.
+    Doubtful,
+    /// Nothing is known to have it, but some claim is partial.
+    Unknown,
+    Unused,
+}
+
+impl Needs {
+    pub(super) fn of(survey: &Survey<'_>) -> Self {
+        let mut needs = Self::default();
+        let has_store = survey.local.settings().use_file_store;
+        for (id, claim) in &survey.packets {
+            let items = match claim.standing {
+                Standing::InDoubt(_) | Standing::Expected => &mut needs.doubtful,
+                _ => &mut needs.certain,
+            };
+            items.extend(items_of(*id));
+            if has_store {
+                items.extend(claim.content.iter().copied().map(Item::Content));
+            } else {
+                needs.archived.extend(&claim.content);
+            }
+        }
+
+        let incoming = &survey.announced.incoming;
+        let of_drafts = survey.drafts.values().flat_map(|claim| &claim.content);
+        needs.certain.extend(of_drafts.chain(&incoming.content).copied().map(Item::Content));
+        needs.certain.extend(incoming.packets.iter().copied().flat_map(items_of));
+        needs.certain.extend(survey.listed.iter().copied().map(Item::Metadata));
+        needs.are_partial = survey.claims().any(|(_, claim)| claim.is_partial);
+        needs
+    }
+
+    pub(super) fn verdict(&self, item: Item) -> Verdict {
+        if self.certain.contains(&item) {
+            Verdict::Needed
+        } else if self.doubtful.contains(&item) {
+            Verdict::Doubtful
+        } else if self.are_partial && matches!(item, Item::Content(_)) {
+            Verdict::Unknown
+        } else {
+            Verdict::Unused
+        }
+    }
+
+    /// While a claim is partial, anything in the trash could be what it needs. A purge has been
+    /// asked for all the same.
+    pub(super) fn allow_deleting(&self, bin: &Bin) -> bool {
+        !self.are_partial || bin.kind() == BinKind::Purged
+    }
+
+    /// Whether some claim names this item.
+    pub(super) fn name(&self, item: Item) -> bool {
+        matches!(self.verdict(item), Verdict::Needed | Verdict::Doubtful)
+    }
+
+    /// Whether some claim names this content, wherever that is kept.
+    pub(super) fn name_content(&self, hash: &Hash) -> bool {
+        self.name(Item::Content(*hash)) || self.archived.contains(hash)
+    }
+}
+
+fn items_of(id: PacketId) -> [Item; 2] {
+    [Item::Archived(id), Item::Metadata(id)]
+}
