@@ -12,7 +12,7 @@ use zip::{CompressionMethod, ZipWriter};
 
 use crate::disk::{Access, Batch};
 use crate::error::{Error, Result};
-use crate::format::{Amount, FormatError, Hash, Packet, PacketId};
+use crate::format::{Amount, CopiedFile, FormatError, Hash, Originals, Packet, PacketId};
 use crate::location::bundle::{Listed, MANIFEST, Manifest, content_entry, metadata_entry};
 use crate::query::{Bindings, Query};
 use crate::repository::{Local, Scope, copy_checked};
@@ -95,6 +95,8 @@ pub struct Bundled {
     pub content: Amount,
     /// The packets that they depend on directly, and that it does not hold.
     pub left_out: Vec<PacketId>,
+    /// The files that it does hold, and that are copies of those packets' files.
+    pub copies: Vec<CopiedFile>,
 }
 
 impl Bundle {
@@ -121,6 +123,8 @@ impl Bundle {
             left_out.remove(id);
         }
 
+        let copies = find_copies(local, &packets, &left_out);
+
         if self.path.is_dir() {
             return Err(Error::InTheWay(self.path.clone()));
         }
@@ -132,7 +136,7 @@ impl Bundle {
                 write_zip(local, BufWriter::new(file), &packets, content)
             })?;
         }
-        Ok(Bundled { packets: ids, content, left_out: left_out.into_iter().collect() })
+        Ok(Bundled { packets: ids, content, left_out: Vec::from_iter(left_out), copies })
     }
 
     /// The file appears whole, or not at all.
@@ -150,6 +154,25 @@ impl Bundle {
         }
         Ok(batch.flush()?)
     }
+}
+
+fn find_copies(
+    local: &Local,
+    packets: &[(Packet, Hash)],
+    left_out: &BTreeSet<PacketId>,
+) -> Vec<CopiedFile> {
+    let mut originals = Originals::new(left_out.iter().copied());
+    for (packet, _) in packets {
+        originals.add_taken_by(packet);
+    }
+    // A dependency need not be known here, and then only what was recorded as taken can be found.
+    for source in left_out.iter().filter_map(|id| local.records.packet(*id).ok()) {
+        originals.add_files_of(&source);
+    }
+    let copies_in = |(packet, _): &(Packet, Hash)| {
+        originals.copies_in(packet.id, &packet.files, &packet.depends)
+    };
+    packets.iter().flat_map(copies_in).collect()
 }
 
 /// Each packet comes with the hash of its metadata. Nothing is compressed, so that this runs as fast as a copy.

@@ -91,6 +91,9 @@ impl Create {
                 "note: that depends on {others}, which only --recursive includes"
             ));
         }
+        for copy in &bundled.copies {
+            context.console.warning(format_args!("{copy}, and is in the bundle"));
+        }
         Ok(Exit::Done)
     }
 }

@@ -13,7 +13,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use announcement::{Announced, Announcement, Incoming};
+pub(crate) use announcement::{Announced, Announcement};
 use entry::Owner;
 pub use entry::{Liveness, Unfinished};
 pub(crate) use operation::Operation;
