@@ -7,6 +7,6 @@ mod run;
 mod uses;
 
 pub use diff::{Changed, ChangedDependencies, ChangedFile, Compare, Difference};
-pub use outdated::{Outdated, Recheck, Stale};
+pub use outdated::{Outdated, PurgedInput, Recheck, Stale};
 pub use run::Run;
 pub use uses::Use;

@@ -1,6 +1,6 @@
 //! Asks each recorded query again, to find the packets that would now come out differently.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use serde::Serialize;
 
@@ -56,6 +56,19 @@ pub struct Outdated {
     pub parameters: Parameters,
     /// Its own stale queries, and then those further upstream.
     pub reasons: Vec<Stale>,
+    /// The purged packets that it was made from, and then those further upstream.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub purged: Vec<PurgedInput>,
+}
+
+/// A dependency that has been purged from this repository.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PurgedInput {
+    /// The packet that depends on it.
+    pub packet: PacketId,
+    /// The packet that was purged.
+    pub used: PacketId,
 }
 
 /// A recorded query that now finds something newer.
@@ -74,53 +87,46 @@ pub struct Stale {
 
 impl Recheck {
     pub(crate) fn run(&self, local: &Local) -> Result<Vec<Outdated>> {
-        let Self { query, scope, bindings } = self;
         let catalog = local.catalog()?;
-        let packets = catalog.packets(scope)?;
-        let mut candidates = packets.clone();
-        if let Some(query) = query {
-            let matches = catalog.require(query, scope, bindings)?;
-            candidates.retain(|packet| matches.binary_search(&packet.id).is_ok());
-        }
-        let mut kinds = HashSet::new();
-        let newest_first = candidates.iter().rev().filter(|packet| kinds.insert(packet.kind()));
-        let mut latest: Vec<_> = newest_first.map(|packet| packet.id).collect();
-        latest.reverse();
+        let packets = catalog.packets(&self.scope)?;
+        let latest = self.latest_of_each_kind(&catalog, &packets)?;
+        let mut rechecker = Rechecker {
+            local,
+            catalog: &catalog,
+            packets,
+            purged: HashSet::from_iter(local.records.purged_ids()?),
+            answers: HashMap::new(),
+            causes: HashMap::new(),
+        };
 
-        let mut rechecker =
-            Rechecker { local, catalog: &catalog, packets, answers: HashMap::new() };
-        let mut ids = catalog.with_dependencies(&latest);
-        let mut matters: HashSet<_> = latest.iter().copied().collect();
-        for packet in ids.iter().rev().filter_map(|id| catalog.get(*id)) {
-            if matters.contains(&packet.id) {
-                matters.extend(rechecker.upstream_of(packet).map(|other| other.id));
-            }
-        }
-        ids.retain(|id| matters.contains(id));
-        let progress = local.options.progress_if_many("asking again", ids.len());
-        // Each packet that is outdated, with its own stale queries.
-        let mut stale = HashMap::new();
+        let in_order = rechecker.with_upstream(&latest);
+        let progress = local.options.progress_if_many("asking again", in_order.len());
         let mut outdated = Vec::new();
-        for packet in ids.iter().filter_map(|id| catalog.get(*id)) {
+        for packet in in_order {
             progress.file_done();
-            let own = rechecker.stale_queries(packet);
-            if own.is_empty()
-                && !rechecker.upstream_of(packet).any(|other| stale.contains_key(&other.id))
-            {
-                continue;
-            }
-            stale.insert(packet.id, own);
-            if latest.binary_search(&packet.id).is_ok() {
-                let reasons = rechecker.reasons(packet, &stale);
-                outdated.push(Outdated {
-                    id: packet.id,
-                    name: packet.name.clone(),
-                    parameters: packet.parameters(),
-                    reasons,
-                });
+            if rechecker.check(packet) && latest.binary_search(&packet.id).is_ok() {
+                outdated.push(rechecker.describe(packet));
             }
         }
         Ok(outdated)
+    }
+
+    /// Ascending.
+    fn latest_of_each_kind(&self, catalog: &Catalog, all: &[&Summary]) -> Result<Vec<PacketId>> {
+        let mut candidates = all.to_vec();
+        if let Some(query) = &self.query {
+            let matches = catalog.require(query, &self.scope, &self.bindings)?;
+            candidates.retain(|packet| matches.binary_search(&packet.id).is_ok());
+        }
+        let mut kinds = HashSet::new();
+        let mut latest = Vec::new();
+        for packet in candidates.iter().rev() {
+            if kinds.insert(packet.kind()) {
+                latest.push(packet.id);
+            }
+        }
+        latest.reverse();
+        Ok(latest)
     }
 }
 
@@ -128,11 +134,49 @@ struct Rechecker<'a> {
     local: &'a Local,
     catalog: &'a Catalog,
     packets: Vec<&'a Summary>,
+    purged: HashSet<PacketId>,
     /// The newest match of each query so far. Many packets record the same one.
     answers: HashMap<String, Option<PacketId>>,
+    /// Each packet that has been found outdated, with the causes that are its own.
+    causes: HashMap<PacketId, Causes>,
+}
+
+struct Causes {
+    stale: Vec<Stale>,
+    purged: Vec<PurgedInput>,
 }
 
 impl<'a> Rechecker<'a> {
+    /// These packets and all that are upstream of them, dependencies first.
+    fn with_upstream(&self, ids: &[PacketId]) -> Vec<&'a Summary> {
+        let all = self.catalog.with_dependencies(ids);
+        let mut all = Vec::from_iter(all.into_iter().filter_map(|id| self.catalog.get(id)));
+        let mut matters: HashSet<_> = ids.iter().copied().collect();
+        for packet in all.iter().rev() {
+            if matters.contains(&packet.id) {
+                matters.extend(self.upstream_of(packet).map(|other| other.id));
+            }
+        }
+        all.retain(|packet| matters.contains(&packet.id));
+        all
+    }
+
+    /// Says whether a packet is outdated. Those upstream of it must have been checked.
+    fn check(&mut self, packet: &'a Summary) -> bool {
+        let stale = self.stale_queries(packet);
+        let mut purged = Vec::new();
+        for &used in packet.depends.iter().filter(|id| self.purged.contains(id)) {
+            purged.push(PurgedInput { packet: packet.id, used });
+        }
+        let is_outdated = !stale.is_empty()
+            || !purged.is_empty()
+            || self.upstream_of(packet).any(|other| self.causes.contains_key(&other.id));
+        if is_outdated {
+            self.causes.insert(packet.id, Causes { stale, purged });
+        }
+        is_outdated
+    }
+
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
         let options = &self.local.options;
         let mut stale = Vec::new();
@@ -187,17 +231,14 @@ impl<'a> Rechecker<'a> {
 
     /// The packet, and all that were made from it.
     fn downstream_of(&self, id: PacketId) -> HashSet<PacketId> {
+        let derived = self.packets.iter().filter(|packet| !packet.depends.is_empty());
+        let derived = Vec::from_iter(derived.map(|packet| packet.id));
         let mut found = HashSet::from([id]);
-        let later =
-            self.packets.iter().filter(|packet| !packet.depends.is_empty()).map(|packet| packet.id);
-        for packet in self
-            .catalog
-            .with_dependencies(&Vec::from_iter(later))
-            .iter()
-            .filter_map(|id| self.catalog.get(*id))
-        {
-            if packet.depends.iter().any(|id| found.contains(id)) {
-                found.insert(packet.id);
+        for other in self.catalog.with_dependencies(&derived) {
+            if let Some(packet) = self.catalog.get(other)
+                && packet.depends.iter().any(|id| found.contains(id))
+            {
+                found.insert(other);
             }
         }
         found
@@ -210,18 +251,22 @@ impl<'a> Rechecker<'a> {
         direct.filter(|other| other.name != packet.name || other.kind() != packet.kind())
     }
 
-    fn reasons(&self, packet: &'a Summary, stale: &HashMap<PacketId, Vec<Stale>>) -> Vec<Stale> {
-        let (mut reasons, mut seen) = (Vec::new(), HashSet::from([packet.id]));
-        let mut generation = vec![packet];
-        while !generation.is_empty() {
-            reasons.extend(
-                generation.iter().filter_map(|packet| stale.get(&packet.id)).flatten().cloned(),
-            );
-            let upstream = generation.iter().flat_map(|packet| self.upstream_of(packet));
-            generation = upstream
-                .filter(|other| stale.contains_key(&other.id) && seen.insert(other.id))
-                .collect();
+    /// Gathers the causes breadth first, so that the nearest come first.
+    fn describe(&self, packet: &'a Summary) -> Outdated {
+        let (mut reasons, mut purged) = (Vec::new(), Vec::new());
+        let mut seen = HashSet::from([packet.id]);
+        let mut pending = VecDeque::from([packet]);
+        while let Some(next) = pending.pop_front() {
+            let Some(causes) = self.causes.get(&next.id) else { continue };
+            reasons.extend_from_slice(&causes.stale);
+            purged.extend_from_slice(&causes.purged);
+            for other in self.upstream_of(next) {
+                if seen.insert(other.id) {
+                    pending.push_back(other);
+                }
+            }
         }
-        reasons
+        let (name, parameters) = (packet.name.clone(), packet.parameters());
+        Outdated { id: packet.id, name, parameters, reasons, purged }
     }
 }

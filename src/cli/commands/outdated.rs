@@ -1,6 +1,6 @@
 //! `outdated`
 
-use packhorse::{Outdated, Recheck, Stale};
+use packhorse::{Outdated, PacketId, PurgedInput, Recheck, Stale};
 
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Exit, Result, text};
@@ -18,25 +18,30 @@ pub(in crate::cli) struct OutdatedArgs {
 
 impl OutdatedArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let query = self.query.as_deref().map(select::latest_of).transpose()?;
+        let recheck = match &self.query {
+            Some(text) => Recheck::matching(select::latest_of(text)?),
+            None => Recheck::all(),
+        };
         let repository = context.repository()?;
         let scope = self.scope.prepare(context, &repository)?;
-        let outdated = repository.outdated(
-            &query
-                .map_or_else(Recheck::all, Recheck::matching)
-                .scope(scope.clone())
-                .bindings(select::environment()),
-        )?;
+        let outdated =
+            repository.outdated(&recheck.scope(scope.clone()).bindings(select::environment()))?;
         let catalog = repository.catalog()?;
         context.report(&outdated, |out| {
-            for Outdated { id, reasons, .. } in &outdated {
-                out.line(text::packet(&catalog, *id));
-                for Stale { packet, query, used, newer, .. } in reasons {
-                    let who = if packet == id {
+            for Outdated { id, reasons, purged, .. } in &outdated {
+                let who = |packet: &PacketId| {
+                    if packet == id {
                         "it".to_owned()
                     } else {
                         format!("upstream, {}", text::packet(&catalog, *packet))
-                    };
+                    }
+                };
+                out.line(text::packet(&catalog, *id));
+                for PurgedInput { packet, used, .. } in purged {
+                    out.line(format_args!("  {} used {used}, which has been purged", who(packet)));
+                }
+                for Stale { packet, query, used, newer, .. } in reasons {
+                    let who = who(packet);
                     out.line(format_args!("  {who} used {used}, but {query} now finds {newer}"));
                 }
             }
