@@ -1,12 +1,15 @@
 //! Runs a command in a fresh folder, and makes a packet of the result.
 
+use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Dependency, Execution, FormatError, PacketId, Parameters, Times, Value};
+use crate::format::{
+    Dependency, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Value,
+};
 use crate::provenance::uses::Placement;
 use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
@@ -33,6 +36,7 @@ pub struct Run {
     inputs: Vec<PathBuf>,
     uses: Vec<Use>,
     exclude: Vec<String>,
+    exclude_used: bool,
     scope: Scope,
     bindings: Bindings,
 }
@@ -47,6 +51,7 @@ impl Run {
             inputs: Vec::new(),
             uses: Vec::new(),
             exclude: Vec::new(),
+            exclude_used: false,
             scope: Scope::present(),
             bindings: Bindings::new(),
         }
@@ -78,6 +83,14 @@ impl Run {
     #[must_use]
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.exclude.push(glob.into());
+        self
+    }
+
+    /// Whether to leave out of the packet the files that came from other packets, which may be private.
+    /// It still records that they were used. One that the command changed is its output, and stays.
+    #[must_use]
+    pub fn exclude_used(mut self, exclude_used: bool) -> Self {
+        self.exclude_used = exclude_used;
         self
     }
 
@@ -114,45 +127,32 @@ impl Run {
         let bindings = self.bindings.clone().with_this(&self.parameters);
         let mut used = Vec::new();
         for Use { query, .. } in &self.uses {
-            used.push(local.records.packet(find_dependency(
-                local,
-                network,
-                query,
-                &self.scope,
-                &bindings,
-            )?)?);
+            let id = find_dependency(local, network, query, &self.scope, &bindings)?;
+            used.push(local.records.packet(id)?);
         }
         for (wanted, used) in self.uses.iter().zip(&used) {
             let Placement { there, here } = wanted.placement(used);
             let files = given.add_from(used, there.as_ref(), here.as_ref())?;
             let query = Some(wanted.query.for_the_record(&bindings)?);
-            match packet
-                .depends
-                .iter_mut()
-                .find(|earlier| earlier.packet == used.id && earlier.query == query)
-            {
-                Some(earlier) => earlier.files.extend(files),
-                None => packet.depends.push(Dependency { packet: used.id, query, files }),
-            }
+            add_dependency(&mut packet.depends, Dependency { packet: used.id, query, files });
         }
         pull_absent(local, network, packet.dependencies())?;
 
         let workspace = Workspace::fill(local, &packet, &given)?;
+        command.current_dir(&workspace.folder).env("PWD", &workspace.folder);
         let start = clock::now();
-        let child =
-            match command.current_dir(&workspace.folder).env("PWD", &workspace.folder).spawn() {
-                Ok(child) => child,
-                Err(error) => {
-                    let error = process::cannot_start(&command, &error);
-                    workspace.discard();
-                    return Err(error.into());
-                }
-            };
+        let child = command.spawn().map_err(|error| {
+            let error = process::cannot_start(&command, &error);
+            workspace.discard();
+            error
+        })?;
         let reason = match process::wait_for(child, &local.options.interrupt) {
             Ok(status) if status.success() => {
                 let time = Times { start, end: clock::now() };
                 packet.extras.run = Some(Execution { command: self.command.clone(), time, inputs });
-                match workspace.commit(packet, &self.exclude) {
+                let left_out =
+                    if self.exclude_used { paths_used_by(&packet) } else { HashSet::new() };
+                match workspace.commit(packet, &self.exclude, &left_out) {
                     Ok(id) => return Ok(id),
                     Err(error) => error.to_string(),
                 }
@@ -195,6 +195,19 @@ impl Run {
             .stdout(io::stderr());
         Ok(command)
     }
+}
+
+/// Files that one query took from one packet are recorded together.
+fn add_dependency(depends: &mut Vec<Dependency>, new: Dependency) {
+    match depends.iter_mut().find(|old| old.packet == new.packet && old.query == new.query) {
+        Some(old) => old.files.extend(new.files),
+        None => depends.push(new),
+    }
+}
+
+fn paths_used_by(packet: &NewPacket) -> HashSet<PacketPath> {
+    let files = packet.depends.iter().flat_map(|dependency| &dependency.files);
+    files.map(|file| file.here.clone()).collect()
 }
 
 /// Searches present packets first, then known ones, and fetches only if both fail.

@@ -1,6 +1,6 @@
 //! A fresh folder, which is filled with what a command needs and afterwards becomes a packet.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -63,12 +63,29 @@ impl<'l> Workspace<'l> {
         local.layout.marker(Area::Runs, id)
     }
 
-    /// Makes a packet of what the folder now holds, and then removes the folder.
-    pub(crate) fn commit(&self, mut packet: NewPacket, exclude: &[String]) -> Result<PacketId> {
-        let tree = walk::read(&self.folder, exclude, None)?;
+    /// Makes a packet of what the folder now holds, and then removes the folder. The files in
+    /// `left_out` are not taken, if they are still as they were given.
+    pub(crate) fn commit(
+        &self,
+        mut packet: NewPacket,
+        exclude: &[String],
+        left_out: &HashSet<PacketPath>,
+    ) -> Result<PacketId> {
+        let mut tree = walk::read(&self.folder, exclude, None)?;
+        let unchanged: HashSet<_> = self
+            .given
+            .par_iter()
+            .filter(|(path, hash)| {
+                left_out.contains(path) && is_intact(&path.under(&self.folder), hash)
+            })
+            .map(|(path, _)| path)
+            .collect();
+        tree.files.retain(|file| !unchanged.contains(&file.path));
+        tree.check_has_files(&self.folder)?;
+
         let staging = Staging::begin(self.local, "import")?;
         packet.add_tree(&staging, tree)?;
-        self.warn_of_changes(&packet);
+        self.warn_of_changes(&packet, &unchanged);
         let id = packet.commit(&staging)?;
         self.discard();
         Ok(id)
@@ -79,9 +96,9 @@ impl<'l> Workspace<'l> {
         let _ = fs_err::remove_dir_all(&self.folder);
     }
 
-    fn warn_of_changes(&self, packet: &NewPacket) {
+    fn warn_of_changes(&self, packet: &NewPacket, unchanged: &HashSet<&PacketPath>) {
         let now: HashMap<_, _> = packet.files.iter().map(|file| (&file.path, file.hash)).collect();
-        for (path, hash) in &self.given {
+        for (path, hash) in self.given.iter().filter(|(path, _)| !unchanged.contains(path)) {
             // A file that is left out of the packet, or has another algorithm there, must be read.
             if now.get(path) != Some(hash) && !is_intact(&path.under(&self.folder), hash) {
                 self.local.options.warn(&Warning::InputChanged(path.clone()));

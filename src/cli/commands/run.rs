@@ -29,6 +29,9 @@ pub(in crate::cli) struct RunArgs {
     /// Leave what matches out of the inputs and the packet, as in .gitignore
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
+    /// Leave the files that --use gave out of the packet, unless the command changed them
+    #[arg(long)]
+    exclude_used: bool,
     /// The program and its arguments, which no shell reads
     #[arg(last = true, required = true)]
     command: Vec<String>,
@@ -45,7 +48,13 @@ impl RunArgs {
         for [packet, files] in self.uses.as_chunks().0 {
             run = run.uses(Use::parse(select::latest_of(packet)?, files)?);
         }
-        let run = self.exclude.iter().fold(self.inputs.iter().fold(run, Run::input), Run::exclude);
+        for path in self.inputs {
+            run = run.input(path);
+        }
+        for glob in self.exclude {
+            run = run.exclude(glob);
+        }
+        let run = run.exclude_used(self.exclude_used);
         let repository = context.repository()?;
         let id = repository.run(&run.scope(self.scope.prepare(context, &repository)?))?;
         context.report(&json!({"id": id}), |out| out.line(id))

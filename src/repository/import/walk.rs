@@ -28,6 +28,14 @@ impl Tree {
     pub(in crate::repository) fn amount(&self) -> Amount {
         self.files.iter().map(|file| Amount::file(file.size)).sum()
     }
+
+    /// R cannot pull an empty packet together with others. `top` is what the tree was read from.
+    pub(in crate::repository) fn check_has_files(&self, top: &Path) -> Result<()> {
+        if self.files.is_empty() {
+            return Err(unimportable(top, "it has no files, and a packet needs at least one"));
+        }
+        Ok(())
+    }
 }
 
 /// A whole folder, or one file under its own name.
@@ -38,10 +46,7 @@ pub(in crate::repository) fn read(
 ) -> Result<Tree> {
     let base = if top.is_dir() { top } else { top.parent().unwrap_or(top) };
     let tree = read_from(base, top, exclude, archive)?;
-    if tree.files.is_empty() {
-        // R cannot pull an empty packet together with others.
-        return Err(unimportable(top, "it has no files, and a packet needs at least one"));
-    }
+    tree.check_has_files(top)?;
     Ok(tree)
 }
 

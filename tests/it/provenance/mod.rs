@@ -3,4 +3,5 @@
 mod compare;
 mod outdated;
 #[cfg(unix)]
+mod private;
 mod run;
