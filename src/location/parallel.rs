@@ -23,6 +23,9 @@ pub(crate) fn each<I: Sync, O: Send>(
     items: &[I],
     request: impl Fn(&I) -> O + Sync,
 ) -> Vec<O> {
+    if concurrency == 1 {
+        return items.iter().map(request).collect();
+    }
     with_threads(concurrency.min(items.len()), || {
         items.par_iter().with_max_len(1).map(&request).collect()
     })
