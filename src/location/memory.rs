@@ -51,6 +51,7 @@ impl MemoryTree {
 
 impl Tree for MemoryTree {
     const STARTS_EMPTY: bool = true;
+    const HAS_UPKEEP: bool = true;
     // With one request at a time, a seed always gives the same faults.
     const CONCURRENCY: usize = 1;
     const GREETING_TIME: Duration = Duration::ZERO;
@@ -99,6 +100,10 @@ impl Tree for MemoryTree {
         self.connection()?;
         self.files.lock().remove(path);
         Ok(())
+    }
+
+    fn clear_up(&self, paths: &[&str]) {
+        self.files.lock().retain(|file, _| !paths.iter().any(|path| file.starts_with(path)));
     }
 }
 

@@ -48,7 +48,7 @@ pub(crate) use import::git_state;
 pub use import::{Import, ImportPlan};
 pub(crate) use index::Index;
 use journal::Journal;
-pub(crate) use journal::{Announced, Announcement, Operation};
+pub(crate) use journal::{Announced, Announcement, Incoming, Operation, RemoteEntry};
 pub use journal::{Liveness, Unfinished};
 pub(crate) use layout::Area;
 use layout::Layout;

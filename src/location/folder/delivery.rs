@@ -6,17 +6,21 @@ use parking_lot::Mutex;
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Config, Document, FormatError, Hash, Limit, Packet, PacketFile, PacketId};
+use crate::format::{Config, Document, Hash, Packet, PacketFile, PacketId};
+use crate::location::folder::operation::RemoteOperation;
+use crate::location::folder::receiver::{FolderReceiver, failures};
 use crate::location::folder::{FileKind, FolderLocation, NewFile, Tree};
 use crate::location::parallel::generations;
-use crate::location::{Delivery, FileSink, ReadLocation, WriteLocation, each};
+use crate::location::{Delivery, FileSink, ReadLocation, WriteLocation};
 use crate::repository::{
-    Admission, Area, Checker, ContentRef, Dependencies, Opener, Receiver, Refusals, RemoteLayout,
-    admit, confirm_same,
+    Admission, Checker, ContentRef, Dependencies, Opener, Receiver, RemoteLayout, admit,
 };
 
 pub(super) struct FolderDelivery<'l, T: Tree> {
     location: &'l FolderLocation<T>,
+    /// Only a tree that may have upkeep needs one.
+    operation: Option<RemoteOperation<'l, T>>,
+    /// The layout that files are sent for.
     layout: RemoteLayout,
     rule: Dependencies,
     /// The content that may be sent, with the places where it belongs in the archive.
@@ -39,99 +43,108 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
             found = location.read_config()?;
         }
         let layout = found.layout;
-        let rule = rule.at_least(&layout.settings);
-        let mut delivery =
-            Self { location, layout, rule, places: HashMap::new(), arrived: Mutex::default() };
+        let mut operation = None;
+        if T::HAS_UPKEEP {
+            operation = Some(RemoteOperation::begin(&location.tree, packets)?);
+        }
 
         // Content that only a purged packet has must not come back, even without its packet.
-        let purged = delivery.purged(&packets.iter().map(|packet| packet.id).collect())?;
+        let receiver = FolderReceiver { location, layout: &layout, arrived: HashMap::new() };
+        let purged = receiver.purged(&packets.iter().map(|packet| packet.id).collect())?;
+        let mut places = HashMap::<_, Vec<_>>::new();
         for packet in packets.iter().filter(|packet| !purged.contains(&packet.id)) {
             for file in &packet.files {
-                let place = delivery.layout.archived(&packet.name, packet.id, &file.path);
-                delivery.places.entry(file.hash).or_default().extend(place);
+                let place = layout.archived(&packet.name, packet.id, &file.path);
+                places.entry(file.hash).or_default().extend(place);
             }
         }
-        Ok(delivery)
+        Ok(Self { location, operation, layout, rule, places, arrived: Mutex::default() })
     }
 
-    fn put_in_archive(&self, path: &str, file: &PacketFile, open: Opener<'_>) -> Result<()> {
-        let location = self.location;
-        let open: Opener<'_> =
-            &|_| Ok(Box::new(Checker::new(file.hash, file.size).guard(open(0)?)));
-        let is_new = location.tree.write(&NewFile {
-            path,
-            size: file.size,
-            open,
-            kind: FileKind::Archived,
-        })?;
-        if !is_new && !location.is_intact(path, file)? {
-            let reason = format_args!("{path} is already there, with other content");
-            return Err(Error::remote(&location.address(), reason));
-        }
-        Ok(())
+    fn add_packets(
+        &self,
+        documents: &[&Document],
+        layout: &RemoteLayout,
+        arrived: HashMap<Hash, u64>,
+    ) -> Result<Vec<(PacketId, Error)>> {
+        let receiver = FolderReceiver { location: self.location, layout, arrived };
+        let mut admission = admit(&receiver, documents, self.rule.at_least(&layout.settings))?;
+        // Another sender may have used an id since admission, and then the first metadata stands.
+        let put_metadata = |document: &Document| {
+            if self.write_small(&RemoteLayout::metadata(document.id()), document.bytes())? {
+                return Ok(());
+            }
+            receiver.confirm_metadata(document)
+        };
+        admission.refuse(failures::<T>(&admission.accepted, put_metadata));
+        self.location.tree.flush()?;
+        self.put_records(layout, &mut admission);
+        self.location.tree.flush()?;
+        Ok(admission.refused)
     }
 
-    /// Another sender may have used the id since admission, and then the first metadata stands.
-    fn put_metadata(&self, document: &Document) -> Result<()> {
-        if self.location.write_new(&RemoteLayout::metadata(document.id()), document.bytes())? {
-            return Ok(());
-        }
-        self.confirm_metadata(document)
-    }
-
-    fn confirm_metadata(&self, document: &Document) -> Result<()> {
-        let stored = self.location.read(&RemoteLayout::metadata(document.id()), Limit::METADATA)?;
-        confirm_same(document.id(), &stored.unwrap_or_default(), &document.hash())
-    }
-
-    fn put_records(&self, admission: &mut Admission<'_>) {
+    fn put_records(&self, layout: &RemoteLayout, admission: &mut Admission<'_>) {
         let put = |document: &Document| {
             let record = clock::new_record(document.id(), document.hash());
-            self.location
-                .write_new(&self.layout.record(record.packet), &record.to_bytes())
-                .map(drop)
+            self.write_small(&layout.record(record.packet), &record.to_bytes())?;
+            Ok(())
         };
         for mut generation in generations(&admission.accepted) {
             let refused: HashSet<_> = admission.refused.iter().map(|(id, _)| *id).collect();
             generation.retain(|document| !refused.contains(&document.id()));
-            let failures = Self::failures(&generation, put);
+            let failures = failures::<T>(&generation, put);
             if !failures.is_empty() {
                 admission.refuse(failures);
             }
         }
     }
 
-    /// Does something for each packet, many at once, and returns those for which it failed.
-    fn failures(
-        documents: &[&Document],
-        action: impl Fn(&Document) -> Result<()> + Sync,
-    ) -> Refusals {
-        let failure = |document: &&Document| Some((document.id(), action(document).err()?));
-        each(T::CONCURRENCY, documents, failure).into_iter().flatten().collect()
+    /// Says whether the file was written, as [`Tree::write`] does.
+    fn write_content(
+        &self,
+        path: &str,
+        file: &PacketFile,
+        open: Opener<'_>,
+        kind: FileKind,
+    ) -> Result<bool> {
+        let open: Opener<'_> =
+            &|_| Ok(Box::new(Checker::new(file.hash, file.size).guard(open(0)?)));
+        self.location.tree.write(&NewFile {
+            path,
+            size: file.size,
+            open,
+            kind,
+            staging: self.staging(),
+        })
     }
 
-    /// Every place that must have a copy of a packet's file.
-    fn homes_of(
-        &self,
-        packet: &Packet,
-        file: &PacketFile,
-    ) -> impl Iterator<Item = String> + use<T> {
-        let stored = self.layout.settings.use_file_store.then(|| RemoteLayout::stored(&file.hash));
-        stored.into_iter().chain(self.layout.archived(&packet.name, packet.id, &file.path))
+    fn write_small(&self, path: &str, bytes: &[u8]) -> Result<bool> {
+        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
+        let (kind, staging) = (FileKind::Exclusive, self.staging());
+        self.location.tree.write(&NewFile { path, size, open, kind, staging })
+    }
+
+    fn staging(&self) -> Option<&str> {
+        self.operation.as_ref().map(RemoteOperation::staging)
     }
 }
 
 impl<T: Tree> FileSink for FolderDelivery<'_, T> {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
+        let location = self.location;
         let Some(places) = self.places.get(&file.hash) else { return Ok(file.size) };
         // With an archive every file counts as missing, so the file store may have this one.
         if self.layout.settings.use_file_store
-            && (places.is_empty() || !self.location.unstored(&[file.into()])?.is_empty())
+            && (places.is_empty() || !location.unstored(&[file.into()])?.is_empty())
         {
-            self.location.store(&file.hash, file.size, open)?;
+            self.write_content(&RemoteLayout::stored(&file.hash), file, open, FileKind::Stored)?;
         }
         for path in places {
-            self.put_in_archive(path, file, open)?;
+            let is_new = self.write_content(path, file, open, FileKind::Archived)?;
+            if !is_new && !location.is_intact(path, file)? {
+                let reason = format_args!("{path} is already there, with other content");
+                return Err(Error::remote(&location.address(), reason));
+            }
         }
         self.arrived.lock().insert(file.hash, file.size);
         Ok(0)
@@ -147,73 +160,15 @@ impl<T: Tree> Delivery for FolderDelivery<'_, T> {
     }
 
     fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        let mut admission = admit(self, documents, self.rule)?;
-        admission
-            .refuse(Self::failures(&admission.accepted, |document| self.put_metadata(document)));
-        self.location.tree.flush()?;
-        self.put_records(&mut admission);
-        self.location.tree.flush()?;
-        Ok(admission.refused)
-    }
-}
-
-impl<T: Tree> Receiver for FolderDelivery<'_, T> {
-    fn purged(&self, ids: &HashSet<PacketId>) -> Result<HashSet<PacketId>> {
-        if ids.is_empty() {
-            return Ok(HashSet::new());
-        }
-        let names = self.location.tree.names(&RemoteLayout::area(Area::Purged))?;
-        Ok(names
-            .iter()
-            .filter_map(|name| name.parse().ok())
-            .filter(|id| ids.contains(id))
-            .collect())
-    }
-
-    fn present(&self, ids: &HashSet<PacketId>) -> Result<HashSet<PacketId>> {
-        let missing = self.location.missing_packets(&Vec::from_iter(ids.iter().copied()))?;
-        Ok(ids - &HashSet::from_iter(missing))
-    }
-
-    fn conflicts(&self, documents: &[&Document]) -> Result<Refusals> {
-        let paths =
-            Vec::from_iter(documents.iter().map(|document| RemoteLayout::metadata(document.id())));
-        let sizes = self.location.sizes(RemoteLayout::METADATA, &paths)?;
-        let known = documents.iter().zip(sizes).filter(|(_, size)| size.is_some());
-        let known = Vec::from_iter(known.map(|(document, _)| *document));
-        Ok(Self::failures(&known, |document| self.confirm_metadata(document)))
-    }
-
-    /// Files are judged by their size, and those that this delivery has seen arrive are not asked about.
-    fn lacking_files(&self, packets: &[&Packet]) -> Result<Refusals> {
-        let arrived = self.arrived.lock().clone();
-        let mut needed = Vec::new();
-        for packet in packets {
-            for file in
-                packet.files.iter().filter(|file| arrived.get(&file.hash) != Some(&file.size))
-            {
-                needed.extend(self.homes_of(packet, file).map(|path| (packet.id, file, path)));
-            }
-        }
-        let mut sizes = HashMap::new();
-        let archive = self.layout.settings.path_archive.as_deref();
-        for folder in [RemoteLayout::STORE].into_iter().chain(archive) {
-            let paths =
-                needed.iter().map(|(.., path)| path).filter(|path| path.starts_with(folder));
-            let paths = Vec::from_iter(HashSet::<_>::from_iter(paths).into_iter().cloned());
-            let found = self.location.sizes(folder, &paths)?;
-            sizes.extend(paths.into_iter().zip(found));
-        }
-
-        let mut lacking = Refusals::new();
-        for (id, file, path) in &needed {
-            let error = match sizes.get(path).copied().flatten() {
-                Some(found) if found == file.size => continue,
-                Some(found) => FormatError::WrongSize { expected: file.size, found }.into(),
-                None => Error::MissingContent(Box::new(file.hash)),
-            };
-            lacking.entry(*id).or_insert_with(|| error.in_file(&file.path));
-        }
-        Ok(lacking)
+        let Some(operation) = &self.operation else {
+            return self.add_packets(documents, &self.layout, self.arrived.lock().clone());
+        };
+        // Upkeep may have moved files or changed the layout, so nothing that was seen earlier counts.
+        // A packet whose files are not where the layout now has them is refused, and sent again.
+        operation.begin_commit()?;
+        let layout = self.location.read_config()?.layout;
+        let refused = self.add_packets(documents, &layout, HashMap::new())?;
+        operation.end_commit();
+        Ok(refused)
     }
 }

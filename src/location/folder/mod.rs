@@ -1,6 +1,8 @@
 //! A repository that is reached file by file, as in a bucket or over SFTP.
 
 mod delivery;
+mod operation;
+mod receiver;
 mod tree;
 
 use std::collections::HashSet;
@@ -71,17 +73,19 @@ impl<T: Tree> FolderLocation<T> {
         Ok(Some(bytes))
     }
 
-    /// Writes a small file, and says whether its name was free.
+    /// Writes a small file to a bucket, and says whether its name was free.
     pub(crate) fn write_new(&self, path: &str, bytes: &[u8]) -> Result<bool> {
         let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
-        self.tree.write(&NewFile { path, size, open, kind: FileKind::Exclusive })
+        self.tree.write(&NewFile { path, size, open, kind: FileKind::Exclusive, staging: None })
     }
 
-    /// Puts content in the file store, unless it turns out to be wrong.
+    /// Puts content in a bucket's file store, unless it turns out to be wrong.
     pub(crate) fn store(&self, hash: &Hash, size: u64, open: Opener<'_>) -> Result<()> {
         let open: Opener<'_> = &|_| Ok(Box::new(Checker::new(*hash, size).guard(open(0)?)));
         let path = &RemoteLayout::stored(hash);
-        self.tree.write(&NewFile { path, size, open, kind: FileKind::Stored }).map(drop)
+        self.tree
+            .write(&NewFile { path, size, open, kind: FileKind::Stored, staging: None })
+            .map(drop)
     }
 
     fn found(&self) -> Result<Found> {

@@ -14,6 +14,8 @@ use crate::repository::Opener;
 pub(crate) trait Tree: Send + Sync + 'static {
     /// Whether a root with nothing in it is an empty repository, rather than a mistake.
     const STARTS_EMPTY: bool;
+    /// Whether `gc` and the like may be running there, as they can on any machine that has the folder.
+    const HAS_UPKEEP: bool;
     /// How many requests are worth having under way at once.
     const CONCURRENCY: usize;
     /// How long connecting may take, beyond what another location took.
@@ -43,6 +45,10 @@ pub(crate) trait Tree: Send + Sync + 'static {
     /// Removes a file, if it exists.
     fn remove(&self, path: &str) -> Result<()>;
 
+    /// Removes files and whole folders in order, and stops at the first that it cannot. This ends an
+    /// operation, so it goes on after an interrupt, and is not repeated.
+    fn clear_up(&self, _paths: &[&str]) {}
+
     /// Returns once all that was written would outlast a power cut.
     fn flush(&self) -> Result<()> {
         Ok(())
@@ -61,6 +67,9 @@ pub(crate) struct NewFile<'a> {
     pub(crate) size: u64,
     pub(crate) open: Opener<'a>,
     pub(crate) kind: FileKind,
+    /// The folder to write it in first, for a tree in which only a rename makes a file appear whole.
+    /// Without one, such a tree writes it in place, which will do for a note in the journal.
+    pub(crate) staging: Option<&'a str>,
 }
 
 /// What a file is, which decides what becomes of one that has its name.

@@ -151,6 +151,7 @@ impl Delivery for RetryingDelivery<'_> {
 
 impl<T: Tree> Tree for Retrying<T> {
     const STARTS_EMPTY: bool = T::STARTS_EMPTY;
+    const HAS_UPKEEP: bool = T::HAS_UPKEEP;
     const CONCURRENCY: usize = T::CONCURRENCY;
     const GREETING_TIME: Duration = T::GREETING_TIME;
 
@@ -189,6 +190,10 @@ impl<T: Tree> Tree for Retrying<T> {
 
     fn remove(&self, path: &str) -> Result<()> {
         self.policy.run(|| self.inner.remove(path))
+    }
+
+    fn clear_up(&self, paths: &[&str]) {
+        self.inner.clear_up(paths);
     }
 
     fn flush(&self) -> Result<()> {

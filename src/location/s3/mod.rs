@@ -80,6 +80,7 @@ impl Objects {
 
 impl Tree for Objects {
     const STARTS_EMPTY: bool = true;
+    const HAS_UPKEEP: bool = false;
     const CONCURRENCY: usize = 32;
     const GREETING_TIME: Duration = Duration::from_millis(750);
 

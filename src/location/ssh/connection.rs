@@ -58,6 +58,14 @@ impl Connection {
         }
     }
 
+    /// The session, only if there is one already.
+    pub(super) fn open_session(&self) -> Option<Arc<Session>> {
+        match &*self.state.lock() {
+            State::Open(session) => Some(Arc::clone(session)),
+            _ => None,
+        }
+    }
+
     /// Does something on the session. If that breaks or falls silent, the next call makes another.
     pub(super) fn with_session<T>(
         &self,

@@ -25,8 +25,6 @@ use crate::location::{BlockingRuntime, Stream};
 
 pub(super) struct Sftp {
     connection: Arc<Connection>,
-    /// Named like the staging folder of another machine, which packhorse there knows how to clear up.
-    scratch: String,
     /// The folders that have been made or found.
     folders: Mutex<HashSet<String>>,
     /// The folders whose entries await a flush.
@@ -37,7 +35,6 @@ impl Sftp {
     pub(super) fn new(url: &str, runtime: BlockingRuntime) -> Result<Self> {
         Ok(Self {
             connection: Arc::new(Connection::new(url, runtime)?),
-            scratch: format!(".outpack/packhorse/staging/{:012x}-{:016x}-0", 0, fastrand::u64(..)),
             folders: Mutex::default(),
             changed: Mutex::default(),
         })
@@ -50,6 +47,26 @@ impl Sftp {
     /// A path as the far machine knows it.
     fn full(&self, path: &str) -> String {
         format!("{}/{path}", self.connection.host.root)
+    }
+
+    fn names_in(
+        &self,
+        runtime: &BlockingRuntime,
+        session: &Arc<Session>,
+        folder: &str,
+    ) -> Result<Vec<String>> {
+        let mut names = Vec::new();
+        let full = self.full(folder);
+        let Some(open) = self.request_on(runtime, folder, if_found(session.open_folder(&full)))?
+        else {
+            return Ok(names);
+        };
+        let next_page = || session.sftp.readdir(&open.id).map(|page| unless(StatusCode::Eof, page));
+        while let Some(page) = self.request_on(runtime, folder, next_page())? {
+            names.extend(page.files.into_iter().map(|file| file.filename));
+        }
+        names.retain(|name| name != "." && name != "..");
+        Ok(names)
     }
 
     /// Waits for a request about `path`.
@@ -82,6 +99,7 @@ fn if_found<T>(
 
 impl Tree for Sftp {
     const STARTS_EMPTY: bool = false;
+    const HAS_UPKEEP: bool = true;
     const CONCURRENCY: usize = 16;
     const GREETING_TIME: Duration = Duration::from_secs(10);
 
@@ -90,21 +108,7 @@ impl Tree for Sftp {
     }
 
     fn names(&self, folder: &str) -> Result<Vec<String>> {
-        self.connection.with_session(|session| {
-            let mut names = Vec::new();
-            let Some(open) =
-                self.request(folder, if_found(session.open_folder(&self.full(folder))))?
-            else {
-                return Ok(names);
-            };
-            let next_page =
-                || session.sftp.readdir(&open.id).map(|page| unless(StatusCode::Eof, page));
-            while let Some(page) = self.request(folder, next_page())? {
-                names.extend(page.files.into_iter().map(|file| file.filename));
-            }
-            names.retain(|name| name != "." && name != "..");
-            Ok(names)
-        })
+        self.connection.with_session(|session| self.names_in(self.runtime(), session, folder))
     }
 
     fn size(&self, path: &str) -> Result<Option<u64>> {
@@ -146,6 +150,17 @@ impl Tree for Sftp {
         })
     }
 
+    /// What is left behind is cleared up by `gc` there, once it has lain untouched for long enough.
+    fn clear_up(&self, paths: &[&str]) {
+        let Some(session) = self.connection.open_session() else { return };
+        let runtime = self.runtime().uninterrupted();
+        for path in paths {
+            if self.remove_all(&runtime, &session, path).is_err() {
+                return;
+            }
+        }
+    }
+
     fn flush(&self) -> Result<()> {
         self.connection.with_session(|session| self.flush_folders(session))
     }
@@ -167,18 +182,5 @@ impl Read for Download {
             }
             io::Error::other(error)
         })
-    }
-}
-
-impl Drop for Sftp {
-    fn drop(&mut self) {
-        if self.folders.lock().contains(&self.scratch)
-            && let Ok(session) = self.connection.session()
-        {
-            let _ = self
-                .runtime()
-                .uninterrupted()
-                .wait("", session.sftp.rmdir(self.full(&self.scratch)));
-        }
     }
 }

@@ -8,17 +8,18 @@ use futures_util::stream::FuturesUnordered;
 use russh_sftp::protocol::{FileAttributes, OpenFlags};
 
 use crate::error::{Error, Result};
-use crate::location::each;
 use crate::location::folder::{FileKind, NewFile, Tree};
 use crate::location::ssh::session::{CHUNK, CHUNKS_IN_FLIGHT, Handle, Session};
 use crate::location::ssh::{Sftp, if_found};
+use crate::location::{BlockingRuntime, each};
 
 /// Flushing a file may take a second for each so many bytes.
 const SLOWEST_FLUSH_PER_SECOND: u64 = 16 << 20;
 
 impl Sftp {
     pub(super) fn write_file(&self, session: &Arc<Session>, file: &NewFile<'_>) -> Result<bool> {
-        let temporary = format!("{}/{:016x}", self.scratch, fastrand::u64(..));
+        let Some(staging) = file.staging else { return self.write_in_place(session, file) };
+        let temporary = format!("{staging}/{:016x}", fastrand::u64(..));
         self.make_folders_above(session, &temporary)?;
         let flags = OpenFlags::WRITE | OpenFlags::CREATE | OpenFlags::EXCLUDE;
         let mode = (file.kind != FileKind::Exclusive).then_some(0o444);
@@ -31,6 +32,31 @@ impl Sftp {
             let _ = self.request_on(&self.runtime().uninterrupted(), &temporary, remove);
         }
         outcome
+    }
+
+    /// Removes a file, or a folder and all that is in it.
+    pub(super) fn remove_all(
+        &self,
+        runtime: &BlockingRuntime,
+        session: &Arc<Session>,
+        path: &str,
+    ) -> Result<()> {
+        match self.request_on(runtime, path, if_found(session.sftp.remove(self.full(path)))) {
+            Ok(_) => {
+                self.note_change(path);
+                return Ok(());
+            }
+            Err(error) if error.is_transient() => return Err(error),
+            // It is a folder.
+            Err(_) => {}
+        }
+        for name in self.names_in(runtime, session, path)? {
+            self.remove_all(runtime, session, &format!("{path}/{name}"))?;
+        }
+        self.request_on(runtime, path, session.sftp.rmdir(self.full(path)))?;
+        self.folders.lock().remove(path);
+        self.changed.lock().remove(path);
+        Ok(())
     }
 
     /// OpenSSH lets a folder be opened as a file, and flushed. Other servers may refuse, which is no fault.
@@ -57,6 +83,15 @@ impl Sftp {
     pub(super) fn note_change(&self, path: &str) {
         let folder = path.rsplit_once('/').map_or("", |(folder, _)| folder);
         self.changed.lock().insert(folder.to_owned());
+    }
+
+    fn write_in_place(&self, session: &Arc<Session>, file: &NewFile<'_>) -> Result<bool> {
+        self.make_folders_above(session, file.path)?;
+        self.note_change(file.path);
+        let flags = OpenFlags::WRITE | OpenFlags::CREATE | OpenFlags::TRUNCATE;
+        let handle = self.request(file.path, session.open(&self.full(file.path), flags, None))?;
+        self.fill(session, handle, file)?;
+        Ok(true)
     }
 
     /// SFTP refuses a folder that exists and one that cannot be made in the same words. If it is the

@@ -71,12 +71,20 @@ pub(super) fn new_name() -> String {
     format!("{}{}", *PROCESS, COUNT.fetch_add(1, Ordering::Relaxed))
 }
 
+/// What stands for the machine in the name of an operation that comes over SSH.
+const OVER_SSH: &str = "000000000000-";
+
+pub(super) fn new_remote_name() -> String {
+    format!("{OVER_SSH}{:016x}-0", fastrand::u64(..))
+}
+
 /// Whose an entry is, as its name tells.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Owner {
     ThisProcess,
     ThisMachine,
     OtherMachine,
+    OverSsh,
 }
 
 impl Owner {
@@ -89,6 +97,8 @@ impl Owner {
             Some(Self::ThisProcess)
         } else if name.starts_with(&*MACHINE) {
             Some(Self::ThisMachine)
+        } else if name.starts_with(OVER_SSH) {
+            Some(Self::OverSsh)
         } else {
             Some(Self::OtherMachine)
         }

@@ -7,16 +7,18 @@
 mod announcement;
 mod entry;
 mod operation;
+mod remote;
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(crate) use announcement::{Announced, Announcement};
+pub(crate) use announcement::{Announced, Announcement, Incoming};
 use entry::Owner;
 pub use entry::{Liveness, Unfinished};
 pub(crate) use operation::Operation;
+pub(crate) use remote::RemoteEntry;
 
 use crate::disk::{self, Lock, LockState, if_exists};
 use crate::error::Result;
@@ -27,6 +29,13 @@ use crate::repository::partial::PartialDownloads;
 
 /// How long work whose process cannot be seen must lie untouched before it counts as dead.
 const ABANDONED_AFTER: Duration = Duration::from_hours(7 * 24);
+
+/// The same for a push over SSH, which keeps touching its staging folder, and fails if it finds that
+/// it was taken for dead.
+const PUSH_ABANDONED_AFTER: Duration = Duration::from_hours(1);
+
+/// The file, in a staging folder, that stands for the lock which a commit over SSH cannot take.
+const COMMITTING: &str = "committing";
 
 /// The folder, in a staging folder, that has an empty file for each packet that is pinned.
 const PINS: &str = "needs";
@@ -84,6 +93,11 @@ impl Journal {
         Ok(ids)
     }
 
+    /// Whether a push over SSH may be in the middle of its commit.
+    pub(crate) fn has_remote_commit(&self) -> Result<bool> {
+        Ok(self.live_names()?.iter().any(|name| self.staging_of(name).join(COMMITTING).exists()))
+    }
+
     /// Clears up after dead processes, keeping what a later transfer can reuse. Says what it freed.
     pub(crate) fn recover(&self) -> Result<Amount> {
         let mut freed = Amount::default();
@@ -130,8 +144,12 @@ impl Journal {
             Ok(None) => (true, None),
             Ok(Some(LockState::Unknown)) | Err(_) => (false, None),
         };
-        let is_dead = (is_unlocked && owner != Owner::OtherMachine)
-            || disk::idle_time(&entry).min(disk::idle_time(&staging)) > ABANDONED_AFTER;
+        let idle_time = || disk::idle_time(&entry).min(disk::idle_time(&staging));
+        let is_dead = match owner {
+            Owner::ThisProcess | Owner::ThisMachine if is_unlocked => true,
+            Owner::OverSsh => idle_time() > PUSH_ABANDONED_AFTER,
+            _ => idle_time() > ABANDONED_AFTER,
+        };
         if !entry.exists() && !staging.exists() {
             return None;
         }

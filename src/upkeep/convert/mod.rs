@@ -12,7 +12,7 @@ mod retire;
 mod tree;
 
 use std::collections::BTreeSet;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use fill::Filler;
 use serde::Serialize;
@@ -56,6 +56,7 @@ pub(crate) fn convert(
         let filler = filler.insert(Filler::new(survey, &target, change.drops_copies())?);
         local.conversion_note.write(&operation, &change.archives)?;
         filler.fill_packets()?;
+        wait_for_remote_commits(local)?;
     }
 
     let writers = local.locks.stop_writers()?;
@@ -137,6 +138,21 @@ impl Change {
         let is_dropped = |archive: &String| Some(archive) != self.to.path_archive.as_ref();
         !self.to.use_file_store || self.archives.iter().any(is_dropped)
     }
+}
+
+/// A push over SSH begins no commit once it has seen the note, but one may have begun before that.
+fn wait_for_remote_commits(local: &Local) -> Result<()> {
+    const LONGEST_WAIT: Duration = Duration::from_secs(30);
+    let start = Instant::now();
+    while local.journal.has_remote_commit()? {
+        if start.elapsed() > LONGEST_WAIT {
+            let reason = "a push over SSH is adding packets; repeat this once `packhorse status` no longer shows it";
+            return Err(Error::CannotConvert(reason.to_owned()));
+        }
+        local.options.interrupt.check()?;
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    Ok(())
 }
 
 /// Fails unless it is known what must come along.

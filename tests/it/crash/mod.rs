@@ -8,12 +8,14 @@ mod trace;
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::time::{Duration, SystemTime};
 
 use disk::{Disk, Image};
 use scenarios::Scenario;
 use trace::Call;
+use walkdir::WalkDir;
 
-use crate::support::Sandbox;
+use crate::support::{Ran, Sandbox};
 
 /// A scenario that is ready to run, and what is true before and after it.
 struct Stage {
@@ -52,7 +54,9 @@ impl Stage {
     fn examine(&self, was_acknowledged: bool) -> Result<(), String> {
         let Self { scenario, sandbox, .. } = self;
         let run = |arguments: &str| {
-            let ran = sandbox.run(&format!("{arguments} --no-sync"));
+            let mut command = sandbox.command(&format!("{arguments} --no-sync"));
+            let ran =
+                Ran::of(command.env("PACKHORSE_SSH", format!("sh {}", scenarios::SSH_SCRIPT)));
             if ran.code == Some(0) {
                 Ok(())
             } else {
@@ -71,16 +75,28 @@ impl Stage {
                 scenarios::upload(sandbox, &sandbox.serve("lab").url)
                     .map_err(|error| error.to_string())?;
             } else {
-                run(&self.command)?;
+                run(&format!("-r {} {}", scenario.root, self.command))?;
             }
         }
         require((scenario.is_done)(sandbox), "the work is not done")?;
+        self.let_an_hour_pass();
         run("gc --grace 0s")?;
         run("verify")?;
         require(
             sandbox.debris("lab").is_empty(),
             &format!("debris is left: {:?}", sandbox.debris("lab")),
         )
+    }
+
+    /// Only then does a push over SSH count as dead.
+    fn let_an_hour_pass(&self) {
+        let earlier = SystemTime::now() - Duration::from_mins(61);
+        for area in ["journal", "staging"] {
+            let folder = self.sandbox.path(&format!("lab/.outpack/packhorse/{area}"));
+            for entry in WalkDir::new(folder).into_iter().flatten() {
+                fs::File::open(entry.path()).unwrap().set_modified(earlier).unwrap();
+            }
+        }
     }
 
     /// Every state that a power cut could leave, or the first that is not sound.
@@ -156,6 +172,7 @@ macro_rules! for_each_scenario {
 for_each_scenario!(
     import,
     pull,
+    push_over_ssh,
     upload_to_a_server,
     draft_add,
     draft_commit,

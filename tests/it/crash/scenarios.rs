@@ -8,6 +8,8 @@ use crate::support::{LAYOUTS, Sandbox, Serving, project};
 
 pub(super) struct Scenario {
     pub(super) layout: &'static str,
+    /// The repository that the command is run in. It is always `lab` that is watched.
+    pub(super) root: &'static str,
     /// Sets `lab` up, and gives the command's arguments.
     pub(super) prepare: fn(&Sandbox) -> String,
     pub(super) is_done: fn(&Sandbox) -> bool,
@@ -18,8 +20,12 @@ pub(super) struct Scenario {
     pub(super) uploads: bool,
 }
 
+/// What the commands run in the place of `ssh`.
+pub(super) const SSH_SCRIPT: &str = "ssh.sh";
+
 const PLAIN: Scenario = Scenario {
     layout: "--use-file-store --path-archive archive --require-complete-tree",
+    root: "lab",
     prepare: |_| String::new(),
     is_done: |sandbox| sandbox.run("cat new data.txt --local-only").stdout == "new",
     always_holds: |_| true,
@@ -52,6 +58,18 @@ pub(super) fn pull() -> Scenario {
         "pull new".to_owned()
     };
     Scenario { prepare, ..PLAIN }
+}
+
+/// The real SFTP server runs as a child of the push, so that its writes are traced too.
+pub(super) fn push_over_ssh() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        with_far(sandbox);
+        sandbox.write(SSH_SCRIPT, "exec /usr/lib/openssh/sftp-server");
+        let lab = fs::canonicalize(sandbox.path("lab")).unwrap();
+        sandbox.ok(&format!("-r far location add lab ssh://here/{}", lab.display()));
+        "push lab new".to_owned()
+    };
+    Scenario { prepare, root: "far", ..PLAIN }
 }
 
 pub(super) fn upload_to_a_server() -> Scenario {

@@ -63,6 +63,7 @@ impl Call {
             }
             "rename" => Self::Rename { from: path(&[0])?, to: path(&[1])? },
             "renameat" | "renameat2" => Self::Rename { from: path(&[0, 1])?, to: path(&[2, 3])? },
+            "link" => Self::Link { from: path(&[0])?, to: path(&[1])? },
             "linkat" => Self::Link { from: path(&[0, 1])?, to: path(&[2, 3])? },
             "unlink" | "rmdir" => Self::Remove(path(&[0])?),
             "unlinkat" => Self::Remove(path(&[0, 1])?),
@@ -77,6 +78,7 @@ impl Call {
 pub(super) fn run(stage: &Stage, fatal: Option<usize>) -> Option<Vec<Call>> {
     let root = fs::canonicalize(stage.sandbox.path("lab")).unwrap();
     let mut strace = stage.sandbox.program("strace");
+    strace.env("PACKHORSE_SSH", format!("sh {}", scenarios::SSH_SCRIPT));
     strace.args([
         "-fqy",
         "-xx",
@@ -93,7 +95,7 @@ pub(super) fn run(stage: &Stage, fatal: Option<usize>) -> Option<Vec<Call>> {
         "sh",
         env!("CARGO_BIN_EXE_packhorse"),
         "--root",
-        "lab",
+        stage.scenario.root,
     ]);
     let mut strace = strace
         .args(shlex::split(&stage.command).unwrap())

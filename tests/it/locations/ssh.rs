@@ -2,7 +2,7 @@
 
 use crate::peers::pyorderly;
 use crate::support::far::Far;
-use crate::support::{Ran, Sandbox};
+use crate::support::{LAYOUTS, Ran, Sandbox, wait_until};
 
 #[test]
 #[ignore = "needs an SSH server"]
@@ -65,4 +65,93 @@ fn a_dropped_connection_is_made_again() {
     with_a_dropped_connection(&sandbox, "CUT | SSH", "push far data").exits(0);
     with_a_dropped_connection(&sandbox, "SSH | CUT", &format!("clone {address} copy")).exits(0);
     assert!(sandbox.packets("copy") == sandbox.packets("lab"));
+    assert_eq!(sandbox.debris("far"), [""; 0]);
+}
+
+/// `lab`, with a packet to push that depends on one which `far` has. Its first file is small, and `far`
+/// holds the content of another, unused.
+fn ready_to_push(far_layout: &str) -> Sandbox {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.ok(&format!("init far {far_layout}"));
+    sandbox.ok(&format!("location add far {}", Far::ssh(&sandbox, "far").address));
+    sandbox.import("source", "source");
+    sandbox.ok("push far source");
+    sandbox.write(sandbox.stored("far", "left over"), "left over");
+    sandbox.write("in/held", "left over");
+    sandbox.write("in/small", "small");
+    sandbox.write("in/large", "x".repeat(8 << 20));
+    sandbox.ok("import data in --depends source");
+    sandbox
+}
+
+/// Pushes, and does `meanwhile` once the small file has arrived and before the large one has.
+fn push_around(sandbox: &Sandbox, meanwhile: impl FnOnce()) -> Ran {
+    let ssh = std::env::var("PACKHORSE_SSH").unwrap();
+    let gate =
+        "stdbuf -o0 head -c 6000000; touch paused; until [ -e go ]; do sleep 0.05; done; cat";
+    sandbox.write("gate.sh", format!("({gate}) | {ssh} \"$@\""));
+    std::thread::scope(|scope| {
+        let push = scope
+            .spawn(|| Ran::of(sandbox.command("push far data").env("PACKHORSE_SSH", "sh gate.sh")));
+        wait_until(|| sandbox.path("paused").exists());
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(meanwhile));
+        sandbox.write("go", "");
+        outcome.unwrap();
+        push.join().unwrap()
+    })
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn upkeep_at_the_far_end_sees_a_push_and_leaves_it_what_it_needs() {
+    for layout in LAYOUTS {
+        let sandbox = ready_to_push(layout);
+        sandbox.ok("-r far location add lab lab");
+        let pushed = push_around(&sandbox, || {
+            assert_eq!(sandbox.json("-r far status")["unfinished"][0]["operation"], "push");
+            assert_eq!(
+                sandbox.json("-r far gc --grace 0s --keep-last 0 --force")["freed"]["files"],
+                0
+            );
+            sandbox.fails("-r far remove source", "a running operation");
+        });
+        pushed.exits(0);
+        sandbox.ok("-r far verify");
+        assert!(sandbox.packets("far") == sandbox.packets("lab"));
+        assert_eq!(sandbox.debris("far"), [""; 0]);
+    }
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn a_push_follows_a_change_of_layout_at_the_far_end() {
+    let changes = [
+        (LAYOUTS[0], ["path_archive archive", "use_file_store false"]),
+        (LAYOUTS[1], ["use_file_store true", "path_archive null"]),
+        (LAYOUTS[2], ["path_archive moved", "use_file_store false"]),
+    ];
+    for (layout, steps) in changes {
+        let sandbox = ready_to_push(layout);
+        let pushed = push_around(&sandbox, || {
+            for step in steps {
+                sandbox.ok(&format!("-r far config set core.{step}"));
+            }
+        });
+        pushed.exits(0);
+        sandbox.ok("-r far gc --grace 0s");
+        sandbox.ok("-r far verify");
+        assert!(sandbox.packets("far") == sandbox.packets("lab"));
+    }
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn a_push_adds_nothing_while_a_conversion_is_unfinished() {
+    let sandbox = ready_to_push("");
+    let pushed = push_around(&sandbox, || {
+        sandbox.write(sandbox.stored("far", "source"), "damage");
+        sandbox.fails("-r far config set core.path_archive archive", "no intact copy");
+    });
+    pushed.exits(1).says("its layout is being changed");
+    assert_eq!(sandbox.present("far").len(), 1);
 }
