@@ -115,8 +115,17 @@ impl Context {
         result: &impl Serialize,
         for_people: impl FnOnce(&Output),
     ) -> Result {
+        self.report_lazily(|| result, for_people)
+    }
+
+    /// The same, for a result that is only worth making if JSON was asked for.
+    pub(super) fn report_lazily<T: Serialize>(
+        &self,
+        result: impl FnOnce() -> T,
+        for_people: impl FnOnce(&Output),
+    ) -> Result {
         if self.wants_json() {
-            self.out.text(serde_json::to_string_pretty(result)?);
+            self.out.text(serde_json::to_string_pretty(&result())?);
         } else {
             for_people(&self.out);
         }

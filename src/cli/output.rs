@@ -98,7 +98,10 @@ impl Output {
     /// Leaves in `pending` what may be the start of a character or of a CRLF.
     fn show_whole_characters(&self, pending: &mut Vec<u8>, is_last: bool) {
         let last_plain = pending.iter().rposition(|byte| byte.is_ascii() && *byte != b'\r');
-        let end = last_plain.filter(|_| !is_last).map_or(pending.len(), |index| index + 1);
+        let end = match last_plain {
+            Some(index) if !is_last => index + 1,
+            _ => pending.len(),
+        };
         let text = escape_lines(&String::from_utf8_lossy(&pending[..end]).replace("\r\n", "\n"));
         self.attempt(|stdout| stdout.write_all(text.as_bytes()));
         pending.drain(..end);

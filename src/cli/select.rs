@@ -19,9 +19,13 @@ pub(super) fn all_of(text: &str) -> std::result::Result<Query, QueryError> {
 
 /// The process's variables, for `environment:` in a query.
 pub(super) fn environment() -> Bindings {
-    let variables = std::env::vars_os()
-        .filter_map(|(key, value)| Some((key.into_string().ok()?, Value::infer(value.to_str()?))));
-    variables.fold(Bindings::new(), |bindings, (key, value)| bindings.environment(key, value))
+    let mut bindings = Bindings::new();
+    for (key, value) in std::env::vars_os() {
+        if let (Some(key), Some(value)) = (key.to_str(), value.to_str()) {
+            bindings = bindings.environment(key, Value::infer(value));
+        }
+    }
+    bindings
 }
 
 #[derive(Debug, clap::Args)]
@@ -83,9 +87,11 @@ impl ScopeArgs {
         if !self.locations.is_empty() && self.remote_locations().next().is_none() {
             return Ok(());
         }
-        let failures = repository
-            .fetch(&self.remote_locations().fold(Fetch::new(), Fetch::location))?
-            .failures;
+        let mut fetch = Fetch::new();
+        for name in self.remote_locations() {
+            fetch = fetch.location(name);
+        }
+        let failures = repository.fetch(&fetch)?.failures;
         for failure in &failures {
             context.console.error(failure, failure.error.hint());
         }

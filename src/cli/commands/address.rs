@@ -82,30 +82,42 @@ impl CredentialArgs {
             self.token.as_ref().is_none_or(|token| !token.trim().is_empty()),
             Usage("the token is empty; to name a variable, quote it as '$NAME'".to_owned())
         );
-        let authority = self.ca_cert.map(fs_err::read_to_string).transpose()?;
-        Ok(authority.into_iter().fold(
-            self.token.into_iter().fold(Credentials::new(), Credentials::token),
-            Credentials::authority,
-        ))
+        let mut credentials = Credentials::new();
+        if let Some(token) = self.token {
+            credentials = credentials.token(token);
+        }
+        if let Some(path) = self.ca_cert {
+            credentials = credentials.authority(fs_err::read_to_string(path)?);
+        }
+        Ok(credentials)
     }
 }
 
 impl ServiceArgs {
     fn locate(&self, bucket: Option<Bucket>) -> Result<Option<Bucket>> {
-        let Some(bucket) = bucket else {
+        let Some(mut bucket) = bucket else {
             ensure!(
                 self.endpoint.is_none() && self.region.is_none(),
                 Usage("--endpoint and --region are for a bucket".to_owned())
             );
             return Ok(None);
         };
-        let bucket = self.region.iter().fold(bucket, Bucket::region);
-        Ok(Some(self.endpoint.as_deref().into_iter().try_fold(bucket, Bucket::endpoint)?))
+        if let Some(region) = &self.region {
+            bucket = bucket.region(region);
+        }
+        if let Some(endpoint) = &self.endpoint {
+            bucket = bucket.endpoint(endpoint)?;
+        }
+        Ok(Some(bucket))
     }
 }
 
 impl BackendArgs {
     pub(super) fn bucket(&self) -> Result<Option<Bucket>> {
-        self.service.locate(self.backend.as_deref().map(str::parse).transpose()?)
+        let bucket = match &self.backend {
+            Some(url) => Some(url.parse()?),
+            None => None,
+        };
+        self.service.locate(bucket)
     }
 }

@@ -120,8 +120,13 @@ impl Start {
         for text in &self.depends {
             new = new.depends_on(select::latest_of(text)?);
         }
-        let new = self.tags.into_iter().fold(new, |new, tag| new.tag(tag.key, tag.value));
-        let id = repository.start_draft(&self.ranks.into_iter().fold(new, NewDraft::ranks))?.id();
+        for tag in self.tags {
+            new = new.tag(tag.key, tag.value);
+        }
+        if let Some(ranks) = self.ranks {
+            new = new.ranks(ranks);
+        }
+        let id = repository.start_draft(&new)?.id();
         context.report(&json!({"id": id}), |out| out.line(id))
     }
 }
@@ -158,14 +163,17 @@ impl Add {
             )
             .into());
         }
-        let files = self
-            .paths
-            .into_iter()
-            .fold(Contribution::rank(self.rank).folder(self.folder), Contribution::path);
-        let files = self.tags.into_iter().fold(files, |files, tag| files.tag(tag.key, tag.value));
-        let added = repository
-            .draft(self.id)?
-            .add(&self.expect.into_iter().fold(files, Contribution::expect))?;
+        let mut files = Contribution::rank(self.rank).folder(self.folder);
+        for path in self.paths {
+            files = files.path(path);
+        }
+        for tag in self.tags {
+            files = files.tag(tag.key, tag.value);
+        }
+        if let Some(count) = self.expect {
+            files = files.expect(count);
+        }
+        let added = repository.draft(self.id)?.add(&files)?;
         context.console.note(format_args!("rank {} added {}", self.rank, text::amount(added)));
         context.report(&added, |_| {})
     }

@@ -68,11 +68,14 @@ impl CheckoutArgs {
             .collect::<Result<Vec<_>>>()?;
         let repository = self.scope.reader(context)?;
         let (id, _) = self.scope.find(context, &repository, &self.packet)?;
-        let checkout = self.rank.into_iter().fold(
-            Checkout::new(id, &self.destination).force(self.force).cache(self.cache),
-            Checkout::rank,
-        );
-        let copied = repository.checkout(&paths.into_iter().fold(checkout, Checkout::path))?;
+        let mut checkout = Checkout::new(id, &self.destination).force(self.force).cache(self.cache);
+        if let Some(rank) = self.rank {
+            checkout = checkout.rank(rank);
+        }
+        for path in paths {
+            checkout = checkout.path(path);
+        }
+        let copied = repository.checkout(&checkout)?;
         let destination = self.destination.display();
         context
             .console

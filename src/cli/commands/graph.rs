@@ -34,7 +34,10 @@ enum Format {
 
 impl GraphArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let query = self.query.as_deref().map(select::latest_of).transpose()?;
+        let query = match &self.query {
+            Some(text) => Some(select::latest_of(text)?),
+            None => None,
+        };
         let repository = context.repository()?;
         let (scope, bindings) = (self.scope.prepare(context, &repository)?, select::environment());
         let catalog = repository.catalog()?;
@@ -58,8 +61,8 @@ impl GraphArgs {
                 "depends": graph.depends(*id),
             })
         };
-        let json = Vec::from_iter(graph.nodes.iter().filter(|_| context.wants_json()).map(as_json));
-        context.report(&json, |out| match self.format {
+        let json = || Vec::from_iter(graph.nodes.iter().map(as_json));
+        context.report_lazily(json, |out| match self.format {
             Format::Tree => graph.tree(out),
             Format::Dot => graph.dot(out),
             Format::Mermaid => graph.mermaid(out),
@@ -138,14 +141,15 @@ impl<'a> Graph<'a> {
     fn mermaid(&self, out: &Output) {
         // Labels are read as HTML and as Markdown, so all but plain characters go by number.
         let quote = |line: String| {
-            line.chars().fold(String::new(), |mut quoted, c| {
-                let _ = if c.is_alphanumeric() || " -=.,".contains(c) {
-                    quoted.write_char(c)
+            let mut quoted = String::new();
+            for c in line.chars() {
+                if c.is_alphanumeric() || " -=.,".contains(c) {
+                    quoted.push(c);
                 } else {
-                    write!(quoted, "#{};", u32::from(c))
-                };
-                quoted
-            })
+                    let _ = write!(quoted, "#{};", u32::from(c));
+                }
+            }
+            quoted
         };
         let node = |id: PacketId| format!("p{}", id.to_string().replace('-', "_"));
         out.line("flowchart LR");

@@ -69,6 +69,9 @@ impl ImportArgs {
             }
             import = import.custom_file(key, file);
         }
-        Ok(self.exclude.iter().fold(import, Import::exclude))
+        for pattern in &self.exclude {
+            import = import.exclude(pattern);
+        }
+        Ok(import)
     }
 }

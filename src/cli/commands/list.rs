@@ -17,7 +17,10 @@ pub(in crate::cli) struct List {
 
 impl List {
     pub(super) fn run(self, context: &Context) -> Result {
-        let query = self.query.as_deref().map(select::all_of).transpose()?;
+        let query = match &self.query {
+            Some(text) => Some(select::all_of(text)?),
+            None => None,
+        };
         let repository = context.repository()?;
         let scope = self.scope.prepare(context, &repository)?;
         let catalog = repository.catalog()?;
@@ -57,9 +60,14 @@ impl List {
                 text::parameters(&packet.parameters()),
             ]
         };
-        let json: Vec<_> = packets.iter().filter(|_| context.wants_json()).map(as_json).collect();
-        context.report(&json, |out| {
-            out.headed_table(["ID", "NAME", "HELD BY", "PARAMETERS"], packets.iter().map(as_row));
-        })
+        context.report_lazily(
+            || Vec::from_iter(packets.iter().map(as_json)),
+            |out| {
+                out.headed_table(
+                    ["ID", "NAME", "HELD BY", "PARAMETERS"],
+                    packets.iter().map(as_row),
+                );
+            },
+        )
     }
 }

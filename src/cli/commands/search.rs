@@ -79,8 +79,10 @@ impl Search {
     }
 
     fn prepare(&self, context: &Context) -> Result<(Catalog, Query, Scope, Bindings)> {
-        let query =
-            self.name.iter().fold(self.query.parse()?, |query: Query, name| query.scoped(name));
+        let mut query: Query = self.query.parse()?;
+        if let Some(name) = &self.name {
+            query = query.scoped(name);
+        }
         let mut bindings = select::environment();
         for (key, value) in values::parameters(context, &self.this)? {
             bindings = bindings.this(key, value);

@@ -49,19 +49,21 @@ impl Serve {
     }
 
     pub(super) fn run(self, context: &Context) -> Result {
-        let options = ServerOptions::new()
+        let mut options = ServerOptions::new()
             .listen(self.listen)
             .read_only(self.read_only)
             .allow_anonymous(self.allow_anonymous)
             .public_read(self.public_read)
             .stop_on_signal(true);
-        let options = self.allow_host.into_iter().fold(options, ServerOptions::allow_host);
-        let options = self.max_upload.into_iter().fold(options, ServerOptions::max_upload);
-        let options = self
-            .tls_cert
-            .zip(self.tls_key)
-            .into_iter()
-            .fold(options, |options, (certificate, key)| options.tls(certificate, key));
+        for host in self.allow_host {
+            options = options.allow_host(host);
+        }
+        if let Some(size) = self.max_upload {
+            options = options.max_upload(size);
+        }
+        if let Some((certificate, key)) = self.tls_cert.zip(self.tls_key) {
+            options = options.tls(certificate, key);
+        }
         let scratch;
         let server = match (self.backend.bucket()?, self.cache) {
             (None, _) => Server::start(&context.repository()?, &options)?,

@@ -23,7 +23,10 @@ pub(in crate::cli) struct FetchArgs {
 
 impl FetchArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let fetch = self.locations.iter().fold(Fetch::new(), Fetch::location);
+        let mut fetch = Fetch::new();
+        for name in &self.locations {
+            fetch = fetch.location(name);
+        }
         print_fetch(context, &context.repository()?.fetch(&fetch.dry_run(self.dry_run))?)
     }
 }
@@ -60,15 +63,19 @@ pub(in crate::cli) struct PullArgs {
 
 impl PullArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let query = self.query.as_deref().map(select::latest_of).transpose()?;
-        let pull = query
-            .map_or_else(Pull::all, Pull::matching)
+        let pull = match &self.query {
+            Some(text) => Pull::matching(select::latest_of(text)?),
+            None => Pull::all(),
+        };
+        let mut pull = pull
             .bindings(select::environment())
             .recursive(self.recursive)
             .fetch(!self.no_fetch)
             .dry_run(self.dry_run);
-        let report =
-            context.repository()?.pull(&self.locations.iter().fold(pull, Pull::location))?;
+        for name in &self.locations {
+            pull = pull.location(name);
+        }
+        let report = context.repository()?.pull(&pull)?;
         print_transfer(context, "pull", self.dry_run, &report)
     }
 }
@@ -131,7 +138,7 @@ pub(in crate::cli) struct CloneArgs {
 impl CloneArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let (origin, credentials) = self.reach.read(&self.origin)?;
-        let scratch = self.dry_run.then(tempfile::tempdir).transpose()?;
+        let scratch = if self.dry_run { Some(tempfile::tempdir()?) } else { None };
         let root = scratch.as_ref().map_or(self.folder.as_path(), |scratch| scratch.path());
         let repository = context.open_options().init_with_private_origin(
             root,

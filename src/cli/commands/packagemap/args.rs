@@ -89,10 +89,17 @@ pub(super) struct Record {
 
 impl Record {
     pub(super) fn change(&self) -> Change {
-        let change =
+        let mut change =
             Change::new().dry_run(self.dry_run).force(self.force).bindings(select::environment());
-        let change = self.message.iter().fold(change, Change::message);
-        self.author.iter().filter(|author| !author.is_empty()).fold(change, Change::author)
+        if let Some(message) = &self.message {
+            change = change.message(message);
+        }
+        if let Some(author) = &self.author
+            && !author.is_empty()
+        {
+            change = change.author(author);
+        }
+        change
     }
 }
 
@@ -105,7 +112,7 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn apply(&self, change: Change) -> Change {
-        self.mask.iter().fold(change, Change::process)
+        for_process(change, self.mask.as_deref())
     }
 }
 
@@ -155,10 +162,15 @@ impl Revise {
         if self.process.is_some() && !self.activate && !self.stage {
             return Err(Usage("--process needs --activate; without both, an edit is for every mask that the map is active on".to_owned()).into());
         }
-        Ok(self
-            .process
-            .iter()
-            .fold(change, Change::process)
+        Ok(for_process(change, self.process.as_deref())
             .scope(self.scope.prepare(context, repository)?))
+    }
+}
+
+/// Limits a change to one process mask, if `--process` gave one.
+pub(super) fn for_process(change: Change, mask: Option<&str>) -> Change {
+    match mask {
+        Some(mask) => change.process(mask),
+        None => change,
     }
 }

@@ -136,9 +136,11 @@ impl Validate {
             !self.check_dfs || files.is_some(),
             Usage("--check-dfs needs --files or --server".to_owned())
         );
-        let checks =
+        let mut checks =
             Checks::new().max_subfiles(self.max_subfiles).ignore_optional(self.ignore_optional);
-        let checks = files.into_iter().fold(checks, Checks::files);
+        if let Some(files) = files {
+            checks = checks.files(files);
+        }
         let listed = match (&self.queries, &cluster) {
             (Some(path), _) => Some(input::queries(path)?),
             (None, Some(cluster)) => self.published(context, cluster)?,

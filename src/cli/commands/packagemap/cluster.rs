@@ -6,7 +6,7 @@ use packhorse::packagemap::{
     Change, Cluster, Deploy, Deployed, Drift, FileCopy, PackageMaps, Sent, Target,
 };
 
-use crate::cli::commands::packagemap::args::Record;
+use crate::cli::commands::packagemap::args::{Record, for_process};
 use crate::cli::commands::packagemap::ecl::{Connection, CopyFlags};
 use crate::cli::commands::packagemap::{diff, publish};
 use crate::cli::{Context, Exit, Result};
@@ -56,7 +56,10 @@ impl DeployFlags {
             .settle(self.settle)
             .allow_missing(self.allow_missing)
             .copy(self.copy.read(context));
-        self.connection.name.clone().into_iter().fold(deploy, Deploy::cluster_target)
+        match &self.connection.name {
+            Some(name) => deploy.cluster_target(name.clone()),
+            None => deploy,
+        }
     }
 }
 
@@ -108,7 +111,7 @@ impl DeployArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let (cluster, maps) =
             (self.flags.connection.required(context)?, context.repository()?.package_maps());
-        let change = self.process.iter().fold(self.record.change(), Change::process);
+        let change = for_process(self.record.change(), self.process.as_deref());
         if !self.record.dry_run {
             let all = self.flags.send(context, &maps, &self.target, &cluster, &change)?;
             return context.report(&all, |out| {
@@ -150,9 +153,9 @@ impl Capture {
             );
         }
         context.report(&outcomes, |out| {
-            out.lines(
-                outcomes.iter().filter(|_| !self.record.dry_run).map(|outcome| outcome.version),
-            );
+            if !self.record.dry_run {
+                out.lines(outcomes.iter().map(|outcome| outcome.version));
+            }
         })
     }
 }

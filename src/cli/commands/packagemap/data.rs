@@ -89,20 +89,29 @@ impl Superfile {
         {
             return Ok(None);
         }
-        let edit = SuperfileEdit::new(&self.name).create(self.create);
-        let edit = self.package.iter().fold(edit, SuperfileEdit::package);
-        let edit = self.replace.iter().fold(edit, SuperfileEdit::replace);
-        let edit = self
-            .from
-            .as_deref()
-            .map(select::latest_of)
-            .transpose()?
-            .into_iter()
-            .fold(edit, SuperfileEdit::from_query);
-        let edit = self.restore.into_iter().fold(edit, SuperfileEdit::restore);
-        let edit = self.remove.iter().fold(edit, SuperfileEdit::remove);
-        let edit = self.add.iter().fold(edit, SuperfileEdit::add);
-        Ok(Some(self.keep.into_iter().fold(edit, SuperfileEdit::keep)))
+        let mut edit = SuperfileEdit::new(&self.name).create(self.create);
+        if let Some(package) = &self.package {
+            edit = edit.package(package);
+        }
+        if let Some(files) = &self.replace {
+            edit = edit.replace(files);
+        }
+        if let Some(query) = &self.from {
+            edit = edit.from_query(select::latest_of(query)?);
+        }
+        if let Some(version) = self.restore {
+            edit = edit.restore(version);
+        }
+        for file in &self.remove {
+            edit = edit.remove(file);
+        }
+        for file in &self.add {
+            edit = edit.add(file);
+        }
+        if let Some(count) = self.keep {
+            edit = edit.keep(count);
+        }
+        Ok(Some(edit))
     }
 }
 
@@ -139,9 +148,16 @@ impl Bind {
             return context.report(&superfiles, |out| out.lines(&superfiles));
         }
         let change = self.revise.change(context, &repository)?;
-        let binding = self.add.iter().fold(Binding::new(self.query_name), Binding::add);
-        let binding = self.remove.iter().fold(binding, Binding::remove);
-        let binding = self.package.iter().fold(binding, Binding::package);
+        let mut binding = Binding::new(self.query_name);
+        for base in &self.add {
+            binding = binding.add(base);
+        }
+        for base in &self.remove {
+            binding = binding.remove(base);
+        }
+        if let Some(package) = &self.package {
+            binding = binding.package(package);
+        }
         self.revise.publish.run_once(
             context,
             (map.target(), &(&map, &binding)),

@@ -43,13 +43,17 @@ struct Comparison {
 impl DiffArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let maps = context.repository()?.package_maps();
-        let queries = self.queries.as_deref().map(input::queries).transpose()?;
+        let queries = match &self.queries {
+            Some(path) => Some(input::queries(path)?),
+            None => None,
+        };
         let (old, new) = match (&self.against, &self.map) {
             (None, Some(name)) => {
                 self.within_map(&maps, &MapId::new(self.target.as_str(), name)?)?
             }
-            (other, _) => (
-                other.as_ref().map(|other| self.in_force(&maps, other, true)).transpose()?,
+            (None, None) => (None, self.in_force(&maps, &self.target, false)?),
+            (Some(other), _) => (
+                Some(self.in_force(&maps, other, true)?),
                 self.in_force(&maps, &self.target, false)?,
             ),
         };
@@ -86,14 +90,13 @@ impl DiffArgs {
     /// A target's version of the named map. The other target may serve one under another name.
     fn in_force(&self, maps: &PackageMaps, target: &Target, is_other: bool) -> Result<PacketId> {
         let history = maps.history(Some(target))?;
-        let named = self.map.as_ref().map(|name| MapId::new(target.as_str(), name)).transpose()?;
-        Ok(match named.map(|map| history.in_force(&map)) {
-            Some(Err(Error::NoSuchMap(..) | Error::Deleted(..))) if is_other => {
-                history.serving(target, None)?.1
+        if let Some(name) = &self.map {
+            match history.in_force(&MapId::new(target.as_str(), name)?) {
+                Err(Error::NoSuchMap(..) | Error::Deleted(..)) if is_other => {}
+                version => return Ok(version?),
             }
-            Some(version) => version?,
-            None => history.serving(target, None)?.1,
-        })
+        }
+        Ok(history.serving(target, None)?.1)
     }
 }
 

@@ -65,29 +65,24 @@ impl Connection {
             options = options.login(user, self.password.as_deref().unwrap_or_default());
         }
         if let Some(certificate) = &self.cert {
-            let key = self.key.as_ref().map(fs_err::read).transpose()?.unwrap_or_default();
+            let key = match &self.key {
+                Some(path) => fs_err::read(path)?,
+                None => Vec::new(),
+            };
             options = options.identity([fs_err::read(certificate)?, key].join(&b'\n'));
         }
-        let options = self
-            .cacert
-            .as_ref()
-            .map(fs_err::read)
-            .transpose()?
-            .into_iter()
-            .fold(options, ClusterOptions::authority);
-        // To `ecl`, 0 means the default.
-        let options = self
-            .wait_connect
-            .filter(|wait| *wait > 0)
-            .map(Duration::from_millis)
-            .into_iter()
-            .fold(options, ClusterOptions::connect_timeout);
-        let wait =
-            self.wait_read.filter(|wait| *wait > 0).map(|wait| Duration::from_secs(wait.into()));
-        Ok(Some(Cluster::new(
-            &options,
-            &wait.into_iter().fold(context.open_options(), packhorse::OpenOptions::timeout),
-        )?))
+        if let Some(path) = &self.cacert {
+            options = options.authority(fs_err::read(path)?);
+        }
+        // To `ecl`, a wait of 0 means the default.
+        if let Some(millis @ 1..) = self.wait_connect {
+            options = options.connect_timeout(Duration::from_millis(millis));
+        }
+        let mut open_options = context.open_options();
+        if let Some(seconds @ 1..) = self.wait_read {
+            open_options = open_options.timeout(Duration::from_secs(seconds.into()));
+        }
+        Ok(Some(Cluster::new(&options, &open_options)?))
     }
 
     pub(super) fn required(&self, context: &Context) -> Result<Cluster> {

@@ -24,7 +24,10 @@ pub(super) fn label(path: &Path) -> String {
 
 /// The last part of the path, unless it is stdin, which has none.
 pub(super) fn file_name(path: &Path) -> Option<String> {
-    path.file_name().filter(|_| !is_stdin(path)).map(|name| name.to_string_lossy().into_owned())
+    if is_stdin(path) {
+        return None;
+    }
+    Some(path.file_name()?.to_string_lossy().into_owned())
 }
 
 pub(super) fn bytes(path: &Path) -> Result<Vec<u8>> {
@@ -50,9 +53,10 @@ pub(super) fn map(path: &Path) -> Result<PackageMap> {
 
 /// The files that exist: from a list, or else from a cluster.
 pub(super) fn files(list: Option<&Path>, cluster: Option<&Cluster>) -> Result<Option<FileList>> {
-    match list {
-        Some(path) => Ok(Some(FileList::parse(&bytes(path)?))),
-        None => Ok(cluster.map(Cluster::files).transpose()?),
+    match (list, cluster) {
+        (Some(path), _) => Ok(Some(FileList::parse(&bytes(path)?))),
+        (None, Some(cluster)) => Ok(Some(cluster.files()?)),
+        (None, None) => Ok(None),
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use packhorse::packagemap::{Cluster, Target};
-use packhorse::roxie::{Decision, FileLookup, FileSource, Lookup, Resolution, Rule};
+use packhorse::packagemap::Target;
+use packhorse::roxie::{Decision, FileList, FileLookup, FileSource, Lookup, Resolution, Rule};
 
 use crate::cli::commands::packagemap::args::At;
 use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
@@ -50,18 +50,17 @@ impl Resolve {
             self.pmid.as_deref(),
             self.process.as_deref(),
         )?;
-        let lookup = self.file.iter().fold(Lookup::query(&self.query_id), Lookup::file);
-        let lookup =
-            input::files(self.files.as_deref(), self.connection.cluster(context)?.as_ref())?
-                .into_iter()
-                .fold(lookup, Lookup::files);
-        let lookup = self
-            .local_dir
-            .as_deref()
-            .map(input::local_files)
-            .transpose()?
-            .into_iter()
-            .fold(lookup, Lookup::local_files);
+        let mut lookup = Lookup::query(&self.query_id);
+        if let Some(file) = &self.file {
+            lookup = lookup.file(file);
+        }
+        let cluster = self.connection.cluster(context)?;
+        if let Some(files) = input::files(self.files.as_deref(), cluster.as_ref())? {
+            lookup = lookup.files(files);
+        }
+        if let Some(folder) = &self.local_dir {
+            lookup = lookup.local_files(input::local_files(folder)?);
+        }
         let content = maps.content(version)?;
         if self.pmid.is_some() && !content.validate().errors.is_empty() {
             context.console.warning(format_args!(
@@ -89,7 +88,9 @@ impl Resolve {
         for (name, leaves) in &resolution.superfiles {
             out.line(format_args!("superfile {name}, from {}", resolution.origins[name]));
             out.lines(leaves.iter().map(|leaf| format!("  {leaf}")));
-            out.lines(leaves.is_empty().then_some("  (no subfile resolves)"));
+            if leaves.is_empty() {
+                out.line("  (no subfile resolves)");
+            }
         }
         out.lines(
             resolution
@@ -204,7 +205,10 @@ impl Unused {
     pub(super) fn run(self, context: &Context) -> Result {
         let cluster = self.connection.cluster(context)?;
         let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
-        let in_use = cluster.as_ref().map(Cluster::files_in_use).transpose()?.unwrap_or_default();
+        let in_use = match &cluster {
+            Some(cluster) => cluster.files_in_use()?,
+            None => FileList::default(),
+        };
         let mut unused = context.repository()?.package_maps().unused(self.keep_last)?;
         unused.retain(|file| {
             !in_use.contains(file)

@@ -4,7 +4,7 @@ use anyhow::ensure;
 use packhorse::PacketId;
 use packhorse::packagemap::{Change, Moment, Target};
 
-use crate::cli::commands::packagemap::args::{MapArgs, Process, Revise};
+use crate::cli::commands::packagemap::args::{MapArgs, Process, Revise, for_process};
 use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::{Context, Result};
 
@@ -68,7 +68,7 @@ impl Withdraw {
     }
 
     fn change(&self) -> Change {
-        self.process.iter().fold(self.publish.record.change(), Change::process)
+        for_process(self.publish.record.change(), self.process.as_deref())
     }
 }
 
@@ -91,7 +91,7 @@ pub(in crate::cli) struct Rollback {
 
 impl Rollback {
     pub(super) fn run(self, context: &Context) -> Result {
-        let change = self.process.iter().fold(self.publish.record.change(), Change::process);
+        let change = for_process(self.publish.record.change(), self.process.as_deref());
         let request = ("rollback", self.to, &self.process);
         self.publish.run_once(context, (&self.target, &request), &change, |maps, change| {
             maps.rollback(&self.target, self.to, change)

@@ -51,7 +51,9 @@ impl Publish {
             self.run_all(context, request, change, |maps, change| Ok(vec![make(maps, change)?]))?;
         all.pop().map_or(Ok(Exit::Done), |one| {
             context.report(&one, |out| {
-                out.lines((!self.record.dry_run).then_some(one.outcome.version));
+                if !self.record.dry_run {
+                    out.line(one.outcome.version);
+                }
             })
         })
     }
@@ -88,7 +90,9 @@ impl Publish {
     ) -> Result {
         let all = self.run_all(context, "", change, make)?;
         context.report(&all, |out| {
-            out.lines(all.iter().filter(|_| !self.record.dry_run).map(|one| one.outcome.version));
+            if !self.record.dry_run {
+                out.lines(all.iter().map(|one| one.outcome.version));
+            }
         })
     }
 
@@ -128,11 +132,10 @@ impl Publish {
                 earlier.outcome.map.target() == target && !earlier.deployed.is_empty()
             });
             let is_due = is_live && !is_done && !self.record.dry_run;
-            let deployed = cluster
-                .as_ref()
-                .filter(|_| is_due)
-                .map(|cluster| self.send(context, &maps, &outcome, cluster));
-            let deployed = deployed.transpose()?.unwrap_or_default();
+            let deployed = match &cluster {
+                Some(cluster) if is_due => self.send(context, &maps, &outcome, cluster)?,
+                _ => Vec::new(),
+            };
             all.push(Published { outcome, deployed });
         }
         Ok(all)

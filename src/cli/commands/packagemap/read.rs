@@ -143,7 +143,10 @@ pub(in crate::cli) struct Log {
 
 impl Log {
     pub(super) fn run(self, context: &Context) -> Result {
-        let map = self.map.map(|name| MapId::new(self.target.as_str(), &name)).transpose()?;
+        let map = match &self.map {
+            Some(name) => Some(MapId::new(self.target.as_str(), name)?),
+            None => None,
+        };
         let history = self.at.history(&context.repository()?.package_maps(), Some(&self.target))?;
         let entries = history.log(map.as_ref())?;
         if entries.is_empty() {
@@ -179,7 +182,9 @@ fn describe(entry: &Entry) -> String {
                 .version
                 .map_or_else(|| "deactivated".to_owned(), |version| format!("activated {version}")),
         );
-        words.extend((activation.process != "*").then(|| format!("on {}", activation.process)));
+        if activation.process != "*" {
+            words.push(format!("on {}", activation.process));
+        }
         words.extend(event.restores.map(|_| "(rollback)".to_owned()));
     } else if let Entry::Deployment(Deployment {
         version,
@@ -198,7 +203,9 @@ fn describe(entry: &Entry) -> String {
         words.extend(
             (cluster_target != event.map.target().as_str()).then(|| format!("as {cluster_target}")),
         );
-        words.extend((process != "*").then(|| format!("on {process}")));
+        if process != "*" {
+            words.push(format!("on {process}"));
+        }
     } else {
         words.push(event.action.clone());
     }
@@ -209,7 +216,9 @@ fn describe(entry: &Entry) -> String {
                 .or(version.origin.as_ref().map(|origin| origin.version))
                 .map(|id| format!("(same as {id})")),
         );
-        words.extend(version.staged.then(|| "(staged)".to_owned()));
+        if version.staged {
+            words.push("(staged)".to_owned());
+        }
     }
     text::join([words.join(" ")].iter().chain(&event.message), ": ")
 }
