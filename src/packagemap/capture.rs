@@ -125,8 +125,12 @@ impl Transaction<'_> {
                 self.replacement(map, content)?
             }
         };
-        let is_valid = revision.content.validate().errors.is_empty();
-        let masks = masks.iter().filter(|_| is_valid).map(|mask| (mask.clone(), None)).collect();
+        // A map with errors is recorded, but is not made active.
+        let masks = if revision.content.validate().errors.is_empty() {
+            masks.iter().map(|mask| (mask.clone(), None)).collect()
+        } else {
+            Vec::new()
+        };
         self.revise(map, Draft::new(revision, "capture", masks))
     }
 }

@@ -60,15 +60,17 @@ impl History {
 
     /// Fails if the map's versions have forked, or activations in which it takes part.
     pub(super) fn check_unforked(&self, map: &MapId) -> Result<()> {
-        let fork =
-            |ids: Vec<_>| if ids.len() > 1 { Err(Error::Fork(map.clone(), ids)) } else { Ok(()) };
-        fork(self.heads(map).iter().map(|head| head.event.id).collect())?;
-        self.activations.keys().filter(|(target, _)| target == map.target()).try_for_each(
-            |(target, mask)| {
-                let contenders = self.contenders(target, mask);
-                let takes_part = contenders.iter().any(|head| head.event.map == *map);
-                fork(contenders.iter().filter(|_| takes_part).map(|head| head.event.id).collect())
-            },
-        )
+        let heads = self.heads(map);
+        if heads.len() > 1 {
+            return Err(Error::Fork(map.clone(), heads.iter().map(|head| head.event.id).collect()));
+        }
+        for (target, mask) in self.activations.keys().filter(|(target, _)| target == map.target()) {
+            let contenders = self.contenders(target, mask);
+            if contenders.len() > 1 && contenders.iter().any(|head| head.event.map == *map) {
+                let ids = contenders.iter().map(|head| head.event.id).collect();
+                return Err(Error::Fork(map.clone(), ids));
+            }
+        }
+        Ok(())
     }
 }

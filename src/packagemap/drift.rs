@@ -86,8 +86,7 @@ impl Cluster {
         let active = registry
             .iter()
             .find(|entry| entry.active && entry.target == target.as_str() && entry.process == mask);
-        active
-            .map(|entry| Ok((MapId::new(target.as_str(), &entry.id)?, self.map(&entry.id)?)))
-            .transpose()
+        let Some(entry) = active else { return Ok(None) };
+        Ok(Some((MapId::new(target.as_str(), &entry.id)?, self.map(&entry.id)?)))
     }
 }

@@ -183,14 +183,20 @@ impl PackageMaps {
 impl Transaction<'_> {
     /// A whole new content for `map`, which keeps the queries of the superfiles that it still has.
     pub(super) fn replacement(&self, map: &MapId, mut content: PackageMap) -> Result<Revision> {
-        let head = self.head(map)?.filter(|head| !head.deleted);
-        let stored = head.map(|head| self.maps.stored(head.event.id)).transpose()?;
+        let stored = match self.head(map)? {
+            Some(head) if !head.deleted => Some(self.maps.stored(head.event.id)?),
+            _ => None,
+        };
         if let Some(stored) = &stored {
             // What `get` printed is the same map, although it would be cut differently.
             let is_assembled = stored.segments.len() > 1
                 && stored.segments.iter().any(|segment| segment.kind == Kind::Document);
-            let held = is_assembled.then(|| self.maps.parse(stored)).transpose()?;
-            content = held.filter(|held| held.to_bytes() == content.to_bytes()).unwrap_or(content);
+            if is_assembled {
+                let held = self.maps.parse(stored)?;
+                if held.to_bytes() == content.to_bytes() {
+                    content = held;
+                }
+            }
             let Change { overwrite, no_data_depends, depends, .. } = self.change;
             if stored.holds(content.segments())
                 && !overwrite

@@ -109,10 +109,15 @@ impl PackageMaps {
         now: &'h Activation,
         visit: &mut impl FnMut(PacketId),
     ) -> Result<Option<(&'h Activation, PacketId)>> {
-        let serving = now.version.map(|version| self.stored(version)).transpose()?;
+        let serving = match now.version {
+            Some(version) => Some(self.stored(version)?),
+            None => None,
+        };
         let mut step = now;
         while let Some(earlier) = history.step_back(step, visit)? {
-            if let Some(version) = earlier.version.filter(|_| !history.was_refused(earlier)) {
+            if let Some(version) = earlier.version
+                && !history.was_refused(earlier)
+            {
                 let then = self.stored(version)?;
                 if !serving
                     .as_ref()
@@ -136,12 +141,19 @@ impl History {
     ) -> Result<Option<&'h Activation>> {
         let mut earlier = |id, than: &Activation| {
             visit(id);
-            self.activation(id).filter(|_| id < than.event.id).ok_or(crate::Error::NotPresent(id))
+            match self.activation(id) {
+                // Ids must fall along the way, or made-up metadata could lead round in a circle.
+                Some(found) if id < than.event.id => Ok(found),
+                _ => Err(crate::Error::NotPresent(id)),
+            }
         };
         while let Some(id) = activation.event.restores {
             activation = earlier(id, activation)?;
         }
-        Ok(activation.event.parents.first().map(|id| earlier(*id, activation)).transpose()?)
+        match activation.event.parents.first() {
+            Some(parent) => Ok(Some(earlier(*parent, activation)?)),
+            None => Ok(None),
+        }
     }
 
     fn to_roll_back(&self, target: &Target, process: Option<&str>) -> Result<Vec<&Activation>> {
@@ -221,9 +233,10 @@ impl Transaction<'_> {
                 map.target()
             ));
         }
-        masks
-            .iter()
-            .filter_map(|mask| self.record_activation(map, mask, None, None, action).transpose())
-            .collect()
+        let mut recorded = Vec::new();
+        for mask in masks {
+            recorded.extend(self.record_activation(map, &mask, None, None, action)?);
+        }
+        Ok(recorded)
     }
 }

@@ -86,7 +86,9 @@ fn desired_states<'c>(
             collection.registry.iter().filter(refers_to_it).map(id_of).collect::<Result<_>>()?;
         if places.is_empty() {
             places.insert(id_of(own)?);
-            active.extend(own.active.then_some(own));
+            if own.active {
+                active.push(own);
+            }
         }
         for id in places {
             if desired_states.entry(id.clone()).or_default().content.replace(content).is_some() {
@@ -96,7 +98,9 @@ fn desired_states<'c>(
     }
     for entry in &collection.registry {
         desired_states.entry(id_of(entry)?).or_default();
-        active.extend(entry.active.then_some(entry));
+        if entry.active {
+            active.push(entry);
+        }
     }
 
     let mut claimed = BTreeMap::new();

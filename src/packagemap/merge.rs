@@ -76,7 +76,8 @@ impl PackageMaps {
             if publishes && winner.serves(map) {
                 masks.push((winner.process.clone(), None));
             } else {
-                let version = winner.version.filter(|_| revision.is_some() || !winner.serves(map));
+                let serves_a_deleted_map = revision.is_none() && winner.serves(map);
+                let version = if serves_a_deleted_map { None } else { winner.version };
                 if version.is_none() && winner.version.is_some() && !change.force {
                     return Err(Error::Outage(map.target().clone()));
                 }
@@ -172,11 +173,13 @@ impl Transaction<'_> {
         let ancestor = chain.iter().rfind(is_ancestor);
         let is_exact =
             ancestor.map_or(Vector::default(), |version| version.event.vector.clone()) == shared;
-        let mut parents = chain.iter().flat_map(|version| &version.event.parents);
-        match (
-            parents.rfind(|parent| !self.catalog.is_present(**parent)).filter(|_| !is_exact),
-            ancestor,
-        ) {
+        // A nearer ancestor may be among the versions that are not present.
+        let mut missing = None;
+        if !is_exact {
+            let mut parents = chain.iter().flat_map(|version| &version.event.parents);
+            missing = parents.rfind(|parent| !self.catalog.is_present(**parent));
+        }
+        match (missing, ancestor) {
             (Some(missing), _) if !is_decided => Err(crate::Error::NotPresent(*missing).into()),
             (None, Some(version)) if !version.deleted => self.maps.revision(version.event.id),
             _ => Ok(Revision::empty(map)),

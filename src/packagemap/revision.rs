@@ -99,8 +99,9 @@ impl PackageMaps {
 
     pub(super) fn stored(&self, version: PacketId) -> Result<Stored> {
         let packet = self.repository.records.packet(version)?;
-        let Some(stamp) = Stamp::of(&packet)?.filter(|_| packet.name == *VERSION) else {
-            return Err(Error::NotInHistory(version, "any map".to_owned()));
+        let stamp = match Stamp::of(&packet)? {
+            Some(stamp) if packet.name == *VERSION => stamp,
+            _ => return Err(Error::NotInHistory(version, "any map".to_owned())),
         };
         let map = map_of(&packet)?;
         if stamp.deleted {

@@ -143,10 +143,11 @@ impl SuperfileEdit {
             let near = nearest(absent, files.iter().map(String::as_str));
             return Err(EditError::not_found("subfile", absent, near).into());
         }
-        // A file that is added again moves to the end, or keeping the last few could drop it.
-        let moving = self.add.iter().filter(|_| self.keep.is_some());
-        let unwanted: HashSet<_> =
-            self.remove.iter().chain(moving).map(|file| names::key(file)).collect();
+        let mut unwanted: HashSet<_> = self.remove.iter().map(|file| names::key(file)).collect();
+        if self.keep.is_some() {
+            // A file that is added again moves to the end, or keeping the last few could drop it.
+            unwanted.extend(self.add.iter().map(|file| names::key(file)));
+        }
         files.retain(|file| !unwanted.contains(&names::key(file)));
         files.extend_from_slice(&self.add);
         let mut seen = HashSet::new();

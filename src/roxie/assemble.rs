@@ -11,15 +11,11 @@ impl PackageMap {
     /// The map as one XML file. If it was given as one file, these are the same bytes. If parts
     /// were added to it, each becomes a `Part` element, and the result is UTF-8.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let Some(outer) = self.outer.as_ref().filter(|_| !self.documents.is_empty()) else {
-            return self
-                .segments
-                .iter()
-                .map(|segment| segment.bytes.as_slice())
-                .collect::<Vec<_>>()
-                .concat();
-        };
-        self.assemble(outer).into_bytes()
+        match &self.outer {
+            Some(outer) if !self.documents.is_empty() => self.assemble(outer).into_bytes(),
+            _ => Vec::from_iter(self.segments.iter().map(|segment| segment.bytes.as_slice()))
+                .concat(),
+        }
     }
 
     /// The map as a cluster will hold it: UTF-8, and made of `Part` elements whatever it was given as.
@@ -29,7 +25,10 @@ impl PackageMap {
         framed.open_frames();
         let text = framed.outer.as_ref().map(|outer| framed.assemble(outer)).unwrap_or_default();
         let map = Self::parse(self.name(), text.trim_start_matches('\u{feff}').as_bytes())?;
-        let Some(outer) = map.outer.as_ref().filter(|_| preload) else { return Ok(map) };
+        if !preload {
+            return Ok(map);
+        }
+        let Some(outer) = &map.outer else { return Ok(map) };
         let packages =
             map.parts().into_iter().flat_map(|part| part.element.children_named("Package"));
         let set = |package: Element<'_>| match package.attribute("preload") {

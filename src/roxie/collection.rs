@@ -66,7 +66,9 @@ impl Collection {
                     PackageMap::parse(&registration.id, text.as_bytes())?,
                 ));
             }
-            self.registry.extend(is_entry.then_some(registration));
+            if is_entry {
+                self.registry.push(registration);
+            }
         }
         Ok(())
     }

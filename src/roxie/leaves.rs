@@ -30,7 +30,9 @@ pub(super) fn expand<'m, 'a>(
                     leaves.extend(nested);
                 }
                 nested => {
-                    leaves.extend(exists(subfile.value, nested.is_some()).then_some(subfile.value));
+                    if exists(subfile.value, nested.is_some()) {
+                        leaves.push(subfile.value);
+                    }
                 }
             }
         }

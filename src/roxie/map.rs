@@ -90,9 +90,8 @@ impl PackageMap {
         let (documents, outer): (Vec<_>, Vec<_>) =
             segments.iter().partition(|segment| segment.kind == Kind::Document);
         let outer: Vec<_> = outer.iter().map(|segment| segment.bytes.as_slice()).collect();
-        let outer = (!outer.is_empty() || documents.len() != 1)
-            .then(|| Xml::parse(name, &outer.concat()))
-            .transpose()?;
+        let is_one_document = outer.is_empty() && documents.len() == 1;
+        let outer = if is_one_document { None } else { Some(Xml::parse(name, &outer.concat())?) };
         let parse = |segment: &&Segment| {
             Xml::parse(segment.part.as_deref().unwrap_or(name), &segment.bytes)
         };

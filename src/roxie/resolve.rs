@@ -147,13 +147,13 @@ impl PackageMap {
 impl Decision {
     fn new(package: &Package<'_>, rule: Rule) -> Self {
         let compulsory = package.flag("compulsory");
-        let preloaded = package.superfiles.iter().filter(|_| package.flag("preload"));
+        let preloaded = if package.flag("preload") { package.superfiles.as_slice() } else { &[] };
         Self {
             origin: package.origin(package.element),
             rule,
             compulsory,
             resolve_locally: package.flag("resolveLocally") && !compulsory,
-            preloaded: preloaded.map(|superfile| superfile.name.clone()).collect(),
+            preloaded: preloaded.iter().map(|superfile| superfile.name.clone()).collect(),
         }
     }
 }
@@ -185,7 +185,9 @@ impl Resolver<'_, '_> {
             let exists = described
                 || self.in_dali(name).unwrap_or(!is_empty_superfile)
                 || self.is_local(name);
-            resolution.dropped.extend((!exists && !is_empty_superfile).then(|| names::tidy(name)));
+            if !exists && !is_empty_superfile {
+                resolution.dropped.insert(names::tidy(name));
+            }
             exists
         };
         for (name, leaves) in leaves::expand(&visible, &mut Budget::for_model(model), exists)? {
@@ -207,7 +209,7 @@ impl Resolver<'_, '_> {
         let name = names::asked(file);
         let superfile = resolution.superfiles.get(&name);
         // Even an empty superfile hides a descriptor.
-        let descriptor = self.descriptors.get(&name).filter(|_| superfile.is_none());
+        let descriptor = if superfile.is_none() { self.descriptors.get(&name) } else { None };
         let source = match descriptor {
             _ if superfile.is_some_and(|leaves| !leaves.is_empty()) => FileSource::Superfile,
             Some((_, element)) if is_whole_descriptor(*element) => FileSource::Descriptor,

@@ -118,10 +118,9 @@ impl Cluster {
             builder = builder
                 .identity(Identity::from_pem(pem).map_err(unusable("client certificate or key"))?);
         }
-        let builder = options
-            .connect_timeout
-            .into_iter()
-            .fold(builder, reqwest::ClientBuilder::connect_timeout);
+        if let Some(timeout) = options.connect_timeout {
+            builder = builder.connect_timeout(timeout);
+        }
         let url = url.as_str().trim_end_matches('/').to_owned();
         let http =
             builder.build().map_err(|error| crate::Error::remote(&url, innermost(&error)))?;
@@ -145,13 +144,14 @@ impl Cluster {
             .extend_pairs(fields)
             .append_pair("ver_", version)
             .finish();
-        let request = self
+        let mut request = self
             .http
             .post(format!("{}/{service}/{name}.json", self.url))
-            .header(CONTENT_TYPE, "application/x-www-form-urlencoded");
-        let request = self.login.iter().fold(request.body(body), |request, (user, password)| {
-            request.basic_auth(user, Some(password))
-        });
+            .header(CONTENT_TYPE, "application/x-www-form-urlencoded")
+            .body(body);
+        if let Some((user, password)) = &self.login {
+            request = request.basic_auth(user, Some(password));
+        }
         let (runtime, place) = (self.runtime.plus(slack), format!("{} ({name})", self.url));
         let broken = |error: reqwest::Error| {
             self.failure(
@@ -176,10 +176,12 @@ impl Cluster {
     }
 
     fn failure(&self, method: &str, reason: impl fmt::Display) -> Error {
-        let passwords =
-            self.login.iter().map(|(_, password)| password).filter(|password| !password.is_empty());
-        let reason = passwords
-            .fold(reason.to_string(), |reason, password| reason.replace(password, "[password]"));
+        let mut reason = reason.to_string();
+        if let Some((_, password)) = &self.login
+            && !password.is_empty()
+        {
+            reason = reason.replace(password, "[password]");
+        }
         Error::Cluster { url: self.url.clone(), method: method.to_owned(), reason }
     }
 }

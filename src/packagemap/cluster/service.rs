@@ -110,13 +110,17 @@ impl Cluster {
         const NAME: &str = "GetPackageMapById";
         let read = || {
             let reply = self.call(method(NAME), &[("PackageMapId", id)])?;
-            let info = Some(text(&reply["Info"])).filter(|info| !info.trim().is_empty());
-            let map = info.map(|info| PackageMap::parse(id, info.as_bytes())).transpose();
-            Ok(map
-                .map_err(|finding| {
-                    self.failure(NAME, format_args!("{id} is not XML: {}", finding.message))
-                })?
-                .filter(|map| !map.is_placeholder()))
+            let info = text(&reply["Info"]);
+            if info.trim().is_empty() {
+                return Ok(None);
+            }
+            match PackageMap::parse(id, info.as_bytes()) {
+                Ok(map) if map.is_placeholder() => Ok(None),
+                Ok(map) => Ok(Some(map)),
+                Err(finding) => {
+                    Err(self.failure(NAME, format_args!("{id} is not XML: {}", finding.message)))
+                }
+            }
         };
         self.poll(Duration::from_secs(3), read)?.ok_or_else(|| {
             self.failure(NAME, format_args!("it lists {id}, but gives no content for it"))

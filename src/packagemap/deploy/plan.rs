@@ -88,7 +88,10 @@ impl Deployer<'_> {
             && registry
                 .iter()
                 .any(|entry| entry.active && entry.id == id && entry.process == *mask);
-        let held = serving.as_ref().map(|(_, content)| content.fingerprint()).transpose()?;
+        let held = match &serving {
+            Some((_, content)) => Some(content.fingerprint()?),
+            None => None,
+        };
         let exists = registry.iter().any(|entry| entry.id == id);
 
         let mut step = None;
@@ -110,10 +113,9 @@ impl Deployer<'_> {
                     None,
                 )?;
             }
-            step = serving
-                .as_ref()
-                .filter(|_| is_same_map)
-                .and_then(|(_, current)| current.step_to(&content));
+            if is_same_map && let Some((_, current)) = &serving {
+                step = current.step_to(&content);
+            }
             match &step {
                 Some(Step::Put(name, _)) => Sent::Part(name.clone()),
                 Some(Step::Remove(name)) => Sent::Removal(name.clone()),

@@ -42,7 +42,9 @@ pub(super) fn reconcile(
             pending.extend(child.lines.iter().flat_map(|line| [separator.as_str(), line]));
         }
     }
-    edits.extend((!pending.is_empty()).then(|| append(parent, &pending)));
+    if !pending.is_empty() {
+        edits.push(append(parent, &pending));
+    }
     let dropped = existing.iter().zip(kept).filter(|(_, kept)| !kept);
     edits.extend(
         dropped.map(|((_, element), _)| Edit::replace(with_its_line(text, element.span()), "")),
@@ -89,6 +91,8 @@ fn line_start(text: &str, offset: usize) -> Option<&str> {
 /// An element's span, with its line if it has one to itself.
 fn with_its_line(text: &str, span: Range<usize>) -> Range<usize> {
     let ends_line = text[span.end..].trim_start_matches([' ', '\t']).starts_with(['\n', '\r']);
-    let line = line_start(text, span.start).filter(|_| ends_line);
-    span.start - line.map_or(0, str::len)..span.end
+    match line_start(text, span.start) {
+        Some(line) if ends_line => span.start - line.len()..span.end,
+        _ => span,
+    }
 }

@@ -206,7 +206,9 @@ impl Checker<'_, '_> {
             let absent = known.iter().copied().filter(|word| element.attribute(word).is_none());
             if let Some(right) = vocabulary::in_right_case(name, known) {
                 self.attribute(element, name, &format!("only when it is spelt {right}"), FIX);
-            } else if let Some(near) = nearest(name, absent).filter(|_| name.len() > 3) {
+            } else if name.len() > 3
+                && let Some(near) = nearest(name, absent)
+            {
                 let message = format!("Roxie gives the attribute {name} no meaning");
                 self.findings.add(
                     Code::Ignored,

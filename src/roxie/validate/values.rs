@@ -37,7 +37,7 @@ pub(super) fn check(model: &Model<'_>, checks: &Checks, findings: &mut Findings)
 }
 
 fn check_emptiness(model: &Model<'_>, findings: &mut Findings) {
-    let whole = model.outer.filter(|_| model.parts.is_empty());
+    let whole = if model.parts.is_empty() { model.outer } else { None };
     for part in whole
         .iter()
         .chain(&model.parts)

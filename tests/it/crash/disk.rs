@@ -168,7 +168,9 @@ impl Disk {
                 || is_lucky(index)
                 || change.folders().any(|folder| written.contains(&folder))
             {
-                written.extend(change.folders().filter(|_| !change.is_safe));
+                if !change.is_safe {
+                    written.extend(change.folders());
+                }
                 survivors.push(change);
             }
         }

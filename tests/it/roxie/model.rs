@@ -49,8 +49,11 @@ fn package() -> impl Strategy<Value = Package> {
 /// Most of these load: bases mostly lead to later letters that exist.
 fn packages() -> impl Strategy<Value = Vec<Package>> {
     (vec(package(), 1..8), prop::bool::weighted(0.9)).prop_map(|(mut packages, is_sound)| {
+        if !is_sound {
+            return packages;
+        }
         let ids = Vec::from_iter(packages.iter().map(|package| package.id.to_lowercase()));
-        for package in packages.iter_mut().filter(|_| is_sound) {
+        for package in &mut packages {
             let own = package.id.to_lowercase();
             package
                 .bases
@@ -174,7 +177,10 @@ proptest! {
         let errors = real.validate().errors;
         prop_assert_eq!(errors.is_empty(), naive.is_sound());
         prop_assert!(errors.iter().all(|error| [Code::UnknownBase, Code::BaseCycle, Code::SuperfileCycle].contains(&error.code)));
-        for query in QUERIES.iter().filter(|_| errors.is_empty()) {
+        if !errors.is_empty() {
+            return Ok(());
+        }
+        for query in &QUERIES {
             let mut resolution = real.resolve(&Lookup::query(*query))?;
             resolution.environment.retain(|name, _| !name.starts_with("control:"));
             prop_assert_eq!((resolution.package, resolution.superfiles, resolution.environment), naive.view(query));

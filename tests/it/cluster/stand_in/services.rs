@@ -176,12 +176,14 @@ impl State {
                 .map(|(id, file)| format!("{id}/{file}")),
         );
         let is_compulsory = tree.all("Package", "compulsory").iter().any(|flag| flag == "1");
-        let errors = Vec::from_iter(
-            unmatched
-                .iter()
-                .filter(|_| is_compulsory)
-                .map(|file| format!("Compulsory query has query files not defined: {file}")),
-        );
+        let mut errors = Vec::new();
+        if is_compulsory {
+            errors.extend(
+                unmatched
+                    .iter()
+                    .map(|file| format!("Compulsory query has query files not defined: {file}")),
+            );
+        }
         let missing = if request.is("CheckDFS") { self.missing_from(&tree) } else { Vec::new() };
         let result = json!({"Target": target, "Errors": {"Item": errors}, "Warnings": null, "files": {"Unmatched": {"Item": unmatched}, "NotInDFS": {"File": missing}}});
         Ok(json!({"Results": {"Result": [result]}}))
