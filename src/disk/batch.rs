@@ -33,7 +33,10 @@ impl Batch {
         fs_err::create_dir_all(&scratch)?;
         let mut batch =
             Self { flusher: None, scratch, names: AtomicU64::new(0), written: AtomicUsize::new(0) };
-        batch.flusher = durable.then(|| Flusher::new(&batch.scratch)).transpose()?;
+        // If this fails, dropping the batch removes the folder.
+        if durable {
+            batch.flusher = Some(Flusher::new(&batch.scratch)?);
+        }
         Ok(batch)
     }
 
@@ -50,10 +53,11 @@ impl Batch {
     /// A path with this name in the scratch folder. Threads that make many files in one folder wait
     /// for each other, so after the first few each has a folder of its own.
     pub(crate) fn scratch_for(&self, name: &str) -> PathBuf {
-        match rayon::current_thread_index().filter(|_| self.written.load(Ordering::Relaxed) >= FEW)
-        {
-            Some(thread) => self.scratch.join(format!("thread{}", thread % 8)).join(name),
-            None => self.scratch.join(name),
+        match rayon::current_thread_index() {
+            Some(thread) if self.written.load(Ordering::Relaxed) >= FEW => {
+                self.scratch.join(format!("thread{}", thread % 8)).join(name)
+            }
+            _ => self.scratch.join(name),
         }
     }
 
@@ -218,8 +222,8 @@ impl Batch {
 
     fn changed_entry(&self, path: &Path) {
         // The scratch folder's own entries are never needed after a crash.
-        if let Some(flusher) =
-            self.flusher.as_ref().filter(|_| path.parent() != Some(self.scratch()))
+        if let Some(flusher) = &self.flusher
+            && path.parent() != Some(self.scratch())
         {
             flusher.changed_entry(path);
         }

@@ -130,7 +130,9 @@ impl Changes {
                 ours.split_at(ours.partition_point(|record| record.packet <= span.last));
             let is_same = digest(within) == span.digest;
             changes.same.push(is_same);
-            changes.records.extend(within.iter().filter(|_| !is_same));
+            if !is_same {
+                changes.records.extend(within);
+            }
         }
         changes.records.extend(ours);
         changes

@@ -80,14 +80,14 @@ impl PacketId {
     /// Every search reads the name of every record, so this is written for speed.
     pub(crate) fn read(text: &[u8]) -> Option<Self> {
         let number = |digits: &[u8], radix: u32| {
-            digits.iter().try_fold(0, |number, digit| {
-                Some(
-                    number * radix
-                        + char::from(*digit)
-                            .to_digit(radix)
-                            .filter(|_| !digit.is_ascii_uppercase())?,
-                )
-            })
+            let mut number = 0;
+            for digit in digits {
+                if digit.is_ascii_uppercase() {
+                    return None;
+                }
+                number = number * radix + char::from(*digit).to_digit(radix)?;
+            }
+            Some(number)
         };
         if text.len() != 24 || text[8] != b'-' || text[15] != b'-' {
             return None;

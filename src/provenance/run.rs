@@ -223,7 +223,10 @@ fn find_dependency(
     match (catalog.find(query, scope, bindings), scope.elsewhere()) {
         (Err(Error::NotPresent(_)), Some(_)) => catalog.find(query, &known, bindings),
         (Err(Error::NoMatch { .. }), Some(locations)) => {
-            let fetch = locations.into_iter().fold(Fetch::new(), Fetch::location);
+            let mut fetch = Fetch::new();
+            for name in locations {
+                fetch = fetch.location(name);
+            }
             for failure in fetch.run(local, network)?.failures {
                 local.options.warn(&Warning::Unconfirmed(
                     failure.location.unwrap_or_default(),

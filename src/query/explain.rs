@@ -97,7 +97,10 @@ fn other_type(parameter: &Operand, value: &Operand, packets: &[&Summary]) -> Opt
 /// A note, if no packet has the name, parameter or text that is asked for, but one has nearly that.
 fn misspelt(field: &Operand, value: &Operand, packets: &[&Summary]) -> Option<String> {
     let suggest = |typed: &str, known: BTreeSet<&str>| {
-        let near = nearest(typed, known.iter().copied()).filter(|_| !known.contains(typed))?;
+        if known.contains(typed) {
+            return None;
+        }
+        let near = nearest(typed, known.iter().copied())?;
         Some(format!("{typed:?}; did you mean {near:?}?"))
     };
     if let Operand::Parameter(key) = field {

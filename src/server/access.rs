@@ -82,12 +82,10 @@ impl Rules {
     ) -> Result<Visitor, Refusal> {
         let headers = request.headers();
         let is_guarded = self.is_guarded()?;
-        let bearer = header(headers, AUTHORIZATION).filter(|_| is_guarded).map(|value| match value
-            .split_once(' ')
-        {
-            Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
-            _ => String::new(),
-        });
+        let bearer = match header(headers, AUTHORIZATION) {
+            Some(value) if is_guarded => Some(bearer_digest(value)),
+            _ => None,
+        };
         let token = match bearer.as_deref().or(pass).map(digest) {
             Some(key) => self.tokens.get(&key)?.map(|token| (token, key)),
             None => None,
@@ -172,10 +170,10 @@ impl Rules {
 
     /// Another site can make its own name point at this machine, and is then its own origin here.
     fn refuse_other_names(&self, headers: &HeaderMap) -> Result<(), Refusal> {
-        let Some(host) = header(headers, HOST).filter(|_| self.options.listen.ip().is_loopback())
-        else {
+        if !self.options.listen.ip().is_loopback() {
             return Ok(());
-        };
+        }
+        let Some(host) = header(headers, HOST) else { return Ok(()) };
         let authority = host.parse::<Authority>();
         let name = authority.as_ref().map_or(host, Authority::host);
         let is_ours = name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
@@ -239,5 +237,13 @@ impl std::ops::Deref for ServerState {
 
     fn deref(&self) -> &Rules {
         &self.0
+    }
+}
+
+/// The digest of the token in an `Authorization` header. Any other scheme gives one that no token has.
+fn bearer_digest(authorization: &str) -> String {
+    match authorization.split_once(' ') {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
+        _ => String::new(),
     }
 }

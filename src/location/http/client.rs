@@ -149,7 +149,10 @@ impl Client {
 
     /// A server's message may repeat what it was sent.
     pub(super) fn without_token(&self, text: String) -> String {
-        self.server.token.iter().fold(text, |text, token| text.replace(token, "[token]"))
+        match &self.server.token {
+            Some(token) => text.replace(token, "[token]"),
+            None => text,
+        }
     }
 
     fn url(&self, route: &str) -> Result<String> {
@@ -160,8 +163,10 @@ impl Client {
         })
     }
 
-    fn start(&self, request: RequestBuilder) -> Running {
-        let request = self.server.token.iter().fold(request, RequestBuilder::bearer_auth);
+    fn start(&self, mut request: RequestBuilder) -> Running {
+        if let Some(token) = &self.server.token {
+            request = request.bearer_auth(token);
+        }
         Running(self.runtime.handle.spawn(send(request)))
     }
 

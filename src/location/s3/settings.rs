@@ -58,20 +58,22 @@ impl Settings {
             let certificates =
                 Certificate::from_pem_bundle(&disk::read(path.as_ref(), Limit::CONFIG)?)
                     .map_err(|error| Error::remote(&path, error))?;
-            client = certificates.into_iter().fold(client, ClientOptions::with_root_certificate);
+            for certificate in certificates {
+                client = client.with_root_certificate(certificate);
+            }
         }
         // `Retrying` repeats requests for every type of location, so the library must not as well.
         let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
 
         // The variables also choose such things as encryption.
-        let builder = AmazonS3Builder::from_env()
+        let mut builder = AmazonS3Builder::from_env()
             .with_bucket_name(&bucket.name)
             .with_region(region)
             .with_retry(retry)
             .with_disable_bulk_delete(true);
-        let builder = endpoint
-            .iter()
-            .fold(builder, |builder, url| builder.with_config(AmazonS3ConfigKey::S3Endpoint, url));
+        if let Some(url) = &endpoint {
+            builder = builder.with_config(AmazonS3ConfigKey::S3Endpoint, url);
+        }
         let credential = credential(variable)
             .or_else(|| credential(|name| profile.get(&name.to_lowercase()).cloned()));
         if credential.is_none() && has_role() {

@@ -41,7 +41,7 @@ impl Context {
 
     pub(super) fn offered(&self, id: PacketId) -> Result<Arc<Packet>, Refusal> {
         let (packet, is_offered) = self.packet(id)?;
-        is_offered.then_some(packet).ok_or_else(|| refusal(Error::NotPresent(id)))
+        if is_offered { Ok(packet) } else { Err(refusal(Error::NotPresent(id))) }
     }
 
     pub(super) fn file(
