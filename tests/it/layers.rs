@@ -114,6 +114,33 @@ fn only_the_disk_module_knows_the_system() {
 }
 
 #[test]
+fn only_the_repository_module_builds_paths_inside_outpack() {
+    for source in Source::all().iter().filter(|source| source.top_module() != "repository") {
+        let found = source.find(r#"join\("\.outpack|"\.outpack/[^ "]*""#);
+        assert_eq!(found, None, "src/{}", source.path);
+    }
+}
+
+#[test]
+fn nothing_is_global_but_what_is_true_of_the_whole_process() {
+    let allowed = [
+        // The last id that was made, since ids must ascend.
+        "clock.rs",
+        // The schemas, which are compiled once.
+        "format/schema.rs",
+        // How many large files are being hashed, against the number of cores.
+        "repository/hasher.rs",
+        // The names of this machine and this process.
+        "repository/journal/entry.rs",
+        // Each thread's buffer for copying.
+        "repository/stream.rs",
+    ];
+    for source in Source::all().iter().filter(|source| !allowed.contains(&source.path.as_str())) {
+        assert_eq!(source.find(r"\bstatic (mut )?[A-Z_]+:"), None, "src/{}", source.path);
+    }
+}
+
+#[test]
 fn these_checks_see_past_a_unit_test_and_through_super() {
     let text = "#[cfg(test)]\nmod tests {\n    use crate::cli;\n}\n\
         #[cfg(test)]\nuse crate::server;\n\
