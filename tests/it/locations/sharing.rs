@@ -1,12 +1,15 @@
 //! Several locations share a pull, and cover for each other.
 
 use crate::support::proxy::{Answer, Proxy};
-use crate::support::{Sandbox, Serving};
+use crate::support::{Ran, Sandbox, Serving};
 
 const FILES: usize = 90;
 
-/// A request that waited for this would outlast the test.
-const PATIENT: &str = "--timeout 86400";
+/// Pulls with so long a timeout that only a hedged request or the probe gets past a location that hangs.
+fn pull_without_timeouts(sandbox: &Sandbox, arguments: &str) -> Ran {
+    let mut command = sandbox.command(&format!("pull {arguments} --timeout 86400"));
+    Ran::of_one_that_may_hang(&mut command).exits(0)
+}
 
 /// `far`, served, with one packet of many files.
 fn mirrored(size: usize) -> (Sandbox, Serving) {
@@ -46,9 +49,7 @@ fn a_location_that_is_dead_or_hung_from_the_start_is_only_warned_of() {
     let hung = Proxy::with_bulk(&server, |_| Answer::Stall(Vec::new()));
     let dead = sandbox.serve("far").url.clone();
     add(&sandbox, &[("hung", &hung.url), ("dead", &dead), ("well", &server.url)]);
-    sandbox
-        .run(&format!("pull --all {PATIENT}"))
-        .exits(0)
+    pull_without_timeouts(&sandbox, "--all")
         .says(r#"without location "hung""#)
         .says(r#"without location "dead""#);
     assert_eq!(sandbox.packets("lab"), sandbox.packets("far"));
@@ -84,9 +85,10 @@ fn one_that_hangs_on_content_is_covered_for() {
             if head.contains("/file") { Answer::Stall(Vec::new()) } else { Answer::Pass }
         });
         add(&sandbox, &[("hung", &hung.url), ("well", &server.url)]);
-        let pulled = sandbox.json(&format!("pull data {PATIENT}"));
+        let pulled = pull_without_timeouts(&sandbox, "data --json").json();
         assert_eq!(pulled["shares"]["well"], pulled["moved"]);
-        assert!(!hung.requests("").is_empty() && sandbox.packets("lab") == sandbox.packets("far"));
+        assert!(hung.requests("").iter().any(|head| head.contains("/file")));
+        assert!(sandbox.packets("lab") == sandbox.packets("far"));
     }
 }
 
@@ -103,7 +105,7 @@ fn a_file_that_stalls_goes_on_elsewhere_from_where_it_stopped() {
     };
     let [a, b] = [(); 2].map(|()| Proxy::before(&server, stall_once));
     add(&sandbox, &[("a", &a.url), ("b", &b.url)]);
-    let shares = sandbox.json(&format!("pull large {PATIENT}"))["shares"].clone();
+    let shares = pull_without_timeouts(&sandbox, "large --json").json()["shares"].clone();
     let mut bytes = ["a", "b"].map(|name| shares[name]["bytes"].as_u64().unwrap());
     bytes.sort_unstable();
     assert_eq!(bytes, [1000, 399_000]);

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
+use std::time::{Duration, Instant};
 
 use flate2::read::GzDecoder;
 use packhorse::{Hash, HashAlgorithm, PacketId, Repository, Scope};
@@ -187,7 +188,25 @@ pub(crate) struct Ran {
 
 impl Ran {
     pub(crate) fn of(command: &mut Command) -> Self {
-        let Output { status, stdout, stderr } = command.output().unwrap();
+        let output = command.output().unwrap();
+        Self::new(command, output)
+    }
+
+    /// For a command that prints little, and that a fault would leave waiting for ever. After a minute
+    /// it is killed, and so has no exit code.
+    pub(crate) fn of_one_that_may_hang(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let start = Instant::now();
+        while child.try_wait().unwrap().is_none() {
+            if start.elapsed() > Duration::from_mins(1) {
+                child.kill().unwrap();
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        Self::new(command, child.wait_with_output().unwrap())
+    }
+
+    fn new(command: &Command, Output { status, stdout, stderr }: Output) -> Self {
         let [stdout, stderr] =
             [stdout, stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
         Self {
