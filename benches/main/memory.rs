@@ -1,8 +1,33 @@
-//! Memory does not grow with the size of a file.
+//! Memory does not grow with the size of a file, and grows only slowly with that of `custom` JSON.
 
 use crate::Bench;
 
 pub(crate) fn run(bench: &Bench) {
+    with_large_custom_json(bench);
+    with_a_large_file(bench);
+}
+
+/// Tiny arrays are the JSON that would cost most if it were parsed into values.
+fn with_large_custom_json(bench: &Bench) {
+    const HASH: (&str, &str) = ("`openssl dgst`", "openssl dgst -sha256 custom.json");
+    bench.write("custom.json", format!("[{}[0]]", "[0],".repeat((10 << 20) / 4)));
+    bench.write("small", "small");
+    for (work, prepare, command) in [
+        (
+            "Import with 10 MiB of `custom`",
+            "rm -rf big; packhorse init big",
+            "import data small --custom notes=custom.json",
+        ),
+        ("List it, with no index", "rm -rf big/.outpack/index", "list"),
+        ("Collect beside it", "", "gc"),
+        ("Bundle it", "rm -f big.zip", "bundle create big.zip data"),
+        ("Import that bundle", "rm -rf big; packhorse init big", "bundle import big.zip"),
+    ] {
+        bench.compare(work, 3, prepare, &format!("packhorse -r big {command}"), HASH);
+    }
+}
+
+fn with_a_large_file(bench: &Bench) {
     const COPY: (&str, &str) = ("`cp` and `sync`", "cp large copy; sync");
     bench.write_random("large", 2 << 30, 1);
     let fresh = "rm -rf copy new; packhorse init new";
