@@ -37,7 +37,7 @@ impl Lock {
     /// Makes a new file, and holds it in a way that lets others read it.
     pub(crate) fn create(path: &Path, content: &[u8]) -> io::Result<Self> {
         let file = OpenOptions::new().read(true).write(true).create_new(true).open(path)?;
-        // On a full disk the name alone must do, or nothing could be started to free some of it.
+        // A failure to write the content is ignored, so that `gc` can still start on a full disk.
         let _ = (&file).write_all(content);
         Self::wait(file, std::fs::File::lock_shared)
             .inspect_err(|_| drop(fs_err::remove_file(path)))

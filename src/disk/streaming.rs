@@ -5,7 +5,7 @@ use std::thread::JoinHandle;
 
 use fs_err::File;
 
-/// A flush begins once so much is new, unless the last is still under way.
+/// A background flush begins after this many new bytes, unless the last one is still under way.
 const STRIDE: usize = 8 << 20;
 
 pub(super) struct Streaming<'f> {

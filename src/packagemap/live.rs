@@ -133,7 +133,8 @@ impl PackageMaps {
 }
 
 impl History {
-    /// A rollback stands in the place of what it returned to, so going back never turns round.
+    /// The activation before this one. A rollback counts as the activation that it restored, so
+    /// repeated rollbacks keep going further back.
     fn step_back<'h>(
         &'h self,
         mut activation: &'h Activation,
@@ -218,12 +219,12 @@ impl Transaction<'_> {
     ) -> Result<Vec<PacketId>> {
         let applying =
             self.history.live().filter(|live| live.event.map.target().covers(map.target()));
-        let (going, staying): (Vec<_>, Vec<_>) =
+        let (to_deactivate, staying): (Vec<_>, Vec<_>) =
             applying.partition(|live| live.serves(map) && is_chosen(&live.process));
-        if staying.is_empty() && !going.is_empty() && !self.change.force {
+        if staying.is_empty() && !to_deactivate.is_empty() && !self.change.force {
             return Err(Error::Outage(map.target().clone()));
         }
-        let masks: Vec<_> = going.iter().map(|live| live.process.clone()).collect();
+        let masks: Vec<_> = to_deactivate.iter().map(|live| live.process.clone()).collect();
         for mask in masks
             .iter()
             .filter(|mask| !staying.iter().any(|live| pattern::matches(&live.process, mask)))

@@ -111,7 +111,7 @@ impl Recheck {
         Ok(outdated)
     }
 
-    /// Ascending.
+    /// The latest packet of each name and set of parameters, in ascending order.
     fn latest_of_each_kind(&self, catalog: &Catalog, all: &[&Summary]) -> Result<Vec<PacketId>> {
         let mut candidates = all.to_vec();
         if let Some(query) = &self.query {

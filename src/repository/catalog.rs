@@ -35,7 +35,9 @@ impl Catalog {
         let list = |location: &LocationEntry| {
             Ok((location.name.clone(), local.records.listed_ids(location)?))
         };
-        // The three take about as long as each other, so on two cores a pool would leave one idle.
+        // Listing the records, listing the metadata and loading the index take about as long as
+        // each other. A pool of two threads would run the third alone, so the index gets a thread
+        // of its own.
         let (locations, files, entries) = std::thread::scope(|scope| {
             let loading = std::thread::Builder::new().spawn_scoped(scope, || index.load());
             let (locations, files): (Result<Vec<_>>, _) = rayon::join(
@@ -46,7 +48,7 @@ impl Catalog {
             (locations, files, entries.unwrap_or_default())
         });
         let locations = locations?;
-        // Each list is ascending, which a stable sort turns into a merge.
+        // Each list is already ascending, so a stable sort only has to merge them.
         let mut listed: Vec<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();
         listed.sort();
         listed.dedup();
@@ -218,7 +220,8 @@ impl Catalog {
     }
 }
 
-/// Says whether an ascending list has each of the ids that it is asked about in ascending order.
+/// Gives a test of whether an id is in an ascending list. The ids must be asked about in ascending
+/// order.
 fn ascending_lookup(ids: &[PacketId]) -> impl FnMut(PacketId) -> bool {
     let mut rest = ids.iter().peekable();
     move |id| {

@@ -97,7 +97,8 @@ impl Checkout {
 
     /// Fails if a file could not be put at `path`.
     fn check_room_for(&self, path: &PacketPath) -> Result<()> {
-        // Git runs what its configuration says, and import never takes either folder.
+        // A `.git` folder could make git run commands. No import takes `.git` or `.outpack`, so a
+        // packet that has either was made elsewhere.
         if !self.force && path.is_in_tool_folder() {
             return Err(FormatError::invalid(
                 "path to check out",

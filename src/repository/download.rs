@@ -55,7 +55,7 @@ impl Staging {
         let length = start.metadata()?.len();
 
         let is_right = if length < file.size {
-            // It is read-only, like all content, so it is copied rather than added to.
+            // The partial file is read-only, like all content, so it is copied and not appended to.
             let whole = open(length).map(|rest| start.take(length).chain(rest));
             match whole.and_then(|whole| self.write_download(file, path, whole)) {
                 Ok(()) => true,

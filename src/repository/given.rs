@@ -93,7 +93,8 @@ impl<'p> GivenFiles<'p> {
                 (None, "") => file.path.as_str().rsplit('/').next().unwrap_or_default().parse()?,
                 (None, _) => below.parse()?,
             };
-            // Git runs what its configuration says, and the new packet would not hold these.
+            // A `.git` folder could make git run commands, and the new packet would leave out both
+            // `.git` and `.outpack` in any case.
             if place.is_in_tool_folder() {
                 let reason = "it would configure git or outpack";
                 return Err(FormatError::invalid("path to use", place.as_str(), reason).into());

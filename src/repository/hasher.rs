@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 
 use crate::format::{Hash, HashAlgorithm, Hasher};
 
-/// A file is large once so much of it has passed.
+/// A second thread is looked for each time this many bytes have been hashed.
 const LARGE: usize = 16 << 20;
 
 /// How many buffers the copying may be ahead by.
@@ -22,7 +22,8 @@ pub(super) struct PipelinedHasher {
 }
 
 enum State {
-    /// With the number of bytes since it last looked for a spare core.
+    /// Hashing on the calling thread, with the number of bytes since it last looked for a free
+    /// core.
     Alone(Hasher, usize),
     Helped(Helper),
 }
@@ -79,7 +80,8 @@ impl Helper {
         let hash = move || {
             for (buffer, length) in chunks {
                 hasher.update(&buffer[..length]);
-                // The last few are not wanted back.
+                // This fails for the last few buffers, when the copying has ended and needs no
+                // more.
                 let _ = spent.send(buffer);
             }
             hasher.finish()

@@ -58,7 +58,7 @@ impl Locks {
     pub(crate) fn check_layout(&self) -> Result<()> {
         let opened = &self.layout;
         let now = Layout::new(opened.root.clone(), &read_config(&opened.root)?);
-        // Any algorithm can be read, so a writer may go on with the one that it knows.
+        // A change of hash algorithm does not count, since content can be read under any of them.
         let hash_algorithm = opened.settings.hash_algorithm;
         let settings = Settings { hash_algorithm, ..now.settings.clone() };
         if settings != opened.settings || now.local_records() != opened.local_records() {

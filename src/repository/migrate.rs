@@ -48,7 +48,7 @@ fn rename_folder(batch: &Batch, layout: &Layout, location: &LocationEntry) -> Re
     Ok(batch.rename(&from, &to)?)
 }
 
-/// Each name is about to be a folder's.
+/// Fails unless each location's name can be the name of a folder.
 fn check_names(config: &Config) -> Result<()> {
     let ids = config.locations.iter().filter(|location| location.folder() != location.name);
     let mut taken: HashSet<_> = ids.map(|location| location.folder().to_lowercase()).collect();

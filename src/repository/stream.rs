@@ -48,7 +48,8 @@ pub(crate) fn copy_checked(
     hash: &Hash,
     size: Option<u64>,
 ) -> Result<u64> {
-    // One byte too many is proof enough, and a sender that never stops must not fill the disk.
+    // Reading stops one byte after the expected size, so that a sender that never stops cannot fill
+    // the disk.
     let limit = size.map_or(u64::MAX, |size| size.saturating_add(1));
     let (found_hash, found) = copy_hashing(from.take(limit), to, hash.algorithm())?;
     if let Some(expected) = size.filter(|size| *size != found) {

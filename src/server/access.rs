@@ -168,7 +168,8 @@ impl Rules {
         self.signer.clone().chain_update(format!("{packet} {claim}"))
     }
 
-    /// Another site can make its own name point at this machine, and is then its own origin here.
+    /// Refuses a host name that is not ours, to stop DNS rebinding: another site can point its own
+    /// name at this machine, and its pages could then read ours.
     fn refuse_other_names(&self, headers: &HeaderMap) -> Result<(), Refusal> {
         if !self.options.listen.ip().is_loopback() {
             return Ok(());

@@ -24,7 +24,7 @@ const MAX_QUESTION_BYTES: u64 = 64 << 20;
 /// Beyond the timeout, a body gets a second for each so many bytes, so that a trickle ends too.
 const SLOWEST_BYTES_PER_SECOND: u64 = 512;
 
-/// So much of a body is read before it is given a thread.
+/// This much of a body is read before a blocking thread is taken for it.
 const HEAD_START: u64 = 256 << 10;
 
 /// Beyond this, a body that is held in memory waits its turn.

@@ -73,7 +73,7 @@ async fn converse(
         .timer(TokioTimer::new())
         .header_read_timeout(timeout)
         .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
-    // A client that goes away is no news.
+    // Clients often just go away, so that is not worth logging.
     let _ = watcher.watch(connection).await;
 }
 

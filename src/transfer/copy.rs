@@ -20,7 +20,7 @@ use crate::transfer::schedule::Job;
 use crate::transfer::source::Source;
 use crate::transfer::{hedge, workers};
 
-/// Enough to keep a distant server busy, and few enough to hold in memory.
+/// This many packs keep a distant server busy, and still fit easily in memory.
 const PACKS_IN_FLIGHT: usize = 6;
 
 /// Who sent each file, or why nobody could. Bytes that no sender accounts for were left by an earlier attempt.

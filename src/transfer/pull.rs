@@ -192,7 +192,8 @@ impl Puller<'_> {
                 sender.note_conflict(id);
             }
         }
-        // The catalog leaves out what it cannot read, but "all" must not.
+        // The catalog leaves out packets whose metadata it cannot read. A pull of everything must
+        // report them.
         if self.pull.selection.query.is_none() {
             for (id, error) in catalog.unreadable() {
                 if let Some(remote) = self.holders(*id, catalog).next() {

@@ -76,7 +76,8 @@ impl Push {
                 }
             });
 
-        // A server that takes nothing from this user has one thing to say, and not one for each packet.
+        // If the server has denied this user every packet, that is reported once and not for each
+        // of them.
         let mut causes = report.failures.iter().map(|failure| failure.error.root_cause());
         if report.packets.is_empty()
             && let Some(denial) =

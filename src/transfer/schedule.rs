@@ -86,7 +86,7 @@ impl<'j> Scheduler<'j> {
 
     /// A job that can begin now, if there is one.
     pub(super) fn assign(&mut self) -> Option<Assignment> {
-        // The least busy goes first, so that a few large files are spread.
+        // The least busy worker chooses first, so that a few large files go to different locations.
         let mut free =
             Vec::from_iter((0..self.workers.len()).filter(|worker| self.has_room(*worker)));
         free.sort_by_cached_key(|worker| self.jobs_of(*worker).count());

@@ -21,7 +21,8 @@ pub(super) fn run<T: Send>(
     if jobs.iter().any(|job| job.routes.len() > 1) {
         return run_scheduled(jobs, slots, work);
     }
-    // With no choice of locations to make, a pool of threads does.
+    // Each job has only one location, so there is nothing to schedule and a plain pool of threads
+    // will do.
     let sources: HashMap<_, _> = jobs
         .iter()
         .flat_map(|job| &job.routes)

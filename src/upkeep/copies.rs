@@ -26,7 +26,8 @@ impl Copies {
         }
         let mut places = places_of(&PathLocation::new(local));
         for remote in network.connect_or_warn(local)? {
-            // Two names for one place are one copy, and this place is none.
+            // A place counts once, however many names it has, and this repository itself does not
+            // count.
             let theirs = places_of(remote.location.as_ref());
             if !places.is_disjoint(&theirs) {
                 continue;

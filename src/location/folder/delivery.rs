@@ -37,7 +37,8 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
     ) -> Result<Self> {
         let mut found = location.found()?;
         if !found.has_config {
-            // Whoever is first decides the settings.
+            // If two pushes create the repository at once, the configuration that is written first
+            // stands.
             location
                 .write_new(RemoteLayout::CONFIG, &Config::new(found.layout.settings).to_bytes())?;
             found = location.read_config()?;

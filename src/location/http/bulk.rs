@@ -68,10 +68,10 @@ impl Client {
     pub(super) fn bulk_commit(&self, documents: &[&Document]) -> Option<HashSet<PacketId>> {
         let items =
             Vec::from_iter(documents.iter().map(|document| (document.hash(), document.bytes())));
-        let work = documents
+        let bytes_to_hash = documents
             .iter()
             .fold(0, |total: u64, document| total.saturating_add(document.packet().size()));
-        self.bulk_post("put-packets", &bulk::pack_hashed(&items), work, Reply::data)
+        self.bulk_post("put-packets", &bulk::pack_hashed(&items), bytes_to_hash, Reply::data)
     }
 
     fn bulk_ask(
@@ -83,26 +83,32 @@ impl Client {
         self.bulk_post(route, &serde_json::to_vec(question).ok()?, 0, unpack)
     }
 
-    /// `work` is how many bytes the server may have to go through before it can answer.
+    /// `bytes_to_hash` is how many bytes the server may have to go through before it can answer.
     fn bulk_post<T>(
         &self,
         route: &str,
         body: &[u8],
-        work: u64,
+        bytes_to_hash: u64,
         read: impl FnOnce(Reply) -> Result<T>,
     ) -> Option<T> {
         if !self.has_bulk() {
             return None;
         }
         let route = format!("packhorse/{}/{route}", bulk::VERSION);
-        let reply =
-            self.post(&route, "application/octet-stream", &mut &*body, body.len() as u64, work);
+        let reply = self.post(
+            &route,
+            "application/octet-stream",
+            &mut &*body,
+            body.len() as u64,
+            bytes_to_hash,
+        );
         let error = match reply.and_then(read) {
             Ok(answer) => return Some(answer),
             Err(error) => error,
         };
         tracing::info!("using the standard routes: {error}");
-        // A refusal of one pack says nothing of the next, but a proxy that is in the way stays there.
+        // After a passing fault or one refused pack, the bulk routes are tried again. Any other
+        // failure suggests a proxy that blocks them, so they are not.
         let may_pass = error.is_transient()
             || matches!(error, Error::Interrupted | Error::Remote { status: Some(400), .. });
         if !may_pass {

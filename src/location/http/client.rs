@@ -71,16 +71,16 @@ impl Client {
         Self { runtime: self.runtime.until(interrupt), ..self.clone() }
     }
 
-    /// `work` is how many bytes the server may have to go through before it can answer.
-    pub(super) fn get(&self, route: &str, offset: u64, work: u64) -> Result<Reply> {
-        self.get_url(self.url(route)?, offset, work)
+    /// `bytes_to_hash` is how many bytes the server may have to go through before it can answer.
+    pub(super) fn get(&self, route: &str, offset: u64, bytes_to_hash: u64) -> Result<Reply> {
+        self.get_url(self.url(route)?, offset, bytes_to_hash)
     }
 
-    pub(super) fn get_url(&self, url: String, offset: u64, work: u64) -> Result<Reply> {
+    pub(super) fn get_url(&self, url: String, offset: u64, bytes_to_hash: u64) -> Result<Reply> {
         let request = self.http.get(&url);
         let request =
             if offset > 0 { request.header(RANGE, format!("bytes={offset}-")) } else { request };
-        self.finish(url, self.start(request), work)
+        self.finish(url, self.start(request), bytes_to_hash)
     }
 
     pub(super) fn post_form(&self, url: String, fields: &[(&str, &str)]) -> Result<Reply> {
@@ -98,7 +98,7 @@ impl Client {
         media_type: &str,
         content: &mut dyn Read,
         length: u64,
-        work: u64,
+        bytes_to_hash: u64,
     ) -> Result<Reply> {
         let url = self.url(route)?;
         let (sender, mut receiver) = mpsc::channel::<Result<Vec<u8>, Infallible>>(2);
@@ -119,21 +119,22 @@ impl Client {
                 return Err(FormatError::WrongSize { expected: length, found: sent }.into());
             }
             sent += chunk.len() as u64;
-            // Handing over a chunk says nothing of the server until the buffers have filled.
+            // Chunks are accepted until the buffers are full, so this does not show that the server
+            // is there.
             if self.runtime.wait(&url, sender.send(Ok(chunk)))?.is_err() {
                 // The server has stopped reading, and its reply says why.
                 break;
             }
         }
         drop(sender);
-        self.finish(url, request, work)
+        self.finish(url, request, bytes_to_hash)
     }
 
     /// Waits for something from the server.
     fn hear<T>(
         &self,
         url: &str,
-        work: u64,
+        bytes_to_hash: u64,
         future: impl Future<Output = reqwest::Result<T>>,
     ) -> Result<T> {
         // A server that has never answered is more likely a wrong address than one that restarts.
@@ -142,7 +143,7 @@ impl Client {
                 && (!error.is_connect() || self.server.has_answered.load(Ordering::Relaxed))
         };
         self.runtime
-            .plus(work / SLOWEST_WORK_PER_SECOND)
+            .plus(bytes_to_hash / SLOWEST_WORK_PER_SECOND)
             .wait(url, future)?
             .map_err(|error| failure(url, &error, is_transient(&error)))
     }
@@ -170,13 +171,13 @@ impl Client {
         Running(self.runtime.handle.spawn(send(request)))
     }
 
-    fn finish(&self, url: String, mut request: Running, work: u64) -> Result<Reply> {
+    fn finish(&self, url: String, mut request: Running, bytes_to_hash: u64) -> Result<Reply> {
         let outcome = async {
             (&mut request.0)
                 .await
                 .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
         };
-        let response = self.hear(&url, work, outcome)?;
+        let response = self.hear(&url, bytes_to_hash, outcome)?;
         tracing::info!(%url, status = response.status().as_u16(), "request");
         self.server.has_answered.store(true, Ordering::Relaxed);
         Reply::new(self, url, response)

@@ -57,19 +57,32 @@ impl HttpLocation {
         Ok(Self { client: Client::new(&parse_url(url)?, service, credentials, runtime)? })
     }
 
-    /// `work` is how many bytes the server may have to go through before it can answer.
-    fn ask<T: DeserializeOwned>(&self, route: &str, question: &Value, work: u64) -> Result<T> {
+    /// `bytes_to_hash` is how many bytes the server may have to go through before it can answer.
+    fn ask<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        question: &Value,
+        bytes_to_hash: u64,
+    ) -> Result<T> {
         let body = question.to_string();
         self.client
-            .post(route, "application/json", &mut body.as_bytes(), body.len() as u64, work)?
+            .post(
+                route,
+                "application/json",
+                &mut body.as_bytes(),
+                body.len() as u64,
+                bytes_to_hash,
+            )?
             .data()
     }
 
     fn put_packet(&self, document: &Document) -> Result<()> {
         let route = format!("packet/{}", document.hash());
         let mut bytes = document.bytes();
-        let (length, work) = (bytes.len() as u64, document.packet().size());
-        self.client.post(&route, "text/plain; charset=utf-8", &mut bytes, length, work)?.data()
+        let (length, bytes_to_hash) = (bytes.len() as u64, document.packet().size());
+        self.client
+            .post(&route, "text/plain; charset=utf-8", &mut bytes, length, bytes_to_hash)?
+            .data()
     }
 }
 
@@ -138,12 +151,12 @@ impl WriteLocation for HttpLocation {
         let mut missing = HashSet::new();
         for wanted in wanted.chunks(QUESTION_LENGTH) {
             let hashes = Vec::from_iter(wanted.iter().map(|content| content.hash));
-            let work =
+            let bytes_to_hash =
                 wanted.iter().filter_map(|content| content.size).fold(0, u64::saturating_add);
             missing.extend(self.ask::<Vec<Hash>>(
                 "files/missing",
                 &json!({"hashes": hashes}),
-                work,
+                bytes_to_hash,
             )?);
         }
         Ok(missing)

@@ -41,7 +41,7 @@ impl FromStr for Bucket {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        // What stands before an `@` may be a secret.
+        // The text before an `@` may be a secret, so the error leaves it out.
         let invalid =
             |reason| FormatError::invalid(WHAT, text.rsplit('@').next().unwrap_or(text), reason);
         let (_, rest) = text

@@ -83,7 +83,8 @@ impl Settings {
                 is_anonymous: false,
             });
         }
-        // With any credential at all, the library has no way to the instance metadata service.
+        // Once it has a credential, even an empty one, `object_store` never asks the instance
+        // metadata service.
         let is_anonymous = credential.is_none();
         let credential = credential.unwrap_or(AwsCredential {
             key_id: String::new(),

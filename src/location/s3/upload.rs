@@ -28,7 +28,8 @@ const BUFFER_SPACE: u32 = 40 << 10;
 /// large. The part of one that is never written costs nothing.
 const UNPOOLED: usize = 32 << 20;
 
-/// Nothing is heard while a request is sent, so it gets a second for each so many bytes.
+/// The service is silent while a request is being sent, so the timeout grows by a second for each
+/// this many bytes.
 const SLOWEST_BYTES_PER_SECOND: u64 = 16 << 10;
 
 pub(super) struct Buffers(Arc<Semaphore>);

@@ -22,7 +22,7 @@ impl FromStr for Host {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        // What stands before an `@` may be a password.
+        // The text before an `@` may hold a password, so the error leaves it out.
         let invalid = |reason| {
             Error::from(FormatError::invalid(WHAT, text.rsplit('@').next().unwrap_or(text), reason))
         };

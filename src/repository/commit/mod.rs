@@ -180,7 +180,7 @@ impl<'a> Commit<'a> {
                 wanted.push((file.hash, copy.path));
             }
         }
-        // In this order, threads work in different folders of the store.
+        // Sorted by hash, the files give each thread different folders of the store to work in.
         wanted.sort_unstable_by_key(|(hash, _)| *hash);
         let store = &self.local.store;
         wanted.par_iter().try_for_each(|(hash, path)| {
@@ -199,7 +199,8 @@ impl<'a> Commit<'a> {
     }
 
     fn place_packet(&self, document: &Document, prepared: &Prepared) -> Result<()> {
-        // Metadata goes first, so that the loser of a race for one id leaves the archive alone.
+        // Metadata is placed first. If two writers race for one id, the loser then fails before it
+        // has touched the archive.
         if let Some(file) = &prepared.metadata {
             self.local.records.place_metadata(
                 self.operation,

@@ -113,7 +113,7 @@ fn merge(ledgers: BTreeMap<u32, Ledger>, packet: &mut NewPacket) {
         files.extend(ledger.files);
         folders.extend(ledger.empty_folders);
     }
-    // What is empty for one rank may not be for another.
+    // A folder that one rank found empty may hold the files of another.
     let occupied: BTreeSet<_> =
         files.keys().chain(&folders).flat_map(PacketPath::folders).collect();
     let is_file = |name: &str| name.parse().is_ok_and(|path| files.contains_key(&path));

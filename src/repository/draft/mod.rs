@@ -199,13 +199,14 @@ impl Draft {
         let _lock = self.local.locks.share(&self.lock_name())?;
         self.header()?;
         let folder = self.rank_folder(rank);
-        // A rank may run again on a machine whose clock is behind.
+        // A note must sort after the earlier ones, even if its rank runs again on a machine whose
+        // clock is behind.
         let name = disk::names_in(&folder)?.into_iter().fold(clock::new_id(), PacketId::after);
         batch.rename(&file, &folder.join(name.to_string()))?;
         // Another process of this rank may have made the folder, and not yet flushed it.
         batch.rely_on(&folder);
         batch.flush()?;
-        // On a share without locks, a commit may have passed this note by.
+        // On a share without locks, the draft may have been committed meanwhile without this note.
         self.header().map(drop)
     }
 

@@ -25,7 +25,8 @@ pub(in crate::repository) fn stage_tree(
 ) -> Result<Vec<(PacketFile, bool)>> {
     let guesses = guess_hashes(&staging.local, tree, name);
     let progress = staging.local.options.progress("importing", tree.amount());
-    // A thread takes small files in runs, but must not sit on several large ones.
+    // Small files are given to threads in batches. Large ones are given singly, so that no thread
+    // is left with several while the others are idle.
     let run = if tree.amount().bytes / SMALL > tree.files.len() as u64 { 1 } else { 256 };
     tree.files
         .par_iter()
@@ -76,7 +77,7 @@ fn guess_hashes(local: &Local, tree: &Tree, name: &str) -> HashMap<PacketPath, H
     let mut budget = large.map(|file| file.size).sum::<u64>() / 16;
     let listing_cost = local.layout.metadata_folder().metadata().map_or(0, |folder| folder.len());
     let mut guesses = HashMap::new();
-    // An archive needs its own copy in any case.
+    // A guess only saves writing a file, and an archive needs its own copy in any case.
     if local.store.archive().is_some() || budget < listing_cost.max(1) {
         return guesses;
     }

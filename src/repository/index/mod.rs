@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::format::{Limit, Packet, PacketId, Summary};
 use crate::repository::Local;
 
-/// So few small packets are read about as quickly as an index is.
+/// With fewer packets than this, reading their metadata is about as quick as reading an index.
 const TOO_FEW_TO_INDEX: usize = 64;
 
 /// Reading any file costs at least as much as reading this many bytes.

@@ -51,7 +51,7 @@ impl Store {
     /// Moves a file, if it exists, to where nothing will delete it, and warns where that is.
     pub(crate) fn set_aside(&self, batch: &Batch, path: &Path) -> Result<()> {
         let folder = self.layout.marker(Area::SetAside, clock::new_id());
-        // Its path from the root says which packet it is from.
+        // The file keeps its path from the root, which tells a person which packet it came from.
         let aside = match path.strip_prefix(&self.layout.root) {
             Ok(relative) => folder.join(relative),
             Err(_) => folder.join(path.file_name().unwrap_or_default()),
@@ -61,7 +61,8 @@ impl Store {
         if if_exists(batch.rename(path, &aside))?.is_none() {
             return Ok(fs_err::remove_dir_all(folder)?);
         }
-        // Whatever takes its place must not reach the disk first.
+        // The move must be on disk before a new file takes the old name, or a power cut could lose
+        // these bytes.
         batch.flush()?;
         self.options.warn(&Warning::SetAside(path.to_owned(), aside));
         Ok(())

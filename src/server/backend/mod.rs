@@ -38,7 +38,7 @@ pub(super) trait Backend: Send + Sync {
         Ok(())
     }
 
-    /// The same, unless that is slow and was done a moment ago.
+    /// Does what `learn_all` does, unless listing is slow and was done a moment ago.
     fn learn_lately(&self) -> Result<()> {
         Ok(())
     }

@@ -208,7 +208,7 @@ impl<'a> Filler<'a> {
             operation.rely_on(&place);
             return Ok(None);
         }
-        // From one archive to another a link will do, so moving it needs no room.
+        // A hard link is enough between two archives, so moving an archive needs no free space.
         if is_in_archive
             && let Some(folder) = self.source.store.archive_folder(packet)
             && is_real_copy(&file.path.under(&folder), &file.hash)

@@ -93,10 +93,10 @@ impl Plan<'_> {
     fn check_again(&mut self) -> Result<()> {
         self.survey.refresh()?;
         self.survey.check_readable(&self.selection.to_remove)?;
-        self.selection.spare_needed(&self.survey)?;
+        self.selection.keep_needed(&self.survey)?;
         if self.selection.needs_copies() {
             self.copies.keep_still_listed(self.survey.local)?;
-            self.selection.spare_only_copies(&self.survey, &self.copies)?;
+            self.selection.keep_only_copies(&self.survey, &self.copies)?;
         }
         Ok(())
     }

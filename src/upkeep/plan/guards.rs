@@ -25,16 +25,16 @@ pub(super) struct Selection {
     guards: Guards,
     pub(super) to_remove: BTreeSet<PacketId>,
     /// Each packet that must stay, with the reason.
-    spared: BTreeMap<PacketId, Error>,
+    kept: BTreeMap<PacketId, Error>,
 }
 
 impl Selection {
     pub(super) fn new(to_remove: BTreeSet<PacketId>, guards: Guards) -> Self {
-        Self { guards, to_remove, spared: BTreeMap::new() }
+        Self { guards, to_remove, kept: BTreeMap::new() }
     }
 
-    /// Spares what present packets, drafts, running operations and package maps need.
-    pub(super) fn spare_needed(&mut self, survey: &Survey<'_>) -> Result<()> {
+    /// Keeps what present packets, drafts, running operations and package maps need.
+    pub(super) fn keep_needed(&mut self, survey: &Survey<'_>) -> Result<()> {
         if self.to_remove.is_empty() {
             return Ok(());
         }
@@ -48,11 +48,11 @@ impl Selection {
         }
         if self.guards.needed {
             for (id, reason) in needed_by_others(survey)? {
-                self.spare(id, Error::StillNeeded(id, reason));
+                self.keep(id, Error::StillNeeded(id, reason));
                 staying.push(id);
             }
         }
-        self.spare_dependencies(survey, staying)?;
+        self.keep_dependencies(survey, staying)?;
         self.check_all_or_none()
     }
 
@@ -61,22 +61,22 @@ impl Selection {
         self.guards.only_copies
     }
 
-    pub(super) fn spare_only_copies(&mut self, survey: &Survey<'_>, copies: &Copies) -> Result<()> {
+    pub(super) fn keep_only_copies(&mut self, survey: &Survey<'_>, copies: &Copies) -> Result<()> {
         let alone = Vec::from_iter(self.to_remove.iter().copied().filter(|id| !copies.has(*id)));
         for &id in &alone {
-            self.spare(id, Error::OnlyCopy(id));
+            self.keep(id, Error::OnlyCopy(id));
         }
-        self.spare_dependencies(survey, alone)?;
+        self.keep_dependencies(survey, alone)?;
         self.check_all_or_none()
     }
 
     pub(super) fn only_copies(&self) -> Vec<PacketId> {
-        let alone = self.spared.iter().filter(|(_, reason)| matches!(reason, Error::OnlyCopy(_)));
+        let alone = self.kept.iter().filter(|(_, reason)| matches!(reason, Error::OnlyCopy(_)));
         alone.map(|(id, _)| *id).collect()
     }
 
-    /// Spares all that `staying` depend on, even through packets that are only known.
-    fn spare_dependencies(&mut self, survey: &Survey<'_>, staying: Vec<PacketId>) -> Result<()> {
+    /// Keeps all that `staying` depend on, even through packets that are only known.
+    fn keep_dependencies(&mut self, survey: &Survey<'_>, staying: Vec<PacketId>) -> Result<()> {
         let is_complete = survey.local.settings().require_complete_tree;
         if !self.guards.needed && !is_complete {
             return Ok(());
@@ -93,23 +93,22 @@ impl Selection {
                 } else {
                     Error::StillNeeded(needed, format!("{dependant} depends on it"))
                 };
-                self.spare(needed, reason);
+                self.keep(needed, reason);
                 pending.push((needed, dependant));
             }
         }
         Ok(())
     }
 
-    fn spare(&mut self, id: PacketId, reason: Error) {
+    fn keep(&mut self, id: PacketId, reason: Error) {
         if self.to_remove.remove(&id) {
-            self.spared.insert(id, reason);
+            self.kept.insert(id, reason);
         }
     }
 
     /// An only copy is named first, since it may be why the others must stay.
     fn check_all_or_none(&self) -> Result<()> {
-        let reason =
-            self.spared.values().min_by_key(|reason| !matches!(reason, Error::OnlyCopy(_)));
+        let reason = self.kept.values().min_by_key(|reason| !matches!(reason, Error::OnlyCopy(_)));
         match reason {
             Some(reason) if self.guards.all_or_none => Err(reason.clone()),
             _ => Ok(()),

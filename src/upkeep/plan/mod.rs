@@ -182,12 +182,12 @@ impl<'l> Plan<'l> {
     ) -> Result<Self> {
         survey.check_readable(&packets)?;
         let mut selection = Selection::new(packets, guards);
-        selection.spare_needed(&survey)?;
+        selection.keep_needed(&survey)?;
         let mut copies = Copies::default();
         if selection.needs_copies() {
             let ids = Vec::from_iter(selection.to_remove.iter().copied());
             copies = Copies::find(survey.local, network, &ids)?;
-            selection.spare_only_copies(&survey, &copies)?;
+            selection.keep_only_copies(&survey, &copies)?;
         }
         survey.check_readable(&selection.to_remove)?;
 

@@ -41,7 +41,7 @@ impl Sweep<'_> {
         let bin = local.trash.new_bin(operation)?;
         let progress =
             local.options.progress("sweeping", Amount { files: garbage.len() as u64, bytes: 0 });
-        // Metadata says whose an archive folder is, so it goes last.
+        // Metadata is moved last, since it is needed to find the archive folder of its packet.
         let (metadata, files): (Vec<_>, Vec<_>) =
             garbage.iter().partition(|(item, _)| matches!(item, Item::Metadata(_)));
         for turn in [files, metadata] {

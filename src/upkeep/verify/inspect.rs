@@ -146,7 +146,7 @@ fn about_metadata(local: &Local, id: PacketId, error: &Error) -> Finding {
         .affecting(vec![id], cause_of(error))
 }
 
-/// An error's message, less the path that the problem has already.
+/// An error's message without its path, which the problem already gives.
 fn cause_of(error: &Error) -> String {
     match error {
         Error::Unreadable { cause, .. } => cause.to_string(),

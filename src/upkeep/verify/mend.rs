@@ -55,7 +55,8 @@ impl<'a> Mender<'a> {
                 Ok(true)
             }
             RepairTarget::OtherRecord => {
-                // The next fetch brings it again.
+                // Another location's record can simply be dropped, since the next fetch writes it
+                // again.
                 self.operation().remove(&finding.place)?;
                 Ok(true)
             }
