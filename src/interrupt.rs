@@ -1,5 +1,6 @@
 //! Stopping work early, and cleanly.
 
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -31,6 +32,9 @@ struct BusyCount {
     count: Mutex<usize>,
     changed: Condvar,
 }
+
+// The count changes in single steps, so no panic can leave it half changed.
+impl RefUnwindSafe for BusyCount {}
 
 impl Interrupt {
     /// One that has not been triggered.
