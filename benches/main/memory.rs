@@ -12,18 +12,17 @@ fn with_large_custom_json(bench: &Bench) {
     const HASH: (&str, &str) = ("`openssl dgst`", "openssl dgst -sha256 custom.json");
     bench.write("custom.json", format!("[{}[0]]", "[0],".repeat((10 << 20) / 4)));
     bench.write("small", "small");
-    for (work, prepare, command) in [
-        (
-            "Import with 10 MiB of `custom`",
-            "rm -rf big; packhorse init big",
-            "import data small --custom notes=custom.json",
-        ),
-        ("List it, with no index", "rm -rf big/.outpack/index", "list"),
-        ("Collect beside it", "", "gc"),
-        ("Bundle it", "rm -f big.zip", "bundle create big.zip data"),
-        ("Import that bundle", "rm -rf big; packhorse init big", "bundle import big.zip"),
+    bench.run("packhorse init big; packhorse -r big import data small --custom notes=custom.json");
+    bench.run("packhorse -r big bundle create big.zip data");
+    let fresh = "rm -rf new new.zip big/.outpack/index; packhorse init new";
+    for (work, arguments) in [
+        ("Import with 10 MiB of `custom`", "-r new import data small --custom notes=custom.json"),
+        ("List it", "-r big list"),
+        ("Collect beside it", "-r big gc"),
+        ("Bundle it", "-r big bundle create new.zip data"),
+        ("Import that bundle", "-r new bundle import big.zip"),
     ] {
-        bench.compare(work, 3, prepare, &format!("packhorse -r big {command}"), HASH);
+        bench.compare(work, 3, fresh, &format!("packhorse {arguments}"), HASH);
     }
 }
 
