@@ -1,7 +1,8 @@
 //! What a release stored opens whole in every later one.
 //!
 //! `.outpack-fixture/` was written by packhorse and is frozen. Packets may be added to it, with
-//! further checks here, but nothing in it may be changed or made again.
+//! further checks here, but nothing in it may be changed or made again. Its folder `unfinished` is a
+//! second repository, with what killed commands, a removal and a failed purge left behind.
 
 use serde_json::json;
 
@@ -100,4 +101,26 @@ fn its_run_keeps_its_command_and_what_it_was_given() {
     sandbox.ok("outdated rates");
     sandbox.import("survey -p year=2024", "newer");
     sandbox.run("outdated rates").exits(3);
+}
+
+#[test]
+fn the_work_that_it_left_unfinished_is_finished_or_cleared_up() {
+    let sandbox = Sandbox::new();
+    for (path, content) in files_in(&project(".outpack-fixture/unfinished")) {
+        sandbox.write(format!("lab/{path}"), content);
+    }
+    // A `packagemap load` was killed after its commit, with its records not yet in place.
+    for target in ["a", "b"] {
+        assert!(sandbox.ok(&format!("packagemap list {target}")).ends_with(" active"));
+    }
+
+    // An import was killed before its record, and an orphan was removed on purpose.
+    assert_eq!(sandbox.json("gc --grace 0s")["kept"], json!([]));
+    assert!(!sandbox.stored("lab", "unfinished\n").exists());
+    sandbox.ok("verify");
+
+    // A run left its input out of its packet, and a failed run still has a copy of that input.
+    assert_eq!(sandbox.ok("cat summary count.txt"), "1");
+    assert!(sandbox.run("outdated summary").exits(3).stdout.contains("purged"));
+    sandbox.fails("remove 20261225-161350-a1a2201e --purge", "linelist.csv");
 }
