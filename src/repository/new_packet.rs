@@ -9,7 +9,7 @@ use crate::format::{
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::import::stage_tree;
-use crate::repository::import::walk::Tree;
+use crate::repository::import::walk::SourceTree;
 use crate::repository::{Local, Scope, Staging};
 
 /// A packet that has been started. Its id and start time are taken when it is.
@@ -80,7 +80,7 @@ impl NewPacket {
     }
 
     /// Adds the files of a folder. That can take a while, so the dependencies are pinned first.
-    pub(super) fn add_tree(&mut self, staging: &Staging, tree: Tree) -> Result<()> {
+    pub(super) fn add_tree(&mut self, staging: &Staging, tree: SourceTree) -> Result<()> {
         staging.operation.pin(self.dependencies())?;
         for (file, is_executable) in stage_tree(&tree, self.name.as_str(), staging)? {
             if is_executable {

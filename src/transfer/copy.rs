@@ -24,7 +24,7 @@ use crate::transfer::{hedge, workers};
 const PACKS_IN_FLIGHT: usize = 6;
 
 /// Who sent each file, or why nobody could. Bytes that no sender accounts for were left by an earlier attempt.
-pub(super) type Copies = HashMap<Hash, Result<BytesBySource, Box<FileFailure>>>;
+pub(super) type CopyOutcomes = HashMap<Hash, Result<BytesBySource, Box<FileFailure>>>;
 
 pub(super) struct Copier<'a> {
     pub(super) options: &'a OpenOptions,
@@ -36,7 +36,7 @@ pub(super) struct Copier<'a> {
 
 impl Copier<'_> {
     /// Every file is tried, whatever becomes of the others.
-    pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<Copies> {
+    pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<CopyOutcomes> {
         let progress =
             self.options.progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
         let mut copies = self.copy_packs(files, &progress);
@@ -70,7 +70,7 @@ impl Copier<'_> {
 
     /// Sends small files in packs, where either end has that ability. What fails here is left out, and
     /// so is tried again alone.
-    fn copy_packs(&self, files: &[&PacketFile], progress: &Progress<'_>) -> Copies {
+    fn copy_packs(&self, files: &[&PacketFile], progress: &Progress<'_>) -> CopyOutcomes {
         let groups = self.group_small_files(files);
         let (mut jobs, mut packs) = (Vec::new(), Vec::new());
         for Group { sources, files } in

@@ -8,7 +8,7 @@ use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
 use crate::location::{Delivery, Location};
 use crate::options::OpenOptions;
 use crate::repository::Dependencies;
-use crate::transfer::copy::{Copier, Copies};
+use crate::transfer::copy::{Copier, CopyOutcomes};
 use crate::transfer::offers::Offers;
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, TransferReport};
@@ -136,7 +136,7 @@ impl<'a> Sender<'a> {
     fn foresee(&mut self, batch: &[Outgoing]) -> Result<()> {
         let offers = offers_of(batch);
         let missing = self.destination.missing_files(&offers.content())?;
-        let mut copies = Copies::new();
+        let mut copies = CopyOutcomes::new();
         for file in offers.files.iter().filter(|file| missing.contains(&file.hash)) {
             let first = offers.sources(file).into_iter().take(1);
             copies.insert(
@@ -174,7 +174,7 @@ impl<'a> Sender<'a> {
         Ok(refused)
     }
 
-    fn copy_files(&mut self, batch: &[Outgoing], delivery: &dyn Delivery) -> Result<Copies> {
+    fn copy_files(&mut self, batch: &[Outgoing], delivery: &dyn Delivery) -> Result<CopyOutcomes> {
         let offers = offers_of(batch);
         let missing = delivery.missing_files(&offers.content())?;
         let files = Vec::from_iter(
@@ -214,7 +214,7 @@ impl<'a> Sender<'a> {
         Some(outgoing.failure(Error::MissingDependency(id)))
     }
 
-    fn count(&mut self, files: &[&PacketFile], copies: &Copies) {
+    fn count(&mut self, files: &[&PacketFile], copies: &CopyOutcomes) {
         let TransferReport { moved, held, shares, .. } = &mut self.report;
         for file in files {
             let senders = match copies.get(&file.hash) {
@@ -247,7 +247,7 @@ impl Outgoing {
         Failure { location, packet: Some(self.document.id()), error }
     }
 
-    fn failed_file(&self, copies: &Copies) -> Option<Failure> {
+    fn failed_file(&self, copies: &CopyOutcomes) -> Option<Failure> {
         for file in &self.document.packet().files {
             if let Some(Err(failure)) = copies.get(&file.hash) {
                 let error = failure.error.clone().in_file(&file.path);

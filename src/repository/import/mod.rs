@@ -11,7 +11,7 @@ use custom::Custom;
 pub(crate) use git::git_state;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
-use walk::Tree;
+use walk::SourceTree;
 
 use crate::error::Result;
 use crate::format::{PacketId, PacketPath, Parameters, Value};
@@ -138,7 +138,7 @@ impl Import {
         })
     }
 
-    fn start(&self, local: &Local) -> Result<(NewPacket, Tree)> {
+    fn start(&self, local: &Local) -> Result<(NewPacket, SourceTree)> {
         let mut packet = NewPacket::start(&self.name)?;
         packet.parameters.clone_from(&self.parameters);
         packet.custom = custom::read_all(&self.custom)?;

@@ -10,7 +10,7 @@ use crate::disk::{Stamp, is_executable};
 use crate::error::{Error, Result};
 use crate::format::{Hash, PacketFile, PacketPath};
 use crate::report::Progress;
-use crate::repository::import::walk::{SourceFile, Tree};
+use crate::repository::import::walk::{SourceFile, SourceTree};
 use crate::repository::stream::CHUNK;
 use crate::repository::{Local, Scope, Staging};
 
@@ -19,7 +19,7 @@ const SMALL: u64 = CHUNK as u64;
 
 /// Stages every file for a packet called `name`, and says of each whether it is executable.
 pub(in crate::repository) fn stage_tree(
-    tree: &Tree,
+    tree: &SourceTree,
     name: &str,
     staging: &Staging,
 ) -> Result<Vec<(PacketFile, bool)>> {
@@ -70,7 +70,7 @@ fn stage(
 /// For each large file, the hash that it had in an earlier packet with that path and size. A guess
 /// only decides what is tried first, so the search is given up once it would cost more than it could
 /// save.
-fn guess_hashes(local: &Local, tree: &Tree, name: &str) -> HashMap<PacketPath, Hash> {
+fn guess_hashes(local: &Local, tree: &SourceTree, name: &str) -> HashMap<PacketPath, Hash> {
     let large = tree.files.iter().filter(|file| file.size > SMALL);
     let mut wanted: HashSet<_> = large.clone().map(|file| (file.path.clone(), file.size)).collect();
     // This many bytes of metadata may be read.

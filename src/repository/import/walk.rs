@@ -12,7 +12,7 @@ use crate::repository::layout::OUTPACK;
 
 /// The contents of a folder, in order of path.
 #[derive(Debug)]
-pub(in crate::repository) struct Tree {
+pub(in crate::repository) struct SourceTree {
     pub(in crate::repository) files: Vec<SourceFile>,
     pub(in crate::repository) empty_folders: Vec<PacketPath>,
 }
@@ -24,7 +24,7 @@ pub(in crate::repository) struct SourceFile {
     pub(in crate::repository) size: u64,
 }
 
-impl Tree {
+impl SourceTree {
     pub(in crate::repository) fn amount(&self) -> Amount {
         self.files.iter().map(|file| Amount::file(file.size)).sum()
     }
@@ -43,7 +43,7 @@ pub(in crate::repository) fn read(
     top: &Path,
     exclude: &[String],
     archive: Option<PathBuf>,
-) -> Result<Tree> {
+) -> Result<SourceTree> {
     let base = if top.is_dir() { top } else { top.parent().unwrap_or(top) };
     let tree = read_from(base, top, exclude, archive)?;
     tree.check_has_files(top)?;
@@ -56,7 +56,7 @@ pub(in crate::repository) fn read_from(
     top: &Path,
     exclude: &[String],
     archive: Option<PathBuf>,
-) -> Result<Tree> {
+) -> Result<SourceTree> {
     let patterns = exclude.iter().map(|glob| Pattern::new(glob)).collect::<Result<_>>()?;
     gather([top.to_owned()], &Skips::new(base, patterns, archive))
 }
@@ -66,7 +66,7 @@ pub(in crate::repository) fn read_within(
     base: &Path,
     paths: &[PathBuf],
     archive: Option<PathBuf>,
-) -> Result<Tree> {
+) -> Result<SourceTree> {
     let absolute = std::path::absolute(base)?;
     let locate = |path: &PathBuf| {
         let relative = path
@@ -88,7 +88,7 @@ pub(in crate::repository) fn read_within(
     )
 }
 
-fn gather(tops: impl IntoIterator<Item = PathBuf>, skips: &Skips<'_>) -> Result<Tree> {
+fn gather(tops: impl IntoIterator<Item = PathBuf>, skips: &Skips<'_>) -> Result<SourceTree> {
     let (mut files, mut folders) = (Vec::new(), Vec::new());
     for top in tops {
         walk(&top, skips, &mut files, &mut folders)?;
@@ -99,7 +99,7 @@ fn gather(tops: impl IntoIterator<Item = PathBuf>, skips: &Skips<'_>) -> Result<
         files.iter().map(|file| &file.path).chain(&folders).flat_map(PacketPath::folders).collect();
     let empty_folders: BTreeSet<_> =
         folders.iter().filter(|folder| !occupied.contains(folder.as_str())).cloned().collect();
-    Ok(Tree { files, empty_folders: empty_folders.into_iter().collect() })
+    Ok(SourceTree { files, empty_folders: empty_folders.into_iter().collect() })
 }
 
 fn walk(

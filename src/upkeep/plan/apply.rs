@@ -72,7 +72,7 @@ impl Plan<'_> {
         let mut unlisted = std::mem::take(&mut self.to_unlist);
         let outcome = records.unlist(operation, &unlisted).and_then(|()| self.check_again());
         if outcome.is_ok() {
-            unlisted.retain(|record| !self.selection.to_remove.contains(&record.packet));
+            unlisted.retain(|record| !self.removals.to_remove.contains(&record.packet));
         }
         if !unlisted.is_empty() {
             unlisted.reverse();
@@ -83,7 +83,7 @@ impl Plan<'_> {
 
         let needs = self.needs();
         for garbage in self.garbage.iter_mut().chain([&mut self.purge.garbage]) {
-            garbage.retain(|(item, _)| !needs.name(*item));
+            garbage.retain(|(item, _)| !needs.is_claimed(*item));
         }
         Ok(())
     }
@@ -92,11 +92,11 @@ impl Plan<'_> {
     /// that was counting on this copy at the same moment.
     fn check_again(&mut self) -> Result<()> {
         self.survey.refresh()?;
-        self.survey.check_readable(&self.selection.to_remove)?;
-        self.selection.keep_needed(&self.survey)?;
-        if self.selection.needs_copies() {
+        self.survey.check_readable(&self.removals.to_remove)?;
+        self.removals.keep_needed(&self.survey)?;
+        if self.removals.needs_copies() {
             self.copies.keep_still_listed(self.survey.local)?;
-            self.selection.keep_only_copies(&self.survey, &self.copies)?;
+            self.removals.keep_only_copies(&self.survey, &self.copies)?;
         }
         Ok(())
     }

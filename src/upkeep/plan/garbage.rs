@@ -84,7 +84,7 @@ impl Candidates {
             let content = claim.content.iter().copied().map(Item::Content);
             let items: HashSet<_> = content.chain([Item::Archived(id)]).collect();
             let named: Amount = items.iter().filter_map(|item| doubtful.get(item)).copied().sum();
-            if claim.is_partial && needs.are_partial {
+            if claim.is_partial && needs.has_partial_claim {
                 kept.push(Kept { id, doubt, files_unknown: true, amount: named + unknown });
             } else if named.files > 0 {
                 kept.push(Kept { id, doubt, files_unknown: false, amount: named });

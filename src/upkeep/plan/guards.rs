@@ -21,14 +21,14 @@ pub(in crate::upkeep) struct Guards {
 
 /// The packets that were asked to go, divided into those that may and those that may not.
 #[derive(Default)]
-pub(super) struct Selection {
+pub(super) struct Removals {
     guards: Guards,
     pub(super) to_remove: BTreeSet<PacketId>,
     /// Each packet that must stay, with the reason.
     kept: BTreeMap<PacketId, Error>,
 }
 
-impl Selection {
+impl Removals {
     pub(super) fn new(to_remove: BTreeSet<PacketId>, guards: Guards) -> Self {
         Self { guards, to_remove, kept: BTreeMap::new() }
     }

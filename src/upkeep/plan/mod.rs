@@ -16,7 +16,7 @@ use std::time::Duration;
 pub(super) use garbage::Garbage;
 use garbage::{Candidates, measure};
 pub(super) use guards::Guards;
-use guards::Selection;
+use guards::Removals;
 use needs::Needs;
 use purge::Purge;
 
@@ -32,7 +32,7 @@ use crate::upkeep::{Collected, Kept};
 
 pub(super) struct Plan<'l> {
     survey: Survey<'l>,
-    selection: Selection,
+    removals: Removals,
     /// The local records of the packets that go, dependants first.
     to_unlist: Vec<Record>,
     /// Where the packets that go were found to have copies.
@@ -67,7 +67,7 @@ impl<'l> Plan<'l> {
         let guards = Guards { only_copies: !collection.force, needed: true, all_or_none: false };
         let mut plan = Self::select(survey, network, packets, guards)?;
         plan.collection = Some(collection);
-        plan.given_up = plan.dispensable(network, collection.force)?;
+        plan.given_up = plan.absent_packets_to_give_up(network, collection.force)?;
         plan.outdated = std::mem::take(&mut plan.survey.announced.outdated);
         plan.release();
 
@@ -149,10 +149,10 @@ impl<'l> Plan<'l> {
             if !needs.allow_deleting(&bin) {
                 continue;
             }
-            let unused = bin.items()?.into_iter().filter(|item| !needs.name(*item));
+            let unused = bin.items()?.into_iter().filter(|item| !needs.is_claimed(*item));
             freed.extend(unused.map(|item| disk::measure(&bin.place_of(item))));
         }
-        if grace.is_zero() && !needs.are_partial {
+        if grace.is_zero() && !needs.has_partial_claim {
             freed.push(std::mem::take(&mut outcome.trashed));
         }
         Ok(Collected { freed: freed.into_iter().sum(), ..outcome })
@@ -161,7 +161,7 @@ impl<'l> Plan<'l> {
     fn empty(survey: Survey<'l>) -> Self {
         Self {
             survey,
-            selection: Selection::default(),
+            removals: Removals::default(),
             to_unlist: Vec::new(),
             copies: Copies::default(),
             given_up: BTreeSet::new(),
@@ -181,29 +181,33 @@ impl<'l> Plan<'l> {
         guards: Guards,
     ) -> Result<Self> {
         survey.check_readable(&packets)?;
-        let mut selection = Selection::new(packets, guards);
-        selection.keep_needed(&survey)?;
+        let mut removals = Removals::new(packets, guards);
+        removals.keep_needed(&survey)?;
         let mut copies = Copies::default();
-        if selection.needs_copies() {
-            let ids = Vec::from_iter(selection.to_remove.iter().copied());
+        if removals.needs_copies() {
+            let ids = Vec::from_iter(removals.to_remove.iter().copied());
             copies = Copies::find(survey.local, network, &ids)?;
-            selection.keep_only_copies(&survey, &copies)?;
+            removals.keep_only_copies(&survey, &copies)?;
         }
-        survey.check_readable(&selection.to_remove)?;
+        survey.check_readable(&removals.to_remove)?;
 
-        let ids = Vec::from_iter(selection.to_remove.iter().copied());
+        let ids = Vec::from_iter(removals.to_remove.iter().copied());
         let depends = |id| survey.packets.get(&id).map_or(&[][..], |claim| &claim.depends);
         let mut to_unlist = Vec::new();
         for id in dependencies_first(&ids, depends).into_iter().rev() {
-            if selection.to_remove.contains(&id) && survey.local.records.is_present(id) {
+            if removals.to_remove.contains(&id) && survey.local.records.is_present(id) {
                 to_unlist.push(survey.local.records.local_record(id)?);
             }
         }
-        Ok(Self { selection, to_unlist, copies, ..Self::empty(survey) })
+        Ok(Self { removals, to_unlist, copies, ..Self::empty(survey) })
     }
 
     /// The packets that are not present, and whose files a collection need not keep.
-    fn dispensable(&mut self, network: &Network, force: bool) -> Result<BTreeSet<PacketId>> {
+    fn absent_packets_to_give_up(
+        &mut self,
+        network: &Network,
+        force: bool,
+    ) -> Result<BTreeSet<PacketId>> {
         let survey = &mut self.survey;
         let mut ids = BTreeSet::from_iter(survey.announced.abandoned.iter().copied());
         ids.retain(|id| !survey.packets.contains_key(id));
@@ -224,7 +228,7 @@ impl<'l> Plan<'l> {
     }
 
     fn leaving(&self) -> BTreeSet<PacketId> {
-        &self.selection.to_remove | &self.given_up
+        &self.removals.to_remove | &self.given_up
     }
 
     fn release(&mut self) {
@@ -234,7 +238,7 @@ impl<'l> Plan<'l> {
     fn needs(&self) -> Needs {
         let mut needs = Needs::of(&self.survey);
         if self.collection.is_some_and(|collection| collection.force) {
-            needs.are_partial = false;
+            needs.has_partial_claim = false;
         }
         needs
     }
@@ -246,13 +250,13 @@ impl<'l> Plan<'l> {
     }
 
     fn outcome(&self) -> Collected {
-        let mut packets = self.selection.to_remove.clone();
+        let mut packets = self.removals.to_remove.clone();
         if self.collection.is_none() {
             packets.extend(&self.purge.packets);
         }
         Collected {
             packets: Vec::from_iter(packets),
-            only_copies: self.selection.only_copies(),
+            only_copies: self.removals.only_copies(),
             kept: self.kept.clone(),
             copies: self.purge.copies.clone(),
             ..Collected::default()

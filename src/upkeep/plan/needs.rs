@@ -13,7 +13,7 @@ pub(super) struct Needs {
     /// Without a file store, the content that packets have in the archive.
     archived: HashSet<Hash>,
     /// Whether some claim is partial, so that any content could be needed.
-    pub(super) are_partial: bool,
+    pub(super) has_partial_claim: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -48,7 +48,7 @@ impl Needs {
         needs.certain.extend(of_drafts.chain(&incoming.content).copied().map(Item::Content));
         needs.certain.extend(incoming.packets.iter().copied().flat_map(items_of));
         needs.certain.extend(survey.listed.iter().copied().map(Item::Metadata));
-        needs.are_partial = survey.claims().any(|(_, claim)| claim.is_partial);
+        needs.has_partial_claim = survey.claims().any(|(_, claim)| claim.is_partial);
         needs
     }
 
@@ -57,7 +57,7 @@ impl Needs {
             Verdict::Needed
         } else if self.doubtful.contains(&item) {
             Verdict::Doubtful
-        } else if self.are_partial && matches!(item, Item::Content(_)) {
+        } else if self.has_partial_claim && matches!(item, Item::Content(_)) {
             Verdict::Unknown
         } else {
             Verdict::Unused
@@ -67,17 +67,17 @@ impl Needs {
     /// While a claim is partial, anything in the trash could be what it needs. A purge has been
     /// asked for all the same.
     pub(super) fn allow_deleting(&self, bin: &Bin) -> bool {
-        !self.are_partial || bin.kind() == BinKind::Purged
+        !self.has_partial_claim || bin.kind() == BinKind::Purged
     }
 
     /// Whether some claim names this item.
-    pub(super) fn name(&self, item: Item) -> bool {
+    pub(super) fn is_claimed(&self, item: Item) -> bool {
         matches!(self.verdict(item), Verdict::Needed | Verdict::Doubtful)
     }
 
     /// Whether some claim names this content, wherever that is kept.
-    pub(super) fn name_content(&self, hash: &Hash) -> bool {
-        self.name(Item::Content(*hash)) || self.archived.contains(hash)
+    pub(super) fn is_content_claimed(&self, hash: &Hash) -> bool {
+        self.is_claimed(Item::Content(*hash)) || self.archived.contains(hash)
     }
 }
 

@@ -50,7 +50,7 @@ impl Purge {
                 (Err(_), sizes) => *sizes = None,
             }
             for (item, place) in files_of(local, id) {
-                if !needs.name(item) && seen.insert(item) {
+                if !needs.is_claimed(item) && seen.insert(item) {
                     purge.add(local, needs, item, place);
                 }
             }
@@ -105,7 +105,7 @@ impl Purge {
         self.garbage.push((item, place));
         if let Item::Content(hash) = item {
             self.garbage.extend(local.trash.places_of(item).into_iter().map(|path| (item, path)));
-            if !needs.name_content(&hash) {
+            if !needs.is_content_claimed(&hash) {
                 self.content.insert(hash);
             }
         }

@@ -87,7 +87,7 @@ impl Sweep<'_> {
         let mut count = 0;
         for bin in self.local.trash.bins()? {
             for item in bin.items()? {
-                if needs.name(item) && self.put_back_one(&bin, item)? {
+                if needs.is_claimed(item) && self.put_back_one(&bin, item)? {
                     count += 1;
                 }
             }
@@ -111,7 +111,7 @@ impl Sweep<'_> {
         let mut copies = HashMap::<Hash, Vec<PathBuf>>::new();
         for (item, place) in doomed {
             for (path, hash) in self.files_in(*item, place) {
-                if needs.name_content(&hash) {
+                if needs.is_content_claimed(&hash) {
                     copies.entry(hash).or_default().push(path);
                 }
             }
