@@ -74,17 +74,25 @@ impl Checker {
 
     /// Takes the bytes at `offset`, as far as they continue what it has seen.
     pub(crate) fn feed(&mut self, offset: u64, bytes: &[u8]) -> Result<(), FormatError> {
-        let known = self.seen.checked_sub(offset).and_then(|known| usize::try_from(known).ok());
-        let new = known.and_then(|known| bytes.get(known..)).unwrap_or_default();
-        self.seen += new.len() as u64;
-        self.hasher.iter_mut().for_each(|hasher| hasher.update(new));
+        // Bytes after a gap are of no use, and neither are those that it has seen before.
+        if let Some(repeated) = self.seen.checked_sub(offset)
+            && let Some(hasher) = &mut self.hasher
+        {
+            let new =
+                bytes.get(usize::try_from(repeated).unwrap_or(usize::MAX)..).unwrap_or_default();
+            hasher.update(new);
+            self.seen += new.len() as u64;
+        }
         let found = offset + bytes.len() as u64;
         if found > self.size || (bytes.is_empty() && found < self.size) {
             return Err(FormatError::WrongSize { expected: self.size, found });
         }
-        self.hasher
-            .take_if(|_| self.seen == self.size)
-            .map_or(Ok(()), |hasher| self.hash.confirm(hasher.finish()))
+        if self.seen == self.size
+            && let Some(hasher) = self.hasher.take()
+        {
+            self.hash.confirm(hasher.finish())?;
+        }
+        Ok(())
     }
 
     /// Content that fails rather than come to a wrong end.

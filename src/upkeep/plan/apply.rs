@@ -69,15 +69,16 @@ impl Plan<'_> {
         if self.to_unlist.is_empty() {
             return Ok(());
         }
-        let mut unlisted = std::mem::take(&mut self.to_unlist);
-        let outcome = records.unlist(operation, &unlisted).and_then(|()| self.check_again());
-        if outcome.is_ok() {
-            unlisted.retain(|record| !self.removals.to_remove.contains(&record.packet));
+        let unlisted = std::mem::take(&mut self.to_unlist);
+        // Packets are unlisted dependants first, and so are listed again in the reverse order.
+        let mut to_relist = Vec::from_iter(unlisted.iter().rev().copied());
+        if let Err(error) = records.unlist(operation, &unlisted).and_then(|()| self.check_again()) {
+            records.relist(operation, &to_relist)?;
+            return Err(error);
         }
-        if !unlisted.is_empty() {
-            unlisted.reverse();
-            records.relist(operation, &unlisted)?;
-            outcome?;
+        to_relist.retain(|record| !self.removals.to_remove.contains(&record.packet));
+        if !to_relist.is_empty() {
+            records.relist(operation, &to_relist)?;
             self.survey.refresh()?;
         }
 
