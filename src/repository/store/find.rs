@@ -48,7 +48,10 @@ impl Store {
     pub(crate) fn open(&self, content: ContentRef) -> Result<File> {
         let stored = self.stored_path(&content.hash);
         self.find(&content.hash, None, Reach::Anywhere, |copy| {
-            if self.keeps_one_copy() && copy.path() == stored && has_size(&copy, content.size)? {
+            if self.is_only_copy(&content.hash)
+                && copy.path() == stored
+                && has_size(&copy, content.size)?
+            {
                 return Ok(copy);
             }
             self.recent_checks.check_unless_recent(copy, content)
@@ -57,7 +60,7 @@ impl Store {
 
     /// What [`Store::open`] would give, if that is up to `limit` bytes and needs no search or check.
     pub(crate) fn read_at_once(&self, hash: &Hash, limit: u64) -> Option<Vec<u8>> {
-        if !self.keeps_one_copy() {
+        if !self.is_only_copy(hash) {
             return None;
         }
         let mut file = std::fs::File::open(self.stored_path(hash)).ok()?;
@@ -101,27 +104,40 @@ impl Store {
         {
             self.archive_index.refresh(self)?;
         }
-        let if_missing = |content: &ContentRef| {
-            let check = |copy: File| self.recent_checks.check(copy, *content).map(File::into_path);
-            let stored = self.stored_path(&content.hash);
-            match self.find(&content.hash, None, Reach::InPlace, check) {
-                Ok(found)
-                    if found != stored && self.layout.store().is_some() && stored.exists() =>
-                {
-                    Some(Ok(content.hash))
-                }
-                Ok(_) => None,
-                Err(Error::MissingContent(_)) => Some(Ok(content.hash)),
-                Err(error) => Some(Err(error)),
+        let verdicts: Vec<_> =
+            wanted.par_iter().map(|content| self.must_be_sent(*content)).collect();
+        let mut missing = HashSet::new();
+        for (content, must_be_sent) in wanted.iter().zip(verdicts) {
+            if must_be_sent? {
+                missing.insert(content.hash);
             }
+        }
+        Ok(missing)
+    }
+
+    fn must_be_sent(&self, content: ContentRef) -> Result<bool> {
+        let check = |copy: File| self.recent_checks.check(copy, content).map(File::into_path);
+        let good_copy = match self.find(&content.hash, None, Reach::InPlace, check) {
+            Ok(path) => path,
+            Err(Error::MissingContent(_)) => return Ok(true),
+            Err(error) => return Err(error),
         };
-        wanted.par_iter().filter_map(if_missing).collect()
+        let stored = self.stored_path(&content.hash);
+        let is_damaged_in_store =
+            self.layout.store().is_some() && good_copy != stored && stored.exists();
+        Ok(is_damaged_in_store)
     }
 
     /// Whether the copy that is kept by hash is good.
     pub(crate) fn is_stored(&self, content: ContentRef) -> bool {
         let Ok(copy) = File::open(self.stored_path(&content.hash)) else { return false };
         self.recent_checks.check_unless_recent(copy, content).is_ok()
+    }
+
+    /// Whether there can be no copy of this content but the one that is kept by hash.
+    fn is_only_copy(&self, hash: &Hash) -> bool {
+        self.keeps_one_copy()
+            && !self.trash.places_of(Item::Content(*hash)).iter().any(|path| path.exists())
     }
 
     fn keeps_one_copy(&self) -> bool {

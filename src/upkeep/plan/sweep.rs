@@ -120,7 +120,16 @@ impl Sweep<'_> {
         let mut count = 0;
         for hash in store.missing(&wanted)? {
             if let Some(copy) = copies[&hash].iter().find(|path| is_real_copy(path, &hash)) {
-                self.local.store.place(self.operation, copy, &store.stored_path(&hash), &hash)?;
+                // A file from an old archive may be a hard link to one that a user can still edit.
+                let own_copy = self.operation.temp_path();
+                self.operation.copy(copy, &own_copy)?;
+                self.operation.flush()?;
+                self.local.store.place(
+                    self.operation,
+                    &own_copy,
+                    &store.stored_path(&hash),
+                    &hash,
+                )?;
                 count += 1;
             }
         }

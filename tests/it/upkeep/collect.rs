@@ -212,3 +212,34 @@ fn nothing_is_freed_while_the_folder_of_local_records_is_missing() {
     std::fs::remove_dir_all(sandbox.path("lab/.outpack/location/local")).unwrap();
     sandbox.fails("gc --grace 0s", "is missing");
 }
+
+#[test]
+fn a_good_copy_in_the_trash_is_sent_in_the_place_of_a_damaged_one() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("old", "precious");
+    sandbox.ok("remove old --force");
+    sandbox.import("data", "precious");
+    sandbox.write(sandbox.stored("lab", "precious"), "spoiled!");
+    let server = sandbox.serve("lab");
+    for (address, copy) in [("lab", "by-path"), (server.url.as_str(), "by-http")] {
+        sandbox.ok(&format!("clone {address} {copy}"));
+        assert_eq!(sandbox.ok(&format!("-r {copy} cat data data.txt")), "precious");
+    }
+}
+
+#[test]
+fn a_copy_that_is_rescued_from_an_old_archive_does_not_follow_edits_to_the_new_one() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    let id = sandbox.import("data", "precious");
+    sandbox.ok("config set core.path_archive moved");
+    sandbox.write(sandbox.stored("lab", "precious"), "spoiled!");
+    sandbox.ok("gc --grace 0s");
+
+    let archived = sandbox.path(&format!("lab/moved/data/{id}/data.txt"));
+    let mut permissions = archived.metadata().unwrap().permissions();
+    #[expect(clippy::permissions_set_readonly_false, reason = "this is what a user would do")]
+    permissions.set_readonly(false);
+    fs::set_permissions(&archived, permissions).unwrap();
+    fs::write(archived, "edited").unwrap();
+    assert_eq!(fs::read(sandbox.stored("lab", "precious")).unwrap(), b"precious");
+}
