@@ -74,6 +74,8 @@ impl NewPacket {
             if local.settings().require_complete_tree && !catalog.is_present(id) {
                 return Err(Error::NotPresent(id));
             }
+            // The index found it, and does not check what it reads.
+            local.records.check_metadata(id)?;
             self.depend_on(id, query.for_the_record(&bindings)?);
         }
         Ok(())

@@ -168,3 +168,13 @@ mod unix {
         Sandbox::with_lab("").fails("import data /proc/version", "changed while it was being read");
     }
 }
+
+#[test]
+fn a_dependency_is_never_chosen_by_what_damaged_metadata_says() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data -p n=1070", "data");
+    let path = format!("lab/.outpack/metadata/{id}");
+    sandbox.write(&path, sandbox.read(&path).replace(":1070", ":1071"));
+    sandbox.write("report.txt", "report");
+    sandbox.fails("import report report.txt --depends 'latest(parameter:n == 1071)'", &id);
+}
