@@ -117,6 +117,8 @@ impl Draft {
         let tree = walk::read_within(folder, paths, self.local.store.archive())?;
         let staging = Staging::begin(&self.local, "draft add")?;
         let files = stage_tree(&tree, self.header()?.name.as_str(), &staging)?;
+        // Until the note is written, a change of layout would not know to take the content along.
+        let _layout = self.local.locks.hold_layout()?;
         staging.keep()?;
 
         let hashes: Vec<_> = files.iter().map(|(file, _)| file.hash).collect();
