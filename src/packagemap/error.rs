@@ -108,6 +108,9 @@ pub enum Error {
     /// A present packet is damaged, so it cannot be told whether it is part of a history.
     #[error("packet {0} is damaged, and may say what is live: {1}")]
     DamagedHistory(PacketId, Box<crate::Error>),
+    /// A repair withdrew a packet that may be part of a history.
+    #[error("packet {0} was withdrawn as damaged, and may say what is live")]
+    WithdrawnHistory(PacketId),
     /// A later release of packhorse wrote this packet, in a form that this one does not know.
     #[error("packet {0} needs a newer packhorse")]
     NewerFormat(PacketId),
@@ -143,7 +146,7 @@ impl Error {
             | Self::Rejected(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
-            Self::DamagedHistory(..) => ErrorKind::Damaged,
+            Self::DamagedHistory(..) | Self::WithdrawnHistory(_) => ErrorKind::Damaged,
             Self::NewerFormat(_) => ErrorKind::Unsupported,
         }
     }
@@ -162,6 +165,9 @@ impl Error {
                 ));
             }
             Self::DamagedHistory(..) => "`packhorse verify --repair` mends what it can",
+            Self::WithdrawnHistory(_) => {
+                "add a location that has it and run `packhorse verify --repair`, or activate what is live again and give it up with `packhorse gc --force`"
+            }
             Self::Invalid(..) => "mend them first; an inactive or staged map may be incomplete",
             Self::NoSuchMap(..) | Self::NothingActive(_) => {
                 "`packhorse packagemap list` shows every map"

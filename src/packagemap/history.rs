@@ -67,9 +67,11 @@ impl History {
         {
             maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
         }
-        // An entry sorts after all that its maker knew, so an older one has been superseded.
-        for id in maps.repository.records.withdrawn_ids()? {
-            if last.is_some() && Some(id) > last && catalog.get(id).is_none_or(may_be_history) {
+        // An activation sorts after all that its maker knew, so it supersedes whatever is older.
+        let last_activation =
+            history.activations.values().flatten().map(|activation| activation.event.id).max();
+        for id in withdrawn_entries(maps, catalog)? {
+            if last.is_some() && Some(id) > last_activation {
                 maps.warn(format!("packet {id} was withdrawn as damaged, and may have changed what is live; `packhorse verify --repair` brings it back if it can"));
             }
         }
@@ -292,6 +294,13 @@ impl History {
             ));
         }
     }
+}
+
+/// The packets that a repair withdrew, and that may be entries of some history.
+pub(super) fn withdrawn_entries(maps: &PackageMaps, catalog: &Catalog) -> Result<Vec<PacketId>> {
+    let mut ids = maps.repository.records.withdrawn_ids()?;
+    ids.retain(|id| catalog.get(*id).is_none_or(may_be_history));
+    Ok(ids)
 }
 
 /// Entries are found by their name and target, which the catalog has from unchecked metadata. Damage

@@ -5,6 +5,7 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use serde::Serialize;
 
 use crate::format::{ORPHAN, PacketId};
+use crate::packagemap::history::withdrawn_entries;
 use crate::packagemap::order::heads;
 use crate::packagemap::{Error, History, MapId, PackageMaps, Result};
 use crate::repository::{Catalog, Scope};
@@ -56,9 +57,13 @@ impl PackageMaps {
     /// active or deployed maps, nor their newest or last `keep_last` versions, nor a rollback.
     ///
     /// People delete these files, so this fails rather than guess when a version that matters is
-    /// known but not present. A name that any version defines as a superfile is never listed.
+    /// known but not present, or when a withdrawn packet may be part of the history. A name that any
+    /// version defines as a superfile is never listed.
     pub fn unused(&self, keep_last: usize) -> Result<Vec<String>> {
         let catalog = self.repository.catalog()?;
+        if let Some(id) = withdrawn_entries(self, &catalog)?.first() {
+            return Err(Error::WithdrawnHistory(*id));
+        }
         let histories = self.histories(&catalog)?;
         let present = &histories[0];
         let mut needed = BTreeSet::new();

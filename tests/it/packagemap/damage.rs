@@ -43,3 +43,13 @@ fn a_history_warns_that_its_last_entry_was_withdrawn_until_it_has_a_newer_one() 
     sandbox.ok("packagemap activate roxie main");
     assert!(!sandbox.run("packagemap info roxie").exits(0).stderr.contains("withdrawn"));
 }
+
+#[test]
+fn no_file_is_called_unused_while_an_activation_is_withdrawn() {
+    let (sandbox, _, activation) = two_versions();
+    sandbox.ok("packagemap superfile roxie main key::people --replace staged --stage");
+    sandbox.write(format!("lab/.outpack/metadata/{activation}"), "");
+    sandbox.run("verify --repair").exits(3);
+    sandbox.fails("packagemap unused", &activation).says("withdrawn");
+    sandbox.run("packagemap info roxie").exits(0).says(&activation);
+}
