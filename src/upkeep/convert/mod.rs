@@ -19,7 +19,7 @@ use serde::Serialize;
 
 use crate::error::{Error, Result};
 use crate::format::{Amount, PacketId, Settings};
-use crate::repository::{Local, Status, checked_settings};
+use crate::repository::{Local, Operation, Status, checked_settings};
 use crate::transfer::Network;
 use crate::upkeep::survey::Survey;
 
@@ -50,14 +50,11 @@ pub(crate) fn convert(
         converted.pulled = tree::pull_absent_dependencies(local, network)?;
     }
 
-    let mut filler = None;
-    if change.moves_packets() {
-        let survey = Survey::read(local, Duration::ZERO)?;
-        let filler = filler.insert(Filler::new(survey, &target, change.drops_copies())?);
-        local.conversion_note.write(&operation, &change.archives)?;
-        filler.fill_packets()?;
-        wait_for_remote_commits(local)?;
-    }
+    let filler = if change.moves_packets() {
+        Some(fill_new_places(local, &target, &change, &operation)?)
+    } else {
+        None
+    };
 
     let writers = local.locks.stop_writers()?;
     if change.completes_tree() {
@@ -140,13 +137,35 @@ impl Change {
     }
 }
 
+/// Copies what is here now, while writers go on. The filler later catches up with what they add.
+fn fill_new_places<'l>(
+    local: &'l Local,
+    target: &'l Local,
+    change: &Change,
+    operation: &Operation,
+) -> Result<Filler<'l>> {
+    let survey = Survey::read(local, Duration::ZERO)?;
+    let mut filler = Filler::new(survey, target, change.drops_copies())?;
+    let was_unfinished = local.conversion_note.exists();
+    local.conversion_note.write(operation, &change.archives)?;
+    if let Err(error) = wait_for_remote_commits(local) {
+        // Nothing has been moved, and the note would keep every later push out.
+        if !was_unfinished {
+            local.conversion_note.clear(operation)?;
+        }
+        return Err(error);
+    }
+    filler.fill_packets()?;
+    Ok(filler)
+}
+
 /// A push over SSH begins no commit once it has seen the note, but one may have begun before that.
 fn wait_for_remote_commits(local: &Local) -> Result<()> {
     const LONGEST_WAIT: Duration = Duration::from_secs(30);
     let start = Instant::now();
     while local.journal.has_remote_commit()? {
         if start.elapsed() > LONGEST_WAIT {
-            let reason = "a push over SSH is adding packets; repeat this once `packhorse status` no longer shows it";
+            let reason = "a push over SSH is adding packets; repeat this once `packhorse status` no longer shows it, which for a dead push is after an hour";
             return Err(Error::CannotConvert(reason.to_owned()));
         }
         local.options.interrupt.check()?;
