@@ -102,6 +102,8 @@ impl<'a> Commit<'a> {
         self.place_content()?;
         self.place_packets(&prepared);
         self.check_group_is_whole()?;
+        let placed = self.packets().map(|packet| packet.id).collect();
+        self.operation.cancel_other_announcements(&announcement, &placed)?;
         self.operation.flush()?;
 
         self.place_records(&prepared)?;

@@ -2,9 +2,11 @@
 //!
 //! Metadata without a record looks the same whether its writer died or its record was lost, and only
 //! in the first case may its files be freed. An announcement that outlives its operation tells the
-//! two apart.
+//! two apart. It would mislead once another writer has finished the job, so each commit cancels the
+//! other announcements of its packets.
 
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
@@ -21,6 +23,14 @@ pub(crate) struct Incoming {
     pub(crate) packets: Vec<PacketId>,
     /// Content that must stay in its place, since the writer could not take it back from the trash.
     pub(crate) content: Vec<Hash>,
+}
+
+impl Incoming {
+    /// Whether a commit of these packets cancels this announcement. Its other packets are then kept
+    /// as in doubt, if they have any files here.
+    pub(crate) fn is_cancelled_by(&self, committed: &HashSet<PacketId>) -> bool {
+        self.packets.iter().any(|id| committed.contains(id))
+    }
 }
 
 /// The file in which an operation has announced something.
@@ -57,6 +67,22 @@ impl Operation {
         self.write_json(&path, &Incoming { packets, content: Vec::new() })?;
         Ok(Announcement(path))
     }
+
+    /// Cancels the announcements, other than `own`, of packets that are about to get their records.
+    pub(in crate::repository) fn cancel_other_announcements(
+        &self,
+        own: &Announcement,
+        committed: &HashSet<PacketId>,
+    ) -> Result<()> {
+        let folder = self.journal().layout.area(Area::Incoming);
+        for name in disk::names_in::<String>(&folder)? {
+            let path = folder.join(name);
+            if path != own.0 && read(&path).is_cancelled_by(committed) {
+                self.remove(&path)?;
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Journal {
@@ -66,9 +92,7 @@ impl Journal {
         for name in disk::names_in::<String>(&folder)? {
             let Some((operation, _)) = name.split_once('.') else { continue };
             let path = folder.join(&name);
-            // If it cannot be read, its packets are merely in doubt, and so are kept.
-            let incoming: Incoming =
-                own_file::read_json(&path, Limit::METADATA).ok().flatten().unwrap_or_default();
+            let incoming = read(&path);
             if self.may_be_running(operation) {
                 announced.incoming.packets.extend(incoming.packets);
                 announced.incoming.content.extend(incoming.content);
@@ -79,4 +103,9 @@ impl Journal {
         }
         Ok(announced)
     }
+}
+
+/// An announcement that cannot be read counts as empty. Its packets are then in doubt, and so are kept.
+fn read(path: &Path) -> Incoming {
+    own_file::read_json(path, Limit::METADATA).ok().flatten().unwrap_or_default()
 }
