@@ -111,7 +111,8 @@ pub(crate) trait Delivery: FileSink {
 
     /// Adds packets, given dependencies first, and returns those that [`admit`](crate::repository::admit)
     /// refused. All the others are whole there, and would outlast a power cut. One that was there already
-    /// is not refused, and metadata is never overwritten.
+    /// is not refused, and metadata is never overwritten. A location that cannot hash its files judges
+    /// those that it already had by their size.
     ///
     /// A packet that is refused for a missing file may be sent again, since the location's garbage
     /// collection may have taken that.

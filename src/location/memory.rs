@@ -96,6 +96,20 @@ impl Tree for MemoryTree {
         Ok(is_written)
     }
 
+    fn rename_new(&self, from: &str, to: &str) -> Result<bool> {
+        self.connection()?;
+        let mut files = self.files.lock();
+        if files.contains_key(to) {
+            return Ok(false);
+        }
+        let Some(bytes) = files.remove(from) else {
+            return Err(Error::remote("memory", "no such file"));
+        };
+        files.insert(to.to_owned(), bytes);
+        self.connection()?;
+        Ok(true)
+    }
+
     fn remove(&self, path: &str) -> Result<()> {
         self.connection()?;
         self.files.lock().remove(path);

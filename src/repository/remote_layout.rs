@@ -1,8 +1,7 @@
 //! Where things lie in a repository that is reached file by file, as paths from its root with `/`.
 
 use crate::format::{
-    Config, Hash, LOCAL, LocationEntry, Packet, PacketFile, PacketId, PacketName, PacketPath,
-    Settings,
+    Config, Hash, LOCAL, LocationEntry, PacketId, PacketName, PacketPath, Settings,
 };
 use crate::repository::conversion_note::ConversionNote;
 use crate::repository::layout::Area;
@@ -34,13 +33,9 @@ impl RemoteLayout {
         format!("{}/{}", Self::area(Area::Conversion), ConversionNote::NAME)
     }
 
-    /// Every place that must have a copy of a packet's file.
-    pub(crate) fn homes_of(&self, packet: &Packet, file: &PacketFile) -> Vec<String> {
-        let mut homes = Vec::from_iter(self.archived(&packet.name, packet.id, &file.path));
-        if self.settings.use_file_store {
-            homes.push(Self::stored(&file.hash));
-        }
-        homes
+    /// The mark that a packet's files were given up on purpose.
+    pub(crate) fn removed_mark(id: PacketId) -> String {
+        format!("{}/{id}", Self::area(Area::Removed))
     }
 
     pub(crate) fn stored(hash: &Hash) -> String {

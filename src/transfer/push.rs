@@ -7,14 +7,14 @@ use rayon::prelude::*;
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Hash, LocationEntry, PacketId};
+use crate::format::{LocationEntry, PacketId};
 use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{Catalog, Dependencies, Local, Scope};
+use crate::repository::{Catalog, Dependencies, Listing, Local, Scope};
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
-use crate::transfer::{Failure, Network, Remote, Selection, TransferReport};
+use crate::transfer::{Failure, Network, Selection, TransferReport};
 
 /// Which packets to send, and where to.
 #[derive(Debug, Clone)]
@@ -104,11 +104,11 @@ impl Push {
         let remote = network.connect(local, entry.clone())?;
         let missing: HashSet<_> = remote.location.missing_packets(wanted)?.into_iter().collect();
         // "Not missing" only says that the id is there. The list says whether the packet is the same.
-        let theirs = if missing.len() < wanted.len() {
-            listed_hashes(local, &remote)?
-        } else {
-            HashMap::new()
-        };
+        let listing =
+            if missing.len() < wanted.len() { remote.list(local)? } else { Listing::default() };
+        let theirs: HashMap<_, _> =
+            listing.records.iter().map(|record| (record.packet, record.hash)).collect();
+        let unreadable: HashMap<_, _> = listing.unreadable.into_iter().collect();
 
         let here =
             Source::new(&entry.name, Arc::new(PathLocation::new(local)), &network.connector.clock);
@@ -126,11 +126,16 @@ impl Push {
                     .and_then(|record| local.records.document(id, record.hash))
                 {
                     Ok(document) => sender.send(document, vec![Arc::clone(&here)])?,
+                    Err(Error::NotPresent(_)) if local.records.is_purged(id) => {
+                        sender.fail(failure(Error::Purged(id)));
+                    }
                     Err(Error::NotPresent(_)) if !is_known => {
                         sender.fail(failure(Error::UnknownPacket(id)));
                     }
                     Err(error) => sender.fail(failure(error)),
                 }
+            } else if let Some(error) = unreadable.get(&Some(id)) {
+                sender.fail(failure(error.clone()));
             } else if is_known
                 && let Some(hash) = theirs.get(&id)
                 && let Err(error) = local.records.confirm(id, hash)
@@ -142,11 +147,6 @@ impl Push {
         }
         Ok(TransferReport { packets_held, ..sender.finish()? })
     }
-}
-
-fn listed_hashes(local: &Local, remote: &Remote) -> Result<HashMap<PacketId, Hash>> {
-    let listing = remote.list(local)?;
-    Ok(listing.records.into_iter().map(|record| (record.packet, record.hash)).collect())
 }
 
 /// Records what the location now holds, as the next fetch would.

@@ -1,20 +1,17 @@
-//! Adds packets to a far repository: files, then metadata, then the record that makes each present.
+//! Sends files to a far repository, and then has their packets committed.
 
 use std::collections::{HashMap, HashSet};
 
 use parking_lot::Mutex;
 
-use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{Config, Document, Hash, Packet, PacketFile, PacketId};
+use crate::format::{Config, Document, Hash, Packet, PacketFile, PacketId, PacketName, PacketPath};
+use crate::location::folder::commit::FolderCommit;
 use crate::location::folder::operation::RemoteOperation;
-use crate::location::folder::receiver::{FolderReceiver, failures};
+use crate::location::folder::receiver::{FolderReceiver, Staged};
 use crate::location::folder::{FileKind, FolderLocation, NewFile, Tree};
-use crate::location::parallel::generations;
-use crate::location::{Delivery, FileSink, ReadLocation, WriteLocation};
-use crate::repository::{
-    Admission, Checker, ContentRef, Dependencies, Opener, Receiver, RemoteLayout, admit,
-};
+use crate::location::{Delivery, FileSink, WriteLocation};
+use crate::repository::{Checker, ContentRef, Dependencies, Opener, Receiver, RemoteLayout};
 
 pub(super) struct FolderDelivery<'l, T: Tree> {
     location: &'l FolderLocation<T>,
@@ -23,10 +20,12 @@ pub(super) struct FolderDelivery<'l, T: Tree> {
     /// The layout that files are sent for.
     layout: RemoteLayout,
     rule: Dependencies,
-    /// The content that may be sent, with the places where it belongs in the archive.
-    places: HashMap<Hash, Vec<String>>,
-    /// The content that this delivery has sent or found there, with its size.
+    /// The content that may be sent, with the packets' files that have it.
+    holders: HashMap<Hash, Vec<(PacketName, PacketId, PacketPath)>>,
+    /// The content that is known to be in all its places, with its size.
     arrived: Mutex<HashMap<Hash, u64>>,
+    /// The archive's files wait out of sight, since no collection would find them without metadata.
+    staged: Mutex<Staged>,
 }
 
 impl<'l, T: Tree> FolderDelivery<'l, T> {
@@ -50,54 +49,19 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
         }
 
         // Content that only a purged packet has must not come back, even without its packet.
-        let receiver = FolderReceiver { location, layout: &layout, arrived: HashMap::new() };
+        let staged = Staged::new();
+        let receiver =
+            FolderReceiver { location, layout: &layout, arrived: HashMap::new(), staged: &staged };
         let purged = receiver.purged(&packets.iter().map(|packet| packet.id).collect())?;
-        let mut places = HashMap::<_, Vec<_>>::new();
+        let mut holders = HashMap::<_, Vec<_>>::new();
         for packet in packets.iter().filter(|packet| !purged.contains(&packet.id)) {
             for file in &packet.files {
-                let place = layout.archived(&packet.name, packet.id, &file.path);
-                places.entry(file.hash).or_default().extend(place);
+                let holder = (packet.name.clone(), packet.id, file.path.clone());
+                holders.entry(file.hash).or_default().push(holder);
             }
         }
-        Ok(Self { location, operation, layout, rule, places, arrived: Mutex::default() })
-    }
-
-    fn add_packets(
-        &self,
-        documents: &[&Document],
-        layout: &RemoteLayout,
-        arrived: HashMap<Hash, u64>,
-    ) -> Result<Vec<(PacketId, Error)>> {
-        let receiver = FolderReceiver { location: self.location, layout, arrived };
-        let mut admission = admit(&receiver, documents, self.rule.at_least(&layout.settings))?;
-        // Another sender may have used an id since admission, and then the first metadata stands.
-        let put_metadata = |document: &Document| {
-            if self.write_small(&RemoteLayout::metadata(document.id()), document.bytes())? {
-                return Ok(());
-            }
-            receiver.confirm_metadata(document)
-        };
-        admission.refuse(failures::<T>(&admission.accepted, put_metadata));
-        self.location.tree.flush()?;
-        self.put_records(layout, &mut admission);
-        self.location.tree.flush()?;
-        Ok(admission.refused)
-    }
-
-    fn put_records(&self, layout: &RemoteLayout, admission: &mut Admission<'_>) {
-        let put = |document: &Document| {
-            let record = clock::new_record(document.id(), document.hash());
-            self.write_small(&layout.record(record.packet), &record.to_bytes())?;
-            Ok(())
-        };
-        for mut generation in generations(&admission.accepted) {
-            let refused: HashSet<_> = admission.refused.iter().map(|(id, _)| *id).collect();
-            generation.retain(|document| !refused.contains(&document.id()));
-            let failures = failures::<T>(&generation, put);
-            if !failures.is_empty() {
-                admission.refuse(failures);
-            }
-        }
+        let (arrived, staged) = (Mutex::default(), Mutex::new(staged));
+        Ok(Self { location, operation, layout, rule, holders, arrived, staged })
     }
 
     /// Says whether the file was written, as [`Tree::write`] does.
@@ -110,41 +74,29 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
     ) -> Result<bool> {
         let open: Opener<'_> =
             &|_| Ok(Box::new(Checker::new(file.hash, file.size).guard(open(0)?)));
-        self.location.tree.write(&NewFile {
-            path,
-            size: file.size,
-            open,
-            kind,
-            staging: self.staging(),
-        })
-    }
-
-    fn write_small(&self, path: &str, bytes: &[u8]) -> Result<bool> {
-        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
-        let (kind, staging) = (FileKind::Exclusive, self.staging());
-        self.location.tree.write(&NewFile { path, size, open, kind, staging })
-    }
-
-    fn staging(&self) -> Option<&str> {
-        self.operation.as_ref().map(RemoteOperation::staging)
+        let staging = self.operation.as_ref().map(RemoteOperation::staging);
+        self.location.tree.write(&NewFile { path, size: file.size, open, kind, staging })
     }
 }
 
 impl<T: Tree> FileSink for FolderDelivery<'_, T> {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
-        let location = self.location;
-        let Some(places) = self.places.get(&file.hash) else { return Ok(file.size) };
+        let (location, settings) = (self.location, &self.layout.settings);
+        let Some(holders) = self.holders.get(&file.hash) else { return Ok(file.size) };
         // With an archive every file counts as missing, so the file store may have this one.
-        if self.layout.settings.use_file_store
-            && (places.is_empty() || !location.unstored(&[file.into()])?.is_empty())
+        if settings.use_file_store
+            && (settings.path_archive.is_none() || !location.unstored(&[file.into()])?.is_empty())
         {
             self.write_content(&RemoteLayout::stored(&file.hash), file, open, FileKind::Stored)?;
         }
-        for path in places {
-            let is_new = self.write_content(path, file, open, FileKind::Archived)?;
-            if !is_new && !location.is_intact(path, file)? {
-                let reason = format_args!("{path} is already there, with other content");
-                return Err(Error::remote(&location.address(), reason));
+        for (name, id, path) in holders {
+            let Some(home) = self.layout.archived(name, *id, path) else { break };
+            if let Some(operation) = &self.operation {
+                let waiting = format!("{}/{:016x}", operation.staging(), fastrand::u64(..));
+                self.write_content(&waiting, file, open, FileKind::Archived)?;
+                self.staged.lock().insert((*id, path.clone()), (waiting, file.size));
+            } else if !self.write_content(&home, file, open, FileKind::Archived)? {
+                location.check_is_intact(&home, file)?;
             }
         }
         self.arrived.lock().insert(file.hash, file.size);
@@ -161,15 +113,18 @@ impl<T: Tree> Delivery for FolderDelivery<'_, T> {
     }
 
     fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
-        let Some(operation) = &self.operation else {
-            return self.add_packets(documents, &self.layout, self.arrived.lock().clone());
-        };
-        // Upkeep may have moved files or changed the layout, so nothing that was seen earlier counts.
-        // A packet whose files are not where the layout now has them is refused, and sent again.
-        operation.begin_commit()?;
-        let layout = self.location.read_config()?.layout;
-        let refused = self.add_packets(documents, &layout, HashMap::new())?;
-        operation.end_commit();
-        Ok(refused)
+        let mut layout = self.layout.clone();
+        let mut arrived = self.arrived.lock().clone();
+        if let Some(operation) = &self.operation {
+            // Upkeep may have moved files or changed the layout, so nothing that was seen earlier counts.
+            // A packet whose files are not where the layout now has them is refused, and sent again.
+            operation.begin_commit()?;
+            layout = self.location.read_config()?.layout;
+            arrived.clear();
+        }
+        let staged = self.staged.lock().clone();
+        let receiver =
+            FolderReceiver { location: self.location, layout: &layout, arrived, staged: &staged };
+        FolderCommit { receiver, operation: self.operation.as_ref() }.run(documents, self.rule)
     }
 }

@@ -1,5 +1,6 @@
 //! A repository that is reached file by file, as in a bucket or over SFTP.
 
+mod commit;
 mod delivery;
 mod operation;
 mod receiver;
@@ -150,14 +151,20 @@ impl<T: Tree> FolderLocation<T> {
         Ok(paths)
     }
 
-    fn is_intact(&self, path: &str, file: &PacketFile) -> Result<bool> {
-        let Some(opened) = self.tree.open(path, 0, &self.interrupt)? else { return Ok(false) };
-        let mut checked = Checker::new(file.hash, file.size).guard(opened.content);
-        match io::copy(&mut checked, &mut io::sink()).map_err(Error::from) {
-            Ok(_) => Ok(true),
-            Err(Error::Format(_)) => Ok(false),
-            Err(error) => Err(error),
+    /// Fails unless the file that was in the way at `path` has the right content.
+    fn check_is_intact(&self, path: &str, file: &PacketFile) -> Result<()> {
+        if let Some(opened) = self.tree.open(path, 0, &self.interrupt)? {
+            let mut checked = Checker::new(file.hash, file.size).guard(opened.content);
+            match io::copy(&mut checked, &mut io::sink()).map_err(Error::from) {
+                Ok(_) => return Ok(()),
+                Err(Error::Format(_)) => {}
+                Err(error) => return Err(error),
+            }
         }
+        Err(Error::remote(
+            &self.address(),
+            format_args!("{path} is already there, with other content"),
+        ))
     }
 
     fn no_repository(&self) -> Error {
@@ -250,7 +257,9 @@ impl<T: Tree> WriteLocation for FolderLocation<T> {
         let layout = self.layout()?;
         let paths = Vec::from_iter(ids.iter().map(|id| layout.record(*id)));
         let sizes = self.sizes(&layout.records, &paths)?;
-        Ok(ids.iter().zip(sizes).filter(|(_, size)| size.is_none()).map(|(id, _)| *id).collect())
+        // An empty record is what a power cut leaves, and makes no packet present.
+        let missing = ids.iter().zip(sizes).filter(|(_, size)| matches!(size, None | Some(0)));
+        Ok(missing.map(|(id, _)| *id).collect())
     }
 
     /// An archive needs a copy for each packet, and none can be made at the far end.

@@ -12,7 +12,7 @@ use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::error::{Error, Result};
-use crate::format::Packet;
+use crate::format::{Packet, PacketId};
 use crate::location::each;
 use crate::location::folder::{FileKind, NewFile, Tree};
 use crate::repository::{Incoming, Opener, RemoteEntry, RemoteLayout};
@@ -40,8 +40,8 @@ impl<'t, T: Tree> RemoteOperation<'t, T> {
         for outcome in each(T::CONCURRENCY, &pins, |pin| operation.write_note(pin, b"")) {
             outcome?;
         }
-        let incoming = Incoming { packets: Vec::from_iter(ids), content: Vec::from_iter(content) };
-        operation.write_note(&files.announcement, &RemoteEntry::announce(&incoming))?;
+        let incoming = Incoming { packets: Vec::new(), content: Vec::from_iter(content) };
+        operation.write_note(&files.content_announcement, &RemoteEntry::announce(&incoming))?;
         tree.flush()?;
         Ok(operation)
     }
@@ -54,12 +54,24 @@ impl<'t, T: Tree> RemoteOperation<'t, T> {
     pub(super) fn begin_commit(&self) -> Result<()> {
         self.write_note(&self.files.commit_marker(), b"")?;
         self.check_no_conversion()?;
-        if self.tree.size(&self.files.announcement)?.is_none() {
+        if self.tree.size(&self.files.content_announcement)?.is_none() {
             let reason = "this push was silent for so long that it was taken for dead; push again";
             return Err(Error::remote(&self.tree.address(), reason));
         }
-        self.is_half_committed.store(true, Ordering::Relaxed);
         Ok(())
+    }
+
+    /// Announces the packets whose metadata is about to be placed, until [`Self::end_commit`].
+    pub(super) fn announce(&self, packets: Vec<PacketId>) -> Result<()> {
+        self.is_half_committed.store(true, Ordering::Relaxed);
+        let incoming = Incoming { packets, content: Vec::new() };
+        self.write_note(&self.files.packets_announcement, &RemoteEntry::announce(&incoming))?;
+        self.tree.flush()
+    }
+
+    /// Whether the announcement at `path` is one of this operation's.
+    pub(super) fn owns(&self, path: &str) -> bool {
+        path == self.files.content_announcement || path == self.files.packets_announcement
     }
 
     pub(super) fn end_commit(&self) {
@@ -83,11 +95,11 @@ impl<'t, T: Tree> RemoteOperation<'t, T> {
 
 impl<T: Tree> Drop for RemoteOperation<'_, T> {
     fn drop(&mut self) {
-        let RemoteEntry { entry, staging, announcement, .. } = &self.files;
-        if self.is_half_committed.load(Ordering::Relaxed) {
-            self.tree.clear_up(&[staging, entry]);
-        } else {
-            self.tree.clear_up(&[announcement, staging, entry]);
+        let RemoteEntry { entry, staging, content_announcement, packets_announcement, .. } =
+            &self.files;
+        if !self.is_half_committed.load(Ordering::Relaxed) {
+            self.tree.clear_up(&[packets_announcement]);
         }
+        self.tree.clear_up(&[content_announcement, staging, entry]);
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::error::{Error, Result};
-use crate::format::{Document, FormatError, Hash, Limit, Packet, PacketId};
+use crate::format::{Document, FormatError, Hash, Limit, Packet, PacketId, PacketPath};
 use crate::location::folder::{FolderLocation, Tree};
 use crate::location::{WriteLocation, each};
 use crate::repository::{Area, Receiver, Refusals, RemoteLayout, confirm_same};
@@ -13,7 +13,11 @@ pub(super) struct FolderReceiver<'l, T> {
     pub(super) layout: &'l RemoteLayout,
     /// The content that is known to be in all its places, with its size.
     pub(super) arrived: HashMap<Hash, u64>,
+    pub(super) staged: &'l Staged,
 }
+
+/// Where the archive's copy of a packet's file waits in the staging folder, with its size.
+pub(super) type Staged = HashMap<(PacketId, PacketPath), (String, u64)>;
 
 impl<T: Tree> FolderReceiver<'_, T> {
     /// Fails unless the metadata that is there for this packet is the same.
@@ -66,12 +70,15 @@ impl<T: Tree> Receiver for FolderReceiver<'_, T> {
             for file in
                 packet.files.iter().filter(|file| self.arrived.get(&file.hash) != Some(&file.size))
             {
-                needed.extend(
-                    self.layout
-                        .homes_of(packet, file)
-                        .into_iter()
-                        .map(|path| (packet.id, file, path)),
-                );
+                if self.layout.settings.use_file_store {
+                    needed.push((packet.id, file, RemoteLayout::stored(&file.hash)));
+                }
+                let staged = self.staged.get(&(packet.id, file.path.clone()));
+                if staged.is_none_or(|(_, size)| *size != file.size)
+                    && let Some(path) = self.layout.archived(&packet.name, packet.id, &file.path)
+                {
+                    needed.push((packet.id, file, path));
+                }
             }
         }
         let mut sizes = HashMap::new();

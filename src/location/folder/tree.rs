@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::repository::Opener;
@@ -41,6 +41,12 @@ pub(crate) trait Tree: Send + Sync + 'static {
     /// Makes a file appear whole, once its content has been read to the end, or else not at all. Says
     /// whether it did. If a call is repeated, the file that was in its way may be its own.
     fn write(&self, file: &NewFile<'_>) -> Result<bool>;
+
+    /// Moves a file out of a staging folder, unless its new name is taken. Says whether it did, as
+    /// `write` does. Only a tree that may have upkeep is asked.
+    fn rename_new(&self, from: &str, to: &str) -> Result<bool> {
+        Err(Error::remote(&self.address(), format_args!("{from} cannot be renamed to {to}")))
+    }
 
     /// Removes a file, if it exists.
     fn remove(&self, path: &str) -> Result<()>;

@@ -132,21 +132,28 @@ impl Delivery for RetryingDelivery<'_> {
             let mut refused = Vec::new();
             let outcome = self.policy.run(|| {
                 refused = self.inner.commit(&left)?;
-                match refused.iter().find(|(_, error)| error.is_transient()) {
-                    Some((_, error)) if refused.len() == left.len() => Err(error.clone()),
-                    other => Ok(other.is_some()),
+                let has_gained = refused.len() < left.len();
+                match first_transient(&refused) {
+                    Some(error) if !has_gained => Err(error.clone()),
+                    _ => Ok(()),
                 }
             });
-            match outcome {
-                Ok(true) => {
-                    let ids: HashSet<_> = refused.iter().map(|(id, _)| *id).collect();
-                    left.retain(|document| ids.contains(&document.id()));
-                }
-                Err(error) if refused.is_empty() => return Err(error),
-                Ok(false) | Err(_) => return Ok(refused),
+            if refused.is_empty() {
+                outcome?;
+                return Ok(refused);
             }
+            let is_out_of_attempts = outcome.is_err();
+            if is_out_of_attempts || first_transient(&refused).is_none() {
+                return Ok(refused);
+            }
+            let ids: HashSet<_> = refused.iter().map(|(id, _)| *id).collect();
+            left.retain(|document| ids.contains(&document.id()));
         }
     }
+}
+
+fn first_transient(refused: &[(PacketId, Error)]) -> Option<&Error> {
+    refused.iter().map(|(_, error)| error).find(|error| error.is_transient())
 }
 
 impl<T: Tree> Tree for Retrying<T> {
@@ -186,6 +193,10 @@ impl<T: Tree> Tree for Retrying<T> {
 
     fn write(&self, file: &NewFile<'_>) -> Result<bool> {
         self.policy.run(|| self.inner.write(file))
+    }
+
+    fn rename_new(&self, from: &str, to: &str) -> Result<bool> {
+        self.policy.run(|| self.inner.rename_new(from, to))
     }
 
     fn remove(&self, path: &str) -> Result<()> {

@@ -143,6 +143,10 @@ impl Tree for Sftp {
         self.connection.with_session(|session| self.write_file(session, file))
     }
 
+    fn rename_new(&self, from: &str, to: &str) -> Result<bool> {
+        self.connection.with_session(|session| self.place(session, from, to, None))
+    }
+
     fn remove(&self, path: &str) -> Result<()> {
         self.connection.with_session(|session| {
             self.note_change(path);

@@ -25,8 +25,10 @@ impl Sftp {
         let mode = (file.kind != FileKind::Exclusive).then_some(0o444);
         let handle = self.request(&temporary, session.open(&self.full(&temporary), flags, mode))?;
 
-        let outcome =
-            self.fill(session, handle, file).and_then(|()| self.place(session, &temporary, file));
+        let full_size = (file.kind == FileKind::Stored).then_some(file.size);
+        let outcome = self
+            .fill(session, handle, file)
+            .and_then(|()| self.place(session, &temporary, file.path, full_size));
         if !matches!(outcome, Ok(true)) && !outcome.as_ref().is_err_and(Error::is_transient) {
             let remove = session.sftp.remove(self.full(&temporary));
             let _ = self.request_on(&self.runtime().uninterrupted(), &temporary, remove);
@@ -138,9 +140,15 @@ impl Sftp {
         self.request(file.path, handle.close())
     }
 
-    /// Says whether the file got its name. SFTP's rename never replaces another.
-    fn place(&self, session: &Session, temporary: &str, file: &NewFile<'_>) -> Result<bool> {
-        let path = file.path;
+    /// Says whether the file got its name. SFTP's rename never replaces another file, so one that is
+    /// in the way stays, unless a `full_size` is given and shows it to be unfinished.
+    pub(super) fn place(
+        &self,
+        session: &Session,
+        temporary: &str,
+        path: &str,
+        full_size: Option<u64>,
+    ) -> Result<bool> {
         let rename = || {
             self.make_folders_above(session, path)?;
             self.note_change(path);
@@ -153,7 +161,7 @@ impl Sftp {
         }
         match self.size(path)? {
             // Content of the right size is another sender's, and must not be absent even for a moment.
-            Some(size) if file.kind != FileKind::Stored || size == file.size => return Ok(false),
+            Some(size) if full_size.is_none_or(|full| size == full) => return Ok(false),
             Some(_) => drop(self.request(path, if_found(session.sftp.remove(self.full(path))))?),
             // A collection there may have removed a folder that was empty.
             None => self.folders.lock().retain(|folder| !path.starts_with(folder.as_str())),

@@ -12,7 +12,10 @@ pub(crate) struct RemoteEntry {
     name: String,
     pub(crate) entry: String,
     pub(crate) staging: String,
-    pub(crate) announcement: String,
+    /// Announces the content, from the start.
+    pub(crate) content_announcement: String,
+    /// Announces the packets, only while they are being committed.
+    pub(crate) packets_announcement: String,
 }
 
 impl RemoteEntry {
@@ -22,7 +25,8 @@ impl RemoteEntry {
         Self {
             entry: path(Area::Journal, &name),
             staging: path(Area::Staging, &name),
-            announcement: path(Area::Incoming, &Announcement::name_for(&name)),
+            content_announcement: path(Area::Incoming, &Announcement::name_for(&name)),
+            packets_announcement: path(Area::Incoming, &Announcement::name_for(&name)),
             name,
         }
     }
@@ -32,7 +36,7 @@ impl RemoteEntry {
         entry::describe(operation, &self.name)
     }
 
-    /// The content of the announcement.
+    /// The text of an announcement.
     pub(crate) fn announce(incoming: &Incoming) -> Vec<u8> {
         serde_json::json!(incoming).to_string().into_bytes()
     }

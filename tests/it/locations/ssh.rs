@@ -1,5 +1,7 @@
 //! SSH, against a real OpenSSH server.
 
+use std::fs;
+
 use crate::peers::pyorderly;
 use crate::support::far::Far;
 use crate::support::{LAYOUTS, Ran, Sandbox, wait_until};
@@ -141,6 +143,9 @@ fn a_push_follows_a_change_of_layout_at_the_far_end() {
         sandbox.ok("-r far gc --grace 0s");
         sandbox.ok("-r far verify");
         assert!(sandbox.packets("far") == sandbox.packets("lab"));
+        if layout != LAYOUTS[0] {
+            assert!(!sandbox.path("far/archive").exists());
+        }
     }
 }
 
@@ -154,4 +159,55 @@ fn a_push_adds_nothing_while_a_conversion_is_unfinished() {
     });
     pushed.exits(1).says("its layout is being changed");
     assert_eq!(sandbox.present("far").len(), 1);
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn a_push_that_was_taken_for_dead_adds_nothing() {
+    let sandbox = ready_to_push(LAYOUTS[1]);
+    let pushed = push_around(&sandbox, || {
+        fs::remove_dir_all(sandbox.path("far/.outpack/packhorse/incoming")).unwrap();
+    });
+    pushed.exits(1).says("taken for dead");
+    assert_eq!(sandbox.present("far").len(), 1);
+    assert!(!sandbox.path("far/archive/data").exists());
+}
+
+#[test]
+fn a_change_of_layout_waits_for_a_commit_over_ssh() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("data", "data");
+    let marker = "lab/.outpack/packhorse/staging/000000000000-0-0/committing";
+    sandbox.write(marker, "");
+    sandbox.write("lab/.outpack/packhorse/journal/000000000000-0-0", "");
+    std::thread::scope(|scope| {
+        let converting = scope.spawn(|| sandbox.ok("config set core.path_archive archive"));
+        wait_until(|| sandbox.path("lab/.outpack/packhorse/conversion/archives.json").exists());
+        sandbox.import("meanwhile", "meanwhile");
+        assert!(!converting.is_finished());
+        fs::remove_file(sandbox.path(marker)).unwrap();
+    });
+    assert!(sandbox.path("lab/archive/meanwhile").exists());
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn a_packet_that_is_pushed_back_is_in_doubt_if_it_then_loses_its_record() {
+    let sandbox = ready_to_push("");
+    let id = sandbox.present("far").remove(0);
+    sandbox.ok("-r far remove source --force");
+    sandbox.write("far/.outpack/packhorse/incoming/0-0-0.0", format!(r#"{{"packets":["{id}"]}}"#));
+    sandbox.ok("push far source");
+    assert!(sandbox.files("far/.outpack/packhorse/incoming").is_empty());
+    fs::remove_file(sandbox.path(&format!("far/.outpack/location/local/{id}"))).unwrap();
+    assert_eq!(sandbox.json("-r far gc --grace 0s")["kept"][0]["id"], id);
+}
+
+#[test]
+#[ignore = "needs an SSH server"]
+fn a_push_does_not_take_a_damaged_record_for_the_packet() {
+    let sandbox = ready_to_push("");
+    let id = sandbox.present("far").remove(0);
+    sandbox.write(format!("far/.outpack/location/local/{id}"), "");
+    sandbox.fails("push far source", &id);
 }
