@@ -15,8 +15,14 @@ use crate::transfer::Remote;
 use crate::transfer::copy::Copier;
 use crate::transfer::offers::Offers;
 
-/// Those of `ids` whose metadata is the same there as here, and whose every file is read and found right.
-pub(crate) fn pullable(local: &Local, remote: &Remote, ids: &[PacketId]) -> Result<Vec<PacketId>> {
+/// Those of `ids` whose metadata is the same there as here, and whose every file that `matters` is read
+/// and found right.
+pub(crate) fn pullable(
+    local: &Local,
+    remote: &Remote,
+    ids: &[PacketId],
+    matters: impl Fn(&Packet, &PacketFile) -> bool,
+) -> Result<Vec<PacketId>> {
     let wanted: HashSet<_> = ids.iter().copied().collect();
     let mut records = remote.list(local)?.records;
     records.retain(|record| {
@@ -28,7 +34,12 @@ pub(crate) fn pullable(local: &Local, remote: &Remote, ids: &[PacketId]) -> Resu
         .missing_packets(&Vec::from_iter(records.iter().map(|record| record.packet)))?;
     let absent = HashSet::<_>::from_iter(absent);
     records.retain(|record| !absent.contains(&record.packet));
-    let packets = read_metadata(remote, &records);
+    let mut packets = read_metadata(remote, &records);
+    for packet in &mut packets {
+        let mut files = std::mem::take(&mut packet.files);
+        files.retain(|file| matters(packet, file));
+        packet.files = files;
+    }
 
     // In a far archive each packet has copies of its own, so one's file says nothing of another's.
     let together = if remote.location.finds_by_hash() { packets.len().max(1) } else { 1 };

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use crate::error::Result;
-use crate::format::PacketId;
+use crate::format::{Packet, PacketFile, PacketId};
 use crate::location::{PathLocation, ReadLocation};
 use crate::report::Warning;
 use crate::repository::Local;
@@ -20,6 +20,24 @@ pub(super) struct Copies {
 impl Copies {
     /// Reads each of these packets, whole, from every location that lists it.
     pub(super) fn find(local: &Local, network: &Network, ids: &[PacketId]) -> Result<Self> {
+        Self::find_files(local, network, ids, |_, _| true)
+    }
+
+    /// The same for packets that are not present, of which only the files that are here need a copy.
+    pub(super) fn find_of_remains(
+        local: &Local,
+        network: &Network,
+        ids: &[PacketId],
+    ) -> Result<Self> {
+        Self::find_files(local, network, ids, |packet, file| local.store.has_file_for(packet, file))
+    }
+
+    fn find_files(
+        local: &Local,
+        network: &Network,
+        ids: &[PacketId],
+        matters: impl Fn(&Packet, &PacketFile) -> bool,
+    ) -> Result<Self> {
         let mut copies = Self::default();
         if ids.is_empty() {
             return Ok(copies);
@@ -33,7 +51,7 @@ impl Copies {
                 continue;
             }
             places.extend(theirs);
-            match pullable(local, &remote, ids) {
+            match pullable(local, &remote, ids, &matters) {
                 Ok(held) => copies.found.push((remote, HashSet::from_iter(held))),
                 Err(error) => local.options.warn(&Warning::Unconfirmed(remote.entry.name, error)),
             }

@@ -99,6 +99,12 @@ impl Store {
         None
     }
 
+    /// Whether anything lies in one of the places of a packet's file. It is not read.
+    pub(crate) fn has_file_for(&self, packet: &Packet, file: &PacketFile) -> bool {
+        self.stored_path(&file.hash).exists()
+            || self.archive_folder(packet).is_some_and(|folder| file.path.under(&folder).exists())
+    }
+
     /// Whether there is a file by this hash, in its place or in the trash. It is not read.
     pub(crate) fn is_kept_by_hash(&self, hash: &Hash) -> bool {
         self.stored_path(hash).exists()

@@ -221,7 +221,7 @@ impl<'l> Plan<'l> {
                 }
             }
         } else {
-            let copies = Copies::find(survey.local, network, &listed_elsewhere)?;
+            let copies = Copies::find_of_remains(survey.local, network, &listed_elsewhere)?;
             ids.extend(listed_elsewhere.into_iter().filter(|id| copies.has(*id)));
         }
         Ok(ids)

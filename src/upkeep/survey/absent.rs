@@ -19,8 +19,9 @@ pub(in crate::upkeep) struct Remains {
 }
 
 impl Survey<'_> {
-    /// Finds packets that another location lists and that are whole here, as they are if their local
-    /// record was lost. This reads the metadata of every known packet, so it is a step of its own.
+    /// Finds packets that another location lists and that have files of their own here. Those may be
+    /// merely cached, but the packet may also have lost its local record, or have been an orphan until
+    /// a fetch. This reads the metadata of every known packet, so it is a step of its own.
     pub(in crate::upkeep) fn find_lost_records(&mut self) -> Result<Vec<PacketId>> {
         let local = self.local;
         let mut candidates = self.unclaimed(self.listed.iter().copied());
@@ -33,9 +34,10 @@ impl Survey<'_> {
         let in_use = self.content_in_use();
         let claim = |&id: &PacketId| {
             let packet = local.records.packet(id).ok()?;
-            let Remains { is_whole, has_own_files } = self.remains(&packet, &in_use);
-            let standing = Standing::InDoubt(Doubt::Unrecorded);
-            (is_whole && has_own_files).then(|| (id, Claim::of_packet(&packet, standing)))
+            if !self.remains(&packet, &in_use).has_own_files {
+                return None;
+            }
+            Some((id, Claim::of_packet(&packet, Standing::InDoubt(Doubt::Unrecorded))))
         };
         let found: Vec<_> = candidates.par_iter().filter_map(claim).collect();
         let ids = found.iter().map(|(id, _)| *id).collect();

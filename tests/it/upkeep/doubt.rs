@@ -152,3 +152,36 @@ fn a_draft_that_has_lost_a_note_keeps_all_unused_content() {
     sandbox.ok(&format!("draft abort {id}"));
     assert!(kept(&sandbox).is_empty() && !sandbox.has_copy_of("lab", "precious"));
 }
+
+#[test]
+fn what_is_left_of_an_orphan_stays_in_doubt_after_a_fetch_from_a_damaged_location() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.write("pair/intact", "precious");
+        sandbox.write("pair/lost", "lost");
+        let id = sandbox.ok("import data pair");
+        sandbox.ok("clone lab far");
+        fs::remove_file(sandbox.stored("far", "precious")).unwrap();
+        for (path, _) in sandbox.files("lab").iter().filter(|(_, bytes)| *bytes == b"lost") {
+            fs::remove_file(sandbox.path(&format!("lab/{path}"))).unwrap();
+        }
+        sandbox.orphan_as_r_does(&[&id]);
+        sandbox.ok("location add far far");
+        sandbox.ok("fetch");
+        assert_eq!(kept(&sandbox), [json!([id, "unrecorded"])]);
+        sandbox.fails(&format!("remove {id}"), "only copy");
+        assert!(sandbox.has_copy_of("lab", "precious"));
+    }
+}
+
+#[test]
+fn a_dead_writers_announcement_says_nothing_of_a_packet_that_has_since_been_committed() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.ok("init far");
+    let id = sandbox.import("data -r far", "precious");
+    sandbox.ok("-r far location add lab lab");
+    sandbox.write("lab/.outpack/packhorse/incoming/0-0-0.0", json!({"packets": [id]}).to_string());
+    sandbox.ok("-r far push lab data");
+    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{id}"))).unwrap();
+    assert_eq!(kept(&sandbox), [json!([id, "unrecorded"])]);
+}
