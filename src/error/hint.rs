@@ -37,8 +37,8 @@ impl Error {
             Self::StillNeeded(..) => "use --force to remove it all the same".to_owned(),
             Self::CannotPurge(_) => "`packhorse salvage DIR` copies out what may be its files; then use --force".to_owned(),
             Self::PurgeIncomplete(_) => {
-                "delete those files, and purge again to check; `packhorse gc --grace 0s` empties the trash \
-                once the work that `packhorse status` lists has ended".to_owned()
+                "delete those files, and purge again by id to check; `packhorse gc --grace 0s` empties the trash \
+                and frees unused stored files, once the work that `packhorse status` lists has ended".to_owned()
             }
             Self::BreaksTree(id, _) => {
                 format!("remove them together, with 'id == \"{id}\" || uses(\"{id}\")'")

@@ -39,6 +39,7 @@ impl Candidates {
             }
         }
         let mut absent = local.records.metadata_ids()?;
+        absent.extend(survey.claims().filter(|(_, claim)| claim.is_partial).map(|(id, _)| id));
         absent.retain(|id| needs.verdict(Item::Archived(*id)) != Verdict::Needed);
         others.par_extend(absent.par_iter().filter_map(|id| archive_folder_of(local, *id)));
         for id in absent {
@@ -104,8 +105,11 @@ pub(super) fn files_of(local: &Local, id: PacketId) -> Vec<Garbage> {
 
 fn archive_folder_of(local: &Local, id: PacketId) -> Option<Garbage> {
     local.store.archive()?;
-    let (packet, _) = local.records.unchecked_packet(id).ok()?;
-    Some((Item::Archived(id), local.store.archive_folder(&packet)?))
+    let folder = match local.records.unchecked_packet(id) {
+        Ok((packet, _)) => local.store.archive_folder(&packet)?,
+        Err(_) => local.store.find_archive_folder(id)?,
+    };
+    Some((Item::Archived(id), folder))
 }
 
 pub(super) fn measure(garbage: &[Garbage]) -> Amount {

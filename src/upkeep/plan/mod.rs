@@ -112,13 +112,19 @@ impl<'l> Plan<'l> {
     ) -> Result<Self> {
         let mut plan = Self::select(survey, network, packets, guards)?;
         plan.given_up = earlier;
+        let is_partial = |id| plan.survey.packets.get(id).is_some_and(|claim| claim.is_partial);
+        let has_unknown_files = plan.removals.to_remove.iter().any(is_partial);
         plan.release();
         if guards.needed
             && let Some((id, _)) = plan.survey.claims().find(|(_, claim)| claim.is_partial)
         {
             return Err(Error::CannotPurge(id));
         }
-        plan.purge = Purge::plan(&plan.survey, &plan.needs(), Vec::from_iter(plan.leaving()))?;
+        let needs = plan.needs();
+        plan.purge = Purge::plan(&plan.survey, &needs, Vec::from_iter(plan.leaving()))?;
+        if has_unknown_files {
+            plan.purge.suspect_unused_content(plan.survey.local, &needs)?;
+        }
         for copy in &plan.purge.copies {
             plan.survey.local.options.warn(&Warning::CopyRemains(copy.clone()));
         }

@@ -10,6 +10,8 @@ use crate::upkeep::survey::{Standing, Survey};
 pub(super) struct Needs {
     certain: HashSet<Item>,
     doubtful: HashSet<Item>,
+    /// What an operation that may be running is about to rely on.
+    announced: HashSet<Item>,
     /// Without a file store, the content that packets have in the archive.
     archived: HashSet<Hash>,
     /// Whether some claim is partial, so that any content could be needed.
@@ -45,15 +47,16 @@ impl Needs {
 
         let incoming = &survey.announced.incoming;
         let of_drafts = survey.drafts.values().flat_map(|claim| &claim.content);
-        needs.certain.extend(of_drafts.chain(&incoming.content).copied().map(Item::Content));
-        needs.certain.extend(incoming.packets.iter().copied().flat_map(items_of));
+        needs.certain.extend(of_drafts.copied().map(Item::Content));
+        needs.announced.extend(incoming.content.iter().copied().map(Item::Content));
+        needs.announced.extend(incoming.packets.iter().copied().flat_map(items_of));
         needs.certain.extend(survey.listed.iter().copied().map(Item::Metadata));
         needs.has_partial_claim = survey.claims().any(|(_, claim)| claim.is_partial);
         needs
     }
 
     pub(super) fn verdict(&self, item: Item) -> Verdict {
-        if self.certain.contains(&item) {
+        if self.certain.contains(&item) || self.announced.contains(&item) {
             Verdict::Needed
         } else if self.doubtful.contains(&item) {
             Verdict::Doubtful
@@ -73,6 +76,13 @@ impl Needs {
     /// Whether some claim names this item.
     pub(super) fn is_claimed(&self, item: Item) -> bool {
         matches!(self.verdict(item), Verdict::Needed | Verdict::Doubtful)
+    }
+
+    /// Whether nothing keeps this item but an announcement, whose writer may be dead.
+    pub(super) fn is_only_announced(&self, item: Item) -> bool {
+        self.announced.contains(&item)
+            && !self.certain.contains(&item)
+            && !self.doubtful.contains(&item)
     }
 
     /// Whether some claim names this content, wherever that is kept.

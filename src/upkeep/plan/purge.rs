@@ -26,6 +26,12 @@ pub(super) struct Purge {
     pub(super) copies: Vec<CopiedFile>,
     /// The content that is theirs alone.
     pub(super) content: HashSet<Hash>,
+    /// Their content that other packets have too.
+    shared: HashSet<Hash>,
+    /// Files that may be theirs, and that must stay for now.
+    held_back: Vec<PathBuf>,
+    /// The archive folders of other packets whose files are unknown, and so may be copies.
+    unknown_folders: Vec<PathBuf>,
     /// The sizes of their files, unless some metadata is too damaged to say.
     sizes: Option<HashSet<u64>>,
 }
@@ -50,7 +56,7 @@ impl Purge {
                 (Err(_), sizes) => *sizes = None,
             }
             for (item, place) in files_of(local, id) {
-                if !needs.is_claimed(item) && seen.insert(item) {
+                if seen.insert(item) {
                     purge.add(local, needs, item, place);
                 }
             }
@@ -60,8 +66,29 @@ impl Purge {
         }
         purge.garbage.retain(|(_, path)| path.exists());
         purge.trashed_folders.retain(|(_, path)| path.exists());
+        for (id, _) in survey.claims().filter(|(_, claim)| claim.is_partial) {
+            purge.unknown_folders.extend(local.store.find_archive_folder(id));
+        }
         purge.copies = find_copies(survey, &originals, &packets)?;
         Ok(Self { packets, ..purge })
+    }
+
+    /// If a packet's metadata cannot say which files were its own, any that are unused may be. They may
+    /// equally be another tool's, so they are left for a collection, and count as left over until then.
+    pub(super) fn suspect_unused_content(&mut self, local: &Local, needs: &Needs) -> Result<()> {
+        let mut unused = Vec::new();
+        for hash in local.store.stored_hashes()? {
+            unused.push((Item::Content(hash), local.store.stored_path(&hash)));
+        }
+        for bin in local.trash.bins()? {
+            unused.extend(bin.items()?.into_iter().map(|item| (item, bin.place_of(item))));
+        }
+        for (item, path) in unused {
+            if matches!(item, Item::Content(_)) && !needs.is_claimed(item) {
+                self.held_back.push(path);
+            }
+        }
+        Ok(())
     }
 
     /// The files that still have purged bytes, in the areas that a purge may not empty.
@@ -73,11 +100,20 @@ impl Purge {
             names.extend(stored.file_name().and_then(OsStr::to_str).map(str::to_owned));
             names.insert(FileName(*hash).to_string());
         }
-        let algorithms: HashSet<_> = self.content.iter().map(Hash::algorithm).collect();
+        let all_content = &self.content | &self.shared;
+        // The trash and the staging folders may hold shared content on behalf of its other packets.
+        let mut searches = vec![
+            (local.area(Area::Trash), &self.content),
+            (local.area(Area::Staging), &self.content),
+            (local.area(Area::SetAside), &all_content),
+            (local.area(Area::Runs), &all_content),
+        ];
+        searches.extend(self.unknown_folders.iter().map(|folder| (folder.clone(), &all_content)));
 
-        let mut left = BTreeSet::new();
-        for area in [Area::Trash, Area::SetAside, Area::Runs, Area::Staging] {
-            let folder = local.area(area);
+        let mut left =
+            BTreeSet::from_iter(self.held_back.iter().filter(|path| path.exists()).cloned());
+        for (folder, content) in searches {
+            let algorithms: HashSet<_> = content.iter().map(Hash::algorithm).collect();
             for entry in WalkDir::new(&folder).into_iter().flatten() {
                 let size = entry.metadata().map_or(0, |file| file.len());
                 if !entry.file_type().is_file() || size == 0 {
@@ -85,7 +121,7 @@ impl Purge {
                 }
                 let mut parts = entry.path().strip_prefix(&folder).into_iter().flatten();
                 if parts.any(|part| part.to_str().is_some_and(|part| names.contains(part)))
-                    || self.has_content(entry.path(), size, &algorithms)
+                    || (self.may_have_size(size) && has_content(entry.path(), content, &algorithms))
                 {
                     left.insert(entry.into_path());
                 }
@@ -102,25 +138,34 @@ impl Purge {
     }
 
     fn add(&mut self, local: &Local, needs: &Needs, item: Item, place: PathBuf) {
-        self.garbage.push((item, place));
+        if needs.is_only_announced(item) {
+            self.held_back.push(place);
+        } else if !needs.is_claimed(item) {
+            self.garbage.push((item, place));
+            if matches!(item, Item::Content(_)) {
+                self.garbage
+                    .extend(local.trash.places_of(item).into_iter().map(|path| (item, path)));
+            }
+        }
         if let Item::Content(hash) = item {
-            self.garbage.extend(local.trash.places_of(item).into_iter().map(|path| (item, path)));
-            if !needs.is_content_claimed(&hash) {
+            if needs.is_content_claimed(&hash) {
+                self.shared.insert(hash);
+            } else {
                 self.content.insert(hash);
             }
         }
     }
 
-    fn has_content(&self, path: &Path, size: u64, algorithms: &HashSet<HashAlgorithm>) -> bool {
-        if self.sizes.as_ref().is_some_and(|sizes| !sizes.contains(&size)) {
-            return false;
-        }
-        algorithms.iter().any(|algorithm| {
-            let hashed =
-                File::open(path).and_then(|file| copy_hashing(file, io::sink(), *algorithm));
-            hashed.is_ok_and(|(hash, _)| self.content.contains(&hash))
-        })
+    fn may_have_size(&self, size: u64) -> bool {
+        self.sizes.as_ref().is_none_or(|sizes| sizes.contains(&size))
     }
+}
+
+fn has_content(path: &Path, content: &HashSet<Hash>, algorithms: &HashSet<HashAlgorithm>) -> bool {
+    algorithms.iter().any(|algorithm| {
+        let hashed = File::open(path).and_then(|file| copy_hashing(file, io::sink(), *algorithm));
+        hashed.is_ok_and(|(hash, _)| content.contains(&hash))
+    })
 }
 
 /// Looks in the packets that are here, in drafts, and in dependants that are only known.

@@ -102,3 +102,59 @@ fn a_purge_takes_force_while_another_packets_files_are_unknown() {
     sandbox.ok("remove mistake --purge --force");
     assert!(!sandbox.has_copy_of("lab", "hunter2") && sandbox.has_copy_of("lab", "precious"));
 }
+
+#[test]
+fn a_purge_fails_while_a_writer_that_may_be_running_has_announced_its_bytes() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        let id = sandbox.import("mistake", "hunter2");
+        let hash = sandbox.json("show mistake")["files"][0]["hash"].take();
+        let announcement = json!({"packets": [id], "content": [hash]});
+        sandbox.write("lab/.outpack/packhorse/incoming/0-0-0.0", announcement.to_string());
+        sandbox.write("lab/.outpack/packhorse/journal/0-0-0", "");
+        sandbox.fails("remove mistake --purge --force", "left bytes behind");
+
+        fs::remove_file(sandbox.path("lab/.outpack/packhorse/journal/0-0-0")).unwrap();
+        sandbox.ok("gc --grace 0s");
+        let again = sandbox.run(&format!("remove {id} --purge"));
+        again.exits(i32::from(sandbox.has_copy_of("lab", "hunter2")));
+    }
+}
+
+#[test]
+fn a_purge_of_a_packet_whose_files_are_unknown_succeeds_only_once_they_are_gone() {
+    for (layout, is_repaired) in
+        LAYOUTS.into_iter().flat_map(|layout| [(layout, false), (layout, true)])
+    {
+        let sandbox = Sandbox::with_lab(layout);
+        let id = sandbox.import("mistake", "hunter2");
+        sandbox.write(format!("lab/.outpack/metadata/{id}"), "");
+        if is_repaired {
+            sandbox.run("verify --repair").exits(3);
+        }
+        let purge = format!("remove {id} --purge --force");
+        sandbox.run(&purge).exits(i32::from(sandbox.has_copy_of("lab", "hunter2")));
+        sandbox.ok("gc --grace 0s");
+        sandbox.ok(&purge);
+        assert!(!sandbox.has_copy_of("lab", "hunter2"));
+    }
+}
+
+#[test]
+fn a_purge_finds_a_failed_runs_copy_of_content_that_another_packet_shares() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("mistake", "hunter2");
+    sandbox.ok("run result --use mistake data.txt -- true");
+    sandbox.run("run job --use mistake data.txt -- false").exits(1);
+    sandbox.fails("remove mistake --purge --force", "packhorse/runs/");
+}
+
+#[test]
+fn a_purge_searches_the_folder_of_a_packet_whose_metadata_is_lost() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[1]);
+    sandbox.import("mistake", "hunter2");
+    let result = sandbox.ok("run result --use mistake data.txt -- true");
+    fs::remove_file(sandbox.path(&format!("lab/.outpack/metadata/{result}"))).unwrap();
+    sandbox.run("verify --repair").exits(3);
+    sandbox.fails("remove mistake --purge --force", &format!("{result}/data.txt"));
+}
