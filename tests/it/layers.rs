@@ -108,7 +108,7 @@ fn the_pure_modules_do_no_io_and_read_no_clock() {
 #[test]
 fn only_the_disk_module_knows_the_system() {
     for source in Source::all().iter().filter(|source| source.top_module() != "disk") {
-        let found = source.find(r"cfg!?\((not\()?(unix|windows|target_os)");
+        let found = source.find(r"cfg!?\([^)]*\b(unix|windows|target_os)\b|\bstd::os::");
         assert_eq!(found, None, "src/{}", source.path);
     }
 }

@@ -13,8 +13,12 @@ fn pull_without_timeouts(sandbox: &Sandbox, arguments: &str) -> Ran {
 
 /// `far`, served, with one packet of many files.
 fn mirrored(size: usize) -> (Sandbox, Serving) {
+    mirrored_with(FILES, size)
+}
+
+fn mirrored_with(files: usize, size: usize) -> (Sandbox, Serving) {
     let sandbox = Sandbox::with_lab("");
-    for number in 0..FILES {
+    for number in 0..files {
         sandbox.write(format!("data/{number}"), format!("{number:04}").repeat(size / 4));
     }
     sandbox.ok("init far");
@@ -132,7 +136,10 @@ fn wrong_bytes_are_reported_and_taken_elsewhere() {
 
 #[test]
 fn a_location_that_keeps_sending_wrong_bytes_is_asked_last() {
-    let (sandbox, _) = mirrored(100);
+    // A location is asked for one file for each core at once, so there must be many more than that.
+    let slots = std::thread::available_parallelism().unwrap().get();
+    let files = FILES.max(20 * slots);
+    let (sandbox, _) = mirrored_with(files, 100);
     sandbox.ok("clone far bad");
     for (path, content) in sandbox.files("bad/.outpack/files") {
         sandbox.write(format!("bad/.outpack/files/{path}"), vec![0; content.len()]);
@@ -140,7 +147,6 @@ fn a_location_that_keeps_sending_wrong_bytes_is_asked_last() {
     add(&sandbox, &[("far", "far"), ("bad", "bad")]);
     let said = sandbox.run("pull data").exits(0).stderr;
     let strikes = said.matches("sent wrong bytes").count();
-    let slots = std::thread::available_parallelism().unwrap().get();
     // Its share would be half. It also covers for the other whenever a busy machine holds that up.
-    assert!((1..=FILES / 5 + slots).contains(&strikes), "{said}");
+    assert!((1..=files / 5 + slots).contains(&strikes), "{said}");
 }

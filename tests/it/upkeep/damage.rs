@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
 
-use packhorse::{Collect, OpenOptions, Remove, Repository, Settings, Verify};
+use packhorse::{Collect, Fetch, OpenOptions, Remove, Repository, Settings, Verify};
 
 use crate::support::{LAYOUTS, Sandbox};
 
@@ -40,8 +40,8 @@ impl Damage {
             Self::Zeroed => bytes.fill(0),
             Self::Halved => bytes.truncate(bytes.len() / 2),
             Self::DigitsChanged => {
-                for byte in bytes.iter_mut().filter(|byte| **byte == b'4') {
-                    *byte = b'3';
+                for byte in bytes.iter_mut().filter(|byte| matches!(byte, b'4' | b'8')) {
+                    *byte -= 1;
                 }
             }
         }
@@ -87,7 +87,7 @@ fn furnish(sandbox: &Sandbox) -> Vec<String> {
 /// Every command that deletes, in a random order. Any of them may refuse.
 fn delete_without_force(root: &Path, ids: &[String], random: &mut fastrand::Rng) {
     let collect = || Collect::new().grace(std::time::Duration::ZERO);
-    let mut steps = Vec::from_iter(0..6 + ids.len());
+    let mut steps = Vec::from_iter(0..7 + ids.len());
     random.shuffle(&mut steps);
     // The last two show what the others have left unguarded.
     for step in steps.into_iter().chain([0, 1]) {
@@ -106,9 +106,10 @@ fn delete_without_force(root: &Path, ids: &[String], random: &mut fastrand::Rng)
                 (settings.use_file_store, settings.path_archive) = random.choice(layouts).unwrap();
                 repository.convert(settings).map(drop)
             }
+            6 => repository.fetch(&Fetch::new()).map(drop),
             _ => {
                 let remove =
-                    Remove::matching(format!("id == {:?}", ids[step - 6]).parse().unwrap());
+                    Remove::matching(format!("id == {:?}", ids[step - 7]).parse().unwrap());
                 repository.remove(&remove.purge(random.bool())).map(drop)
             }
         };
@@ -127,6 +128,12 @@ fn no_last_copy_is_lost(layout: &str, ways: usize) {
     let ids = furnish(&sandbox);
     let (start, all_content) = (sandbox.files("lab"), precious_content(&sandbox));
     let mut random = fastrand::Rng::with_seed(12);
+    // Without damage the commands do delete, so the rest does not hold only because they all refuse.
+    assert!(sandbox.has_copy_of("lab", "unwanted"));
+    delete_without_force(&sandbox.path("lab"), &ids, &mut random);
+    assert!(!sandbox.has_copy_of("lab", "unwanted"));
+    assert_eq!(precious_content(&sandbox), all_content);
+
     for path in start.keys().filter(|path| !path.contains("/locks/")) {
         for damage in random.choose_multiple(Damage::ALL, ways) {
             fs::remove_dir_all(sandbox.path("lab")).unwrap();
