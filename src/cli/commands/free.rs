@@ -159,7 +159,7 @@ fn explain_kept(context: &Context, kept: &[Kept]) {
         let size = amount(*size);
         if *files_unknown {
             console.warning(format_args!(
-                "kept {size}, and the trash, since it is not known which files {id} has: {doubt}"
+                "kept {size} and all that is in the trash, which may belong to {id}: {doubt}, and its list of files is lost"
             ));
         } else {
             console.warning(format_args!("kept {size} of {id}: {doubt}"));
