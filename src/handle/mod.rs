@@ -146,7 +146,8 @@ impl Repository {
     /// Runs a command, and returns the id of the packet that its folder became. The command has this
     /// process's stdin and stderr, and its stdout goes to stderr too.
     ///
-    /// If it fails there is no packet, and [`Error::RunFailed`] names the folder, which is kept.
+    /// If it fails there is no packet, and [`Error::RunFailed`](crate::Error::RunFailed) names the
+    /// folder, which is kept.
     pub fn run(&self, run: &Run) -> Result<PacketId> {
         run.run(&self.local, &self.network)
     }
