@@ -6,13 +6,11 @@ use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{Document, Limit, PacketFile, PacketId};
 use crate::location::each;
+use crate::location::folder::Tree;
 use crate::location::folder::operation::RemoteOperation;
 use crate::location::folder::receiver::{FolderReceiver, failures};
-use crate::location::folder::{FileKind, NewFile, Tree};
 use crate::location::parallel::generations;
-use crate::repository::{
-    Admission, Area, Dependencies, Incoming, Opener, Refusals, RemoteLayout, admit,
-};
+use crate::repository::{Admission, Area, Dependencies, Incoming, Refusals, RemoteLayout, admit};
 
 pub(super) struct FolderCommit<'l, T: Tree> {
     pub(super) receiver: FolderReceiver<'l, T>,
@@ -135,8 +133,7 @@ impl<T: Tree> FolderCommit<'_, T> {
 
     /// Says whether the name was free.
     fn write_new(&self, path: &str, bytes: &[u8]) -> Result<bool> {
-        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
-        let (kind, staging) = (FileKind::Exclusive, self.operation.map(RemoteOperation::staging));
-        self.receiver.location.tree.write(&NewFile { path, size, open, kind, staging })
+        let staging = self.operation.map(RemoteOperation::staging);
+        self.receiver.location.tree.write_bytes(path, bytes, staging)
     }
 }

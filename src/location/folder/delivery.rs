@@ -9,9 +9,9 @@ use crate::format::{Config, Document, Hash, Packet, PacketFile, PacketId, Packet
 use crate::location::folder::commit::FolderCommit;
 use crate::location::folder::operation::RemoteOperation;
 use crate::location::folder::receiver::{FolderReceiver, Staged};
-use crate::location::folder::{FileKind, FolderLocation, NewFile, Tree};
+use crate::location::folder::{FileKind, FolderLocation, Tree};
 use crate::location::{Delivery, FileSink, WriteLocation};
-use crate::repository::{Checker, ContentRef, Dependencies, Opener, Receiver, RemoteLayout};
+use crate::repository::{ContentRef, Dependencies, Opener, Receiver, RemoteLayout};
 
 pub(super) struct FolderDelivery<'l, T: Tree> {
     location: &'l FolderLocation<T>,
@@ -72,10 +72,8 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
         open: Opener<'_>,
         kind: FileKind,
     ) -> Result<bool> {
-        let open: Opener<'_> =
-            &|_| Ok(Box::new(Checker::new(file.hash, file.size).guard(open(0)?)));
         let staging = self.operation.as_ref().map(RemoteOperation::staging);
-        self.location.tree.write(&NewFile { path, size: file.size, open, kind, staging })
+        self.location.tree.write_checked(path, file.hash, file.size, open, kind, staging)
     }
 }
 

@@ -76,17 +76,13 @@ impl<T: Tree> FolderLocation<T> {
 
     /// Writes a small file to a bucket, and says whether its name was free.
     pub(crate) fn write_new(&self, path: &str, bytes: &[u8]) -> Result<bool> {
-        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
-        self.tree.write(&NewFile { path, size, open, kind: FileKind::Exclusive, staging: None })
+        self.tree.write_bytes(path, bytes, None)
     }
 
     /// Puts content in a bucket's file store, unless it turns out to be wrong.
     pub(crate) fn store(&self, hash: &Hash, size: u64, open: Opener<'_>) -> Result<()> {
-        let open: Opener<'_> = &|_| Ok(Box::new(Checker::new(*hash, size).guard(open(0)?)));
         let path = &RemoteLayout::stored(hash);
-        self.tree
-            .write(&NewFile { path, size, open, kind: FileKind::Stored, staging: None })
-            .map(drop)
+        self.tree.write_checked(path, *hash, size, open, FileKind::Stored, None).map(drop)
     }
 
     fn found(&self) -> Result<Found> {

@@ -14,8 +14,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use crate::error::{Error, Result};
 use crate::format::{Packet, PacketId};
 use crate::location::each;
-use crate::location::folder::{FileKind, NewFile, Tree};
-use crate::repository::{Incoming, Opener, RemoteEntry, RemoteLayout};
+use crate::location::folder::Tree;
+use crate::repository::{Incoming, RemoteEntry, RemoteLayout};
 
 /// Dropping it ends the operation.
 pub(super) struct RemoteOperation<'t, T: Tree> {
@@ -87,8 +87,7 @@ impl<'t, T: Tree> RemoteOperation<'t, T> {
     }
 
     fn write_note(&self, path: &str, bytes: &[u8]) -> Result<()> {
-        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
-        self.tree.write(&NewFile { path, size, open, kind: FileKind::Exclusive, staging: None })?;
+        self.tree.write_bytes(path, bytes, None)?;
         Ok(())
     }
 }

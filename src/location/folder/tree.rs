@@ -4,9 +4,10 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
+use crate::format::Hash;
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
-use crate::repository::Opener;
+use crate::repository::{Checker, Opener};
 
 /// Files under some root, by paths with `/`. Folders are made as they are needed.
 ///
@@ -41,6 +42,26 @@ pub(crate) trait Tree: Send + Sync + 'static {
     /// Makes a file appear whole, once its content has been read to the end, or else not at all. Says
     /// whether it did. If a call is repeated, the file that was in its way may be its own.
     fn write(&self, file: &NewFile<'_>) -> Result<bool>;
+
+    /// Writes a small file, and says whether its name was free. `staging` is as in [`NewFile`].
+    fn write_bytes(&self, path: &str, bytes: &[u8], staging: Option<&str>) -> Result<bool> {
+        let (size, open): (_, Opener<'_>) = (bytes.len() as u64, &|_| Ok(Box::new(bytes)));
+        self.write(&NewFile { path, size, open, kind: FileKind::Exclusive, staging })
+    }
+
+    /// Writes a file, unless its content turns out not to have this hash.
+    fn write_checked(
+        &self,
+        path: &str,
+        hash: Hash,
+        size: u64,
+        open: Opener<'_>,
+        kind: FileKind,
+        staging: Option<&str>,
+    ) -> Result<bool> {
+        let open: Opener<'_> = &|_| Ok(Box::new(Checker::new(hash, size).guard(open(0)?)));
+        self.write(&NewFile { path, size, open, kind, staging })
+    }
 
     /// Moves a file out of a staging folder, unless its new name is taken. Says whether it did, as
     /// `write` does. Only a tree that may have upkeep is asked.
