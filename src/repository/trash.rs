@@ -51,6 +51,11 @@ impl Trash {
         Ok(bin)
     }
 
+    /// Whether any bin has `item`. It is not read.
+    pub(crate) fn holds(&self, item: Item) -> bool {
+        self.places_of(item).iter().any(|path| path.exists())
+    }
+
     /// Every place in the trash where `item` could be.
     pub(crate) fn places_of(&self, item: Item) -> Vec<PathBuf> {
         self.bins().unwrap_or_default().iter().map(|bin| bin.place_of(item)).collect()

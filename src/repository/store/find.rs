@@ -48,7 +48,7 @@ impl Store {
     pub(crate) fn open(&self, content: ContentRef) -> Result<File> {
         let stored = self.stored_path(&content.hash);
         self.find(&content.hash, None, Reach::Anywhere, |copy| {
-            if self.is_only_copy(&content.hash)
+            if self.has_no_other_copy(&content.hash)
                 && copy.path() == stored
                 && has_size(&copy, content.size)?
             {
@@ -60,7 +60,7 @@ impl Store {
 
     /// What [`Store::open`] would give, if that is up to `limit` bytes and needs no search or check.
     pub(crate) fn read_at_once(&self, hash: &Hash, limit: u64) -> Option<Vec<u8>> {
-        if !self.is_only_copy(hash) {
+        if !self.has_no_other_copy(hash) {
             return None;
         }
         let mut file = std::fs::File::open(self.stored_path(hash)).ok()?;
@@ -135,9 +135,8 @@ impl Store {
     }
 
     /// Whether there can be no copy of this content but the one that is kept by hash.
-    fn is_only_copy(&self, hash: &Hash) -> bool {
-        self.keeps_one_copy()
-            && !self.trash.places_of(Item::Content(*hash)).iter().any(|path| path.exists())
+    fn has_no_other_copy(&self, hash: &Hash) -> bool {
+        self.keeps_one_copy() && !self.trash.holds(Item::Content(*hash))
     }
 
     fn keeps_one_copy(&self) -> bool {

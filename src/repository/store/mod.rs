@@ -107,8 +107,7 @@ impl Store {
 
     /// Whether there is a file by this hash, in its place or in the trash. It is not read.
     pub(crate) fn is_kept_by_hash(&self, hash: &Hash) -> bool {
-        self.stored_path(hash).exists()
-            || self.trash.places_of(Item::Content(*hash)).iter().any(|path| path.exists())
+        self.stored_path(hash).exists() || self.trash.holds(Item::Content(*hash))
     }
 
     pub(crate) fn archive(&self) -> Option<PathBuf> {
