@@ -68,7 +68,7 @@ impl PackageMap {
                 ));
             }
         }
-        xml::apply(&outer.source.text, edits)
+        xml::legible(xml::apply(&outer.source.text, edits))
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use crate::roxie::assemble::{inherited_source, written};
-use crate::roxie::xml::{Edit, Element, Xml, escape};
+use crate::roxie::xml::{Edit, Element, Xml, escape, legible};
 use crate::roxie::{Code, Finding, PackageMap, vocabulary};
 
 /// The maps of `PackageMaps` collections, and the entries of `PackageSets` registries.
@@ -60,7 +60,7 @@ impl Collection {
                     child.end_of_attributes(),
                     written(inherited_source(parent, child)),
                 );
-                let text = child.xml.excerpt(child.span(), vec![source]) + "\n";
+                let text = legible(child.xml.excerpt(child.span(), vec![source]) + "\n");
                 self.maps.push((
                     registration.clone(),
                     PackageMap::parse(&registration.id, text.as_bytes())?,

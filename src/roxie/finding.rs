@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
-use crate::roxie::xml::Source;
+use crate::roxie::xml::{Source, legible};
 
 /// One problem, its place, and a suggested fix. It displays like a compiler's message.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -55,7 +55,7 @@ impl Finding {
             column,
             file: source.name.clone(),
             hint,
-            excerpt: [before.iter().rev().collect(), after],
+            excerpt: [before.iter().rev().collect(), after].map(legible),
         }
     }
 }

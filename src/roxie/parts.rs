@@ -1,7 +1,7 @@
 //! Adds, takes out and reads whole parts.
 
 use crate::roxie::segment::{Kind, Segment};
-use crate::roxie::{EditError, PackageMap};
+use crate::roxie::{EditError, PackageMap, xml};
 use crate::suggest::nearest;
 
 /// What goes around the parts of a map that came without a file of its own.
@@ -64,7 +64,8 @@ impl PackageMap {
             self.segments[..position].iter().filter(|segment| segment.kind != Kind::Frame).count();
         match self.parts().get(earlier).filter(|part| !part.is_root()) {
             Some(part) => {
-                (part.element.xml.excerpt(part.element.span(), Vec::new()) + "\n").into_bytes()
+                let text = part.element.xml.excerpt(part.element.span(), Vec::new());
+                xml::legible(text + "\n").into_bytes()
             }
             None => self.segments[position].bytes.clone(),
         }

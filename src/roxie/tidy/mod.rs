@@ -22,7 +22,7 @@ pub struct Formatted {
 impl PackageMap {
     /// Lays the map out afresh, keeping its comments. Its meaning does not change.
     pub fn format(&self) -> Result<Formatted, Box<Finding>> {
-        Ok(Formatted { text: self.as_tree()?.to_string(), fixes: Vec::new() })
+        Ok(Formatted { text: xml::legible(self.as_tree()?.to_string()), fixes: Vec::new() })
     }
 
     /// Like [`PackageMap::format`], but also rewrites what Roxie ignores into what it reads. That
@@ -30,7 +30,7 @@ impl PackageMap {
     pub fn fix(&self) -> Result<Formatted, Box<Finding>> {
         let mut document = self.as_tree()?;
         let mut fixes = fix::mend(&mut document.root);
-        let mut text = document.to_string();
+        let mut text = xml::legible(document.to_string());
         for flag in LOOKUP_FLAGS {
             let edits = Self::parse(self.name(), text.as_bytes())?.hand_down(flag);
             if !edits.is_empty() {

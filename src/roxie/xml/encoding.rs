@@ -1,8 +1,10 @@
 //! From bytes to text and back, without changing a byte.
 
-use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use std::borrow::Cow;
 
-use crate::roxie::xml::Fault;
+use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
+
+use crate::roxie::xml::{Fault, comments};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(in crate::roxie) struct Encoding(&'static encoding_rs::Encoding);
@@ -14,45 +16,52 @@ impl Encoding {
             text.encode_utf16().flat_map(u16::to_le_bytes).collect()
         } else if self.0 == UTF_16BE {
             text.encode_utf16().flat_map(u16::to_be_bytes).collect()
+        } else if self.0 == UTF_8 && comments::may_have_stand_ins(text) {
+            comments::encode_with_stand_ins(text)
         } else {
             self.0.encode(text).0.into_owned()
         }
     }
 
     /// Decodes a piece of a document that is known to be in this encoding.
-    pub(in crate::roxie) fn decode(self, bytes: &[u8]) -> std::borrow::Cow<'_, str> {
-        self.0.decode_without_bom_handling(bytes).0
+    pub(in crate::roxie) fn decode(self, bytes: &[u8]) -> Cow<'_, str> {
+        let (text, is_malformed) = self.0.decode_without_bom_handling(bytes);
+        if self.0 == UTF_8 && (is_malformed || comments::may_have_stand_ins(&text)) {
+            return Cow::Owned(comments::decode_with_stand_ins(bytes));
+        }
+        text
     }
 }
 
 /// The text of a document. If there is a fault, the text is only good for pointing at it.
 pub(super) fn decode(bytes: &[u8]) -> (String, Encoding, Option<Fault>) {
-    let (encoding, unsupported) = match detect(bytes) {
-        Ok(encoding) => (encoding, None),
-        Err(label) => (
-            UTF_8,
-            Some(Fault::new(
-                0,
-                format!("the encoding {label:?} is not supported"),
-                "save the file as UTF-8",
-            )),
-        ),
+    let encoding = match detect(bytes) {
+        Ok(encoding) => Encoding(encoding),
+        Err(label) => {
+            let message = format!("the encoding {label:?} is not supported");
+            let fault = Fault::new(0, message, "save the file as UTF-8");
+            return (String::from_utf8_lossy(bytes).into_owned(), Encoding(UTF_8), Some(fault));
+        }
     };
-    let (text, is_malformed) = encoding.decode_without_bom_handling(bytes);
-    let malformed = is_malformed.then(|| {
-        let hint = r#"save the file as UTF-8, or start it with <?xml version="1.0" encoding="windows-1252"?>"#;
-        Fault::new(text.find('\u{fffd}').unwrap_or(0), format!("the text is not valid {}", encoding.name()), hint)
-    });
-    (text.into_owned(), Encoding(encoding), unsupported.or(malformed))
+    let text = encoding.decode(bytes).into_owned();
+    let mut malformed_at = None;
+    if encoding.0 == UTF_8 {
+        if comments::may_have_stand_ins(&text) {
+            malformed_at = comments::first_stand_in_outside(&text);
+        }
+    } else if text.contains('\u{fffd}') && encoding.encode(&text) != bytes {
+        malformed_at = text.find('\u{fffd}');
+    }
+    let Some(offset) = malformed_at else { return (text, encoding, None) };
+    let hint =
+        r#"save the file as UTF-8, or start it with <?xml version="1.0" encoding="windows-1252"?>"#;
+    let fault = Fault::new(offset, format!("the text is not valid {}", encoding.0.name()), hint);
+    (text, encoding, Some(fault))
 }
 
 pub(super) fn decode_plain(bytes: &[u8]) -> (String, Encoding) {
-    match decode(bytes) {
-        (_, Encoding(encoding), Some(_)) if encoding == UTF_8 => {
-            (WINDOWS_1252.decode(bytes).0.into_owned(), Encoding(WINDOWS_1252))
-        }
-        (text, encoding, _) => (text, encoding),
-    }
+    let (text, encoding, _) = decode(bytes);
+    (comments::legible(text), encoding)
 }
 
 /// The first bytes outrank the declaration, which editors leave as it was when they convert a file.

@@ -2,6 +2,7 @@
 //!
 //! Like Roxie's own reader, it knows nothing of namespaces: `a:b` is just a name.
 
+mod comments;
 mod encoding;
 mod entities;
 mod lines;
@@ -11,6 +12,7 @@ mod write;
 use std::ops::Range;
 use std::sync::OnceLock;
 
+pub(super) use comments::legible;
 pub(super) use encoding::Encoding;
 use lines::Lines;
 pub(super) use write::{Edit, apply, apply_within, escape};
@@ -129,7 +131,7 @@ impl Xml {
 }
 
 impl Source {
-    /// Plain text, which is taken for Windows-1252 if it is not Unicode.
+    /// Plain text, in which bytes that are not Unicode are taken for Windows-1252.
     pub(super) fn plain(name: &str, bytes: &[u8]) -> Self {
         let (text, encoding) = encoding::decode_plain(bytes);
         Self { name: name.to_owned(), text, encoding, lines: OnceLock::new() }

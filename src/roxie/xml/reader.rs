@@ -9,17 +9,22 @@ use xmlparser::{
 };
 
 use crate::roxie::xml::entities::Entities;
-use crate::roxie::xml::{Fault, Node, Pair, Tree, encoding};
+use crate::roxie::xml::{Edit, Fault, Node, Pair, Tree, apply, comments, encoding};
 
 /// How deeply elements may nest. Roxie reads five levels.
 const MAX_DEPTH: usize = 256;
 
 pub(super) fn read(text: &str) -> Result<Tree, Fault> {
     let declaration = encoding::declaration(text);
-    let readable = match &declaration {
-        Some(span) if span.start > 0 => Cow::Owned(blank_out(text, span.clone())),
-        _ => Cow::Borrowed(text),
-    };
+    // The tokenizer is stricter than the platform about what a comment holds, and takes a
+    // declaration only at the very start. So both are hidden from it.
+    let mut hidden = if text.contains("<!--") { comments::insides(text) } else { Vec::new() };
+    if let Some(span) = &declaration
+        && span.start > 0
+    {
+        hidden.push(span.clone());
+    }
+    let readable = blank_out(text, hidden);
     let mut reader = Reader {
         text,
         tree: Tree { declaration, ..Tree::default() },
@@ -35,9 +40,13 @@ pub(super) fn read(text: &str) -> Result<Tree, Fault> {
     reader.finish()
 }
 
-/// The tokenizer takes a declaration only at the very start, so one elsewhere is hidden from it.
-fn blank_out(text: &str, span: Range<usize>) -> String {
-    [&text[..span.start], &" ".repeat(span.len()), &text[span.end..]].concat()
+/// The text with spaces in place of some spans, so that every offset stays the same.
+fn blank_out(text: &str, spans: Vec<Range<usize>>) -> Cow<'_, str> {
+    if spans.is_empty() {
+        return Cow::Borrowed(text);
+    }
+    let blank = |span: Range<usize>| Edit::replace(span.clone(), " ".repeat(span.len()));
+    Cow::Owned(apply(text, spans.into_iter().map(blank).collect()))
 }
 
 struct Reader<'a> {

@@ -193,6 +193,44 @@ fn a_file_saved_any_way_gives_the_same_result() {
 }
 
 #[test]
+fn a_comment_may_hold_anything_and_comes_back_as_it_was() {
+    let comments: [&[u8]; 5] = [
+        b"----- keys -----",
+        b"a -- b",
+        b"caf\xe9 \xff",
+        b"\x01<Base id='x'/>",
+        b"\xf4\x8f\xbf\xa9",
+    ];
+    for comment in comments {
+        let bytes = |subfile: &str| {
+            let rest = format!(
+                "<Package id='é'><SuperFile id='s'><SubFile value=\"{subfile}\"/></SuperFile></Package></Part></R>"
+            );
+            let marked = [b"<!--", comment, b"-->"].concat();
+            [
+                &marked,
+                &b"<R><![CDATA[<!--]]>"[..],
+                &marked,
+                b"<Part id='p'>",
+                &marked,
+                rest.as_bytes(),
+            ]
+            .concat()
+        };
+        let map = PackageMap::parse("", &bytes("f")).unwrap();
+        assert_eq!(codes(&map.validate()), [""; 0]);
+        assert_eq!(map.to_bytes(), bytes("f"));
+        assert_eq!(map.with_subfiles("s", None, &["g".into()]).unwrap().to_bytes(), bytes("g"));
+    }
+
+    let latin1 = PackageMap::parse("", b"<R><!-- caf\xe9 --><Package id='\xc3\xa9'/></R>").unwrap();
+    assert!(latin1.format().unwrap().text.contains("<!-- café -->"));
+    assert_eq!(latin1.to_string(), "<R><!-- café --><Package id='é'/></R>");
+    let outside = PackageMap::parse("", b"<R><!-- \xe9 -->\n<Package id='\xe9'/></R>").unwrap_err();
+    assert_eq!((outside.line, outside.message.as_str()), (2, "the text is not valid UTF-8"));
+}
+
+#[test]
 fn several_files_are_one_map_and_warnings_count_only_when_strict() {
     let sandbox = Sandbox::new();
     sandbox.write(
