@@ -157,6 +157,8 @@ codes! {
         UnusedPackage = "unused-package",
         /// A superfile has so many subfiles that it is time to roll them up.
         ManySubfiles = "many-subfiles",
+        /// The file is UTF-16, which the platform does not read.
+        Encoding = "encoding",
     }
 }
 

@@ -1,4 +1,4 @@
-//! The errors for which the platform refuses a whole map.
+//! What makes the platform refuse a whole map.
 
 use crate::roxie::Code;
 use crate::roxie::map::Part;
@@ -8,6 +8,7 @@ use crate::roxie::xml::Element;
 
 pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
     for root in model.outer.iter().chain(&model.parts).filter(|part| part.is_root()) {
+        check_encoding(*root, findings);
         check_source(*root, root.element, findings);
     }
     for package in &model.packages {
@@ -29,6 +30,18 @@ pub(super) fn check(model: &Model<'_>, findings: &mut Findings) {
         }
     }
     check_bases(model, findings);
+}
+
+/// This is only a warning, since what packhorse sends to a cluster is always UTF-8.
+fn check_encoding(root: Part<'_>, findings: &mut Findings) {
+    if root.element.xml.source.encoding.is_utf16() {
+        findings.add(
+            Code::Encoding,
+            root.at(root.element),
+            "this file is UTF-16, so the platform would refuse it from `ecl packagemap`",
+            "save it as UTF-8, as `packagemap fmt --write` does; `packagemap deploy` converts it",
+        );
+    }
 }
 
 fn check_bases(model: &Model<'_>, findings: &mut Findings) {

@@ -10,6 +10,10 @@ use crate::roxie::xml::{Fault, comments};
 pub(in crate::roxie) struct Encoding(&'static encoding_rs::Encoding);
 
 impl Encoding {
+    pub(in crate::roxie) fn is_utf16(self) -> bool {
+        self.0 == UTF_16LE || self.0 == UTF_16BE
+    }
+
     /// A character that the encoding lacks becomes a character reference.
     pub(in crate::roxie) fn encode(self, text: &str) -> Vec<u8> {
         if self.0 == UTF_16LE {

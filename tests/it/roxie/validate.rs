@@ -193,6 +193,15 @@ fn a_file_saved_any_way_gives_the_same_result() {
 }
 
 #[test]
+fn utf16_is_read_with_a_warning_that_ecl_would_be_refused() {
+    let text = "\u{feff}<R><Package id='q'/></R>";
+    let bytes = Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
+    let report = PackageMap::parse("", &bytes).unwrap().validate();
+    assert_eq!(codes(&report), ["encoding"]);
+    assert!(report.warnings[0].message.contains("`ecl packagemap`"));
+}
+
+#[test]
 fn a_comment_may_hold_anything_and_comes_back_as_it_was() {
     let comments: [&[u8]; 5] = [
         b"----- keys -----",
