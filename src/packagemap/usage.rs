@@ -9,7 +9,7 @@ use crate::packagemap::history::withdrawn_entries;
 use crate::packagemap::order::heads;
 use crate::packagemap::{Error, History, MapId, PackageMaps, Result};
 use crate::repository::{Catalog, Scope};
-use crate::roxie::{Kind, Uses, names};
+use crate::roxie::{FileList, Kind, Uses, names, pattern};
 
 /// How one version of a map uses a file.
 #[derive(Debug, Clone, Serialize)]
@@ -101,11 +101,15 @@ impl PackageMaps {
                 unused.extend(content.named_files());
             }
         }
+        let kept = FileList::from_iter(kept);
         // A file of another cluster is not this one's to delete.
         Ok(unused
             .into_iter()
             .filter(|file| {
-                !file.is_empty() && !kept.contains(file) && names::identity(file) == *file
+                !file.is_empty()
+                    && !pattern::has_wildcard(file)
+                    && !kept.contains(file)
+                    && names::identity(file) == *file
             })
             .collect())
     }

@@ -2,6 +2,7 @@
 //!
 //! Both may be in any encoding that a map may. Blank lines, and lines that start with `#`, are skipped.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
 use crate::roxie::xml::Source;
@@ -14,7 +15,11 @@ use crate::roxie::{names, pattern};
 /// assert!(files.contains("~Thor::Key::People@mythor"));
 /// ```
 #[derive(Debug, Clone, Default)]
-pub struct FileList(HashSet<String>);
+pub struct FileList {
+    names: HashSet<String>,
+    /// The names that have wildcards, as those between the braces of a subfile may.
+    patterns: Vec<String>,
+}
 
 impl FileList {
     /// Reads one name a line.
@@ -24,17 +29,29 @@ impl FileList {
 
     /// Whether the file exists.
     pub fn contains(&self, name: &str) -> bool {
-        self.0.contains(&names::identity(name))
+        let name = names::identity(name);
+        self.names.contains(&name) || self.patterns.iter().any(|wild| pattern::matches(wild, &name))
+    }
+
+    /// The first file that a subfile names and that does not exist. A wildcard need match nothing.
+    pub(super) fn first_missing<'n>(&self, subfile: &'n str) -> Option<Cow<'n, str>> {
+        let is_pattern = |member: &str| member != subfile && pattern::has_wildcard(member);
+        names::members(subfile)
+            .into_iter()
+            .find(|member| !is_pattern(member) && !self.contains(member))
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &str> {
-        self.0.iter().map(String::as_str)
+        self.names.iter().map(String::as_str)
     }
 }
 
 impl<S: AsRef<str>> FromIterator<S> for FileList {
     fn from_iter<I: IntoIterator<Item = S>>(files: I) -> Self {
-        Self(files.into_iter().map(|name| names::identity(name.as_ref())).collect())
+        let names =
+            HashSet::from_iter(files.into_iter().map(|name| names::identity(name.as_ref())));
+        let patterns = names.iter().filter(|name| pattern::has_wildcard(name)).cloned().collect();
+        Self { names, patterns }
     }
 }
 

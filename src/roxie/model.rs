@@ -96,7 +96,9 @@ impl PackageMap {
                 .flat_map(|superfile| superfile.children_named("SubFile"));
             for element in subfiles.chain(package.children_named("File")) {
                 // `id` is a slip for `value`, or a descriptor. Either way, someone wants that file.
-                files.extend(element.get("value").or(element.get("id")).map(names::key));
+                if let Some(name) = element.get("value").or(element.get("id")) {
+                    files.extend(names::members(name).iter().map(|member| names::key(member)));
+                }
             }
         }
         files

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use crate::roxie::pattern;
+
 /// An id as Roxie compares it.
 pub(super) fn lower(id: &str) -> Cow<'_, str> {
     if id.bytes().any(|byte| byte.is_ascii_uppercase()) {
@@ -48,6 +50,29 @@ pub(crate) fn key(name: &str) -> String {
     name
 }
 
+/// The logical files that a subfile stands for. That is itself, unless it is written `{a,b}` or
+/// `scope::{a,b}`, which the platform reads as a temporary superfile. Those may hold wildcards.
+pub(crate) fn members(name: &str) -> Vec<Cow<'_, str>> {
+    let Some((scope, list)) = name.trim().strip_suffix('}').and_then(|rest| rest.split_once('{'))
+    else {
+        return vec![name.into()];
+    };
+    let mut members = Vec::new();
+    for member in list.split(',').map(str::trim).filter(|member| !member.is_empty()) {
+        if member.starts_with('~') {
+            members.push(member.into());
+        } else {
+            members.push(format!("{scope}{member}").into());
+        }
+    }
+    members
+}
+
+/// Whether the subfile `name` is, or holds, the file with this [`identity`].
+pub(crate) fn holds(name: &str, file: &str) -> bool {
+    members(name).iter().any(|member| pattern::matches(&identity(member), file))
+}
+
 /// A query's name, if `query` has a dot and a version number after it.
 pub(super) fn without_version(query: &str) -> Option<&str> {
     query
@@ -68,6 +93,14 @@ pub(crate) fn fault(name: &str) -> Option<String> {
     match name.chars().find(forbidden) {
         Some(c) => Some(format!("it holds {c:?}")),
         None => name.split("::").any(str::is_empty).then(|| "it has a blank scope".to_owned()),
+    }
+}
+
+/// Why Dali would refuse one of a subfile's [`members`], if it would.
+pub(super) fn subfile_fault(name: &str) -> Option<String> {
+    match members(name).as_slice() {
+        [only] if only == name => fault(name),
+        members => members.iter().find_map(|member| fault(&member.replace(['*', '?'], "x"))),
     }
 }
 
@@ -95,6 +128,13 @@ mod tests {
         ] {
             assert_eq!(identity(name), "thor::a", "{name}");
         }
+    }
+
+    #[test]
+    fn braces_hold_several_files() {
+        assert_eq!(members("~{a, b,}"), ["~a", "~b"]);
+        assert_eq!(members(" key::{a,~other::b} "), ["key::a", "~other::b"]);
+        assert!(holds("key::{day*}", "key::day7") && !holds("key::{day*}", "day7"));
     }
 
     #[test]

@@ -179,7 +179,7 @@ impl Resolver<'_, '_> {
                     .into_iter();
             visible.retain(|_, _| needed.next() == Some(true));
         }
-        let exists = |name, is_empty_superfile: bool| {
+        let mut exists = |name: &str, is_empty_superfile: bool| {
             let described =
                 !is_empty_superfile && self.descriptors.contains_key(&names::asked(name));
             let exists = described
@@ -190,12 +190,18 @@ impl Resolver<'_, '_> {
             }
             exists
         };
-        for (name, leaves) in leaves::expand(&visible, &mut Budget::for_model(model), exists)? {
+        let holds_any = |subfile, is_empty_superfile| {
+            let mut members = names::members(subfile);
+            members.retain(|member| exists(member, is_empty_superfile));
+            !members.is_empty()
+        };
+        for (name, leaves) in leaves::expand(&visible, &mut Budget::for_model(model), holds_any)? {
             if asked.as_ref().is_none_or(|asked| asked == name) {
                 let superfile = visible[name];
-                resolution
-                    .superfiles
-                    .insert(name.to_owned(), leaves.into_iter().map(names::tidy).collect());
+                let members = leaves.into_iter().flat_map(names::members);
+                let mut files = Vec::from_iter(members.map(|member| names::tidy(&member)));
+                files.retain(|file| !resolution.dropped.contains(file));
+                resolution.superfiles.insert(name.to_owned(), files);
                 resolution.origins.insert(
                     name.to_owned(),
                     model.packages[superfile.package].origin(superfile.element),

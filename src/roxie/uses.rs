@@ -37,10 +37,8 @@ impl PackageMap {
         let mut holding = HashSet::new();
         for (_, package) in model.in_use() {
             for superfile in &package.superfiles {
-                let subfile = superfile
-                    .subfiles
-                    .iter()
-                    .find(|subfile| names::identity(subfile.value) == file);
+                let subfile =
+                    superfile.subfiles.iter().find(|subfile| names::holds(subfile.value, &file));
                 let itself = (superfile.name == file).then_some(superfile.element);
                 if let Some(element) = subfile.map(|subfile| subfile.element).or(itself) {
                     holders.push(Holder {

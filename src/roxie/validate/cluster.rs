@@ -137,9 +137,10 @@ fn check_files(
                 }
             }
         }
-        for (element, name) in named.into_iter().filter(|(_, name)| !files.contains(name)) {
+        for (element, name) in named {
+            let Some(name) = files.first_missing(name) else { continue };
             let hint = suggestions.hint(
-                &names::identity(name),
+                &names::identity(&name),
                 files.names(),
                 "build or copy the file first",
             );

@@ -22,7 +22,7 @@ pub(super) fn check(model: &Model<'_>, checks: &Checks, findings: &mut Findings)
             .map(|subfile| subfile.element);
         for element in leaves.chain(package.element.children_named("File")) {
             if let Some((name, fault)) =
-                element.get("value").and_then(|name| Some((name, names::fault(name)?)))
+                element.get("value").and_then(|name| Some((name, names::subfile_fault(name)?)))
             {
                 let message = format!("no logical file can be called {name:?}: {fault}");
                 findings.add(

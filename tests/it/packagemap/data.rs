@@ -158,3 +158,22 @@ fn files_of_other_clusters_are_distinct_and_never_unused() {
     sandbox.superfile("b --add b2");
     assert_eq!(sandbox.lines("packagemap unused"), ["a1", "x"]);
 }
+
+#[test]
+fn a_file_inside_braces_is_read_needed_and_depended_on() {
+    let sandbox = live_lab();
+    let packet = sandbox.ok("packagemap register keys a1");
+    sandbox.superfile("a --replace key::old day1 gone");
+    sandbox.superfile("a --replace '{a1, ~a2}' 'key::{old,new}' '{day*}'");
+    sandbox.superfile("b --add b2");
+    assert_eq!(sandbox.reads(""), "a1 a2 key::old key::new day* b1 b2");
+    assert_eq!(sandbox.lines("packagemap unused"), ["gone"]);
+    assert_eq!(sandbox.json("packagemap uses day1")[0]["queries"], json!(["q"]));
+    assert_eq!(sandbox.lines(DATA_OF_NEWEST), [packet]);
+
+    sandbox.write("files.txt", "a1\na2\nkey::old\nb1\nb2\n");
+    let report = sandbox.run("packagemap validate roxie --active --files files.txt --json").json();
+    assert_eq!(report["warnings"], json!([]));
+    assert_eq!(report["errors"].as_array().unwrap().len(), 1);
+    assert!(report["errors"][0]["message"].as_str().unwrap().contains("key::new"));
+}
