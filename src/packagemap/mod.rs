@@ -28,6 +28,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod activate;
 mod capture;
 mod chains;
 mod change;
@@ -40,7 +41,6 @@ mod edit;
 mod error;
 mod event;
 mod history;
-mod live;
 mod load;
 mod merge;
 mod moment;
