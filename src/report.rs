@@ -104,6 +104,10 @@ pub enum Warning {
     /// Something about a package map's history or data is not as one would expect.
     #[error("{0}")]
     PackageMap(String),
+    /// Something about package maps may cost data or publish the wrong thing, so even a quiet
+    /// program should show it.
+    #[error("{0}")]
+    Caution(String),
 }
 
 /// A task that has begun, and ends when this is dropped.

@@ -47,6 +47,13 @@ impl Console {
         }
     }
 
+    /// A warning that `--quiet` does not hide.
+    pub(super) fn caution(&self, message: impl Display) {
+        if self.warned.lock().insert(message.to_string()) {
+            self.print(WARNING, "warning: ", message);
+        }
+    }
+
     pub(super) fn error(&self, error: impl Display, hint: Option<String>) {
         self.print(ERROR, "error: ", error);
         if let Some(hint) = hint {
@@ -89,7 +96,10 @@ impl Console {
 
 impl Reporter for Console {
     fn warn(&self, warning: &Warning) {
-        self.warning(warning);
+        match warning {
+            Warning::Caution(message) => self.caution(message),
+            _ => self.warning(warning),
+        }
     }
 
     fn begin(&self, task: &str, total: Amount) {

@@ -129,17 +129,18 @@ impl Error {
             | Self::NothingEarlier(_)
             | Self::NothingOnCluster(_) => ErrorKind::NotFound,
             Self::Exists(_) => ErrorKind::AlreadyExists,
+            Self::Edit(EditError::Conflict(_))
+            | Self::Fork(..)
+            | Self::Undecided(..)
+            | Self::ChangedOnCluster(_)
+            | Self::OtherServer(..)
+            | Self::SplitVersions(_) => ErrorKind::Conflict,
             Self::Edit(_)
             | Self::Unanswerable(_)
             | Self::Invalid(..)
             | Self::WhichMask(_)
             | Self::NotData(_)
             | Self::Unloadable(..) => ErrorKind::InvalidInput,
-            Self::Fork(..)
-            | Self::Undecided(..)
-            | Self::ChangedOnCluster(_)
-            | Self::OtherServer(..)
-            | Self::SplitVersions(_) => ErrorKind::Conflict,
             Self::StagedEdits(_)
             | Self::Outage(_)
             | Self::EmptySuperfile(_)

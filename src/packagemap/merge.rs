@@ -1,17 +1,22 @@
 //! Joins histories that forked.
 
+use std::collections::BTreeSet;
+
 use crate::format::PacketId;
 use crate::packagemap::order::Vector;
-use crate::packagemap::revision::{Links, Revision};
+use crate::packagemap::revision::Revision;
+use crate::packagemap::three_way::Party;
 use crate::packagemap::transaction::{Draft, Transaction};
-use crate::packagemap::{Activation, Change, Error, MapId, Outcome, PackageMaps, Result, Version};
-use crate::roxie::{EditError, PackageMap, Side};
+use crate::packagemap::{
+    Activation, Change, Error, History, MapId, Outcome, PackageMaps, Result, Version,
+};
+use crate::roxie::{EditError, MergeRules, Side};
 
 const MERGE: &str = "merge";
 
 impl PackageMaps {
-    /// Joins the forked versions of a map part by part, and the forked activations that it takes
-    /// part in. Where the sides conflict, `take` names the head that wins: a version or an activation.
+    /// Joins the forked versions of a map by meaning, and the forked activations that it takes
+    /// part in. Where the sides clash, `take` names the head that wins: a version or an activation.
     ///
     /// If the map is active, so is the result, unless that would publish staged edits.
     pub fn merge(&self, map: &MapId, take: Option<PacketId>, change: &Change) -> Result<Outcome> {
@@ -112,43 +117,42 @@ impl Transaction<'_> {
         taken: Option<&Version>,
     ) -> Result<Option<Revision>> {
         let mut living: Vec<_> = heads.iter().copied().filter(|head| !head.deleted).collect();
-        if living.is_empty() || taken.is_some_and(|head| head.deleted) {
-            return Ok(None);
-        }
-        if living.len() < heads.len() && taken.is_none() {
-            return Err(EditError::Conflict(vec![
-                "the whole map, which one of them deleted".to_owned(),
-            ])
-            .into());
+        let label = |head: &Version| self.history.label(head, heads);
+        match (taken, heads.iter().find(|head| head.deleted), living.first()) {
+            (_, _, None) => return Ok(None),
+            (None, Some(deletion), Some(edit)) => {
+                let sides = format!("{} deleted it\n  {} changed it", label(deletion), label(edit));
+                return Err(EditError::Conflict(vec![format!("the whole map\n  {sides}")]).into());
+            }
+            (Some(deletion), _, Some(edit)) if deletion.deleted => {
+                self.maps
+                    .caution(format!("{map} is deleted, so {} loses its changes", label(edit)));
+                return Ok(None);
+            }
+            (Some(_), Some(deletion), _) => {
+                self.maps
+                    .caution(format!("{map} stays, so {} loses its deletion", label(deletion)));
+            }
+            _ => {}
         }
         // The head that is taken goes first, and so is "ours" in every round.
         living.sort_by_key(|head| taken.is_none_or(|taken| taken.event.id != head.event.id));
+        let rules = MergeRules { winner: taken.map(|_| Side::Ours), first: None };
         let mut joined = self.maps.revision(living[0].event.id)?;
         let mut vector = living[0].event.vector.clone();
+        let mut labels = vec![label(living[0])];
         for head in &living[1..] {
-            let base = self.common_ancestor(map, &vector, head, taken.is_some())?;
-            let theirs = self.maps.revision(head.event.id)?;
-            let content = PackageMap::merge(
-                &base.content,
-                &joined.content,
-                &theirs.content,
-                taken.map(|_| Side::Ours),
-            )?;
-            let requested = join_lists(
-                &base.links.requested,
-                joined.links.requested,
-                theirs.links.requested,
-                |dependency| dependency.packet,
+            let (base, theirs) = rayon::join(
+                || self.common_ancestor(map, &vector, head, taken.is_some()),
+                || self.maps.revision(head.event.id),
             );
-            let feeds =
-                join_lists(&base.links.feeds, joined.links.feeds, theirs.links.feeds, |feed| {
-                    (feed.superfile.clone(), feed.package.clone())
-                });
-            joined = Revision { content, links: Links { requested, feeds, data: Vec::new() } };
+            let ours = Party { revision: &joined, label: labels.join(" with ") };
+            let theirs = Party { revision: &theirs?, label: label(head) };
+            joined = self.maps.three_way(&base?, &ours, &theirs, rules)?;
             vector = Vector::union([&vector, &head.event.vector]);
+            labels.push(theirs.label);
         }
         if living.len() > 1 {
-            joined.drop_stale_feeds();
             self.link(&mut joined)?;
         }
         Ok(Some(joined))
@@ -187,18 +191,17 @@ impl Transaction<'_> {
     }
 }
 
-/// Our items and theirs, less what either side dropped or replaced. Ours win where keys clash.
-fn join_lists<T: PartialEq, K: PartialEq>(
-    base: &[T],
-    mut ours: Vec<T>,
-    theirs: Vec<T>,
-    key: impl Fn(&T) -> K,
-) -> Vec<T> {
-    ours.retain(|item| theirs.contains(item) || !base.contains(item));
-    for item in theirs.into_iter().filter(|item| !base.contains(item)) {
-        if ours.iter().all(|own| key(own) != key(&item)) {
-            ours.push(item);
+impl History {
+    /// A head's id, and everyone whose changes it has and another head lacks.
+    fn label(&self, head: &Version, heads: &[&Version]) -> String {
+        let includes =
+            |head: &Version, version: &Version| head.event.vector.includes(&version.event.vector);
+        let mut authors = BTreeSet::from([head.event.author.as_str()]);
+        for version in self.versions.get(&head.event.map).into_iter().flatten() {
+            if includes(head, version) && !heads.iter().all(|other| includes(other, version)) {
+                authors.insert(&version.event.author);
+            }
         }
+        format!("{} (by {})", head.event.id, Vec::from_iter(authors).join(" and "))
     }
-    ours
 }

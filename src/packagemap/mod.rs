@@ -49,6 +49,7 @@ mod order;
 mod revision;
 mod stamp;
 mod superfile;
+mod three_way;
 mod transaction;
 mod usage;
 
@@ -100,5 +101,10 @@ impl PackageMaps {
 
     fn warn(&self, message: String) {
         self.repository.options.warn(&Warning::PackageMap(message));
+    }
+
+    /// Gives a warning that even a quiet program shows.
+    fn caution(&self, message: String) {
+        self.repository.options.warn(&Warning::Caution(message));
     }
 }

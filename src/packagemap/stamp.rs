@@ -74,6 +74,12 @@ pub(super) struct Feed {
     pub(super) excluded: BTreeSet<String>,
 }
 
+impl Feed {
+    pub(super) fn is_for_same_superfile(&self, other: &Self) -> bool {
+        self.superfile == other.superfile && self.package.eq_ignore_ascii_case(&other.package)
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct StoredSegment {
     pub(super) file: PacketPath,

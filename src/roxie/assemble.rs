@@ -56,16 +56,12 @@ impl PackageMap {
             None => Edit::insert(outer.root().end_of_attributes(), r#" multipart="1""#),
         });
         let mut documents = self.documents.iter();
-        let mut offset = 0;
-        for segment in &self.segments {
-            if segment.kind != Kind::Document {
-                offset += outer.source.encoding.decode(&segment.bytes).len();
-            } else if let Some(document) = documents.next() {
-                let at = outer.source.text.floor_char_boundary(offset);
-                edits.push(Edit::insert(
-                    at,
-                    as_part(document, segment.part.as_deref().unwrap_or_default()),
-                ));
+        for (segment, span) in self.segments.iter().zip(self.outer_spans()) {
+            if segment.kind == Kind::Document
+                && let Some(document) = documents.next()
+            {
+                let name = segment.part.as_deref().unwrap_or_default();
+                edits.push(Edit::insert(span.start, as_part(document, name)));
             }
         }
         xml::legible(xml::apply(&outer.source.text, edits))

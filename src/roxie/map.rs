@@ -1,6 +1,7 @@
 //! A package map: its bytes, and the XML that they hold.
 
 use std::fmt;
+use std::ops::Range;
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -118,6 +119,24 @@ impl PackageMap {
         if let [segment] = self.segments.as_mut_slice() {
             segment.part = Some(name.to_owned());
         }
+    }
+
+    /// For each segment, where it lies in the text of the frames and `Part` elements. A document
+    /// takes no room there.
+    pub(super) fn outer_spans(&self) -> Vec<Range<usize>> {
+        let mut spans = Vec::with_capacity(self.segments.len());
+        let mut end = 0;
+        for segment in &self.segments {
+            let start = end;
+            if let Some(Xml { source, .. }) = &self.outer
+                && segment.kind != Kind::Document
+            {
+                let length = source.encoding.decode(&segment.bytes).len();
+                end = source.text.floor_char_boundary(start + length);
+            }
+            spans.push(start..end);
+        }
+        spans
     }
 
     pub(super) fn parts(&self) -> Vec<Part<'_>> {

@@ -55,7 +55,7 @@ pub use inherit::Unanswerable;
 pub use lists::{FileList, QueryList};
 pub use map::{Origin, PackageMap};
 pub use matching::Rule;
-pub(crate) use merge::Side;
+pub(crate) use merge::{Clash, MergeRules, Merged, Side};
 pub(crate) use outline::Outline;
 pub use resolve::{Decision, FileLookup, FileSource, Lookup, Resolution};
 pub(crate) use segment::{Kind, Segment};

@@ -37,8 +37,8 @@ pub enum EditError {
     /// A name of this kind is blank, or has a character that XML cannot hold.
     #[error("{1:?} cannot be the name of a {0}")]
     BadName(&'static str, String),
-    /// Both sides of a merge changed these parts.
-    #[error("both sides changed {}", .0.join(", "))]
+    /// The sides of a merge clash. Each text names one place, and then says what each side has there.
+    #[error("both sides changed {}", .0.join("\nand "))]
     Conflict(Vec<String>),
     /// The result is not well-formed.
     #[error("{}", .0.message)]
@@ -58,7 +58,7 @@ impl EditError {
             Self::NestedParts(_) => {
                 "add it as a whole map, or split it into a file for each part".to_owned()
             }
-            Self::Conflict(_) => "name the version that should win there with --take ID".to_owned(),
+            Self::Conflict(_) => "name the side that should win there with --take".to_owned(),
             _ => return None,
         })
     }

@@ -1,148 +1,162 @@
-//! Joins two maps that grew apart, part by part.
+//! The one three-way merge, which answers: what do two changes to a map make together?
+//!
+//! It works on the text, so comments and layout survive, but it pairs things by what they mean: a
+//! package by its id wherever it lies, and a subfile by its name. Whatever only one side changed is
+//! taken whole. Only what both changed is opened, down to single attributes and subfiles.
 
-use std::collections::{HashMap, HashSet};
+mod children;
+mod element;
+mod layout;
+mod meaning;
+mod order;
+mod parts;
+#[cfg(test)]
+mod tests;
 
-use crate::roxie::segment::{Kind, Segment};
-use crate::roxie::{EditError, PackageMap};
+use std::borrow::Cow;
 
-/// What a conflict calls the text that is in no part.
-const OUTSIDE: &str = "(outside the parts)";
+use layout::Layout;
 
+use crate::roxie::segment::Kind;
+use crate::roxie::{Finding, PackageMap};
+
+/// One of the two changed maps in a merge.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Side {
     Ours,
     Theirs,
 }
 
-/// A part's name, and how many earlier parts have it too.
-type Key = (Option<String>, usize);
+/// How a merge decides what the maps themselves leave open.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct MergeRules {
+    /// The side that wins a clash. Without one the result holds ours, and is not to be used.
+    pub(crate) winner: Option<Side>,
+    /// Whose additions come first where both added at one place. Without one they go in order of
+    /// name, so that the result does not depend on who merges.
+    pub(crate) first: Option<Side>,
+}
 
-/// A map that has frames, and the position of each of its parts.
-struct Indexed {
-    map: PackageMap,
-    order: Vec<Key>,
-    positions: HashMap<Key, usize>,
+/// Something that both sides changed, in ways that cannot both hold.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Clash {
+    /// Such as `superfile k::a in package a in part a.pkg`.
+    pub(crate) place: String,
+    /// What our side has there, or `None` if it deleted that.
+    pub(crate) ours: Option<Vec<String>>,
+    /// The same for their side.
+    pub(crate) theirs: Option<Vec<String>>,
+}
+
+/// A merged map, and the clashes in which the winner was taken.
+#[derive(Debug)]
+pub(crate) struct Merged {
+    pub(crate) map: PackageMap,
+    pub(crate) clashes: Vec<Clash>,
 }
 
 impl PackageMap {
-    /// Applies what each side changed since `base`. Where both changed one part in different ways,
-    /// the `preferred` side wins; without one, those parts are named in the error.
+    /// Applies what each side changed since `base`.
     pub(crate) fn merge(
         base: &Self,
         ours: &Self,
         theirs: &Self,
-        preferred: Option<Side>,
-    ) -> Result<Self, EditError> {
-        let is_one_file = ours.outer.is_none() && theirs.outer.is_none();
-        let [base, ours, theirs] = [base, ours, theirs].map(Indexed::new);
-        let mut conflicts = Vec::new();
-        let mut choose = |name: &str, [base, ours, theirs]: [Option<Vec<u8>>; 3]| {
-            if ours == theirs || theirs == base {
-                Side::Ours
-            } else if ours == base {
-                Side::Theirs
-            } else {
-                conflicts.push(name.to_owned());
-                preferred.unwrap_or(Side::Ours)
-            }
-        };
-
-        let frames = choose(OUTSIDE, [&base, &ours, &theirs].map(|side| Some(side.frames())));
-        let (host, guest) = if frames == Side::Ours { (&ours, &theirs) } else { (&theirs, &ours) };
-        let mut seen = HashSet::new();
-        let mut chosen = HashMap::new();
-        for key in host.order.iter().chain(&guest.order).filter(|key| seen.insert(*key)) {
-            let name = key.0.as_deref().unwrap_or("(unnamed)");
-            let side = choose(name, [&base, &ours, &theirs].map(|side| side.content(key)));
-            let from = if side == Side::Ours { &ours } else { &theirs };
-            chosen.extend(from.segment_for(key, host).map(|segment| (key, segment)));
+        rules: MergeRules,
+    ) -> Result<Merged, Box<Finding>> {
+        let maps = Sides { base, ours, theirs };
+        if let Some(side) = maps.map(|map| &map.segments).pick() {
+            return Ok(Merged { map: maps.of(side).clone(), clashes: Vec::new() });
         }
-        if preferred.is_none() && !conflicts.is_empty() {
-            return Err(EditError::Conflict(conflicts));
-        }
-
-        let mut segments = arrange(host, guest.appended_since(&base), chosen, &guest.order);
-        if is_one_file && segments.len() == 3 {
-            segments.retain(|segment| segment.kind != Kind::Frame);
-        }
-        Ok(Self::from_segments(ours.map.name(), segments)?)
-    }
-}
-
-/// Lays the chosen parts out as `host` has them, except that those the guest moved to the end, or
-/// that only it has, come last.
-fn arrange(
-    host: &Indexed,
-    moved: &[Key],
-    mut chosen: HashMap<&Key, Segment>,
-    guests: &[Key],
-) -> Vec<Segment> {
-    let moved: HashSet<_> = moved.iter().collect();
-    let last = guests.iter().filter(|key| moved.contains(key) || !host.positions.contains_key(key));
-    let last: Vec<_> = last.filter_map(|key| chosen.remove(key)).collect();
-    let mut keys = host.order.iter();
-    let kept = host.map.segments.iter().filter_map(|segment| match segment.kind {
-        Kind::Frame => Some(segment.clone()),
-        Kind::Document | Kind::Part => chosen.remove(keys.next()?),
-    });
-    let mut segments: Vec<_> = kept.collect();
-    let before_last_frame = segments.len().saturating_sub(1);
-    segments.splice(before_last_frame..before_last_frame, last);
-    segments
-}
-
-impl Indexed {
-    fn new(map: &PackageMap) -> Self {
-        let mut map = map.clone();
-        map.open_frames();
-        let mut repeats = HashMap::<_, usize>::new();
-        let (mut order, mut positions) = (Vec::new(), HashMap::new());
-        for (position, segment) in
-            map.segments.iter().enumerate().filter(|(_, segment)| segment.kind != Kind::Frame)
-        {
-            let count = repeats.entry(&segment.part).or_default();
-            let key = (segment.part.clone(), std::mem::replace(count, *count + 1));
-            order.push(key.clone());
-            positions.insert(key, position);
-        }
-        Self { map, order, positions }
-    }
-
-    fn frames(&self) -> Vec<u8> {
-        let frames = self.map.segments.iter().filter(|segment| segment.kind == Kind::Frame);
-        frames.flat_map(|segment| &segment.bytes).copied().collect()
-    }
-
-    fn content(&self, key: &Key) -> Option<Vec<u8>> {
-        Some(self.map.segments[*self.positions.get(key)?].bytes.clone())
-    }
-
-    /// A `Part` element relies on its file's encoding and entities, so in other frames it becomes
-    /// a file of its own.
-    fn segment_for(&self, key: &Key, host: &Self) -> Option<Segment> {
-        let position = *self.positions.get(key)?;
-        let segment = &self.map.segments[position];
-        let fits = segment.kind == Kind::Document
-            || self.map.segments.first() == host.map.segments.first();
-        Some(if fits {
-            segment.clone()
-        } else {
-            Segment {
-                kind: Kind::Document,
-                part: segment.part.clone(),
-                bytes: self.map.standalone(position),
-            }
-        })
-    }
-
-    /// The parts at the end that are new since `base`, or that were replaced and so moved there.
-    fn appended_since(&self, base: &Self) -> &[Key] {
-        let mut previous = 0;
-        let in_place = self.order.iter().take_while(|key| {
-            base.positions
-                .get(key)
-                .is_some_and(|position| std::mem::replace(&mut previous, *position) < *position)
+        let [framed_base, framed_ours, framed_theirs] = [base, ours, theirs].map(Self::framed);
+        let mut merger = Merger { rules, clashes: Vec::new() };
+        let mut segments = merger.map(Sides {
+            base: &Layout::of(&framed_base),
+            ours: &Layout::of(&framed_ours),
+            theirs: &Layout::of(&framed_theirs),
         });
-        &self.order[in_place.count()..]
+
+        let is_one_file = maps.map(|map| map.outer.is_none()).picked();
+        if is_one_file && segments.len() == 3 && segments[1].kind == Kind::Document {
+            let unframed = vec![segments[1].clone()];
+            if Self::from_segments(ours.name(), unframed.clone())?.framed().segments == segments {
+                segments = unframed;
+            }
+        }
+        Ok(Merged { map: Self::from_segments(ours.name(), segments)?, clashes: merger.clashes })
+    }
+
+    /// The map with frames round its parts, even if it is one file without any.
+    pub(super) fn framed(&self) -> Cow<'_, Self> {
+        let mut map = Cow::Borrowed(self);
+        if self.outer.is_none() {
+            map.to_mut().open_frames();
+        }
+        map
+    }
+}
+
+/// One thing as each of the three maps has it.
+#[derive(Debug, Clone, Copy)]
+struct Sides<T> {
+    base: T,
+    ours: T,
+    theirs: T,
+}
+
+impl<T> Sides<T> {
+    fn map<U>(self, mut convert: impl FnMut(T) -> U) -> Sides<U> {
+        Sides { base: convert(self.base), ours: convert(self.ours), theirs: convert(self.theirs) }
+    }
+
+    fn as_ref(&self) -> Sides<&T> {
+        Sides { base: &self.base, ours: &self.ours, theirs: &self.theirs }
+    }
+
+    fn of(self, side: Side) -> T {
+        match side {
+            Side::Ours => self.ours,
+            Side::Theirs => self.theirs,
+        }
+    }
+}
+
+impl<T: PartialEq> Sides<T> {
+    /// The side that has every change, or `None` if each has one that the other lacks.
+    fn pick(&self) -> Option<Side> {
+        if self.theirs == self.base || self.theirs == self.ours {
+            Some(Side::Ours)
+        } else if self.ours == self.base {
+            Some(Side::Theirs)
+        } else {
+            None
+        }
+    }
+
+    /// The changed value, for what is not worth a clash. If both changed it, that is ours.
+    fn picked(self) -> T {
+        let side = self.pick().unwrap_or(Side::Ours);
+        self.of(side)
+    }
+}
+
+impl<T: PartialEq + Clone> Sides<Option<T>> {
+    /// Like [`Sides::picked`], for the trimmings of something that stays although a side lacks it.
+    fn picked_among_present(self) -> Option<T> {
+        let fallback = self.ours.clone().or_else(|| self.theirs.clone());
+        self.picked().or(fallback)
+    }
+}
+
+/// A merge that is under way. Its steps are in the modules beside this one.
+struct Merger {
+    rules: MergeRules,
+    clashes: Vec<Clash>,
+}
+
+impl Merger {
+    /// Notes a clash, and gives the side to take.
+    fn clash(&mut self, place: String, values: Sides<Option<Vec<String>>>) -> Side {
+        self.clashes.push(Clash { place, ours: values.ours, theirs: values.theirs });
+        self.rules.winner.unwrap_or(Side::Ours)
     }
 }

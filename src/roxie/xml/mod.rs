@@ -5,6 +5,7 @@
 mod comments;
 mod encoding;
 mod entities;
+mod items;
 mod lines;
 mod reader;
 mod write;
@@ -14,6 +15,7 @@ use std::sync::OnceLock;
 
 pub(super) use comments::legible;
 pub(super) use encoding::Encoding;
+pub(super) use items::Item;
 use lines::Lines;
 pub(super) use write::{Edit, apply, apply_within, escape};
 
@@ -116,9 +118,16 @@ impl Xml {
     /// The text of `span` after `edits`, with the document's own entities written out so that it
     /// can stand in another document.
     pub(super) fn excerpt(&self, span: Range<usize>, mut edits: Vec<Edit>) -> String {
-        let references = self.tree.references.iter().filter(|edit| span.contains(&edit.span.start));
+        let references = self.references(&span).iter();
         edits.extend(references.map(|edit| Edit::replace(edit.span.clone(), escape(&edit.text))));
         apply_within(&self.source.text, span, edits)
+    }
+
+    /// The references to the document's own entities that start within `span`.
+    fn references(&self, span: &Range<usize>) -> &[Edit] {
+        let all = self.tree.references.as_slice();
+        let position = |offset| all.partition_point(|reference| reference.span.start < offset);
+        &all[position(span.start)..position(span.end)]
     }
 
     /// The comments that start within `span`, each with its offset.
@@ -187,6 +196,11 @@ impl<'a> Element<'a> {
     pub(super) fn bare_text(self) -> Option<&'a str> {
         let text = self.xml.source.text[self.content()?].trim();
         (!text.is_empty() && !text.contains(['<', '&'])).then_some(text)
+    }
+
+    /// Whether it names no file in any way, as `<SubFile/>` does to say that none is meant.
+    pub(super) fn is_placeholder(self) -> bool {
+        self.attributes().all(|attribute| attribute.value.is_empty()) && self.bare_text().is_none()
     }
 
     pub(super) fn children_named(self, name: &str) -> impl Iterator<Item = Element<'a>> {

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use super::{data_part, live_lab};
+use super::{ONE_FILE, data_part, live_lab, one_file_lab};
 use crate::support::Sandbox;
 
 /// Runs one command in `lab` and one in its clone `far`, and pulls. Gives what each printed.
@@ -46,18 +46,39 @@ fn changes_to_different_parts_stop_edits_until_they_merge_cleanly() {
 }
 
 #[test]
-fn a_conflict_needs_a_winner_who_takes_only_the_conflicting_part() {
-    let sandbox = live_lab();
-    sandbox.write("a.pkg", data_part("a", "ours"));
-    sandbox.write("b.pkg", data_part("b", "b2"));
-    let [_, theirs] = forked(
+fn edits_to_a_one_file_map_join_down_to_the_subfile() {
+    for (ours, theirs, expected) in [
+        ("k::a --add a1", "k::b --replace b1", "a0 a1 b1"),
+        ("k::a --add d2", "k::a --add d1", "a0 d1 d2 b0"),
+        ("k::a --add delta", "k::a --replace rollup", "rollup delta b0"),
+    ] {
+        let sandbox = one_file_lab();
+        let command = |edit| format!("superfile roxie main {edit}");
+        forked(&sandbox, &command(ours), &command(theirs));
+        sandbox.ok("packagemap merge roxie main");
+        assert_eq!(sandbox.reads(""), expected);
+        assert!(sandbox.ok("packagemap get roxie main").contains("<!-- the data -->"));
+    }
+}
+
+#[test]
+fn a_clash_shows_both_sides_and_the_winner_takes_only_that() {
+    let sandbox = one_file_lab();
+    sandbox.write("main", ONE_FILE.replace("a0", "ours").replace("b0", "b1"));
+    let [ours, theirs] = forked(
         &sandbox,
-        "add-part roxie main a.pkg b.pkg --delete-prev",
-        "superfile roxie main a --replace theirs",
+        "add roxie main -OA --author ann",
+        "superfile roxie main k::a --replace theirs --author bob",
     );
-    sandbox.refuses("merge roxie main", "both sides changed a.pkg");
-    sandbox.ok(&format!("packagemap merge roxie main --take {theirs}"));
-    assert_eq!(sandbox.reads(""), "theirs b2");
+    sandbox
+        .refuses("merge roxie main", "both sides changed superfile k::a in package a in part main")
+        .says(&format!("{ours} (by ann) has ours"))
+        .says(&format!("{theirs} (by bob) has theirs"));
+    sandbox
+        .run(&format!("packagemap merge roxie main -q --take {theirs}"))
+        .exits(0)
+        .says("(by ann) loses ours");
+    assert_eq!(sandbox.reads(""), "theirs b1");
 }
 
 #[test]

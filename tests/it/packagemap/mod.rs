@@ -32,6 +32,31 @@ fn live_lab() -> Sandbox {
     sandbox
 }
 
+/// The query `q` has the bases `a` and `b`. Superfile `k::a` holds `a0`, and `k::b` holds `b0`.
+const ONE_FILE: &str = r#"<RoxiePackages>
+  <Package id="q"><Base id="a"/><Base id="b"/></Package>
+  <!-- the data -->
+  <Package id="a">
+    <SuperFile id="k::a">
+      <SubFile value="a0"/>
+    </SuperFile>
+  </Package>
+  <Package id="b">
+    <SuperFile id="k::b">
+      <SubFile value="b0"/>
+    </SuperFile>
+  </Package>
+</RoxiePackages>
+"#;
+
+/// A repository whose active map `roxie::main` is [`ONE_FILE`].
+fn one_file_lab() -> Sandbox {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("main", ONE_FILE);
+    sandbox.ok("packagemap add roxie main --activate");
+    sandbox
+}
+
 impl Sandbox {
     /// The files that `q.1` reads on the target `roxie`, or with `flags` elsewhere.
     #[track_caller]
