@@ -1,10 +1,9 @@
 //! Changes to what is live.
 
 use crate::format::PacketId;
+use crate::packagemap::live::Rollback;
 use crate::packagemap::transaction::{Draft, Mask, Transaction};
-use crate::packagemap::{
-    Activation, Change, Error, History, MapId, Moment, Outcome, PackageMaps, Result, Target,
-};
+use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Result, Target};
 use crate::roxie::pattern;
 
 impl PackageMaps {
@@ -17,7 +16,7 @@ impl PackageMaps {
         change: &Change,
     ) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
-        transaction.history.check_unforked(map)?;
+        transaction.history.live().check_unforked(map)?;
         let version = match moment {
             Some(moment) => transaction.history.version_at(map, moment)?,
             None => transaction.history.newest(map)?,
@@ -34,13 +33,14 @@ impl PackageMaps {
     /// Stops serving a map. Leaving its target with none needs [`Change::force`].
     pub fn deactivate(&self, map: &MapId, change: &Change) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
-        transaction.history.check_unforked(map)?;
+        transaction.history.live().check_unforked(map)?;
         let version = transaction.history.newest(map)?.event.id;
         let is_chosen = |mask: &str| change.process.as_ref().is_none_or(|chosen| chosen == mask);
         let activations = transaction.withdraw(map, is_chosen, "deactivate")?;
         let still = transaction
             .history
-            .live_for(map)
+            .live()
+            .of_map(map)
             .filter(|live| live.version == Some(version) && !is_chosen(&live.process));
         let processes = still.map(|live| live.process.clone()).collect();
         transaction.commit().map(|()| Outcome {
@@ -53,7 +53,7 @@ impl PackageMaps {
     /// Deactivates a map everywhere, and records that it is gone. Its history stays.
     pub fn delete(&self, map: &MapId, change: &Change) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
-        transaction.history.check_unforked(map)?;
+        transaction.history.live().check_unforked(map)?;
         transaction.history.newest(map)?;
         let activations = transaction.withdraw(map, |_| true, "delete")?;
         let outcome = transaction.record_deletion(map)?;
@@ -69,125 +69,10 @@ impl PackageMaps {
         change: &Change,
     ) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [target], change)?;
-        let history = &transaction.history;
-        let current = history.to_roll_back(target, change.process.as_deref())?;
-        let (map, version, masks) = match to {
-            Some(id) => history.named_past(target, id, &current)?,
-            None => self.previous(history, target, &current)?,
-        };
+        let Rollback { map, version, masks } =
+            transaction.history.live().rollback(target, to, change.process.as_deref())?;
         let outcome = transaction.restore(&map, version, "rollback", masks)?;
         transaction.commit().map(|()| outcome)
-    }
-
-    /// The version that all of `current` served before, passing over any that is the same as now.
-    fn previous(
-        &self,
-        history: &History,
-        target: &Target,
-        current: &[&Activation],
-    ) -> Result<(MapId, PacketId, Vec<Mask>)> {
-        let mut found = None;
-        let mut masks = Vec::new();
-        for now in current {
-            let (earlier, version) = self
-                .before(history, now, &mut |_| {})?
-                .ok_or_else(|| Error::NothingEarlier(target.clone()))?;
-            masks.push((now.process.clone(), Some(earlier.event.id)));
-            if found.get_or_insert((&earlier.event.map, version)).1 != version {
-                return Err(Error::WhichMask(masks.into_iter().map(|(mask, _)| mask).collect()));
-            }
-        }
-        let (map, version) = found.ok_or_else(|| Error::NothingEarlier(target.clone()))?;
-        Ok((map.clone(), version, masks))
-    }
-
-    /// The activation that a rollback from `now` returns to, and its version. One that never reached
-    /// its cluster is passed over. `visit` is told of each activation on the way.
-    pub(super) fn before<'h>(
-        &self,
-        history: &'h History,
-        now: &'h Activation,
-        visit: &mut impl FnMut(PacketId),
-    ) -> Result<Option<(&'h Activation, PacketId)>> {
-        let serving = match now.version {
-            Some(version) => Some(self.stored(version)?),
-            None => None,
-        };
-        let mut step = now;
-        while let Some(earlier) = history.step_back(step, visit)? {
-            if let Some(version) = earlier.version
-                && !history.was_refused(earlier)
-            {
-                let then = self.stored(version)?;
-                if !serving
-                    .as_ref()
-                    .is_some_and(|serving| serving.map == then.map && serving.has_same_xml(&then))
-                {
-                    return Ok(Some((earlier, version)));
-                }
-            }
-            step = earlier;
-        }
-        Ok(None)
-    }
-}
-
-impl History {
-    /// The activation before this one. A rollback counts as the activation that it restored, so
-    /// repeated rollbacks keep going further back.
-    fn step_back<'h>(
-        &'h self,
-        mut activation: &'h Activation,
-        visit: &mut impl FnMut(PacketId),
-    ) -> Result<Option<&'h Activation>> {
-        let mut earlier = |id, than: &Activation| {
-            visit(id);
-            match self.activation(id) {
-                // Ids must fall along the way, or made-up metadata could lead round in a circle.
-                Some(found) if id < than.event.id => Ok(found),
-                _ => Err(crate::Error::NotPresent(id)),
-            }
-        };
-        while let Some(id) = activation.event.restores {
-            activation = earlier(id, activation)?;
-        }
-        match activation.event.parents.first() {
-            Some(parent) => Ok(Some(earlier(*parent, activation)?)),
-            None => Ok(None),
-        }
-    }
-
-    fn to_roll_back(&self, target: &Target, process: Option<&str>) -> Result<Vec<&Activation>> {
-        let chains = self.activations.iter().filter(|((other, mask), _)| {
-            other == target && process.is_none_or(|chosen| chosen == mask)
-        });
-        let mut lasts: Vec<_> = chains.filter_map(|(_, chain)| chain.last()).collect();
-        let newest = *lasts
-            .iter()
-            .max_by_key(|last| last.event.id)
-            .ok_or_else(|| Error::NothingEarlier(target.clone()))?;
-        lasts.retain(|last| last.version == newest.version && last.event.map == newest.event.map);
-        self.check_unforked(&newest.event.map).map(|()| lasts)
-    }
-
-    fn named_past(
-        &self,
-        target: &Target,
-        id: PacketId,
-        current: &[&Activation],
-    ) -> Result<(MapId, PacketId, Vec<Mask>)> {
-        let named = self.events().find(|event| event.id == id && event.map.target() == target);
-        let map = &named.ok_or_else(|| Error::NotInHistory(id, format!("target {target}")))?.map;
-        let version = self.version_at(map, id.into())?.event.id;
-        let mask_for = |now: &&Activation| {
-            let chain =
-                self.activations.get(&(target.clone(), now.process.clone())).into_iter().flatten();
-            let then = chain
-                .filter(|earlier| earlier.version == Some(version))
-                .max_by_key(|earlier| (earlier.event.id == id, earlier.event.id));
-            (now.process.clone(), then.map(|earlier| earlier.event.id))
-        };
-        Ok((map.clone(), version, current.iter().map(mask_for).collect()))
     }
 }
 
@@ -217,8 +102,11 @@ impl Transaction<'_> {
         is_chosen: impl Fn(&str) -> bool,
         action: &str,
     ) -> Result<Vec<PacketId>> {
-        let applying =
-            self.history.live().filter(|live| live.event.map.target().covers(map.target()));
+        let applying = self
+            .history
+            .live()
+            .activations()
+            .filter(|live| live.event.map.target().covers(map.target()));
         let (to_deactivate, staying): (Vec<_>, Vec<_>) =
             applying.partition(|live| live.serves(map) && is_chosen(&live.process));
         if staying.is_empty() && !to_deactivate.is_empty() && !self.change.force {

@@ -88,7 +88,7 @@ impl Transaction<'_> {
             self.maps.fingerprint_as_uploaded(version).is_ok_and(|ours| ours == fingerprint)
         };
         let head = self.head(map)?.filter(|head| !head.deleted);
-        let live: Vec<_> = self.history.live_for(map).collect();
+        let live: Vec<_> = self.history.live().of_map(map).collect();
         // Staged edits stay as they are, if the cluster has what is active.
         if let Some(version) =
             live.first().and_then(|live| live.version).filter(|version| means_the_same(*version))

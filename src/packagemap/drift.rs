@@ -36,13 +36,13 @@ impl PackageMaps {
             .filter(|entry| entry.target == name.as_str())
             .map(|entry| &entry.process);
         let masks: BTreeSet<_> =
-            history.live_on(target).map(|live| &live.process).chain(theirs).collect();
+            history.live().on_target(target).map(|live| &live.process).chain(theirs).collect();
         if masks.is_empty() {
             return Err(Error::NothingOnCluster(name.clone()));
         }
         let mut drifts = Vec::new();
         for mask in masks {
-            let live = history.live_on(target).find(|live| live.process == *mask);
+            let live = history.live().on_target(target).find(|live| live.process == *mask);
             let (map, version) = (
                 live.map(|live| live.event.map.name().to_owned()),
                 live.and_then(|live| live.version),

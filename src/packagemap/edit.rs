@@ -38,7 +38,7 @@ impl PackageMaps {
         let history = self.history(Some(from.target()))?;
         let version = match moment {
             Some(moment) => history.version_at(from, moment)?.event.id,
-            None => history.check_unforked(from).and_then(|()| history.in_force(from))?,
+            None => history.live().check_unforked(from).and_then(|()| history.in_force(from))?,
         };
         let mut revision = self.revision(version)?;
         revision.links.data.retain(|_| !change.no_data_depends);
@@ -148,7 +148,7 @@ impl PackageMaps {
         let masks = match (change.stage, change.activate) {
             (true, _) => Vec::new(),
             (false, true) => transaction.masks_to_activate(map),
-            _ if head.as_ref().is_some_and(|head| transaction.history.is_waiting(head)) => {
+            _ if head.as_ref().is_some_and(|head| transaction.history.live().is_waiting(head)) => {
                 return Err(Error::StagedEdits(map.clone()));
             }
             (false, false) => transaction.masks_serving(map),

@@ -4,7 +4,6 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
-use serde::Serialize;
 
 use crate::format::{ORPHAN, PacketId, Summary, Value};
 use crate::packagemap::error::join;
@@ -12,41 +11,22 @@ use crate::packagemap::moment::Point;
 use crate::packagemap::names::EVERY_PROCESS;
 use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, VERSION};
 use crate::packagemap::{
-    Activation, Deployment, Entry, Error, Event, MapId, Moment, PackageMaps, Result, Target,
-    Version,
+    Activation, Deployment, Entry, Error, Event, Listing, Live, MapId, Moment, PackageMaps, Result,
+    Target, Version,
 };
 use crate::repository::{Catalog, Records, Scope};
-use crate::roxie::{self, Registration, pattern};
+use crate::roxie::{self, Registration};
 use crate::suggest::nearest;
 
 /// Versions and activations as they were when read. Where a history has forked, its questions
 /// answer from the side with the greatest id, and warn.
 #[derive(Debug, Clone)]
 pub struct History {
-    maps: PackageMaps,
+    pub(super) maps: PackageMaps,
     /// Each chain is ascending.
     pub(super) versions: BTreeMap<MapId, Vec<Version>>,
     pub(super) activations: BTreeMap<(Target, String), Vec<Activation>>,
     pub(super) deployments: Vec<Deployment>,
-}
-
-/// A map as it stands.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Listing {
-    /// Which map.
-    #[serde(flatten)]
-    pub map: MapId,
-    /// Its newest version.
-    pub version: PacketId,
-    /// Whether it is active on any process mask.
-    pub active: bool,
-    /// The version that is active on each mask.
-    pub processes: BTreeMap<String, PacketId>,
-    /// Whether staged edits wait to be activated.
-    pub staged: bool,
-    /// Whether its history, or that of its activations, needs a merge.
-    pub forked: bool,
 }
 
 impl History {
@@ -148,11 +128,14 @@ impl History {
         existing(heads.last().ok_or_else(|| self.no_such_map(map))?)
     }
 
-    /// The active version of a map, or else its newest. Among several masks, `*` decides.
+    /// What is live, and what was.
+    pub fn live(&self) -> Live<'_> {
+        Live::of(self)
+    }
+
+    /// The same as [`Live::in_force`].
     pub fn in_force(&self, map: &MapId) -> Result<PacketId> {
-        let active =
-            self.live_for(map).max_by_key(|live| (live.process == EVERY_PROCESS, live.event.id));
-        active.and_then(|live| live.version).map_or_else(|| Ok(self.newest(map)?.event.id), Ok)
+        self.live().in_force(map)
     }
 
     /// The version of a map that `moment` names, or that was the newest then. An activation names
@@ -180,58 +163,14 @@ impl History {
         existing(found?)
     }
 
-    /// The map that serves a target, and its active version. `process` is a mask or the name of a
-    /// process. The target's own maps come before those of a wildcard, and a narrow mask before a
-    /// wide one.
+    /// The same as [`Live::serving`].
     pub fn serving(&self, target: &Target, process: Option<&str>) -> Result<(&MapId, PacketId)> {
-        let applies = |activation: &&Activation| {
-            let mask = &activation.process;
-            activation.event.map.target().covers(target)
-                && process.is_none_or(|name| mask == name || pattern::matches(mask, name))
-        };
-        let mut candidates: Vec<_> = self.live().filter(applies).collect();
-        candidates.sort_by_key(|Activation { event, process: mask, .. }| {
-            Reverse((
-                event.map.target() == target,
-                mask == process.unwrap_or(EVERY_PROCESS),
-                mask.len(),
-            ))
-        });
-        let (chosen, version) = candidates
-            .first()
-            .and_then(|first| Some((first, first.version?)))
-            .ok_or_else(|| Error::NothingActive(target.clone()))?;
-        for other in candidates.iter().filter(|other| other.version != chosen.version) {
-            self.maps.warn(format!(
-                "using {} on process mask {:?}, but {} is active on {:?}; where both apply, Roxie serves whichever it loads first",
-                chosen.event.map, chosen.process, other.event.map, other.process
-            ));
-        }
-        self.warn_of_fork(&self.contenders(chosen.event.map.target(), &chosen.process));
-        Ok((&chosen.event.map, version))
+        self.live().serving(target, process)
     }
 
-    /// The maps that exist, by target and name.
+    /// The same as [`Live::list`].
     pub fn list(&self) -> Vec<Listing> {
-        let listing = |map: &MapId| {
-            let heads = self.heads(map);
-            let processes: BTreeMap<_, _> = self
-                .live_for(map)
-                .filter_map(|live| Some((live.process.clone(), live.version?)))
-                .collect();
-            let newest = heads.iter().rfind(|head| !head.deleted).map(|head| head.event.id);
-            Some(Listing {
-                map: map.clone(),
-                version: newest.or(processes.values().max().copied())?,
-                active: !processes.is_empty(),
-                processes,
-                staged: heads.iter().any(|head| self.is_waiting(head)),
-                forked: self.check_unforked(map).is_err(),
-            })
-        };
-        let named: BTreeSet<_> =
-            self.versions.keys().chain(self.live().map(|live| &live.event.map)).collect();
-        named.into_iter().filter_map(listing).collect()
+        self.live().list()
     }
 
     /// The maps that exist, as the `PackageSets` registry that a cluster would hold for them.
@@ -284,7 +223,7 @@ impl History {
         )
     }
 
-    fn warn_of_fork(&self, heads: &[&impl AsRef<Event>]) {
+    pub(super) fn warn_of_fork(&self, heads: &[&impl AsRef<Event>]) {
         if let [_, .., last] = heads {
             let ids: Vec<_> = heads.iter().map(|head| head.as_ref().id).collect();
             let map = &last.as_ref().map;

@@ -38,7 +38,7 @@ impl PackageMaps {
                 }
                 revision
             } else {
-                transaction.history.check_unforked(map)?;
+                transaction.history.live().check_unforked(map)?;
                 self.revision(transaction.history.newest(map)?.event.id)?
             };
             let is_displaced = |mask: &str| {
@@ -47,7 +47,7 @@ impl PackageMaps {
                 })
             };
             if masks.is_empty()
-                && transaction.history.live_for(map).any(|live| !is_displaced(&live.process))
+                && transaction.history.live().of_map(map).any(|live| !is_displaced(&live.process))
             {
                 self.warn(format!(
                     "{map} is not marked active, but stays so until `packagemap deactivate`"

@@ -40,13 +40,13 @@ impl PackageMaps {
         if let (Some(id), None, None) = (take, taken, taken_live) {
             return Err(Error::NotInHistory(id, format!("the heads of {map}")));
         }
-        if history.check_unforked(map).is_ok() {
+        if history.live().check_unforked(map).is_ok() {
             let processes =
-                history.live_for(map).filter(|live| live.version == Some(newest.event.id));
+                history.live().of_map(map).filter(|live| live.version == Some(newest.event.id));
             let processes = processes.map(|live| live.process.clone()).collect();
             return Ok(Outcome {
                 processes,
-                staged: history.is_waiting(newest),
+                staged: history.live().is_waiting(newest),
                 ..Outcome::plain(map, newest.event.id)
             });
         }

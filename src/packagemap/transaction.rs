@@ -90,7 +90,7 @@ impl<'a> Transaction<'a> {
 
     /// The version that a change to `map` builds on, which may be a deletion.
     pub(super) fn head(&self, map: &MapId) -> Result<Option<Version>> {
-        self.history.check_unforked(map)?;
+        self.history.live().check_unforked(map)?;
         Ok(self.history.heads(map).pop().cloned())
     }
 
@@ -121,7 +121,7 @@ impl<'a> Transaction<'a> {
     }
 
     pub(super) fn masks_serving(&self, map: &MapId) -> Vec<Mask> {
-        self.history.live_for(map).map(|live| (live.process.clone(), None)).collect()
+        self.history.live().of_map(map).map(|live| (live.process.clone(), None)).collect()
     }
 
     /// Adds a version of `map` after all its heads, and activates it on the draft's masks.
@@ -131,7 +131,7 @@ impl<'a> Transaction<'a> {
             return Err(Error::Invalid(map.clone(), Box::new(report)));
         }
         let is_held_back = draft.masks.is_empty()
-            && (self.change.stage || self.history.live_for(map).next().is_some());
+            && (self.change.stage || self.history.live().of_map(map).next().is_some());
         let (version, created) = match self.identical_head(map, &draft.revision)? {
             Some(head) => (head, false),
             None => (self.record_version(map, &draft, is_held_back)?, true),
@@ -149,7 +149,8 @@ impl<'a> Transaction<'a> {
         }
         let unmoved = self
             .history
-            .live_for(map)
+            .live()
+            .of_map(map)
             .filter(|live| draft.masks.iter().all(|(mask, _)| *mask != live.process));
         let (current, behind): (Vec<_>, Vec<_>) =
             unmoved.partition(|live| live.version == Some(version));
@@ -229,10 +230,17 @@ impl<'a> Transaction<'a> {
                 && (served.captured || !last.captured)
                 && self
                     .history
+                    .live()
                     .activated_since(map.target(), last)
                     .all(|activation| activation.process != served.process)
         };
-        if self.history.last_seen(map.target(), &served.process).as_ref().is_some_and(is_same) {
+        if self
+            .history
+            .live()
+            .last_seen(map.target(), &served.process)
+            .as_ref()
+            .is_some_and(is_same)
+        {
             return Ok(None);
         }
         let record = json!({"target": map.target(), "server": server, "process": served.process, "map": map.name(), "version": served.version});

@@ -68,7 +68,7 @@ impl PackageMaps {
         let present = &histories[0];
         let mut needed = BTreeSet::new();
         for history in &histories {
-            needed.extend(self.needed(history, keep_last, &mut |_| {})?);
+            needed.extend(history.live().needed(keep_last, &mut |_| {})?);
         }
         // What gc has dropped for good can never be active again.
         needed.retain(|id| catalog.locations_of(*id).iter().any(|location| *location != ORPHAN));
@@ -119,7 +119,7 @@ impl PackageMaps {
     pub(crate) fn indispensable(&self, catalog: &Catalog) -> Result<BTreeSet<PacketId>> {
         let mut ids = BTreeSet::new();
         for history in self.histories(catalog)? {
-            let needed = self.needed(&history, 0, &mut |id| ids.extend([id]))?;
+            let needed = history.live().needed(0, &mut |id| ids.extend([id]))?;
             ids.extend(needed);
             for chain in history.versions.values() {
                 let ends = heads(chain);
@@ -150,54 +150,5 @@ impl PackageMaps {
         locations.retain(|name| name != ORPHAN);
         let read = |scope| History::read_quietly(self, catalog, &scope, |_| true);
         Ok([read(Scope::present())?, read(Scope::locations(locations))?])
-    }
-
-    /// The versions that are newest, active or deployed, or that a rollback could make active. `visit` is
-    /// told of the activations that say so.
-    fn needed(
-        &self,
-        history: &History,
-        keep_last: usize,
-        visit: &mut impl FnMut(PacketId),
-    ) -> Result<Vec<PacketId>> {
-        let mut needed = Vec::from_iter(history.in_doubt());
-        for chain in history.versions.values() {
-            let recent = chain.iter().rev().filter(|version| !version.deleted).take(keep_last);
-            needed.extend(
-                heads(chain)
-                    .into_iter()
-                    .filter(|head| !head.deleted)
-                    .chain(recent)
-                    .map(|version| version.event.id),
-            );
-        }
-        // What a cluster serves stays needed until a later deployment is known to have replaced it.
-        let mut seen = HashSet::new();
-        for deployment in history.deployments.iter().rev() {
-            let target = deployment.event.map.target();
-            if seen.insert((target, &deployment.server, Some(&deployment.process))) {
-                visit(deployment.event.id);
-                needed.push(deployment.version);
-            }
-            if !deployment.captured && seen.insert((target, &deployment.server, None)) {
-                visit(deployment.event.id);
-            }
-        }
-        for head in history.activations.values().flat_map(|chain| heads(chain)) {
-            visit(head.event.id);
-            needed.extend(head.version);
-            // Until a merge has travelled, another repository still serves the other side.
-            needed.extend(
-                head.event.parents.iter().skip(1).filter_map(|id| history.activation(*id)?.version),
-            );
-            match self.before(history, head, visit) {
-                // The other history has this activation, if anyone still does.
-                Err(Error::Repository(
-                    crate::Error::NotPresent(_) | crate::Error::UnknownPacket(_),
-                )) => {}
-                earlier => needed.extend(earlier?.map(|(_, version)| version)),
-            }
-        }
-        Ok(needed)
     }
 }

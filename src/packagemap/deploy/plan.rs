@@ -14,10 +14,10 @@ impl Deployer<'_> {
             self.change.process.as_ref().is_none_or(|mask| *mask == live.process)
         };
         let mut wanted = Vec::new();
-        for live in self.history.live_on(target).filter(is_chosen) {
+        for live in self.history.live().on_target(target).filter(is_chosen) {
             let (map, Some(version)) = (&live.event.map, live.version) else { continue };
-            self.history.check_unforked(map)?;
-            if self.history.live_for(map).any(|other| other.version != live.version) {
+            self.history.live().check_unforked(map)?;
+            if self.history.live().of_map(map).any(|other| other.version != live.version) {
                 return Err(Error::SplitVersions(map.clone()));
             }
             let content = self.maps.content(version)?;
@@ -45,7 +45,7 @@ impl Deployer<'_> {
         }
         let is_ours = |entry: &Registered| {
             entry.target == self.name.as_str()
-                && self.history.live_on(target).any(|live| live.process == entry.process)
+                && self.history.live().on_target(target).any(|live| live.process == entry.process)
         };
         for rival in registry.iter().filter(|entry| {
             entry.active && pattern::matches(&entry.target, self.name.as_str()) && !is_ours(entry)
@@ -101,6 +101,7 @@ impl Deployer<'_> {
             if let Some(((serving, _), held)) = serving.as_ref().zip(held) {
                 let seen = self
                     .history
+                    .live()
                     .last_seen(map.target(), mask)
                     .filter(|seen| seen.server == self.cluster.url());
                 self.check_known(map.target(), serving, held, seen)?;
@@ -179,6 +180,7 @@ impl Deployer<'_> {
         let (is_recorded, mut versions): (_, Vec<_>) = if let Some(seen) = seen {
             let later = self
                 .history
+                .live()
                 .activated_since(target, seen)
                 .filter(|activation| activation.event.map == map);
             (

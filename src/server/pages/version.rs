@@ -35,8 +35,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
         .map(Entry::event)
         .find(|event| event.id == id)
         .ok_or_else(|| refusal(crate::Error::UnknownPacket(id)))?;
-    let is_active =
-        history.list().iter().any(|listing| listing.processes.values().any(|active| *active == id));
+    let is_active = history.live().is_active(id);
     let paging = Paging::new(page, 10);
     let (queries, outlines) = map.outline(&text, paging.range()).map_err(refusal)?;
     let content = html! {

@@ -177,7 +177,7 @@ fn refuse_if_a_cluster_is_expected(
         foresee()?.into_iter().filter(|outcome| !outcome.activations.is_empty())
     {
         let history = maps.history(Some(map.target()))?;
-        let deployed = history.deployments(map.target()).rfind(|deployment| !deployment.captured);
+        let deployed = history.live().last_deployed(map.target());
         let reason = deployed.map(|last| format!("it has been deployed to {}", last.server));
         if let Some(reason) = reason.or(is_ecl_user.then(|| "ECL_WATCH_IP is set".to_owned())) {
             let message = format!(

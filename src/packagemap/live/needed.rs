@@ -1,0 +1,58 @@
+//! Which versions must keep their files, because they are live or could be at any moment.
+
+use std::collections::HashSet;
+
+use crate::format::PacketId;
+use crate::packagemap::order::heads;
+use crate::packagemap::{Error, Live, Result};
+
+impl Live<'_> {
+    /// The versions that are newest, active or deployed, or that a rollback could make active. `visit` is
+    /// told of the activations that say so.
+    pub(in crate::packagemap) fn needed(
+        self,
+        keep_last: usize,
+        visit: &mut impl FnMut(PacketId),
+    ) -> Result<Vec<PacketId>> {
+        let history = self.history;
+        let mut needed = Vec::from_iter(self.in_doubt());
+        for chain in history.versions.values() {
+            let recent = chain.iter().rev().filter(|version| !version.deleted).take(keep_last);
+            needed.extend(
+                heads(chain)
+                    .into_iter()
+                    .filter(|head| !head.deleted)
+                    .chain(recent)
+                    .map(|version| version.event.id),
+            );
+        }
+        // What a cluster serves stays needed until a later deployment is known to have replaced it.
+        let mut seen = HashSet::new();
+        for deployment in history.deployments.iter().rev() {
+            let target = deployment.event.map.target();
+            if seen.insert((target, &deployment.server, Some(&deployment.process))) {
+                visit(deployment.event.id);
+                needed.push(deployment.version);
+            }
+            if !deployment.captured && seen.insert((target, &deployment.server, None)) {
+                visit(deployment.event.id);
+            }
+        }
+        for head in history.activations.values().flat_map(|chain| heads(chain)) {
+            visit(head.event.id);
+            needed.extend(head.version);
+            // Until a merge has travelled, another repository still serves the other side.
+            needed.extend(
+                head.event.parents.iter().skip(1).filter_map(|id| history.activation(*id)?.version),
+            );
+            match self.before(head, visit) {
+                // The other history has this activation, if anyone still does.
+                Err(Error::Repository(
+                    crate::Error::NotPresent(_) | crate::Error::UnknownPacket(_),
+                )) => {}
+                earlier => needed.extend(earlier?.map(|(_, version)| version)),
+            }
+        }
+        Ok(needed)
+    }
+}
