@@ -7,8 +7,9 @@ use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Resu
 use crate::roxie::pattern;
 
 impl PackageMaps {
-    /// Makes a map's newest version active, with any staged edits. An older one, at `moment`, is
-    /// first recorded again as the newest, so that the next edit builds on it.
+    /// Makes a map's newest version active, with any staged edits. With `moment`, it is the version
+    /// that this names or that was active then. That is first recorded again as the newest, so that
+    /// the next edit builds on it.
     pub fn activate(
         &self,
         map: &MapId,
@@ -18,15 +19,13 @@ impl PackageMaps {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
         transaction.history.live().check_unforked(map)?;
         let version = match moment {
-            Some(moment) => transaction.history.version_at(map, moment)?,
-            None => transaction.history.newest(map)?,
+            Some(moment) => {
+                transaction.history.live().active_on(map, change.process.as_deref(), moment)?
+            }
+            None => transaction.history.newest(map)?.event.id,
         };
-        let outcome = transaction.restore(
-            map,
-            version.event.id,
-            "activate",
-            transaction.masks_to_activate(map),
-        )?;
+        let outcome =
+            transaction.restore(map, version, "activate", transaction.masks_to_activate(map))?;
         transaction.commit().map(|()| outcome)
     }
 
@@ -66,6 +65,16 @@ impl PackageMaps {
         &self,
         target: &Target,
         to: Option<PacketId>,
+        change: &Change,
+    ) -> Result<Outcome> {
+        self.rollback_to(target, to.map(Moment::from), change)
+    }
+
+    /// Like [`PackageMaps::rollback`], but `to` may also be a time, which means what was active then.
+    pub fn rollback_to(
+        &self,
+        target: &Target,
+        to: Option<Moment>,
         change: &Change,
     ) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [target], change)?;

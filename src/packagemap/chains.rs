@@ -18,6 +18,12 @@ impl History {
         })
     }
 
+    pub(super) fn version(&self, id: PacketId) -> Option<&Version> {
+        self.versions.values().find_map(|chain| {
+            chain.get(chain.binary_search_by_key(&id, |version| version.event.id).ok()?)
+        })
+    }
+
     pub(super) fn heads(&self, map: &MapId) -> Vec<&Version> {
         self.versions.get(map).map(|chain| heads(chain)).unwrap_or_default()
     }

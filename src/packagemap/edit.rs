@@ -26,7 +26,7 @@ impl PackageMaps {
         transaction.commit().map(|()| outcome)
     }
 
-    /// Promotes a version to another map, with the same dependencies: the one at `moment`, or else
+    /// Promotes a version to another map, with the same dependencies: the one active at `moment`, or else
     /// the active one, or else the newest. The rules are those of [`PackageMaps::add`].
     pub fn copy(
         &self,
@@ -37,7 +37,7 @@ impl PackageMaps {
     ) -> Result<Outcome> {
         let history = self.history(Some(from.target()))?;
         let version = match moment {
-            Some(moment) => history.version_at(from, moment)?.event.id,
+            Some(moment) => history.live().active_at(from, moment)?,
             None => history.live().check_unforked(from).and_then(|()| history.in_force(from))?,
         };
         let mut revision = self.revision(version)?;

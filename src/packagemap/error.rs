@@ -114,6 +114,20 @@ pub enum Error {
     /// A later release of packhorse wrote this packet, in a form that this one does not know.
     #[error("packet {0} needs a newer packhorse")]
     NewerFormat(PacketId),
+    /// A time was given, at which what is named here was not active.
+    #[error("the history does not show {0} as active at that time")]
+    NotActiveThen(String),
+    /// No deployment or capture had been recorded by the time that was asked about.
+    #[error("no record shows a cluster serving {0} at that time")]
+    NotDeployedThen(String),
+    /// At the time that was asked about, different repositories had these versions active.
+    #[error("at that time the history of {0} had forked, into {heads}", heads = join(.1))]
+    ForkedThen(Target, Vec<PacketId>),
+    /// The answer depends on this entry, which was collected or has not been pulled.
+    #[error(
+        "the history that would answer this is not here: {0} was removed by gc, or has not been pulled"
+    )]
+    HistoryNotHere(PacketId),
 }
 
 impl Error {
@@ -127,10 +141,14 @@ impl Error {
             | Self::NotInHistory(..)
             | Self::NothingActive(_)
             | Self::NothingEarlier(_)
+            | Self::NotActiveThen(_)
+            | Self::NotDeployedThen(_)
+            | Self::HistoryNotHere(_)
             | Self::NothingOnCluster(_) => ErrorKind::NotFound,
             Self::Exists(_) => ErrorKind::AlreadyExists,
             Self::Edit(EditError::Conflict(_))
             | Self::Fork(..)
+            | Self::ForkedThen(..)
             | Self::Undecided(..)
             | Self::ChangedOnCluster(_)
             | Self::OtherServer(..)
@@ -164,6 +182,12 @@ impl Error {
                     id.target(),
                     id.name()
                 ));
+            }
+            Self::HistoryNotHere(_) => {
+                "if a location still has it, `packhorse pull --all` brings it; `packagemap log` lists what is here"
+            }
+            Self::NotActiveThen(_) | Self::NotDeployedThen(_) | Self::ForkedThen(..) => {
+                "name a version by its id; `packhorse packagemap log` lists them"
             }
             Self::DamagedHistory(..) => "`packhorse verify --repair` mends what it can",
             Self::WithdrawnHistory(_) => {

@@ -190,6 +190,12 @@ impl AsRef<Event> for Activation {
     }
 }
 
+impl AsRef<Event> for Deployment {
+    fn as_ref(&self) -> &Event {
+        &self.event
+    }
+}
+
 pub(super) fn map_of(packet: &Packet) -> Result<MapId, FormatError> {
     MapId::new(parameter(packet, "target")?, parameter(packet, "map")?)
 }

@@ -1,14 +1,14 @@
 //! A snapshot of versions and activations, and the questions that it answers.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use rayon::prelude::*;
 
-use crate::format::{ORPHAN, PacketId, Summary, Value};
+use crate::format::{ORPHAN, PacketId, PacketName, Summary, Value};
 use crate::packagemap::error::join;
-use crate::packagemap::moment::Point;
 use crate::packagemap::names::EVERY_PROCESS;
+use crate::packagemap::order::gap_before;
 use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, VERSION};
 use crate::packagemap::{
     Activation, Deployment, Entry, Error, Event, Listing, Live, MapId, Moment, PackageMaps, Result,
@@ -25,9 +25,14 @@ pub struct History {
     pub(super) maps: PackageMaps,
     /// Each chain is ascending.
     pub(super) versions: BTreeMap<MapId, Vec<Version>>,
-    pub(super) activations: BTreeMap<(Target, String), Vec<Activation>>,
+    pub(super) activations: Activations,
     pub(super) deployments: Vec<Deployment>,
+    /// The ids and packet names of the entries that are known but were not read, ascending.
+    pub(super) absent: Vec<(PacketId, PacketName)>,
 }
+
+/// A chain for each target and process mask.
+pub(super) type Activations = BTreeMap<(Target, String), Vec<Activation>>;
 
 impl History {
     /// Also warns if newer history is known, but not in `scope`.
@@ -66,59 +71,47 @@ impl History {
     ) -> Result<Self> {
         let in_scope = ids_in(catalog, scope, &wanted)?;
         check_nothing_is_hidden(&maps.repository.records, catalog, &in_scope)?;
-        let entries: Vec<_> = in_scope
-            .par_iter()
-            .map(|id| Entry::of(&maps.repository.records.packet(*id)?))
-            .collect::<Result<_>>()?;
+        let mut absent = Vec::new();
+        for id in ids_in(catalog, &Scope::known(), &wanted)? {
+            if in_scope.binary_search(&id).is_err() {
+                absent.extend(catalog.get(id).map(|packet| (id, packet.name.clone())));
+            }
+        }
         let mut history = Self {
             maps: maps.clone(),
             versions: BTreeMap::new(),
             activations: BTreeMap::new(),
             deployments: Vec::new(),
+            absent,
         };
-        for entry in entries.into_iter().flatten() {
-            match entry {
-                Entry::Version(version) => {
-                    history.versions.entry(version.event.map.clone()).or_default().push(version);
-                }
-                Entry::Deployment(deployment) => history.deployments.push(deployment),
-                Entry::Activation(activation) => {
-                    let key = (activation.event.map.target().clone(), activation.process.clone());
-                    history.activations.entry(key).or_default().push(activation);
-                }
-            }
-        }
+        history.add(&in_scope)?;
         Ok(history)
     }
 
-    /// This history as it stood at `moment`. At a version, that includes its going live.
-    pub fn at(mut self, moment: Moment) -> Result<Self> {
-        let mut last_ids = BTreeSet::new();
-        if let Point::Packet(id) = moment.0 {
-            if !self.events().any(|event| event.id == id) {
-                return Err(Error::NotInHistory(id, "this target".to_owned()));
+    /// Reads more entries from their metadata, and puts each in its place.
+    pub(super) fn add(&mut self, ids: &[PacketId]) -> Result<()> {
+        let records = &self.maps.repository.records;
+        let entries: Vec<_> =
+            ids.par_iter().map(|id| Entry::of(&records.packet(*id)?)).collect::<Result<_>>()?;
+        for entry in entries.into_iter().flatten() {
+            match entry {
+                Entry::Version(version) => {
+                    insert(self.versions.entry(version.event.map.clone()).or_default(), version);
+                }
+                Entry::Deployment(deployment) => insert(&mut self.deployments, deployment),
+                Entry::Activation(activation) => {
+                    let key = (activation.event.map.target().clone(), activation.process.clone());
+                    insert(self.activations.entry(key).or_default(), activation);
+                }
             }
-            let going_live = self
-                .activations
-                .values()
-                .filter_map(|chain| chain.iter().find(|activation| activation.version == Some(id)));
-            last_ids.extend(going_live.map(|activation| activation.event.id));
         }
-        let had_happened = |event: &Event| match moment.0 {
-            Point::Packet(id) => event.id <= id,
-            Point::Time(seconds) => event.time.seconds() <= seconds,
-        };
-        for chain in self.versions.values_mut() {
-            chain.retain(|version| had_happened(&version.event));
-        }
-        self.deployments.retain(|deployment| had_happened(&deployment.event));
-        for chain in self.activations.values_mut() {
-            let last = chain.iter().rposition(|activation| {
-                had_happened(&activation.event) || last_ids.contains(&activation.event.id)
-            });
-            chain.truncate(last.map_or(0, |index| index + 1));
-        }
-        Ok(self)
+        Ok(())
+    }
+
+    /// This history as it stood at `moment`. At a version, that includes its going live. It fails
+    /// if the entries that would say what was active then are not here.
+    pub fn at(self, moment: Moment) -> Result<Self> {
+        self.live().as_of(moment)
     }
 
     /// The newest version of a map that exists.
@@ -138,29 +131,30 @@ impl History {
         self.live().in_force(map)
     }
 
-    /// The version of a map that `moment` names, or that was the newest then. An activation names
-    /// the version that it activated.
+    /// The version of a map that `moment` names, or that was the newest then, whether or not it was
+    /// active. An activation names the version that it activated. What publishes or compares asks
+    /// [`Live::active_at`] instead.
     pub fn version_at(&self, map: &MapId, moment: Moment) -> Result<&Version> {
+        if moment.is_deployed {
+            return self.version_at(map, self.live().active_at(map, moment)?.into());
+        }
         let chain = self.versions.get(map).map(Vec::as_slice).unwrap_or_default();
-        let found = match moment.0 {
-            Point::Packet(id) => {
-                let wanted =
-                    self.activation(id).and_then(|activation| activation.version).unwrap_or(id);
-                let found = chain.iter().find(|version| version.event.id == wanted);
-                found.ok_or_else(|| Error::NotInHistory(id, map.to_string()))
-            }
-            Point::Time(seconds) => chain
-                .iter()
-                .rfind(|version| version.event.time.seconds() <= seconds)
-                .ok_or_else(|| {
-                    if chain.is_empty() {
-                        self.no_such_map(map)
-                    } else {
-                        Error::TooEarly(map.clone())
-                    }
-                }),
-        };
-        existing(found?)
+        if let Some(id) = moment.entry() {
+            let deployed = self.deployments.iter().find(|deployment| deployment.event.id == id);
+            let activated = self.activation(id).and_then(|activation| activation.version);
+            let wanted = activated.or(deployed.map(|deployment| deployment.version)).unwrap_or(id);
+            let found = chain.iter().find(|version| version.event.id == wanted);
+            return existing(found.ok_or_else(|| self.not_here(wanted, map.to_string()))?);
+        }
+        let found = chain.iter().rposition(|version| moment.follows(&version.event));
+        if let Some(missing) = gap_before(chain, found.map_or(0, |index| index + 1)) {
+            return Err(Error::HistoryNotHere(missing));
+        }
+        match found {
+            Some(index) => existing(&chain[index]),
+            None if chain.is_empty() => Err(self.no_such_map(map)),
+            None => Err(Error::TooEarly(map.clone())),
+        }
     }
 
     /// The same as [`Live::serving`].
@@ -208,6 +202,15 @@ impl History {
         }
     }
 
+    /// Why an id is not among the entries about `subject`.
+    pub(super) fn not_here(&self, id: PacketId, subject: String) -> Error {
+        if self.absent.iter().any(|(absent, _)| *absent == id) {
+            Error::HistoryNotHere(id)
+        } else {
+            Error::NotInHistory(id, subject)
+        }
+    }
+
     pub(super) fn no_such_map(&self, map: &MapId) -> Error {
         let others = self
             .versions
@@ -233,6 +236,11 @@ impl History {
             ));
         }
     }
+}
+
+fn insert<T: AsRef<Event>>(chain: &mut Vec<T>, entry: T) {
+    let position = chain.partition_point(|other| other.as_ref().id < entry.as_ref().id);
+    chain.insert(position, entry);
 }
 
 /// The packets that a repair withdrew, and that may be entries of some history.

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use chrono::{DateTime, NaiveDate, NaiveDateTime, NaiveTime};
 
 use crate::format::{FormatError, PacketId, Timestamp};
+use crate::packagemap::Event;
 
 /// A point in history: a version or an activation, or a time.
 ///
@@ -20,24 +21,63 @@ use crate::format::{FormatError, PacketId, Timestamp};
 /// # Ok::<(), packhorse::FormatError>(())
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Moment(pub(super) Point);
+pub struct Moment {
+    pub(super) point: Point,
+    /// Whether it asks what a cluster was serving, and not what was active in the repository.
+    pub(super) is_deployed: bool,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Point {
     Packet(PacketId),
-    /// The last instant that counts, in seconds since 1970.
-    Time(f64),
+    /// The first and the last instant of what was written, in seconds since 1970.
+    Time {
+        first: f64,
+        last: f64,
+    },
+}
+
+impl Moment {
+    /// The end of the history, whatever any clock says.
+    pub const NOW: Self = Self::at(Point::Time { first: f64::INFINITY, last: f64::INFINITY });
+
+    /// The same moment, but asking what the cluster was serving then, according to the records of
+    /// deployments and captures.
+    #[must_use]
+    pub fn deployed(self) -> Self {
+        Self { is_deployed: true, ..self }
+    }
+
+    const fn at(point: Point) -> Self {
+        Self { point, is_deployed: false }
+    }
+
+    /// The entry that it names, unless it is a time.
+    pub(super) fn entry(self) -> Option<PacketId> {
+        match self.point {
+            Point::Packet(id) => Some(id),
+            Point::Time { .. } => None,
+        }
+    }
+
+    /// Whether an event had happened by the end of this moment.
+    pub(super) fn follows(self, event: &Event) -> bool {
+        match self.point {
+            Point::Packet(id) => event.id <= id,
+            Point::Time { last, .. } => event.time.seconds() <= last,
+        }
+    }
 }
 
 impl From<PacketId> for Moment {
     fn from(id: PacketId) -> Self {
-        Self(Point::Packet(id))
+        Self::at(Point::Packet(id))
     }
 }
 
 impl From<Timestamp> for Moment {
     fn from(time: Timestamp) -> Self {
-        Self(Point::Time(time.seconds()))
+        Self::at(span(time.seconds(), 0.0))
     }
 }
 
@@ -45,40 +85,37 @@ impl FromStr for Moment {
     type Err = FormatError;
 
     fn from_str(text: &str) -> Result<Self, FormatError> {
-        let point = text
-            .parse()
-            .ok()
-            .map(Point::Packet)
-            .or_else(|| last_instant(text.trim()).map(Point::Time));
+        let point = text.parse().ok().map(Point::Packet).or_else(|| parse_time(text.trim()));
         let expected =
             "expected a packet's id, or a time such as 2024-01-31 or 2024-01-31T12:00:00";
-        point.map(Self).ok_or_else(|| FormatError::invalid("id or time", text, expected))
+        point.map(Self::at).ok_or_else(|| FormatError::invalid("id or time", text, expected))
     }
 }
 
-fn last_instant(text: &str) -> Option<f64> {
+fn parse_time(text: &str) -> Option<Point> {
     let second = if text.contains('.') { 0.0 } else { 1.0 };
     // Seconds since 1970, as JSON output has them. Anything shorter is more likely a mistyped date.
     if let Some(seconds) = text.parse::<f64>().ok().filter(|seconds| (1e9..1e10).contains(seconds))
     {
-        return Some(before_next(seconds, second));
+        return Some(span(seconds, second));
     }
     let text = text.trim_end_matches("UTC").trim_end_matches('Z').trim_end().replacen('T', " ", 1);
     let naive = |format| NaiveDateTime::parse_from_str(&text, format).ok();
     let zoned = |format| DateTime::parse_from_str(&text, format).ok().map(|time| time.naive_utc());
-    let (start, length) = None
-        .or_else(|| Some((naive("%F %T%.f").or_else(|| zoned("%F %T%.f%#z"))?, second)))
-        .or_else(|| Some((naive("%F %R").or_else(|| zoned("%F %R%#z"))?, 60.0)))
-        .or_else(|| {
-            Some((NaiveDate::parse_from_str(&text, "%F").ok()?.and_time(NaiveTime::MIN), 86_400.0))
-        })?;
+    let (start, length) = if let Some(start) = naive("%F %T%.f").or_else(|| zoned("%F %T%.f%#z")) {
+        (start, second)
+    } else if let Some(start) = naive("%F %R").or_else(|| zoned("%F %R%#z")) {
+        (start, 60.0)
+    } else {
+        (NaiveDate::parse_from_str(&text, "%F").ok()?.and_time(NaiveTime::MIN), 86_400.0)
+    };
     let since_1970 = start.and_utc() - DateTime::UNIX_EPOCH;
-    Some(before_next(since_1970.as_seconds_f64(), length))
+    Some(span(since_1970.as_seconds_f64(), length))
 }
 
-/// The last instant of a span, or `start` itself if it has no length.
-fn before_next(start: f64, length: f64) -> f64 {
-    (start + length).next_down().max(start)
+/// The time that lasts `length` seconds from `first`, or that one instant if it has no length.
+fn span(first: f64, length: f64) -> Point {
+    Point::Time { first, last: (first + length).next_down().max(first) }
 }
 
 #[cfg(test)]
@@ -97,10 +134,14 @@ mod tests {
             ("1706702400", NOON + 1.0),
             ("1706702400.25", NOON + 0.25),
         ] {
-            assert!((end - 1e-6..=end).contains(&last_instant(text).unwrap()), "{text}");
+            let is_right = |last: f64| (end - 1e-6..=end).contains(&last);
+            assert!(
+                matches!(parse_time(text), Some(Point::Time { last, .. }) if is_right(last)),
+                "{text}"
+            );
         }
         for text in ["", "tuesday", "20240131", "2024-13-01", "inf"] {
-            assert_eq!(last_instant(text), None, "{text}");
+            assert_eq!(parse_time(text), None, "{text}");
         }
     }
 }

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::format::PacketId;
 use crate::packagemap::Event;
 
 /// For each writer, how many of its changes to a chain an entry includes.
@@ -71,4 +72,11 @@ pub(super) fn heads<T: AsRef<Event>>(chain: &[T]) -> Vec<&T> {
         !followed.contains(&event.id) && !after_gaps.iter().any(bridges)
     };
     chain.iter().filter(|entry| is_head(entry.as_ref())).collect()
+}
+
+/// A parent that the chain lacks, of the entry at `position`. If there is one, the entry before that
+/// position was followed by others, which are not here.
+pub(super) fn gap_before<T: AsRef<Event>>(chain: &[T], position: usize) -> Option<PacketId> {
+    let is_here = |id: &PacketId| chain.binary_search_by_key(id, |entry| entry.as_ref().id).is_ok();
+    chain.get(position)?.as_ref().parents.iter().copied().find(|parent| !is_here(parent))
 }

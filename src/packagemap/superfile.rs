@@ -69,7 +69,7 @@ impl SuperfileEdit {
         self
     }
 
-    /// Starts from this superfile as it was.
+    /// Starts from this superfile as a version has it, or as it was live at a time.
     #[must_use]
     pub fn restore(mut self, moment: Moment) -> Self {
         self.start = Start::Past(moment);
@@ -125,7 +125,7 @@ impl SuperfileEdit {
                 Start::Past(moment) => {
                     let then = transaction
                         .maps
-                        .content(transaction.history.version_at(map, *moment)?.event.id)?;
+                        .content(transaction.history.live().in_force_at(map, *moment)?)?;
                     then.subfiles(&self.name, package)?
                 }
             },

@@ -5,6 +5,7 @@
 
 mod cluster;
 mod needed;
+mod past;
 mod rollback;
 
 use std::cmp::Reverse;

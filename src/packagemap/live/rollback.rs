@@ -2,7 +2,7 @@
 
 use crate::format::PacketId;
 use crate::packagemap::transaction::Mask;
-use crate::packagemap::{Activation, Error, Live, MapId, Result, Target};
+use crate::packagemap::{Activation, Error, Live, MapId, Moment, Result, Target};
 
 /// The version that a rollback makes active again, and on which masks.
 pub(in crate::packagemap) struct Rollback {
@@ -12,19 +12,42 @@ pub(in crate::packagemap) struct Rollback {
 }
 
 impl<'h> Live<'h> {
-    /// Where a rollback leads: to the entry `to`, or else to what was active before. Without
+    /// Where a rollback leads: to what `to` names or was active then, or else to what was active before. Without
     /// `process`, it is for the masks that serve what was activated last.
     pub(in crate::packagemap) fn rollback(
         self,
         target: &Target,
-        to: Option<PacketId>,
+        to: Option<Moment>,
         process: Option<&str>,
     ) -> Result<Rollback> {
         let current = self.to_roll_back(target, process)?;
-        match to {
-            Some(id) => self.named_past(target, id, &current),
-            None => self.previous(target, &current),
+        let Some(moment) = to else { return self.previous(target, &current) };
+        match moment.entry() {
+            Some(id) if !moment.is_deployed => self.named_past(target, id, &current),
+            _ => self.named_past(target, self.served_at(target, &current, moment)?, &current),
         }
+    }
+
+    /// The version that the masks of `current` all served at `moment`.
+    fn served_at(
+        self,
+        target: &Target,
+        current: &[&Activation],
+        moment: Moment,
+    ) -> Result<PacketId> {
+        let then = self.as_of(moment)?;
+        let not_active = || Error::NotActiveThen(format!("a map of target {target}"));
+        let mut found = None;
+        for now in current {
+            let last = then.live().on_target(target).find(|live| live.process == now.process);
+            let version = then.live().sole_version(last.ok_or_else(not_active)?)?;
+            if *found.get_or_insert(version) != version {
+                return Err(Error::WhichMask(
+                    current.iter().map(|now| now.process.clone()).collect(),
+                ));
+            }
+        }
+        found.ok_or_else(not_active)
     }
 
     /// The version that all of `current` served before, passing over any that is the same as now.
@@ -120,7 +143,7 @@ impl<'h> Live<'h> {
     ) -> Result<Rollback> {
         let history = self.history;
         let named = history.events().find(|event| event.id == id && event.map.target() == target);
-        let map = &named.ok_or_else(|| Error::NotInHistory(id, format!("target {target}")))?.map;
+        let map = &named.ok_or_else(|| history.not_here(id, format!("target {target}")))?.map;
         let version = history.version_at(map, id.into())?.event.id;
         let mask_for = |now: &&Activation| {
             let chain = history

@@ -5,6 +5,7 @@ mod data;
 mod forks;
 mod history;
 mod live;
+mod past;
 
 use serde_json::Value;
 
@@ -71,6 +72,12 @@ impl Sandbox {
     #[track_caller]
     fn superfile(&self, arguments: &str) -> String {
         self.ok(&format!("packagemap superfile roxie main {arguments}"))
+    }
+
+    /// The time of the last entry in a target's log.
+    #[track_caller]
+    fn last_time(&self, target: &str) -> String {
+        self.json(&format!("packagemap log {target}"))[0]["time"].to_string()
     }
 
     /// Runs a command that must fail, say `message`, and store nothing.

@@ -168,7 +168,7 @@ impl CopyArgs {
             .stage(self.stage);
         let change = change.overwrite(self.replace).data_depends(!self.no_data_depends);
         self.publish.run(context, &change, |maps, change| {
-            maps.copy(&self.source, self.at.moment, &to, change)
+            maps.copy(&self.source, self.at.moment(), &to, change)
         })
     }
 }

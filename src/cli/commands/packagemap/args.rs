@@ -30,30 +30,71 @@ impl MapArgs {
 pub(super) struct At {
     /// Read the past: a version, an activation, or a time in UTC
     #[arg(long = "at", value_name = "ID|TIME")]
-    pub(super) moment: Option<Moment>,
+    moment: Option<Moment>,
+    #[command(flatten)]
+    pub(super) deployed: Deployed,
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Deployed {
+    /// Go by what the cluster was serving, now or at the given time, and not by what was active here
+    #[arg(long)]
+    deployed: bool,
+}
+
+impl Deployed {
+    /// The moment that a command is about, given the one that it was told.
+    pub(super) fn apply(&self, moment: Option<Moment>) -> Option<Moment> {
+        if self.deployed { Some(moment.unwrap_or(Moment::NOW).deployed()) } else { moment }
+    }
 }
 
 impl At {
+    pub(super) fn moment(&self) -> Option<Moment> {
+        self.deployed.apply(self.moment)
+    }
+
     pub(super) fn history(&self, maps: &PackageMaps, target: Option<&Target>) -> Result<History> {
         let history = maps.history(target)?;
-        Ok(match self.moment {
+        Ok(match self.moment() {
             Some(moment) => history.at(moment)?,
             None => history,
         })
     }
 
-    /// The version of `map` at that moment, or else its newest.
-    pub(super) fn version(&self, maps: &PackageMaps, map: &MapId) -> Result<PacketId> {
+    /// The version of `map` that was the newest at that moment, or else is now.
+    pub(super) fn version(
+        &self,
+        context: &Context,
+        maps: &PackageMaps,
+        map: &MapId,
+    ) -> Result<PacketId> {
         let history = maps.history(Some(map.target()))?;
-        let version = self
-            .moment
-            .map_or_else(|| history.newest(map), |moment| history.version_at(map, moment))?;
-        Ok(version.event.id)
+        let Some(moment) = self.moment() else { return Ok(history.newest(map)?.event.id) };
+        let newest = history.version_at(map, moment)?.event.id;
+        if let Ok(active) = history.live().active_at(map, moment)
+            && active != newest
+        {
+            context.console.caution(format_args!(
+                "this is {newest}, the newest version at that time; the active one was {active}"
+            ));
+        }
+        Ok(newest)
+    }
+
+    /// The version of `map` that was active at that moment, or else is now.
+    pub(super) fn in_force(&self, maps: &PackageMaps, map: &MapId) -> Result<PacketId> {
+        let history = maps.history(Some(map.target()))?;
+        Ok(match self.moment() {
+            Some(moment) => history.live().in_force_at(map, moment)?,
+            None => history.in_force(map)?,
+        })
     }
 
     /// The version of the map called `name`, or else the one that serves the target.
     pub(super) fn named_or_active(
         &self,
+        context: &Context,
         maps: &PackageMaps,
         target: &Target,
         name: Option<&str>,
@@ -61,7 +102,7 @@ impl At {
     ) -> Result<(MapId, PacketId)> {
         if let Some(name) = name {
             let map = MapId::new(target.as_str(), name)?;
-            return self.version(maps, &map).map(|version| (map, version));
+            return self.version(context, maps, &map).map(|version| (map, version));
         }
         let history = self.history(maps, Some(target))?;
         let (map, version) = history.serving(target, process)?;

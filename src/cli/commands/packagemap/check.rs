@@ -81,6 +81,7 @@ impl Validate {
             let (maps, target) =
                 (context.repository()?.package_maps(), target.to_string_lossy().parse()?);
             let (_, version) = self.at.named_or_active(
+                context,
                 &maps,
                 &target,
                 self.pmid.as_deref(),
@@ -88,7 +89,7 @@ impl Validate {
             )?;
             maps.content(version)?.validate_with(&checks)
         } else {
-            ensure!(self.at.moment.is_none(), Usage("--at needs --pmid or --active".to_owned()));
+            ensure!(self.at.moment().is_none(), Usage("--at needs --pmid or --active".to_owned()));
             validate_files(without_target(&self.subjects), &checks)?
         };
         report.warnings.retain(|_| !self.ignore_warnings);

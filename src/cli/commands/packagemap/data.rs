@@ -1,9 +1,11 @@
 //! `superfile`, `bind`, `register` and `refresh`
 
+use anyhow::ensure;
 use packhorse::packagemap::{Moment, SuperfileEdit};
 use packhorse::roxie::{Binding, Lookup};
 
 use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
+use crate::cli::failure::Usage;
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result, select};
 
@@ -29,7 +31,7 @@ pub(in crate::cli) struct Superfile {
     /// List the `logical_file` of each match, oldest first, now and on each `refresh`
     #[arg(long, value_name = "QUERY", groups = ["edit", "start"])]
     from: Option<String>,
-    /// List what it listed then
+    /// List what it listed in this version, or in the one that was active at this time
     #[arg(long, value_name = "ID|TIME", groups = ["edit", "start"])]
     restore: Option<Moment>,
     /// Then keep only the last N
@@ -45,7 +47,7 @@ pub(in crate::cli) struct Superfile {
     #[arg(long, value_name = "ID")]
     package: Option<String>,
     /// Print the subfiles of the active version, and not the newest
-    #[arg(long, conflicts_with = "moment")]
+    #[arg(long)]
     active: bool,
     #[command(flatten)]
     at: At,
@@ -66,9 +68,14 @@ impl Superfile {
                 |maps, change| maps.edit_superfile(&map, &edit, change),
             );
         }
-        let in_force = maps.history(Some(map.target()))?.in_force(&map);
-        let version = if self.active { in_force.clone()? } else { self.at.version(&maps, &map)? };
-        if self.at.moment.is_none() && in_force.is_ok_and(|active| active != version) {
+        let version = if self.active {
+            self.at.in_force(&maps, &map)?
+        } else {
+            self.at.version(context, &maps, &map)?
+        };
+        if self.at.moment().is_none()
+            && self.at.in_force(&maps, &map).is_ok_and(|active| active != version)
+        {
             context.console.warning(
                 "this is the newest version, which is not active; --active prints what is live",
             );
@@ -99,8 +106,12 @@ impl Superfile {
         if let Some(query) = &self.from {
             edit = edit.from_query(select::latest_of(query)?);
         }
-        if let Some(version) = self.restore {
-            edit = edit.restore(version);
+        if let Some(moment) = self.at.deployed.apply(self.restore) {
+            ensure!(
+                self.restore.is_some(),
+                Usage("in an edit, --deployed goes with --restore".to_owned())
+            );
+            edit = edit.restore(moment);
         }
         for file in &self.remove {
             edit = edit.remove(file);

@@ -8,6 +8,7 @@ use packhorse::packagemap::{Error, MapId, Moment, PackageMaps, Target};
 use packhorse::roxie::{Aspect, Diff, Difference, PackageMap, QueryChange};
 use serde::Serialize;
 
+use crate::cli::commands::packagemap::args::Deployed;
 use crate::cli::commands::packagemap::input;
 use crate::cli::output::Output;
 use crate::cli::{Context, Result, text};
@@ -20,12 +21,14 @@ pub(in crate::cli) struct DiffArgs {
     /// The map's name [default with --against: each target's active map]
     #[arg(required_unless_present = "against")]
     map: Option<String>,
-    /// An id or a time [default: the active version if edits are staged, or else the one before the newest]
+    /// An id, or a time for what was active then [default: the active version if edits are staged, or else the one before the newest]
     old: Option<Moment>,
-    /// An id or a time [default: the newest version]
+    /// The same [default: the newest version]
     new: Option<Moment>,
+    #[command(flatten)]
+    deployed: Deployed,
     /// Show what would change on this other target, if the map were copied to it
-    #[arg(long, value_name = "TARGET", conflicts_with = "old")]
+    #[arg(long, value_name = "TARGET", conflicts_with_all = ["old", "deployed"])]
     against: Option<Target>,
     /// Answer for exactly these published queries
     #[arg(long, value_name = "LIST")]
@@ -74,17 +77,17 @@ impl DiffArgs {
 
     fn within_map(&self, maps: &PackageMaps, map: &MapId) -> Result<(Option<PacketId>, PacketId)> {
         let history = maps.history(Some(map.target()))?;
-        let new = &self
-            .new
-            .map_or_else(|| history.newest(map), |moment| history.version_at(map, moment))?
-            .event;
-        let old = match self.old {
-            Some(moment) => Some(history.version_at(map, moment)?.event.id),
-            None => Some(history.in_force(map)?)
-                .filter(|active| *active != new.id)
-                .or(new.parents.first().copied()),
+        let live = history.live();
+        let new = match self.new.and(self.deployed.apply(self.new)) {
+            Some(moment) => live.in_force_at(map, moment)?,
+            None => history.newest(map)?.event.id,
         };
-        Ok((old, new.id))
+        let old = match self.deployed.apply(self.old) {
+            Some(moment) => Some(live.in_force_at(map, moment)?),
+            None if live.in_force(map)? != new => Some(live.in_force(map)?),
+            None => history.newest(map)?.event.parents.first().copied(),
+        };
+        Ok((old, new))
     }
 
     /// A target's version of the named map. The other target may serve one under another name.

@@ -45,6 +45,7 @@ impl Resolve {
         self.global_scope.warn(context);
         let maps = context.repository()?.package_maps();
         let (map, version) = self.at.named_or_active(
+            context,
             &maps,
             &self.target,
             self.pmid.as_deref(),

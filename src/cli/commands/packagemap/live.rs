@@ -4,7 +4,7 @@ use anyhow::ensure;
 use packhorse::PacketId;
 use packhorse::packagemap::{Change, Moment, Target};
 
-use crate::cli::commands::packagemap::args::{MapArgs, Process, Revise, for_process};
+use crate::cli::commands::packagemap::args::{Deployed, MapArgs, Process, Revise, for_process};
 use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::{Context, Result};
 
@@ -13,9 +13,11 @@ use crate::cli::{Context, Result};
 pub(in crate::cli) struct Activate {
     #[command(flatten)]
     map: MapArgs,
-    /// Activate an older version, which is first recorded again as the newest
+    /// Activate this version, or the one that was active at this time; it is first recorded again as the newest
     #[arg(long, value_name = "ID|TIME")]
     at: Option<Moment>,
+    #[command(flatten)]
+    deployed: Deployed,
     #[command(flatten)]
     process: Process,
     #[command(flatten)]
@@ -26,7 +28,8 @@ impl Activate {
     pub(super) fn run(self, context: &Context) -> Result {
         let change = self.process.apply(self.publish.record.change());
         let map = self.map.id(context)?;
-        self.publish.run(context, &change, |maps, change| maps.activate(&map, self.at, change))
+        let at = self.deployed.apply(self.at);
+        self.publish.run(context, &change, |maps, change| maps.activate(&map, at, change))
     }
 }
 
@@ -79,9 +82,11 @@ impl Withdraw {
 pub(in crate::cli) struct Rollback {
     /// The Roxie target
     target: Target,
-    /// Go straight to this version or activation
-    #[arg(long, value_name = "ID")]
-    to: Option<PacketId>,
+    /// Go straight to this version or activation, or to what was active at this time
+    #[arg(long, value_name = "ID|TIME")]
+    to: Option<Moment>,
+    #[command(flatten)]
+    deployed: Deployed,
     /// The process mask [default: those that serve what was activated last]
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
@@ -92,9 +97,10 @@ pub(in crate::cli) struct Rollback {
 impl Rollback {
     pub(super) fn run(self, context: &Context) -> Result {
         let change = for_process(self.publish.record.change(), self.process.as_deref());
-        let request = ("rollback", self.to, &self.process);
+        let to = self.deployed.apply(self.to);
+        let request = ("rollback", to, &self.process);
         self.publish.run_once(context, (&self.target, &request), &change, |maps, change| {
-            maps.rollback(&self.target, self.to, change)
+            maps.rollback_to(&self.target, to, change)
         })
     }
 }

@@ -20,7 +20,7 @@ pub(in crate::cli) struct Get {
 impl Get {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
-        print_map(context, &maps, &map, self.at.version(&maps, &map)?)
+        print_map(context, &maps, &map, self.at.version(context, &maps, &map)?)
     }
 }
 
@@ -38,7 +38,7 @@ pub(in crate::cli) struct GetPart {
 impl GetPart {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
-        let version = self.at.version(&maps, &map)?;
+        let version = self.at.version(context, &maps, &map)?;
         let bytes = maps.content(version)?.part(&self.part)?;
         if context.wants_json() {
             let xml = PackageMap::parse(&self.part, &bytes)?.to_string();
@@ -65,7 +65,7 @@ impl Info {
     pub(super) fn run(self, context: &Context) -> Result {
         let maps = context.repository()?.package_maps();
         let (map, version) =
-            self.at.named_or_active(&maps, &self.target, None, self.process.as_deref())?;
+            self.at.named_or_active(context, &maps, &self.target, None, self.process.as_deref())?;
         context.console.note(format_args!("{map}, version {version}"));
         print_map(context, &maps, &map, version)
     }
