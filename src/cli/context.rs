@@ -105,6 +105,10 @@ impl Context {
             .interrupt(self.interrupt.clone())
     }
 
+    pub(super) fn is_verbose(&self) -> bool {
+        self.globals.verbose
+    }
+
     pub(super) fn wants_json(&self) -> bool {
         self.globals.json
     }

@@ -29,8 +29,10 @@ pub(super) fn print(console: &Console, error: &anyhow::Error) {
     if let Some(finding) = error.downcast_ref::<Box<Finding>>() {
         return console.findings(std::slice::from_ref(finding));
     }
-    if let Some(packagemap::Error::Invalid(_, report)) = error.downcast_ref() {
-        console.findings(&report.errors);
+    match error.downcast_ref() {
+        Some(packagemap::Error::Invalid(_, report)) => console.findings(&report.errors),
+        Some(packagemap::Error::EmptiedBySlip(_, report)) => console.findings(&report.warnings),
+        _ => {}
     }
     let hint = None
         .or_else(|| error.downcast_ref::<packhorse::Error>()?.hint())

@@ -1,9 +1,12 @@
 //! Changes to what is live.
 
 use crate::format::PacketId;
+use crate::packagemap::draft::{Basis, Draft, Mask};
 use crate::packagemap::live::Rollback;
-use crate::packagemap::transaction::{Draft, Mask, Transaction};
-use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Result, Target};
+use crate::packagemap::transaction::Transaction;
+use crate::packagemap::{
+    Change, Effect, Error, MapId, Moment, Outcome, PackageMaps, Result, Target,
+};
 use crate::roxie::pattern;
 
 impl PackageMaps {
@@ -35,7 +38,7 @@ impl PackageMaps {
         transaction.history.live().check_unforked(map)?;
         let version = transaction.history.newest(map)?.event.id;
         let is_chosen = |mask: &str| change.process.as_ref().is_none_or(|chosen| chosen == mask);
-        let activations = transaction.withdraw(map, is_chosen, "deactivate")?;
+        let (activations, effect) = transaction.withdraw(map, is_chosen, "deactivate")?;
         let still = transaction
             .history
             .live()
@@ -45,6 +48,7 @@ impl PackageMaps {
         transaction.commit().map(|()| Outcome {
             activations,
             processes,
+            effect,
             ..Outcome::plain(map, version)
         })
     }
@@ -54,9 +58,9 @@ impl PackageMaps {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
         transaction.history.live().check_unforked(map)?;
         transaction.history.newest(map)?;
-        let activations = transaction.withdraw(map, |_| true, "delete")?;
+        let (activations, effect) = transaction.withdraw(map, |_| true, "delete")?;
         let outcome = transaction.record_deletion(map)?;
-        transaction.commit().map(|()| Outcome { activations, ..outcome })
+        transaction.commit().map(|()| Outcome { activations, effect, ..outcome })
     }
 
     /// Activates what was active before, or the version or activation `to`. Repeating it goes
@@ -101,7 +105,7 @@ impl Transaction<'_> {
                 revision.exclude_files_of(&self.maps.revision(head.event.id)?);
             }
         }
-        self.revise(map, Draft { restores: Some(version), ..Draft::new(revision, action, masks) })
+        self.revise(map, Draft::new(revision, Basis::Version(version), action, masks))
     }
 
     /// Deactivates the chosen masks among those that serve `map`.
@@ -110,7 +114,7 @@ impl Transaction<'_> {
         map: &MapId,
         is_chosen: impl Fn(&str) -> bool,
         action: &str,
-    ) -> Result<Vec<PacketId>> {
+    ) -> Result<(Vec<PacketId>, Effect)> {
         let applying = self
             .history
             .live()
@@ -121,6 +125,8 @@ impl Transaction<'_> {
         if staying.is_empty() && !to_deactivate.is_empty() && !self.change.force {
             return Err(Error::Outage(map.target().clone()));
         }
+        let serving = to_deactivate.first().and_then(|live| live.version);
+        let effect = serving.map(|version| self.effect_of_withdrawing(version)).unwrap_or_default();
         let masks: Vec<_> = to_deactivate.iter().map(|live| live.process.clone()).collect();
         for mask in masks
             .iter()
@@ -135,6 +141,6 @@ impl Transaction<'_> {
         for mask in masks {
             recorded.extend(self.record_activation(map, &mask, None, None, action)?);
         }
-        Ok(recorded)
+        Ok((recorded, effect))
     }
 }

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::format::Hash;
+use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::Revision;
 use crate::packagemap::stamp::Served;
-use crate::packagemap::transaction::{Draft, Transaction, short_hash};
+use crate::packagemap::transaction::{Transaction, short_hash};
 use crate::packagemap::{Change, Cluster, Error, MapId, Outcome, PackageMaps, Result, Target};
 use crate::roxie::PackageMap;
 
@@ -131,6 +132,6 @@ impl Transaction<'_> {
         } else {
             Vec::new()
         };
-        self.revise(map, Draft::new(revision, "capture", masks))
+        self.revise(map, Draft::new(revision, Basis::Cluster, "capture", masks))
     }
 }

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use crate::format::PacketId;
-use crate::packagemap::MapId;
 use crate::packagemap::transaction::short_hash;
+use crate::packagemap::{Caution, Effect, MapId};
 use crate::query::{Bindings, Query};
 use crate::repository::Scope;
 use crate::roxie::Report;
@@ -23,6 +23,7 @@ pub struct Change {
     pub(super) allow_empty: bool,
     pub(super) force: bool,
     pub(super) dry_run: bool,
+    pub(super) strict: bool,
     pub(super) no_data_depends: bool,
     pub(super) depends: Vec<Query>,
     pub(super) scope: Scope,
@@ -90,7 +91,7 @@ impl Change {
         self
     }
 
-    /// Whether a superfile may end up with no files.
+    /// Whether a superfile may end up with no files, or a live map with no packages.
     #[must_use]
     pub fn allow_empty(mut self, allow: bool) -> Self {
         self.allow_empty = allow;
@@ -101,6 +102,13 @@ impl Change {
     #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
+        self
+    }
+
+    /// Whether a likely mistake, which is otherwise only a [`Caution`], fails the change.
+    #[must_use]
+    pub fn strict(mut self, strict: bool) -> Self {
+        self.strict = strict;
         self
     }
 
@@ -138,6 +146,11 @@ impl Change {
         self.bindings = bindings;
         self
     }
+
+    pub(super) fn author_name(&self) -> String {
+        let name = self.author.clone().or_else(|| whoami::username().ok());
+        name.unwrap_or_else(|| "unknown".to_owned())
+    }
 }
 
 /// What a change did to one map.
@@ -163,6 +176,10 @@ pub struct Outcome {
     /// What validation found in it.
     #[serde(flatten)]
     pub report: Report,
+    /// The subfiles that it adds and removes, and the queries that notice.
+    pub effect: Effect,
+    /// What is probably a mistake in it.
+    pub cautions: Vec<Caution>,
 }
 
 impl Outcome {
@@ -177,6 +194,8 @@ impl Outcome {
             processes: Vec::new(),
             staged: false,
             report: Report::default(),
+            effect: Effect::default(),
+            cautions: Vec::new(),
         }
     }
 }

@@ -1,8 +1,9 @@
 //! Changes that give a map new content.
 
 use crate::format::FormatError;
+use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::{Links, Revision};
-use crate::packagemap::transaction::{Draft, Transaction};
+use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Provenance, Result};
 use crate::roxie::{Binding, Kind, Lookup, PackageMap, names};
 
@@ -22,7 +23,8 @@ impl PackageMaps {
         content.name_sole_part(map.name());
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
         let revision = transaction.replacement(map, content)?;
-        let outcome = transaction.replace(map, Draft::new(revision, "add", Vec::new()))?;
+        let outcome =
+            transaction.replace(map, Draft::new(revision, Basis::Nothing, "add", Vec::new()))?;
         transaction.commit().map(|()| outcome)
     }
 
@@ -46,7 +48,7 @@ impl PackageMaps {
             Provenance { target: from.target().to_string(), map: from.name().to_owned(), version };
         let draft = Draft {
             origin: Some(origin),
-            ..Draft::new(revision, format!("copy from {from}"), Vec::new())
+            ..Draft::new(revision, Basis::Nothing, format!("copy from {from}"), Vec::new())
         };
         let mut transaction = Transaction::begin(self, [to.target()], change)?;
         let outcome = transaction.replace(to, draft)?;
@@ -73,7 +75,7 @@ impl PackageMaps {
             [_, _, _, _, ..] => format!("add-part ({} parts)", names.len()),
             few => format!("add-part {}", few.join(", ")),
         };
-        self.edit(map, action, Occasion::MayCreate, change, |_, revision| {
+        self.edit(map, action, Occasion::MayCreate, change, |_, Draft { revision, .. }| {
             let content = &mut revision.content;
             let is_held = |(name, part): &(String, PackageMap)| {
                 content.segments().iter().any(|held| {
@@ -99,39 +101,49 @@ impl PackageMaps {
 
     /// Takes a part out.
     pub fn remove_part(&self, map: &MapId, part: &str, change: &Change) -> Result<Outcome> {
-        self.edit(map, format!("remove-part {part}"), Occasion::Plain, change, |_, revision| {
-            Ok(revision.content.remove_part(part)?)
-        })
+        self.edit(
+            map,
+            format!("remove-part {part}"),
+            Occasion::Plain,
+            change,
+            |_, Draft { revision, .. }| Ok(revision.content.remove_part(part)?),
+        )
     }
 
     /// Points a query's package at the packages of some superfiles, and away from those of others.
     /// Warns of anything else that the query loses.
     pub fn bind(&self, map: &MapId, binding: &Binding, change: &Change) -> Result<Outcome> {
         let Binding { query, remove, .. } = binding;
-        self.edit(map, format!("bind {query}"), Occasion::Plain, change, |_, revision| {
-            let bound = revision.content.with_binding(binding)?;
-            let seen = |content: &PackageMap| {
-                content.resolve(&Lookup::query(names::as_query_id(query))).unwrap_or_default()
-            };
-            let (before, after) = (seen(&revision.content), seen(&bound));
-            let was_removed =
-                |name: &String| remove.iter().any(|removed| names::tidy(removed) == *name);
-            for name in before
-                .superfiles
-                .keys()
-                .filter(|name| !after.superfiles.contains_key(*name) && !was_removed(name))
-            {
-                self.warn(format!("query {query:?} no longer sees superfile {name:?} either"));
-            }
-            let lost = before.environment.keys().filter(|name| {
-                !after.environment.contains_key(*name) && *name != "control:queries"
-            });
-            for name in lost {
-                self.warn(format!("query {query:?} no longer has the setting {name}"));
-            }
-            revision.content = bound;
-            Ok(())
-        })
+        self.edit(
+            map,
+            format!("bind {query}"),
+            Occasion::Plain,
+            change,
+            |_, Draft { revision, .. }| {
+                let bound = revision.content.with_binding(binding)?;
+                let seen = |content: &PackageMap| {
+                    content.resolve(&Lookup::query(names::as_query_id(query))).unwrap_or_default()
+                };
+                let (before, after) = (seen(&revision.content), seen(&bound));
+                let was_removed =
+                    |name: &String| remove.iter().any(|removed| names::tidy(removed) == *name);
+                for name in before
+                    .superfiles
+                    .keys()
+                    .filter(|name| !after.superfiles.contains_key(*name) && !was_removed(name))
+                {
+                    self.warn(format!("query {query:?} no longer sees superfile {name:?} either"));
+                }
+                let lost = before.environment.keys().filter(|name| {
+                    !after.environment.contains_key(*name) && *name != "control:queries"
+                });
+                for name in lost {
+                    self.warn(format!("query {query:?} no longer has the setting {name}"));
+                }
+                revision.content = bound;
+                Ok(())
+            },
+        )
     }
 
     /// Changes the newest version of a map, at once if the map is active and the change is not staged.
@@ -141,7 +153,7 @@ impl PackageMaps {
         action: String,
         occasion: Occasion,
         change: &Change,
-        alter: impl FnOnce(&Transaction<'_>, &mut Revision) -> Result<()>,
+        alter: impl FnOnce(&Transaction<'_>, &mut Draft) -> Result<()>,
     ) -> Result<Outcome> {
         let mut transaction = Transaction::begin(self, [map.target()], change)?;
         let head = transaction.head(map)?;
@@ -162,20 +174,25 @@ impl PackageMaps {
             }
             _ => Some(self.stored(transaction.history.newest(map)?.event.id)?),
         };
-        let mut revision = match &stored {
+        let revision = match &stored {
             Some(stored) => Revision { content: self.parse(stored)?, links: stored.links.clone() },
             None => Revision::empty(map),
         };
-        alter(&transaction, &mut revision)?;
+        let mut draft = Draft::new(revision, Basis::Newest, action, masks);
+        if let Some(stored) = &stored {
+            draft.already_read.push((stored.packet.id, draft.revision.content.clone()));
+        }
+        alter(&transaction, &mut draft)?;
+        let revision = &mut draft.revision;
         revision.drop_stale_feeds();
         // Newer data alone is no reason for a version, unless that is what was asked for.
         let is_same = stored.is_some_and(|stored| {
             stored.links == revision.links && stored.holds(revision.content.segments())
         });
         if !is_same || !change.depends.is_empty() || occasion == Occasion::Refresh {
-            transaction.link(&mut revision)?;
+            transaction.link(revision)?;
         }
-        let outcome = transaction.revise(map, Draft::new(revision, action, masks))?;
+        let outcome = transaction.revise(map, draft)?;
         transaction.commit().map(|()| outcome)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
-use crate::packagemap::{MapId, Target};
+use crate::packagemap::{Caution, MapId, Target};
 use crate::roxie::{EditError, Finding, Report, Unanswerable};
 
 /// The result of an operation on package maps.
@@ -128,6 +128,13 @@ pub enum Error {
         "the history that would answer this is not here: {0} was removed by gc, or has not been pulled"
     )]
     HistoryNotHere(PacketId),
+    /// These live superfiles would be empty or gone, though the map does not say that this is meant.
+    /// The report has the forms that Roxie would ignore.
+    #[error("Roxie would see no subfiles in what is written for {}, so nothing was changed", some_of(.0))]
+    EmptiedBySlip(Vec<String>, Box<Report>),
+    /// A strict change has these likely mistakes.
+    #[error("nothing was changed, since this is likely a mistake: {}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; and "))]
+    LikelyMistake(Vec<Caution>),
 }
 
 impl Error {
@@ -162,6 +169,8 @@ impl Error {
             Self::StagedEdits(_)
             | Self::Outage(_)
             | Self::EmptySuperfile(_)
+            | Self::EmptiedBySlip(..)
+            | Self::LikelyMistake(_)
             | Self::Rejected(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
@@ -215,6 +224,12 @@ impl Error {
             }
             Self::Undecided(..) => "name the one that should stand with `merge --take ID`",
             Self::Outage(_) => "activate another map first, or use --force",
+            Self::EmptiedBySlip(..) => {
+                "`packhorse packagemap fmt --fix` mends most such forms; if it is meant, use --allow-empty"
+            }
+            Self::LikelyMistake(_) => {
+                "if it is meant, run it without --strict, and with PACKHORSE_STRICT=0"
+            }
             Self::WhichMask(_) => "roll each back with --process",
             Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",
             Self::NotData(_) => {
@@ -242,7 +257,7 @@ pub(super) fn join(ids: &[PacketId]) -> String {
     ids.iter().map(ToString::to_string).collect::<Vec<_>>().join(" and ")
 }
 
-fn some_of(all: &[String]) -> String {
+pub(super) fn some_of(all: &[String]) -> String {
     const SHOWN: usize = 10;
     let more = (all.len() > SHOWN).then(|| format!("and {} more", all.len() - SHOWN));
     Vec::from_iter(all.iter().take(SHOWN).cloned().chain(more)).join("; ")

@@ -2,7 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::packagemap::transaction::{Draft, Transaction};
+use crate::packagemap::draft::{Basis, Draft};
+use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Error, MapId, Outcome, PackageMaps, Result, Target};
 use crate::roxie::{Collection, PackageMap, Registration};
 
@@ -54,7 +55,8 @@ impl PackageMaps {
                 ));
             }
             let masks = masks.iter().map(|mask| ((*mask).to_owned(), None)).collect();
-            outcomes.push(transaction.revise(map, Draft::new(revision, "load", masks))?);
+            let basis = if content.is_some() { Basis::Nothing } else { Basis::Newest };
+            outcomes.push(transaction.revise(map, Draft::new(revision, basis, "load", masks))?);
         }
         transaction.commit().map(|()| outcomes)
     }

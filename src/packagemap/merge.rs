@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use crate::format::PacketId;
+use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::order::Vector;
 use crate::packagemap::revision::Revision;
 use crate::packagemap::three_way::Party;
-use crate::packagemap::transaction::{Draft, Transaction};
+use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{
     Activation, Change, Error, History, MapId, Outcome, PackageMaps, Result, Version,
 };
@@ -54,11 +55,11 @@ impl PackageMaps {
         let taken_ids =
             chains.iter().flatten().filter(|head| names(head)).map(|head| head.event.id);
         transaction.merging = Some(taken_ids.chain(taken.map(|head| head.event.id)).collect());
-        let revision = transaction.join(map, &heads, taken)?;
+        let draft = transaction.join(map, &heads, taken)?;
         let is_unpublished = |head: &&Version| {
             head.staged && chains.iter().flatten().all(|live| live.version != Some(head.event.id))
         };
-        let publishes = revision.is_some()
+        let publishes = draft.is_some()
             && !change.stage
             && (change.activate || !heads.iter().any(is_unpublished));
         let mut masks = Vec::new();
@@ -81,7 +82,7 @@ impl PackageMaps {
             if publishes && winner.serves(map) {
                 masks.push((winner.process.clone(), None));
             } else {
-                let serves_a_deleted_map = revision.is_none() && winner.serves(map);
+                let serves_a_deleted_map = draft.is_none() && winner.serves(map);
                 let version = if serves_a_deleted_map { None } else { winner.version };
                 if version.is_none() && winner.version.is_some() && !change.force {
                     return Err(Error::Outage(map.target().clone()));
@@ -98,8 +99,8 @@ impl PackageMaps {
         if masks.is_empty() && publishes && change.activate {
             masks = transaction.masks_to_activate(map);
         }
-        let mut outcome = match revision {
-            Some(revision) => transaction.revise(map, Draft::new(revision, MERGE, masks))?,
+        let mut outcome = match draft {
+            Some(draft) => transaction.revise(map, Draft { masks, ..draft })?,
             None if heads.len() > 1 => transaction.record_deletion(map)?,
             None => Outcome::plain(map, newest.event.id),
         };
@@ -115,7 +116,7 @@ impl Transaction<'_> {
         map: &MapId,
         heads: &[&Version],
         taken: Option<&Version>,
-    ) -> Result<Option<Revision>> {
+    ) -> Result<Option<Draft>> {
         let mut living: Vec<_> = heads.iter().copied().filter(|head| !head.deleted).collect();
         let label = |head: &Version| self.history.label(head, heads);
         match (taken, heads.iter().find(|head| head.deleted), living.first()) {
@@ -141,21 +142,28 @@ impl Transaction<'_> {
         let mut joined = self.maps.revision(living[0].event.id)?;
         let mut vector = living[0].event.vector.clone();
         let mut labels = vec![label(living[0])];
+        let mut already_read = Vec::new();
         for head in &living[1..] {
             let (base, theirs) = rayon::join(
                 || self.common_ancestor(map, &vector, head, taken.is_some()),
                 || self.maps.revision(head.event.id),
             );
             let ours = Party { revision: &joined, label: labels.join(" with ") };
-            let theirs = Party { revision: &theirs?, label: label(head) };
-            joined = self.maps.three_way(&base?, &ours, &theirs, rules)?;
+            let revision = theirs?;
+            let theirs = Party { revision: &revision, label: label(head) };
+            let both = self.maps.three_way(&base?, &ours, &theirs, rules)?;
+            let before = std::mem::replace(&mut joined, both);
+            if already_read.is_empty() {
+                already_read.push((living[0].event.id, before.content));
+            }
             vector = Vector::union([&vector, &head.event.vector]);
             labels.push(theirs.label);
+            already_read.push((head.event.id, revision.content));
         }
         if living.len() > 1 {
             self.link(&mut joined)?;
         }
-        Ok(Some(joined))
+        Ok(Some(Draft { already_read, ..Draft::new(joined, Basis::Newest, MERGE, Vec::new()) }))
     }
 
     /// The last version that both sides include. An older one would make changes that they share

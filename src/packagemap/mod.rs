@@ -30,14 +30,17 @@
 
 mod activate;
 mod capture;
+mod caution;
 mod chains;
 mod change;
 mod cluster;
 mod data;
 mod deploy;
 mod deployment;
+mod draft;
 mod drift;
 mod edit;
+mod effect;
 mod error;
 mod event;
 mod history;
@@ -47,6 +50,7 @@ mod merge;
 mod moment;
 mod names;
 mod order;
+mod review;
 mod revision;
 mod stamp;
 mod superfile;
@@ -54,10 +58,12 @@ mod three_way;
 mod transaction;
 mod usage;
 
+pub use caution::{Caution, Mistake};
 pub use change::{Change, Outcome};
 pub use cluster::{Cluster, ClusterOptions, FileCopy};
 pub use deploy::{Deploy, Deployed, Sent};
 pub use drift::Drift;
+pub use effect::{Effect, SubfileChange};
 pub use error::{Error, Result};
 pub use event::{Activation, Deployment, Entry, Event, Provenance, Version};
 pub use history::History;

@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashSet};
 
 use crate::packagemap::data::logical_file;
+use crate::packagemap::draft::Draft;
 use crate::packagemap::edit::Occasion;
 use crate::packagemap::revision::Revision;
 use crate::packagemap::stamp::Feed;
@@ -214,14 +215,14 @@ impl PackageMaps {
             action,
             if edit.create { Occasion::MayCreate } else { Occasion::Plain },
             change,
-            |transaction, revision| edit.apply(transaction, map, revision),
+            |transaction, Draft { revision, .. }| edit.apply(transaction, map, revision),
         )
     }
 
     /// Runs the recorded queries again, and depends on the latest data. A file that a rollback took
     /// out stays out, until its superfile is given its query afresh.
     pub fn refresh(&self, map: &MapId, change: &Change) -> Result<Outcome> {
-        self.edit(map, "refresh".to_owned(), Occasion::Refresh, change, |transaction, revision| {
+        self.edit(map, "refresh".to_owned(), Occasion::Refresh, change, |transaction, Draft { revision, .. }| {
             for Feed { superfile, package, query, keep, excluded } in &revision.links.feeds {
                 let mut files = transaction.files_matching(&query.parse().map_err(crate::Error::from)?)?;
                 for file in files.extract_if(.., |file| excluded.contains(&names::key(file))) {

@@ -10,15 +10,16 @@ use serde_json::json;
 
 use crate::disk::{Lock, file_identity};
 use crate::format::{FormatError, Hash, HashAlgorithm, PacketId};
+use crate::packagemap::draft::{Basis, Draft, Mask};
 use crate::packagemap::names::{EVERY_PROCESS, check_mask};
 use crate::packagemap::order::Vector;
+use crate::packagemap::review::Review;
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::stamp::{
     ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, StoredSegment, VERSION,
 };
 use crate::packagemap::{
-    Change, Deployment, Error, Event, History, MapId, Outcome, PackageMaps, Provenance, Result,
-    Target, Version,
+    Change, Deployment, Error, Event, History, MapId, Outcome, PackageMaps, Result, Target, Version,
 };
 use crate::query::Query;
 use crate::repository::{Catalog, NewPacket, Scope, Staging};
@@ -36,24 +37,6 @@ pub(super) struct Transaction<'a> {
     pub(super) merging: Option<Vec<PacketId>>,
     staging: Staging,
     packets: Vec<NewPacket>,
-}
-
-/// A version to record, unless the newest is the same, and where it is to go live.
-pub(super) struct Draft {
-    pub(super) revision: Revision,
-    pub(super) action: String,
-    pub(super) origin: Option<Provenance>,
-    pub(super) restores: Option<PacketId>,
-    pub(super) masks: Vec<Mask>,
-}
-
-/// A process mask, and for a rollback the activation that it returns to.
-pub(super) type Mask = (String, Option<PacketId>);
-
-impl Draft {
-    pub(super) fn new(revision: Revision, action: impl Into<String>, masks: Vec<Mask>) -> Self {
-        Self { revision, action: action.into(), origin: None, restores: None, masks }
-    }
 }
 
 impl<'a> Transaction<'a> {
@@ -96,12 +79,8 @@ impl<'a> Transaction<'a> {
 
     /// Says so if `head`, which is about to be passed over, holds edits that never went live.
     pub(super) fn warn_if_waiting(&self, head: &Version) {
-        let mut activations = self.history.activations.values().flatten();
-        let has_been_live =
-            activations.clone().any(|activation| activation.version == Some(head.event.id));
-        if !head.deleted
-            && !has_been_live
-            && activations.any(|activation| activation.serves(&head.event.map))
+        let live = self.history.live();
+        if !head.deleted && !live.has_been_active(head.event.id) && live.has_served(&head.event.map)
         {
             self.maps.warn(format!(
                 "this passes over edits that never went live, which stay in version {}",
@@ -126,13 +105,11 @@ impl<'a> Transaction<'a> {
 
     /// Adds a version of `map` after all its heads, and activates it on the draft's masks.
     pub(super) fn revise(&mut self, map: &MapId, draft: Draft) -> Result<Outcome> {
-        let report = draft.revision.content.validate();
-        if !draft.masks.is_empty() && !report.errors.is_empty() {
-            return Err(Error::Invalid(map.clone(), Box::new(report)));
-        }
+        let unchanged = self.identical_head(map, &draft.revision)?;
+        let Review { report, effect, cautions } = self.review(map, &draft, unchanged)?;
         let is_held_back = draft.masks.is_empty()
             && (self.change.stage || self.history.live().of_map(map).next().is_some());
-        let (version, created) = match self.identical_head(map, &draft.revision)? {
+        let (version, created) = match unchanged {
             Some(head) => (head, false),
             None => (self.record_version(map, &draft, is_held_back)?, true),
         };
@@ -168,6 +145,8 @@ impl<'a> Transaction<'a> {
             processes: processes.collect(),
             staged: !behind.is_empty(),
             report,
+            effect,
+            cautions,
         })
     }
 
@@ -264,6 +243,11 @@ impl<'a> Transaction<'a> {
         Ok(NewPacket::commit_all(self.packets, &self.staging)?)
     }
 
+    /// This repository's name in the version vectors of a map.
+    pub(super) fn writer(&self, map: &MapId) -> &str {
+        self.writers.get(map.target()).map_or("", |(_, writer)| writer)
+    }
+
     fn identical_head(&self, map: &MapId, revision: &Revision) -> Result<Option<PacketId>> {
         let heads = self.history.heads(map);
         let [Version { event: Event { id, .. }, deleted: false, .. }] = heads.as_slice() else {
@@ -287,7 +271,7 @@ impl<'a> Transaction<'a> {
         let stamp = Stamp {
             staged,
             origin: draft.origin.clone(),
-            restores: draft.restores,
+            restores: if let Basis::Version(id) = draft.basis { Some(id) } else { None },
             requested: requested.iter().map(|dependency| dependency.packet).collect(),
             feeds: feeds.clone(),
             segments: segments.iter().enumerate().map(describe).collect::<Result<_>>()?,
@@ -303,19 +287,14 @@ impl<'a> Transaction<'a> {
 
     fn stamp(&self, map: &MapId, action: &str, parents: Vec<&impl AsRef<Event>>) -> Stamp {
         let mut parents: Vec<_> = parents.into_iter().map(AsRef::as_ref).collect();
-        let writer = self.writers.get(map.target()).map_or("", |(_, writer)| writer);
+        let writer = self.writer(map);
         let is_taken = |parent: &Event| self.merging.iter().flatten().any(|id| *id == parent.id);
         parents.sort_by_key(|parent| {
             Reverse((is_taken(parent), parent.vector.count(writer), parent.id))
         });
         Stamp {
             format: FORMAT,
-            author: self
-                .change
-                .author
-                .clone()
-                .or_else(|| whoami::username().ok())
-                .unwrap_or_else(|| "unknown".to_owned()),
+            author: self.change.author_name(),
             message: self.change.message.clone(),
             action: action.to_owned(),
             parents: parents.iter().map(|parent| parent.id).collect(),

@@ -25,6 +25,7 @@ mod facts;
 mod finding;
 mod fingerprint;
 mod graph;
+mod hazards;
 mod inherit;
 mod leaves;
 mod lists;

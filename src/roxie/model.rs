@@ -116,7 +116,7 @@ impl PackageMap {
     }
 
     /// Every `Package` element, in the order that Roxie loads them.
-    fn package_elements(&self) -> impl Iterator<Item = (Part<'_>, Element<'_>)> {
+    pub(super) fn package_elements(&self) -> impl Iterator<Item = (Part<'_>, Element<'_>)> {
         let parts = self.outer_part().into_iter().chain(self.parts());
         parts.flat_map(|part| {
             part.element.children_named("Package").map(move |element| (part, element))

@@ -144,6 +144,22 @@ impl<'h> Live<'h> {
         (version.staged || masks().any(serves_it)) && !masks().all(serves_it)
     }
 
+    /// The staged edits that publishing some versions would publish, oldest first.
+    pub(super) fn staged_up_to(self, versions: &[PacketId]) -> Vec<&'h Version> {
+        let mut staged = BTreeMap::new();
+        let mut pending = versions.to_vec();
+        while let Some(id) = pending.pop() {
+            if let Some(version) = self.history.version(id)
+                && version.staged
+                && !self.has_been_active(id)
+                && staged.insert(id, version).is_none()
+            {
+                pending.extend(&version.event.parents);
+            }
+        }
+        staged.into_values().collect()
+    }
+
     /// Fails if the map's versions have forked, or activations in which it takes part.
     pub(super) fn check_unforked(self, map: &MapId) -> Result<()> {
         let heads = self.history.heads(map);

@@ -20,11 +20,8 @@ impl Live<'_> {
     /// Like [`Live::active_at`], except that a map which has never been active gives the version
     /// that was its newest. This is for comparing, and not for publishing.
     pub fn in_force_at(self, map: &MapId, moment: Moment) -> Result<PacketId> {
-        let mut activations = self.history.activations.values().flatten();
         match self.active_at(map, moment) {
-            Err(Error::NotActiveThen(_))
-                if !activations.any(|activation| activation.serves(map)) =>
-            {
+            Err(Error::NotActiveThen(_)) if !self.has_served(map) => {
                 Ok(self.history.version_at(map, moment)?.event.id)
             }
             result => result,
@@ -52,6 +49,20 @@ impl Live<'_> {
             None if moment.is_deployed => Err(Error::NotDeployedThen(map.to_string())),
             None => Err(Error::NotActiveThen(map.to_string())),
         }
+    }
+
+    /// Whether a version was ever made active.
+    pub(in crate::packagemap) fn has_been_active(self, version: PacketId) -> bool {
+        self.history
+            .activations
+            .values()
+            .flatten()
+            .any(|activation| activation.version == Some(version))
+    }
+
+    /// Whether any version of a map was ever made active.
+    pub(in crate::packagemap) fn has_served(self, map: &MapId) -> bool {
+        self.history.activations.values().flatten().any(|activation| activation.serves(map))
     }
 
     /// The version that the last activation of a chain made active, if every repository agreed.

@@ -1,7 +1,7 @@
 //! Where a rollback leads.
 
 use crate::format::PacketId;
-use crate::packagemap::transaction::Mask;
+use crate::packagemap::draft::Mask;
 use crate::packagemap::{Activation, Error, Live, MapId, Moment, Result, Target};
 
 /// The version that a rollback makes active again, and on which masks.

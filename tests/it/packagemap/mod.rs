@@ -1,5 +1,6 @@
 //! Package maps as packets: their history, and what is live.
 
+mod cautions;
 mod damage;
 mod data;
 mod forks;

@@ -82,7 +82,10 @@ impl Sandbox {
         command
             .env("AWS_CONFIG_FILE", "aws/config")
             .env("AWS_SHARED_CREDENTIALS_FILE", "aws/credentials");
-        command.env_remove("AWS_PROFILE").env_remove("PACKHORSE_AWS_INSTANCE_ROLE");
+        command
+            .env_remove("PACKHORSE_STRICT")
+            .env_remove("AWS_PROFILE")
+            .env_remove("PACKHORSE_AWS_INSTANCE_ROLE");
         command
     }
 

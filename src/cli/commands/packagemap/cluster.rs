@@ -8,7 +8,7 @@ use packhorse::packagemap::{
 
 use crate::cli::commands::packagemap::args::{Record, for_process};
 use crate::cli::commands::packagemap::ecl::{Connection, CopyFlags};
-use crate::cli::commands::packagemap::{diff, publish};
+use crate::cli::commands::packagemap::{diff, outcome};
 use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Args)]
@@ -146,7 +146,7 @@ impl Capture {
         let name = self.connection.name_of(&maps, &self.target, &cluster)?;
         let outcomes = maps.capture(&self.target, &cluster, &name, &self.record.change())?;
         for outcome in &outcomes {
-            publish::describe(
+            outcome::describe(
                 context,
                 outcome,
                 if self.record.dry_run { " (dry run: nothing is recorded)" } else { "" },

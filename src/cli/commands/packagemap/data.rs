@@ -40,9 +40,7 @@ pub(in crate::cli) struct Superfile {
     /// Make the superfile if there is none, in a package and a part named after it
     #[arg(long, group = "edit")]
     create: bool,
-    /// Let it end up with no subfiles
-    #[arg(long)]
-    allow_empty: bool,
+
     /// The package that defines it, or is to
     #[arg(long, value_name = "ID")]
     package: Option<String>,
@@ -60,7 +58,7 @@ impl Superfile {
         let repository = context.repository()?;
         let (maps, map) = (repository.package_maps(), self.map.id(context)?);
         if let Some(edit) = self.edit()? {
-            let change = self.revise.change(context, &repository)?.allow_empty(self.allow_empty);
+            let change = self.revise.change(context, &repository)?;
             return self.revise.publish.run_once(
                 context,
                 (map.target(), &(&map, &edit)),
@@ -207,9 +205,7 @@ impl Register {
 pub(in crate::cli) struct Refresh {
     #[command(flatten)]
     map: MapArgs,
-    /// Let a superfile end up with no subfiles
-    #[arg(long)]
-    allow_empty: bool,
+
     #[command(flatten)]
     revise: Revise,
 }
@@ -219,8 +215,6 @@ impl Refresh {
         let repository = context.repository()?;
         let change = self.revise.change(context, &repository)?;
         let map = self.map.id(context)?;
-        self.revise.publish.run(context, &change.allow_empty(self.allow_empty), |maps, change| {
-            maps.refresh(&map, change)
-        })
+        self.revise.publish.run(context, &change, |maps, change| maps.refresh(&map, change))
     }
 }

@@ -10,6 +10,7 @@ mod ecl;
 mod input;
 mod inspect;
 mod live;
+mod outcome;
 mod publish;
 mod read;
 

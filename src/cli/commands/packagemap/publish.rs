@@ -2,13 +2,15 @@
 
 use std::fmt::Debug;
 
+use clap::builder::FalseyValueParser;
 use packhorse::packagemap::{self, Change, Cluster, Deployed, Outcome, PackageMaps, Target};
 use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Record;
 use crate::cli::commands::packagemap::cluster::DeployFlags;
+use crate::cli::commands::packagemap::outcome::describe;
 use crate::cli::failure::Refusal;
-use crate::cli::{Context, Exit, Result, text};
+use crate::cli::{Context, Exit, Result};
 
 /// What every command that can change the active version takes.
 #[derive(Debug, clap::Args)]
@@ -18,6 +20,12 @@ pub(super) struct Publish {
     /// Change what is active in this repository only, although the target has a cluster
     #[arg(long, conflicts_with = "server")]
     local: bool,
+    /// Refuse a change that is likely a mistake, in place of warning of it
+    #[arg(long, env = "PACKHORSE_STRICT", hide_env_values = true, value_parser = FalseyValueParser::new())]
+    strict: bool,
+    /// Let a superfile end up with no subfiles, or a live map with no packages
+    #[arg(long)]
+    allow_empty: bool,
     #[command(flatten)]
     deploy: DeployFlags,
 }
@@ -108,9 +116,9 @@ impl Publish {
         if cluster.is_none() {
             self.deploy.warn_if_idle(context);
         }
+        let change = change.clone().strict(self.strict).allow_empty(self.allow_empty);
         // The mark lets a rollback pass over a change that never reached the cluster.
-        let change =
-            &if cluster.is_some() { change.clone().request(request) } else { change.clone() };
+        let change = &if cluster.is_some() { change.request(request) } else { change };
         if cluster.is_none() && !self.local {
             refuse_if_a_cluster_is_expected(&maps, || make(&maps, &change.clone().dry_run(true)))?;
         }
@@ -192,33 +200,4 @@ fn refuse_if_a_cluster_is_expected(
         }
     }
     Ok(())
-}
-
-/// Says where a map now stands.
-pub(super) fn describe(context: &Context, outcome: &Outcome, caveat: &str) {
-    let Outcome { map, created, activations, processes, staged, report, .. } = outcome;
-    let console = &context.console;
-    if !console.is_quiet() {
-        console.findings(&report.warnings);
-        console.findings(&report.errors);
-    }
-    if !report.errors.is_empty() {
-        let errors = text::count(report.errors.len(), "error");
-        console.warning(format_args!(
-            "{map} has {errors}, and cannot become active until it has none"
-        ));
-    }
-    let what = match (created, activations.is_empty()) {
-        (true, _) if outcome.deleted => "deleted, though its history stays",
-        (true, _) => "new version",
-        (false, false) => "same version",
-        (false, true) => "no change",
-    };
-    let state = match processes.as_slice() {
-        [] if *staged => "staged until `packagemap activate`".to_owned(),
-        [] => "not active".to_owned(),
-        [every] if every == "*" && !staged => "active".to_owned(),
-        masks => format!("active on process mask {}", masks.join(" and ")),
-    };
-    console.note(format_args!("{map}: {what}, {state}{caveat}"));
 }
