@@ -184,7 +184,7 @@ impl PackageMaps {
         }
         alter(&transaction, &mut draft)?;
         let revision = &mut draft.revision;
-        revision.drop_stale_feeds();
+        revision.drop_stale_links();
         // Newer data alone is no reason for a version, unless that is what was asked for.
         let is_same = stored.is_some_and(|stored| {
             stored.links == revision.links && stored.holds(revision.content.segments())
@@ -198,7 +198,7 @@ impl PackageMaps {
 }
 
 impl Transaction<'_> {
-    /// A whole new content for `map`, which keeps the queries of the superfiles that it still has.
+    /// A whole new content for `map`, which keeps the queries and pins of the superfiles that it still has.
     pub(super) fn replacement(&self, map: &MapId, mut content: PackageMap) -> Result<Revision> {
         let stored = match self.head(map)? {
             Some(head) if !head.deleted => Some(self.maps.stored(head.event.id)?),
@@ -223,12 +223,9 @@ impl Transaction<'_> {
                 return Ok(Revision { content, links: stored.links.clone() });
             }
         }
-        let feeds = stored.map(|stored| stored.links.feeds);
-        let mut revision = Revision {
-            content,
-            links: Links { feeds: feeds.unwrap_or_default(), ..Links::default() },
-        };
-        revision.drop_stale_feeds();
+        let Links { feeds, pins, .. } = stored.map(|stored| stored.links).unwrap_or_default();
+        let mut revision = Revision { content, links: Links { feeds, pins, ..Links::default() } };
+        revision.drop_stale_links();
         self.link(&mut revision).map(|()| revision)
     }
 

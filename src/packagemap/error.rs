@@ -135,6 +135,28 @@ pub enum Error {
     /// A strict change has these likely mistakes.
     #[error("nothing was changed, since this is likely a mistake: {}", .0.iter().map(ToString::to_string).collect::<Vec<_>>().join("; and "))]
     LikelyMistake(Vec<Caution>),
+    /// A refresh would drop a file only because no packet for it is known here.
+    #[error(
+        "superfile {superfile:?} lists {file:?}, whose data packet is not known here, so a refresh could drop it by mistake"
+    )]
+    #[non_exhaustive]
+    UnknownData {
+        /// The superfile that follows a query.
+        superfile: String,
+        /// Its subfile.
+        file: String,
+    },
+    /// One line of an edit list cannot be read or carried out, so none was.
+    #[error("{file}, line {line}: {cause}")]
+    #[non_exhaustive]
+    InEditList {
+        /// The list's name.
+        file: String,
+        /// The line, from 1.
+        line: usize,
+        /// What is wrong there.
+        cause: Box<Error>,
+    },
 }
 
 impl Error {
@@ -142,6 +164,7 @@ impl Error {
     pub fn kind(&self) -> ErrorKind {
         match self {
             Self::Repository(error) => error.kind(),
+            Self::InEditList { cause, .. } => cause.kind(),
             Self::NoSuchMap(..)
             | Self::TooEarly(_)
             | Self::Deleted(..)
@@ -171,6 +194,7 @@ impl Error {
             | Self::EmptySuperfile(_)
             | Self::EmptiedBySlip(..)
             | Self::LikelyMistake(_)
+            | Self::UnknownData { .. }
             | Self::Rejected(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
@@ -184,6 +208,15 @@ impl Error {
         let hint = match self {
             Self::Repository(error) => return error.hint(),
             Self::Edit(error) => return error.hint(),
+            Self::InEditList { cause, .. } => match cause.as_ref() {
+                Self::Edit(EditError::Ambiguous(..)) => {
+                    "edit that one with `packagemap superfile --package`"
+                }
+                cause => return cause.hint(),
+            },
+            Self::UnknownData { .. } => {
+                "`packhorse fetch` may find it; otherwise keep it with `superfile --pin`, or take it out with `superfile --remove`"
+            }
             Self::NoSuchMap(_, Some(near)) => return Some(format!("did you mean {near:?}?")),
             Self::Fork(id, _) => {
                 return Some(format!(

@@ -4,9 +4,9 @@ use std::collections::{BTreeSet, HashMap};
 
 use crate::format::{Dependency, Hash, Packet, PacketId};
 use crate::packagemap::event::map_of;
-use crate::packagemap::stamp::{Feed, Stamp, StoredSegment, VERSION};
+use crate::packagemap::stamp::{Feed, Pin, Stamp, StoredSegment, VERSION};
 use crate::packagemap::{Error, MapId, PackageMaps, Result};
-use crate::roxie::{PackageMap, Segment, names};
+use crate::roxie::{PackageMap, Segment, SubfileLists, names};
 
 /// The substance of a version: all that must be equal for a change to be none.
 #[derive(Debug, Clone)]
@@ -23,6 +23,7 @@ pub(super) struct Links {
     /// The data packets of the files that it names.
     pub(super) data: Vec<Dependency>,
     pub(super) feeds: Vec<Feed>,
+    pub(super) pins: BTreeSet<Pin>,
 }
 
 impl Revision {
@@ -32,31 +33,40 @@ impl Revision {
 
     /// Keeps each query from bringing back what `rejected` has in its superfile, and this does not.
     pub(super) fn exclude_files_of(&mut self, rejected: &Self) {
+        if self.links.feeds.is_empty() {
+            return;
+        }
+        let [own_lists, rejected_lists] = [&self.content, &rejected.content].map(SubfileLists::of);
         for feed in &mut self.links.feeds {
-            let same = |other: &&Feed| {
-                (&other.superfile, &other.package, &other.query)
-                    == (&feed.superfile, &feed.package, &feed.query)
-            };
-            let Some(theirs) = rejected.links.feeds.iter().find(same) else { continue };
-            let files = |content: &PackageMap| {
-                let files =
-                    content.subfiles(&feed.superfile, Some(&feed.package)).unwrap_or_default();
-                BTreeSet::from_iter(files.iter().map(|file| names::key(file)))
-            };
-            feed.excluded = &(&(&feed.excluded | &theirs.excluded) | &files(&rejected.content))
-                - &files(&self.content);
+            let is_same =
+                |other: &&Feed| other.is_for_same_superfile(feed) && other.query == feed.query;
+            let Some(theirs) = rejected.links.feeds.iter().find(is_same) else { continue };
+            let [own, unwanted] = [&own_lists, &rejected_lists]
+                .map(|lists| listed(lists, &feed.superfile, &feed.package).unwrap_or_default());
+            feed.excluded.extend(theirs.excluded.iter().cloned().chain(unwanted));
+            feed.excluded.retain(|file| !own.contains(file));
         }
     }
 
-    /// Forgets the queries of superfiles that are gone.
-    pub(super) fn drop_stale_feeds(&mut self) {
-        if !self.links.feeds.is_empty() {
-            let defined = self.content.definitions();
-            self.links.feeds.retain(|feed| {
-                defined.contains(&(feed.package.to_ascii_lowercase(), feed.superfile.clone()))
-            });
+    /// Forgets the queries of superfiles that are gone, and the pins of subfiles that are.
+    pub(super) fn drop_stale_links(&mut self) {
+        let Links { feeds, pins, .. } = &mut self.links;
+        if feeds.is_empty() && pins.is_empty() {
+            return;
         }
+        let lists = SubfileLists::of(&self.content);
+        feeds.retain(|feed| listed(&lists, &feed.superfile, &feed.package).is_some());
+        pins.retain(|pin| {
+            listed(&lists, &pin.superfile, &pin.package)
+                .is_some_and(|files| files.contains(&pin.file))
+        });
     }
+}
+
+/// The keys of a superfile's subfiles, if the map has that superfile.
+fn listed(lists: &SubfileLists<'_>, superfile: &str, package: &str) -> Option<BTreeSet<String>> {
+    let files = lists.get(lists.find(superfile, Some(package)).ok()?);
+    Some(files.iter().map(|file| names::key(file)).collect())
 }
 
 /// A version's packet, whose XML has not been read yet and may not be present.
@@ -116,7 +126,7 @@ impl PackageMaps {
             packet,
             map,
             segments: stamp.segments,
-            links: Links { requested, data, feeds: stamp.feeds },
+            links: Links { requested, data, feeds: stamp.feeds, pins: stamp.pins },
         })
     }
 

@@ -42,6 +42,8 @@ pub(super) struct Stamp {
     pub(super) requested: Vec<PacketId>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) feeds: Vec<Feed>,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(super) pins: BTreeSet<Pin>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) segments: Vec<StoredSegment>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -69,15 +71,27 @@ pub(super) struct Feed {
     pub(super) query: String,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) keep: Option<usize>,
-    /// The files that a rollback took out, which a refresh must not bring back.
+    /// The files that were removed or rolled back, which a refresh must not bring back.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(super) excluded: BTreeSet<String>,
 }
 
 impl Feed {
-    pub(super) fn is_for_same_superfile(&self, other: &Self) -> bool {
-        self.superfile == other.superfile && self.package.eq_ignore_ascii_case(&other.package)
+    pub(super) fn is_for(&self, superfile: &str, package: &str) -> bool {
+        self.superfile == superfile && self.package.eq_ignore_ascii_case(package)
     }
+
+    pub(super) fn is_for_same_superfile(&self, other: &Self) -> bool {
+        self.is_for(&other.superfile, &other.package)
+    }
+}
+
+/// A subfile that keeping the last few never evicts. All three names are in lower case.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) struct Pin {
+    pub(super) superfile: String,
+    pub(super) package: String,
+    pub(super) file: String,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

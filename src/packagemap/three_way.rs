@@ -48,7 +48,7 @@ impl PackageMaps {
         }
         let links = join_links(&base.links, &winning.revision.links, &losing.revision.links);
         let mut revision = Revision { content, links };
-        revision.drop_stale_feeds();
+        revision.drop_stale_links();
         Ok(revision)
     }
 }
@@ -85,7 +85,11 @@ fn join_links(base: &Links, winner: &Links, loser: &Links) -> Links {
         feed.excluded.extend(newly_excluded);
     }
     feeds.sort_by(|a, b| (&a.superfile, &a.package).cmp(&(&b.superfile, &b.package)));
-    Links { requested, feeds, data: Vec::new() }
+    let mut pins = &winner.pins | &loser.pins;
+    pins.retain(|pin| {
+        !base.pins.contains(pin) || (winner.pins.contains(pin) && loser.pins.contains(pin))
+    });
+    Links { requested, feeds, pins, data: Vec::new() }
 }
 
 /// The items of both sides, less what either dropped or replaced. Where both have a new item about

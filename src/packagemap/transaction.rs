@@ -259,7 +259,7 @@ impl<'a> Transaction<'a> {
     }
 
     fn record_version(&mut self, map: &MapId, draft: &Draft, staged: bool) -> Result<PacketId> {
-        let Links { requested, data, feeds } = &draft.revision.links;
+        let Links { requested, data, feeds, pins } = &draft.revision.links;
         let segments = draft.revision.content.segments();
         let describe = |(index, Segment { kind, part, .. }): (usize, &Segment)| {
             Ok(StoredSegment {
@@ -274,6 +274,7 @@ impl<'a> Transaction<'a> {
             restores: if let Basis::Version(id) = draft.basis { Some(id) } else { None },
             requested: requested.iter().map(|dependency| dependency.packet).collect(),
             feeds: feeds.clone(),
+            pins: pins.clone(),
             segments: segments.iter().enumerate().map(describe).collect::<Result<_>>()?,
             ..self.stamp(map, &draft.action, self.history.heads(map))
         };

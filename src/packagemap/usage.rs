@@ -144,11 +144,7 @@ impl PackageMaps {
 
     /// The history that is present, and that which a pull would make it.
     fn histories(&self, catalog: &Catalog) -> Result<[History; 2]> {
-        let mut locations = Vec::from_iter(
-            self.repository.config.read()?.locations.into_iter().map(|location| location.name),
-        );
-        locations.retain(|name| name != ORPHAN);
         let read = |scope| History::read_quietly(self, catalog, &scope, |_| true);
-        Ok([read(Scope::present())?, read(Scope::locations(locations))?])
+        Ok([read(Scope::present())?, read(catalog.obtainable(&Scope::present()))?])
     }
 }

@@ -160,6 +160,16 @@ impl Catalog {
         Ok(self.packets.iter().filter(in_scope).collect())
     }
 
+    /// `scope` widened to the packets that could be pulled. That is all but the orphans, unless it
+    /// names locations of its own.
+    pub(crate) fn obtainable(&self, scope: &Scope) -> Scope {
+        if !scope.locations.is_empty() {
+            return scope.clone().allow_remote(true);
+        }
+        let names = self.locations.iter().map(|(name, _)| name);
+        Scope::locations(names.filter(|name| *name != ORPHAN)).allow_remote(true)
+    }
+
     /// A known packet.
     pub fn get(&self, id: PacketId) -> Option<&Summary> {
         self.packets.get(self.packets.binary_search_by_key(&id, |packet| packet.id).ok()?)

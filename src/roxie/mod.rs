@@ -50,6 +50,7 @@ pub use collection::Collection;
 pub(crate) use collection::{Registration, registry};
 pub use diff::{Diff, Difference, QueryChange};
 pub use edit::{Binding, EditError};
+pub(crate) use edit::{Definition, SubfileLists};
 pub use facts::Aspect;
 pub use finding::{Code, Finding};
 pub use inherit::Unanswerable;

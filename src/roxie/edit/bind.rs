@@ -4,7 +4,7 @@ use crate::roxie::edit::children::{Wanted, reconcile};
 use crate::roxie::model::Model;
 use crate::roxie::parts::check_name;
 use crate::roxie::xml::escape;
-use crate::roxie::{EditError, PackageMap, names};
+use crate::roxie::{EditError, PackageMap, SubfileLists, names};
 
 /// A change to the superfiles that one query's package leads to.
 #[derive(Debug, Clone)]
@@ -50,7 +50,8 @@ impl PackageMap {
         let Binding { query, add, remove, package } = binding;
         let package = package.as_deref();
         check_name("query", query)?;
-        let model = self.load();
+        let lists = SubfileLists::of(self);
+        let model = lists.model();
         let own = model.package(query);
         let elements = own.into_iter().flat_map(|index| model.packages[index].base_elements());
         let existing: Vec<_> = elements
@@ -73,7 +74,7 @@ impl PackageMap {
             // `package` need not define every one of them.
             let chosen =
                 package.filter(|package| add.len() == 1 || model.defines(package, superfile));
-            let holder = model.definition(superfile, chosen)?.package;
+            let holder = lists.superfile(lists.find(superfile, chosen)?).package;
             if Some(holder) != own {
                 model.give_precedence(&mut bases, holder, superfile);
             }
@@ -85,7 +86,7 @@ impl PackageMap {
         };
         let wanted: Vec<_> = bases.iter().map(element_for).collect();
         match own.map(|index| model.packages[index].element) {
-            Some(element) => self.edited(element, reconcile(element, &existing, &wanted)),
+            Some(element) => self.edited(vec![(element, reconcile(element, &existing, &wanted))]),
             None => self.with_new_package(
                 query,
                 &Vec::from_iter(wanted.into_iter().flat_map(|base| base.lines)),

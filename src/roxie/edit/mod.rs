@@ -2,12 +2,16 @@
 
 mod bind;
 mod children;
+mod lists;
 mod superfile;
 
+use std::collections::HashMap;
+
 pub use bind::Binding;
+pub(crate) use lists::{Definition, SubfileLists};
 
 use crate::roxie::segment::Kind;
-use crate::roxie::xml::{self, Edit, Element};
+use crate::roxie::xml::{self, Edit, Element, Source};
 use crate::roxie::{Finding, PackageMap};
 
 /// Why a map could not be changed, or has no such piece.
@@ -69,33 +73,31 @@ impl EditError {
 }
 
 impl PackageMap {
-    /// The map after `edits`, which lie inside `within`.
-    fn edited(&self, within: Element<'_>, mut edits: Vec<Edit>) -> Result<Self, EditError> {
-        let source = &within.xml.source;
+    /// The map after edits, each group of which lies inside the element that it is given with.
+    fn edited(&self, groups: Vec<(Element<'_>, Vec<Edit>)>) -> Result<Self, EditError> {
+        let mut by_file = HashMap::<_, Vec<_>>::new();
+        for (element, edits) in groups {
+            by_file.entry(std::ptr::from_ref(element.xml)).or_default().extend(edits);
+        }
+        for edits in by_file.values_mut() {
+            // Each segment takes its own from the end. Insertions at one place keep their order.
+            edits.sort_by_key(|edit| edit.span.end);
+        }
         let mut segments = self.segments.clone();
-        let mut documents = self.documents.iter();
-        let is_outer = self.outer.as_ref().is_some_and(|outer| std::ptr::eq(outer, within.xml));
-        let mut offset = 0;
-        for segment in &mut segments {
-            let span = match segment.kind {
-                Kind::Document
-                    if documents.next().is_some_and(|xml| std::ptr::eq(xml, within.xml)) =>
-                {
-                    0..source.text.len()
+        let mut documents = self.documents.iter().rev();
+        for (segment, outer_span) in segments.iter_mut().zip(self.outer_spans()).rev() {
+            let is_document = segment.kind == Kind::Document;
+            let file = if is_document { documents.next() } else { self.outer.as_ref() };
+            if let Some(file) = file
+                && let Some(edits) = by_file.get_mut(&std::ptr::from_ref(file))
+            {
+                let Source { text, encoding, .. } = &file.source;
+                let span = if is_document { 0..text.len() } else { outer_span };
+                let inside =
+                    edits.split_off(edits.partition_point(|edit| edit.span.end <= span.start));
+                if !inside.is_empty() {
+                    segment.bytes = encoding.encode(&xml::apply_within(text, span, inside));
                 }
-                Kind::Frame | Kind::Part if is_outer => {
-                    let start = offset;
-                    offset = source
-                        .text
-                        .floor_char_boundary(start + source.encoding.decode(&segment.bytes).len());
-                    start..offset
-                }
-                _ => continue,
-            };
-            let inside: Vec<_> = edits.extract_if(.., |edit| edit.span.end <= span.end).collect();
-            if !inside.is_empty() {
-                segment.bytes =
-                    source.encoding.encode(&xml::apply_within(&source.text, span, inside));
             }
         }
         Ok(Self::from_segments(self.name(), segments)?)

@@ -48,7 +48,7 @@ fn a_superfile_follows_its_query_until_it_is_set_by_hand() {
     assert_eq!(sandbox.lines(DATA_OF_NEWEST).len(), 2);
 
     sandbox
-        .run("packagemap superfile roxie main a --remove day3")
+        .run("packagemap superfile roxie main a --replace day2")
         .exits(0)
         .says("no longer follows");
     sandbox.ok("packagemap refresh roxie main");
@@ -176,4 +176,63 @@ fn a_file_inside_braces_is_read_needed_and_depended_on() {
     assert_eq!(report["warnings"], json!([]));
     assert_eq!(report["errors"].as_array().unwrap().len(), 1);
     assert!(report["errors"][0]["message"].as_str().unwrap().contains("key::new"));
+}
+
+#[test]
+fn a_file_that_is_removed_stays_out_of_a_superfile_that_goes_on_following() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap register keys d1 d2");
+    sandbox.superfile("a --from 'name == \"keys\"'");
+    sandbox.superfile("a --remove d1");
+    sandbox.ok("packagemap register keys d3");
+    sandbox.ok("packagemap refresh roxie main");
+    assert_eq!(sandbox.reads(""), "d2 d3 b1");
+    sandbox.superfile("a --add d1");
+    sandbox.ok("packagemap refresh roxie main");
+    assert_eq!(sandbox.reads(""), "d1 d2 d3 b1");
+}
+
+#[test]
+fn a_refresh_never_drops_files_because_their_packets_were_not_pulled() {
+    let sandbox = live_lab();
+    sandbox.ok("packagemap register keys d0 d1");
+    sandbox.superfile("a --from 'name == \"keys\"'");
+    sandbox.ok("clone lab far --metadata-only");
+    sandbox.ok("-r far pull packagemap");
+    sandbox.ok("-r far pull packagemap-activation");
+    sandbox.ok("-r far packagemap register keys d2");
+    sandbox.ok("-r far packagemap refresh roxie main");
+    assert_eq!(sandbox.reads("-r far"), "d0 d1 d2 b1");
+
+    sandbox.ok("-r far location remove origin");
+    sandbox.fails(
+        "-r far packagemap refresh roxie main",
+        "lists \"d0\", whose data packet is not known",
+    );
+    sandbox.superfile("a --pin d0 --remove d1 -r far");
+    sandbox.ok("-r far packagemap refresh roxie main");
+    assert_eq!(sandbox.reads("-r far"), "d0 d2 b1");
+}
+
+#[test]
+fn keeping_the_last_few_warns_of_the_first_subfile_and_spares_a_pinned_one() {
+    let sandbox = live_lab();
+    sandbox.superfile("b --add d1 --keep 2 --strict");
+    sandbox.is_cautioned("superfile roxie main b --add d2 --keep 2", "evicts \"b1\"");
+
+    sandbox.refuses("superfile roxie main a --pin a2", "did you mean \"a1\"");
+    sandbox.superfile("a --add d1 --keep 2 --pin a1");
+    for file in ["d2", "d3"] {
+        sandbox.superfile(&format!("a --add {file} --keep 2 --strict"));
+    }
+    assert_eq!(sandbox.superfile("a"), "a1\nd2\nd3");
+
+    sandbox.ok("packagemap register keys k1 k2");
+    sandbox.superfile("a --from 'name == \"keys\"' --keep 1");
+    sandbox.ok("packagemap register keys k3");
+    sandbox.ok("packagemap refresh roxie main --strict");
+    assert_eq!(sandbox.superfile("a"), "a1\nk3");
+    sandbox.superfile("a --unpin a1 --keep 1");
+    sandbox.ok("packagemap register keys k4");
+    sandbox.is_cautioned("refresh roxie main", "evicts \"k3\"");
 }

@@ -22,7 +22,7 @@ pub(in crate::cli) struct Superfile {
     /// Append a subfile, unless it is listed
     #[arg(long, value_name = "FILE", group = "edit")]
     add: Vec<String>,
-    /// Take a subfile out
+    /// Take a subfile out; if the superfile follows a query, it stays out
     #[arg(long, value_name = "FILE", group = "edit")]
     remove: Vec<String>,
     /// List exactly these
@@ -34,9 +34,15 @@ pub(in crate::cli) struct Superfile {
     /// List what it listed in this version, or in the one that was active at this time
     #[arg(long, value_name = "ID|TIME", groups = ["edit", "start"])]
     restore: Option<Moment>,
-    /// Then keep only the last N
+    /// Then keep only the last N, and those that are pinned
     #[arg(long, value_name = "N", group = "edit")]
     keep: Option<usize>,
+    /// Never let --keep evict this subfile, now or later
+    #[arg(long, value_name = "FILE", group = "edit")]
+    pin: Vec<String>,
+    /// Let --keep evict this subfile again
+    #[arg(long, value_name = "FILE", group = "edit")]
+    unpin: Vec<String>,
     /// Make the superfile if there is none, in a package and a part named after it
     #[arg(long, group = "edit")]
     create: bool,
@@ -89,8 +95,9 @@ impl Superfile {
         if !starts_afresh
             && !self.create
             && self.keep.is_none()
-            && self.add.is_empty()
-            && self.remove.is_empty()
+            && [&self.add, &self.remove, &self.pin, &self.unpin]
+                .iter()
+                .all(|files| files.is_empty())
         {
             return Ok(None);
         }
@@ -116,6 +123,12 @@ impl Superfile {
         }
         for file in &self.add {
             edit = edit.add(file);
+        }
+        for file in &self.pin {
+            edit = edit.pin(file);
+        }
+        for file in &self.unpin {
+            edit = edit.unpin(file);
         }
         if let Some(count) = self.keep {
             edit = edit.keep(count);
