@@ -70,7 +70,7 @@ pub use history::History;
 pub use live::{Listing, Live};
 pub use moment::Moment;
 pub use names::{MapId, Target};
-pub use superfile::SuperfileEdit;
+pub use superfile::{EditList, SuperfileEdit};
 pub use usage::Usage;
 
 use crate::format::PacketId;

@@ -145,8 +145,6 @@ impl Published {
 
 /// The lines that count, trimmed, each with its offset.
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    // A byte-order mark may be on any line of files that were joined.
-    let is_padding = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a');
     let mut end = 0;
     text.split_inclusive(['\n', '\r']).filter_map(move |line| {
         end += line.len();
@@ -154,4 +152,9 @@ fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
         (!line.is_empty() && !line.starts_with('#'))
             .then(|| (end - line.len(), line.trim_end_matches(is_padding)))
     })
+}
+
+/// White space, or a mark that editors leave. A byte-order mark may be on any line of files that were joined.
+pub(super) fn is_padding(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\x1a')
 }

@@ -38,6 +38,7 @@ mod outline;
 mod parts;
 pub(crate) mod pattern;
 mod resolve;
+pub(crate) mod rows;
 mod segment;
 mod step;
 mod tidy;

@@ -1,8 +1,10 @@
 //! Live data updates: which subfiles a superfile lists.
 
+mod edit_list;
 mod editor;
 mod feed;
 
+pub use edit_list::EditList;
 use editor::Editor;
 
 use crate::packagemap::edit::Occasion;
@@ -144,6 +146,13 @@ impl PackageMaps {
                 let superfile = editor.apply(edit)?;
                 editor.check_not_empty(&superfile)
             })
+        })
+    }
+
+    /// Makes all the edits of a list as one version, or none if any of them fails.
+    pub fn apply(&self, map: &MapId, list: &EditList, change: &Change) -> Result<Outcome> {
+        self.edit(map, list.action(), Occasion::Plain, change, |transaction, draft| {
+            Editor::run(transaction, map, draft, |editor| list.apply(editor))
         })
     }
 

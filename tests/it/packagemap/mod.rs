@@ -1,5 +1,6 @@
 //! Package maps as packets: their history, and what is live.
 
+mod apply;
 mod cautions;
 mod damage;
 mod data;

@@ -1,10 +1,13 @@
-//! `superfile`, `bind`, `register` and `refresh`
+//! `superfile`, `apply`, `bind`, `register` and `refresh`
+
+use std::path::PathBuf;
 
 use anyhow::ensure;
-use packhorse::packagemap::{Moment, SuperfileEdit};
+use packhorse::packagemap::{EditList, Moment, SuperfileEdit};
 use packhorse::roxie::{Binding, Lookup};
 
 use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
+use crate::cli::commands::packagemap::input;
 use crate::cli::failure::Usage;
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result, select};
@@ -134,6 +137,40 @@ impl Superfile {
             edit = edit.keep(count);
         }
         Ok(Some(edit))
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Each line has add, remove or replace, a superfile, and its subfiles, split by spaces, tabs, \
+    commas or semicolons. If one line fails, nothing is changed.\n\n\
+    Example:\n  packhorse packagemap apply roxie people.pkg tonight.csv --strict"
+)]
+pub(in crate::cli) struct Apply {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The list of edits, as text or CSV, or - for stdin
+    file: PathBuf,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl Apply {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let repository = context.repository()?;
+        let name = input::label(&self.file);
+        let list = EditList::parse(&name, &input::bytes(&self.file)?)?;
+        if list.is_empty() {
+            context.console.caution(format_args!("{name} has no edits"));
+        }
+        let change = self.revise.change(context, &repository)?;
+        let map = self.map.id(context)?;
+        self.revise.publish.run_once(
+            context,
+            (map.target(), &(&map, &list)),
+            &change,
+            |maps, change| maps.apply(&map, &list, change),
+        )
     }
 }
 

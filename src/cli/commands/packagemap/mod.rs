@@ -49,6 +49,8 @@ pub(in crate::cli) enum Command {
     Drift(cluster::DriftArgs),
     /// Print or change the subfiles of a superfile
     Superfile(data::Superfile),
+    /// Make a list of edits to superfiles as one version, or none of them
+    Apply(data::Apply),
     /// Point a query at the packages of some superfiles
     Bind(data::Bind),
     /// Make packets that describe files on the cluster, and print their ids
@@ -99,6 +101,7 @@ impl Command {
             Self::Capture(command) => command.run(context),
             Self::Drift(command) => command.run(context),
             Self::Superfile(command) => command.run(context),
+            Self::Apply(command) => command.run(context),
             Self::Bind(command) => command.run(context),
             Self::Register(command) => command.run(context),
             Self::Refresh(command) => command.run(context),
