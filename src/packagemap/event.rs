@@ -1,11 +1,14 @@
 //! Versions, activations and deployments, as read from their packets.
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
+use crate::packagemap::skim::Skimmed;
 use crate::packagemap::stamp::{ACTIVATION, Served, Stamp};
 use crate::packagemap::{MapId, Result};
+use crate::repository::Records;
 
 /// A version, an activation or a deployment.
 #[derive(Debug, Clone, Serialize)]
@@ -119,8 +122,14 @@ impl Entry {
         }
     }
 
-    pub(super) fn of(packet: &Packet) -> Result<Option<Self>> {
-        let Some(stamp) = Stamp::of(packet)? else { return Ok(None) };
+    /// `None` for a packet that only happens to have an entry's name.
+    pub(super) fn read(records: &Records, id: PacketId) -> Result<Option<Self>> {
+        let Some(Skimmed { packet, stamp, .. }) =
+            Skimmed::<IgnoredAny, IgnoredAny>::read(records, id)?
+        else {
+            return Ok(None);
+        };
+        let packet = &packet;
         let Stamp {
             author,
             message,
@@ -139,7 +148,7 @@ impl Entry {
             || map_of(packet),
             |served| MapId::new(parameter(packet, "target")?, &served.map),
         )?;
-        let (id, time) = (packet.id, packet.time.end);
+        let time = packet.time.end;
         let event = Event { id, map, time, author, message, action, parents, restores, vector };
         Ok(Some(
             if let Some(Served {

@@ -92,7 +92,7 @@ impl History {
     pub(super) fn add(&mut self, ids: &[PacketId]) -> Result<()> {
         let records = &self.maps.repository.records;
         let entries: Vec<_> =
-            ids.par_iter().map(|id| Entry::of(&records.packet(*id)?)).collect::<Result<_>>()?;
+            ids.par_iter().map(|id| Entry::read(records, *id)).collect::<Result<_>>()?;
         for entry in entries.into_iter().flatten() {
             match entry {
                 Entry::Version(version) => {

@@ -52,6 +52,7 @@ mod names;
 mod order;
 mod review;
 mod revision;
+mod skim;
 mod stamp;
 mod superfile;
 mod three_way;

@@ -125,7 +125,7 @@ impl PackageMaps {
         Ok(Stored {
             packet,
             map,
-            segments: stamp.segments,
+            segments: stamp.segments.unwrap_or_default(),
             links: Links { requested, data, feeds: stamp.feeds, pins: stamp.pins },
         })
     }

@@ -20,9 +20,10 @@ pub(super) const DEPLOYMENT: &str = "packagemap-deployment";
 
 pub(super) const FORMAT: u64 = 1;
 
+/// A reader that has no use for the segments reads them as another type.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(super) struct Stamp {
+pub(super) struct Stamp<Segments = Vec<StoredSegment>> {
     pub(super) format: u64,
     pub(super) author: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,8 +45,8 @@ pub(super) struct Stamp {
     pub(super) feeds: Vec<Feed>,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub(super) pins: BTreeSet<Pin>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub(super) segments: Vec<StoredSegment>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) segments: Option<Segments>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) request: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -275,12 +275,12 @@ impl<'a> Transaction<'a> {
             requested: requested.iter().map(|dependency| dependency.packet).collect(),
             feeds: feeds.clone(),
             pins: pins.clone(),
-            segments: segments.iter().enumerate().map(describe).collect::<Result<_>>()?,
+            segments: Some(segments.iter().enumerate().map(describe).collect::<Result<_>>()?),
             ..self.stamp(map, &draft.action, self.history.heads(map))
         };
         let mut packet = self.start(VERSION, map, &stamp)?;
         packet.depends = requested.iter().chain(data).cloned().collect();
-        for (stored, segment) in stamp.segments.iter().zip(segments) {
+        for (stored, segment) in stamp.segments.iter().flatten().zip(segments) {
             self.add_file(&mut packet, stored.file.as_str(), &segment.bytes)?;
         }
         Ok(self.push(packet))

@@ -13,9 +13,18 @@ use crate::repository::trash::Item;
 impl Records {
     /// A packet that some location lists.
     pub(crate) fn packet(&self, id: PacketId) -> Result<Packet> {
+        self.read_with(id, |text| Packet::parse(id, text))
+    }
+
+    /// What `parse` makes of a packet's checked metadata, for a reader that needs only some of it.
+    pub(crate) fn read_with<T>(
+        &self,
+        id: PacketId,
+        parse: impl FnOnce(&[u8]) -> Result<T, FormatError>,
+    ) -> Result<T> {
         let text = self.unchecked_text(id)?;
         self.check(id, &text)?;
-        self.parse(id, &text)
+        parse(&text).map_err(|cause| self.damaged(id, cause))
     }
 
     /// Fails unless a packet's metadata is intact, without the cost of parsing it.
