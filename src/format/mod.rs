@@ -60,6 +60,7 @@ pub(crate) use limit::Limit;
 pub use metadata::Metadata;
 pub use name::PacketName;
 pub(crate) use order::dependencies_first;
+pub(crate) use packet::whole_number;
 pub use packet::{Dependency, DependencyFile, Git, Packet, PacketFile, Times};
 pub use path::PacketPath;
 pub(crate) use path::check_portable_name;

@@ -175,7 +175,7 @@ fn our_part<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Box<Raw
 }
 
 /// Reads a size, which R holds as a double and may write as `1e+05`.
-fn whole_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+pub(crate) fn whole_number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
     let number = serde_json::Number::deserialize(deserializer)?;
     number
         .as_u64()

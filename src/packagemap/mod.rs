@@ -29,6 +29,7 @@
 //! ```
 
 mod activate;
+mod blame;
 mod capture;
 mod caution;
 mod chains;
@@ -46,10 +47,12 @@ mod event;
 mod history;
 mod live;
 mod load;
+mod log;
 mod merge;
 mod moment;
 mod names;
 mod order;
+mod pieces;
 mod review;
 mod revision;
 mod skim;
@@ -59,6 +62,7 @@ mod three_way;
 mod transaction;
 mod usage;
 
+pub use blame::Blame;
 pub use caution::{Caution, Mistake};
 pub use change::{Change, Outcome};
 pub use cluster::{Cluster, ClusterOptions, FileCopy};
@@ -69,6 +73,7 @@ pub use error::{Error, Result};
 pub use event::{Activation, Deployment, Entry, Event, Provenance, Version};
 pub use history::History;
 pub use live::{Listing, Live};
+pub use log::{Log, LogEntry};
 pub use moment::Moment;
 pub use names::{MapId, Target};
 pub use superfile::{EditList, SuperfileEdit};

@@ -60,6 +60,14 @@ impl Moment {
         }
     }
 
+    /// Whether an event came after this entry, or at or after the start of this time.
+    pub(super) fn precedes(self, event: &Event) -> bool {
+        match self.point {
+            Point::Packet(id) => event.id > id,
+            Point::Time { first, .. } => event.time.seconds() >= first,
+        }
+    }
+
     /// Whether an event had happened by the end of this moment.
     pub(super) fn follows(self, event: &Event) -> bool {
         match self.point {

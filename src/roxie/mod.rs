@@ -19,6 +19,7 @@
 
 mod assemble;
 mod collection;
+mod contents;
 mod diff;
 mod edit;
 mod facts;
@@ -49,6 +50,7 @@ mod xml;
 
 pub use collection::Collection;
 pub(crate) use collection::{Registration, registry};
+pub(crate) use contents::Contents;
 pub use diff::{Diff, Difference, QueryChange};
 pub use edit::{Binding, EditError};
 pub(crate) use edit::{Definition, SubfileLists};

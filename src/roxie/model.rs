@@ -1,7 +1,7 @@
 //! A map as Roxie loads it: packages, their bases, and their superfiles.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use rayon::prelude::*;
 
@@ -87,23 +87,6 @@ impl PackageMap {
         model
     }
 
-    /// The key of every logical file that the map names in a `SubFile` or a `File`.
-    pub(crate) fn named_files(&self) -> BTreeSet<String> {
-        let mut files = BTreeSet::new();
-        for (_, package) in self.package_elements() {
-            let subfiles = package
-                .children_named("SuperFile")
-                .flat_map(|superfile| superfile.children_named("SubFile"));
-            for element in subfiles.chain(package.children_named("File")) {
-                // `id` is a slip for `value`, or a descriptor. Either way, someone wants that file.
-                if let Some(name) = element.get("value").or(element.get("id")) {
-                    files.extend(names::members(name).iter().map(|member| names::key(member)));
-                }
-            }
-        }
-        files
-    }
-
     /// The identity of every superfile that the map defines.
     pub(crate) fn superfile_names(&self) -> impl Iterator<Item = String> {
         let superfiles =
@@ -111,7 +94,7 @@ impl PackageMap {
         superfiles.filter_map(|superfile| superfile.get("id")).map(names::identity)
     }
 
-    fn outer_part(&self) -> Option<Part<'_>> {
+    pub(super) fn outer_part(&self) -> Option<Part<'_>> {
         self.outer.as_ref().map(|outer| Part { name: None, element: outer.root() })
     }
 

@@ -45,11 +45,15 @@ impl PacketFiles {
 
     pub(crate) fn cache(&self, id: PacketId, path: &PacketPath) -> Result<()> {
         let packet = self.local.records.packet(id)?;
-        let file = file_at(&packet, path)?;
-        if self.local.records.is_present(id) {
+        self.cache_all(&packet, &[file_at(&packet, path)?])
+    }
+
+    /// Makes some files of a packet readable from the store, without making the packet present.
+    pub(crate) fn cache_all(&self, packet: &Packet, files: &[&PacketFile]) -> Result<()> {
+        if self.local.records.is_present(packet.id) {
             return Ok(());
         }
-        self.download_missing(&packet, &[file])?.keep()
+        self.download_missing(packet, files)?.keep()
     }
 
     /// The locations that list a packet, of which there is at least one.

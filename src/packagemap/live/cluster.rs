@@ -1,8 +1,9 @@
 //! What clusters were seen to serve, and which activations never reached one.
 
 use crate::format::PacketId;
+use crate::packagemap::stamp::DEPLOYMENT;
 use crate::packagemap::transaction::short_hash;
-use crate::packagemap::{Activation, Deployment, Live, Outcome, Target};
+use crate::packagemap::{Activation, Deployment, Entry, Live, Outcome, Target};
 
 impl<'h> Live<'h> {
     /// What came of the last change to what a target serves, if it was made for this
@@ -43,6 +44,16 @@ impl<'h> Live<'h> {
         activation.request.is_some()
             && !earlier.is_empty()
             && later.first().is_none_or(|next| Some(next.version) != activation.version)
+    }
+
+    /// Whether an entry is an activation that was made in order to be deployed, and that no record
+    /// shows a cluster to have served.
+    pub fn is_refused(self, entry: &Entry) -> bool {
+        let Entry::Activation(activation) = entry else { return false };
+        let has_no_record =
+            self.last_seen(activation.event.map.target(), &activation.process).is_none()
+                && !self.history.absent.iter().any(|(_, name)| *name == *DEPLOYMENT);
+        self.was_refused(activation) || (activation.request.is_some() && has_no_record)
     }
 
     /// The versions that a cluster may be serving, because their deployment broke off.

@@ -84,13 +84,18 @@ impl Store {
             let Some(file) = by_path.get(path) else {
                 return Err(Error::NoSuchFile(packet.id, (*path).clone()));
             };
-            self.read(packet, file, |copy| {
-                let mut bytes = Vec::new();
-                copy_checked(copy, &mut bytes, &file.hash, Some(file.size))?;
-                Ok(bytes)
-            })
+            self.read_file(packet, file)
         };
         paths.par_iter().map(read_one).collect()
+    }
+
+    /// Reads one of a packet's files into memory.
+    pub(crate) fn read_file(&self, packet: &Packet, file: &PacketFile) -> Result<Vec<u8>> {
+        self.read(packet, file, |copy| {
+            let mut bytes = Vec::new();
+            copy_checked(copy, &mut bytes, &file.hash, Some(file.size))?;
+            Ok(bytes)
+        })
     }
 
     /// The content that a sender must bring. Every copy that counts is read through now, since whoever

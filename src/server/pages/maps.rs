@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use crate::format::PacketId;
-use crate::packagemap::{Entry, Listing, Target};
+use crate::packagemap::{Entry, Listing, Live, Target};
 use crate::server::pages::frame::{Page, Paging, Section, empty, id_link, table};
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::Refusal;
@@ -71,7 +71,8 @@ pub(super) fn timeline(context: &Context) -> Result<Page, Refusal> {
     }
     let versions = paging.of(&entries).filter(|entry| matches!(entry, Entry::Version(_)));
     let newest: Vec<_> = versions.map(|entry| entry.event().id).take(2).collect();
-    let rows = html! { @for entry in paging.of(&entries) { (row(entry, &newest)) } };
+    let rows =
+        html! { @for entry in paging.of(&entries) { (row(entry, history.live(), &newest)) } };
     let content = html! {
         h1 { "Target " (target) }
         section.card { (states(&history.list())) }
@@ -84,7 +85,7 @@ pub(super) fn timeline(context: &Context) -> Result<Page, Refusal> {
     Ok(Page::new(Section::Maps, &target, content))
 }
 
-fn row(entry: &Entry, newest: &[PacketId]) -> Markup {
+fn row(entry: &Entry, live: Live<'_>, newest: &[PacketId]) -> Markup {
     let event = entry.event();
     html! {
         tr {
@@ -111,6 +112,7 @@ fn row(entry: &Entry, newest: &[PacketId]) -> Markup {
                             None => span.badge.bad { "Deactivated" },
                         }
                         @if activation.process != "*" { " on " (activation.process) }
+                        @if live.is_refused(entry) { " " span.badge.bad { "Refused: never deployed" } }
                     }
                 }
                 @if let Some(message) = &event.message { div.quiet { (message) } }

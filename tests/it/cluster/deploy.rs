@@ -214,3 +214,21 @@ fn what_a_cluster_still_serves_is_neither_unused_nor_collected() {
     site.deploy("deploy roxie --allow-missing").exits(0);
     assert_eq!(site.local("unused"), MONDAY);
 }
+
+#[test]
+fn a_refused_change_is_marked_in_the_log_and_was_never_what_the_cluster_served() {
+    let site = Site::live();
+    site.deploy("superfile roxie people.pkg key::people --add nowhere").exits(1);
+    let log = site.sandbox.json("packagemap log roxie");
+    let refused =
+        Vec::from_iter(log.as_array().unwrap().iter().filter(|entry| entry["refused"] == true));
+    assert_eq!(refused, [&log[0]]);
+    assert!(site.local("log roxie").contains("(refused: never deployed)"));
+
+    let then = &log[0]["time"];
+    assert!(site.local(&format!("info roxie --at {then}")).contains("nowhere"));
+    assert!(!site.local(&format!("info roxie --at {then} --deployed")).contains("nowhere"));
+    assert!(site.local("diff roxie people.pkg --deployed").contains("+ nowhere"));
+    site.local(&format!("rollback roxie --to {then} --deployed --local"));
+    assert_eq!(site.local("superfile roxie people.pkg key::people --active"), MONDAY);
+}

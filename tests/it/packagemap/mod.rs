@@ -1,6 +1,7 @@
 //! Package maps as packets: their history, and what is live.
 
 mod apply;
+mod blame;
 mod cautions;
 mod damage;
 mod data;

@@ -66,10 +66,9 @@ impl At {
     pub(super) fn version(
         &self,
         context: &Context,
-        maps: &PackageMaps,
+        history: &History,
         map: &MapId,
     ) -> Result<PacketId> {
-        let history = maps.history(Some(map.target()))?;
         let Some(moment) = self.moment() else { return Ok(history.newest(map)?.event.id) };
         let newest = history.version_at(map, moment)?.event.id;
         if let Ok(active) = history.live().active_at(map, moment)
@@ -83,8 +82,7 @@ impl At {
     }
 
     /// The version of `map` that was active at that moment, or else is now.
-    pub(super) fn in_force(&self, maps: &PackageMaps, map: &MapId) -> Result<PacketId> {
-        let history = maps.history(Some(map.target()))?;
+    pub(super) fn in_force(&self, history: &History, map: &MapId) -> Result<PacketId> {
         Ok(match self.moment() {
             Some(moment) => history.live().in_force_at(map, moment)?,
             None => history.in_force(map)?,
@@ -102,7 +100,9 @@ impl At {
     ) -> Result<(MapId, PacketId)> {
         if let Some(name) = name {
             let map = MapId::new(target.as_str(), name)?;
-            return self.version(context, maps, &map).map(|version| (map, version));
+            return self
+                .version(context, &maps.history(Some(target))?, &map)
+                .map(|version| (map, version));
         }
         let history = self.history(maps, Some(target))?;
         let (map, version) = history.serving(target, process)?;

@@ -75,13 +75,14 @@ impl Superfile {
                 |maps, change| maps.edit_superfile(&map, &edit, change),
             );
         }
+        let history = maps.history(Some(map.target()))?;
         let version = if self.active {
-            self.at.in_force(&maps, &map)?
+            self.at.in_force(&history, &map)?
         } else {
-            self.at.version(context, &maps, &map)?
+            self.at.version(context, &history, &map)?
         };
         if self.at.moment().is_none()
-            && self.at.in_force(&maps, &map).is_ok_and(|active| active != version)
+            && self.at.in_force(&history, &map).is_ok_and(|active| active != version)
         {
             context.console.warning(
                 "this is the newest version, which is not active; --active prints what is live",

@@ -10,6 +10,7 @@ mod ecl;
 mod input;
 mod inspect;
 mod live;
+mod log;
 mod outcome;
 mod publish;
 mod read;
@@ -66,7 +67,9 @@ pub(in crate::cli) enum Command {
     /// List the maps, and which are active
     List(read::List),
     /// List versions, activations and deployments, newest first
-    Log(read::Log),
+    Log(log::LogArgs),
+    /// Show who added each subfile, when, and why
+    Blame(log::BlameArgs),
     /// Compare two versions by meaning, down to the queries that notice
     Diff(diff::DiffArgs),
     /// Show which files a query reads, and what decided it
@@ -110,6 +113,7 @@ impl Command {
             Self::Info(command) => command.run(context),
             Self::List(command) => command.run(context),
             Self::Log(command) => command.run(context),
+            Self::Blame(command) => command.run(context),
             Self::Diff(command) => command.run(context),
             Self::Resolve(command) => command.run(context),
             Self::Uses(command) => command.run(context),

@@ -1,7 +1,7 @@
-//! `get`, `get-part`, `info`, `list` and `log`
+//! `get`, `get-part`, `info` and `list`
 
 use packhorse::PacketId;
-use packhorse::packagemap::{Deployment, Entry, Listing, MapId, PackageMaps, Target};
+use packhorse::packagemap::{Listing, MapId, PackageMaps, Target};
 use packhorse::roxie::PackageMap;
 use serde_json::json;
 
@@ -20,7 +20,12 @@ pub(in crate::cli) struct Get {
 impl Get {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
-        print_map(context, &maps, &map, self.at.version(context, &maps, &map)?)
+        print_map(
+            context,
+            &maps,
+            &map,
+            self.at.version(context, &maps.history(Some(map.target()))?, &map)?,
+        )
     }
 }
 
@@ -38,7 +43,7 @@ pub(in crate::cli) struct GetPart {
 impl GetPart {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
-        let version = self.at.version(context, &maps, &map)?;
+        let version = self.at.version(context, &maps.history(Some(map.target()))?, &map)?;
         let bytes = maps.content(version)?.part(&self.part)?;
         if context.wants_json() {
             let xml = PackageMap::parse(&self.part, &bytes)?.to_string();
@@ -128,97 +133,4 @@ fn state(listing: &Listing) -> String {
     ];
     let marks = marks.into_iter().filter(|(applies, _)| *applies).map(|(_, mark)| mark.to_owned());
     text::join(listing.processes.iter().map(on_mask).chain(marks), ", ")
-}
-
-#[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  packhorse packagemap log roxie people.pkg")]
-pub(in crate::cli) struct Log {
-    /// The Roxie target
-    target: Target,
-    /// Only this map
-    map: Option<String>,
-    #[command(flatten)]
-    at: At,
-}
-
-impl Log {
-    pub(super) fn run(self, context: &Context) -> Result {
-        let map = match &self.map {
-            Some(name) => Some(MapId::new(self.target.as_str(), name)?),
-            None => None,
-        };
-        let history = self.at.history(&context.repository()?.package_maps(), Some(&self.target))?;
-        let entries = history.log(map.as_ref())?;
-        if entries.is_empty() {
-            context.console.note(format_args!("target {} has no history", self.target));
-        }
-        let as_row = |entry: &Entry| {
-            let event = entry.event();
-            let map = if *event.map.target() == self.target {
-                event.map.name().to_owned()
-            } else {
-                event.map.to_string()
-            };
-            [
-                event.id.to_string(),
-                event.time.to_string(),
-                event.author.clone(),
-                map,
-                describe(entry),
-            ]
-        };
-        context.report(&entries, |out| {
-            out.headed_table(["ID", "TIME", "AUTHOR", "MAP", "CHANGE"], entries.iter().map(as_row));
-        })
-    }
-}
-
-fn describe(entry: &Entry) -> String {
-    let event = entry.event();
-    let mut words = Vec::new();
-    if let Entry::Activation(activation) = entry {
-        words.push(
-            activation
-                .version
-                .map_or_else(|| "deactivated".to_owned(), |version| format!("activated {version}")),
-        );
-        if activation.process != "*" {
-            words.push(format!("on {}", activation.process));
-        }
-        words.extend(event.restores.map(|_| "(rollback)".to_owned()));
-    } else if let Entry::Deployment(Deployment {
-        version,
-        server,
-        cluster_target,
-        process,
-        captured,
-        ..
-    }) = entry
-    {
-        words.push(if *captured {
-            format!("found {version} on {server}")
-        } else {
-            format!("deployed {version} to {server}")
-        });
-        words.extend(
-            (cluster_target != event.map.target().as_str()).then(|| format!("as {cluster_target}")),
-        );
-        if process != "*" {
-            words.push(format!("on {process}"));
-        }
-    } else {
-        words.push(event.action.clone());
-    }
-    if let Entry::Version(version) = entry {
-        words.extend(
-            event
-                .restores
-                .or(version.origin.as_ref().map(|origin| origin.version))
-                .map(|id| format!("(same as {id})")),
-        );
-        if version.staged {
-            words.push("(staged)".to_owned());
-        }
-    }
-    text::join([words.join(" ")].iter().chain(&event.message), ": ")
 }

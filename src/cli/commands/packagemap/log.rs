@@ -1,0 +1,180 @@
+//! `log` and `blame`
+
+use packhorse::packagemap::{Blame, Deployment, Entry, Log, LogEntry, MapId, Moment, Target};
+
+use crate::cli::commands::packagemap::args::{At, MapArgs};
+use crate::cli::commands::packagemap::outcome::subfile_lines;
+use crate::cli::{Context, Result, text};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap log roxie people.pkg --since 2024-01-29 --patch"
+)]
+pub(in crate::cli) struct LogArgs {
+    /// The Roxie target
+    target: Target,
+    /// Only this map
+    map: Option<String>,
+    /// Only the versions that add or remove this subfile, or change this superfile
+    #[arg(long, value_name = "NAME")]
+    file: Option<String>,
+    /// Only from the start of this time in UTC, or after this entry
+    #[arg(long, value_name = "ID|TIME")]
+    since: Option<Moment>,
+    /// Only up to this entry or time
+    #[arg(long, value_name = "ID|TIME")]
+    at: Option<Moment>,
+    /// Show the subfiles that each version adds and removes
+    #[arg(short, long)]
+    patch: bool,
+}
+
+impl LogArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let mut log = Log::new().patch(self.patch);
+        if let Some(name) = &self.map {
+            log = log.map(MapId::new(self.target.as_str(), name)?);
+        }
+        if let Some(file) = &self.file {
+            log = log.file(file);
+        }
+        if let Some(moment) = self.since {
+            log = log.since(moment);
+        }
+        if let Some(moment) = self.at {
+            log = log.until(moment);
+        }
+        let maps = context.repository()?.package_maps();
+        let entries = maps.log(&maps.history(Some(&self.target))?, &log)?;
+        if entries.is_empty() {
+            let is_narrowed = self.file.is_some() || self.since.or(self.at).is_some();
+            let what = if is_narrowed { "no such entries" } else { "no history" };
+            context.console.note(format_args!("target {} has {what}", self.target));
+        }
+        context.report(&entries, |out| {
+            if !self.patch {
+                return out.headed_table(
+                    ["ID", "TIME", "AUTHOR", "MAP", "CHANGE"],
+                    entries.iter().map(|entry| self.row(entry)),
+                );
+            }
+            for entry in &entries {
+                out.line(self.row(entry).join("  "));
+                out.lines(
+                    entry
+                        .changes
+                        .iter()
+                        .flatten()
+                        .flat_map(subfile_lines)
+                        .map(|line| format!("  {line}")),
+                );
+            }
+        })
+    }
+
+    fn row(&self, entry: &LogEntry) -> [String; 5] {
+        let event = entry.entry.event();
+        let is_own = *event.map.target() == self.target;
+        let map = if is_own { event.map.name().to_owned() } else { event.map.to_string() };
+        [event.id.to_string(), event.time.to_string(), event.author.clone(), map, describe(entry)]
+    }
+}
+
+fn describe(LogEntry { entry, refused, .. }: &LogEntry) -> String {
+    let event = entry.event();
+    let mut words = Vec::new();
+    if let Entry::Activation(activation) = entry {
+        words.push(
+            activation
+                .version
+                .map_or_else(|| "deactivated".to_owned(), |version| format!("activated {version}")),
+        );
+        if activation.process != "*" {
+            words.push(format!("on {}", activation.process));
+        }
+        if event.restores.is_some() {
+            words.push("(rollback)".to_owned());
+        }
+        if *refused {
+            words.push("(refused: never deployed)".to_owned());
+        }
+    } else if let Entry::Deployment(Deployment {
+        version,
+        server,
+        cluster_target,
+        process,
+        captured,
+        ..
+    }) = entry
+    {
+        words.push(if *captured {
+            format!("found {version} on {server}")
+        } else {
+            format!("deployed {version} to {server}")
+        });
+        words.extend(
+            (cluster_target != event.map.target().as_str()).then(|| format!("as {cluster_target}")),
+        );
+        if process != "*" {
+            words.push(format!("on {process}"));
+        }
+    } else {
+        words.push(event.action.clone());
+    }
+    if let Entry::Version(version) = entry {
+        words.extend(
+            event
+                .restores
+                .or(version.origin.as_ref().map(|origin| origin.version))
+                .map(|id| format!("(same as {id})")),
+        );
+        if version.staged {
+            words.push("(staged)".to_owned());
+        }
+    }
+    text::join([words.join(" ")].iter().chain(&event.message), ": ")
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  packhorse packagemap blame roxie people.pkg key::people")]
+pub(in crate::cli) struct BlameArgs {
+    #[command(flatten)]
+    map: MapArgs,
+    /// Only this superfile
+    superfile: Option<String>,
+    /// For the active version, and not the newest
+    #[arg(long)]
+    active: bool,
+    #[command(flatten)]
+    at: At,
+}
+
+impl BlameArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
+        let history = maps.history(Some(map.target()))?;
+        let version = if self.active {
+            self.at.in_force(&history, &map)?
+        } else {
+            self.at.version(context, &history, &map)?
+        };
+        let blames = maps.blame(&history, version, self.superfile.as_deref())?;
+        let as_row = |Blame { superfile, subfile, id, author, time, message, .. }: &Blame| {
+            let id = id.map_or_else(|| "(not known)".to_owned(), |id| id.to_string());
+            [
+                superfile.clone(),
+                subfile.clone(),
+                id,
+                text::join(time, ""),
+                text::join(author, ""),
+                text::join(message, ""),
+            ]
+        };
+        context.report(&blames, |out| {
+            out.headed_table(
+                ["SUPERFILE", "SUBFILE", "ADDED IN", "TIME", "AUTHOR", "MESSAGE"],
+                blames.iter().map(as_row),
+            );
+        })
+    }
+}
