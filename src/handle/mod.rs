@@ -12,7 +12,7 @@ use crate::location::{
     self, Address, Credentials, LocationInfo, LoginPrompt, configured, credentials,
 };
 use crate::options::OpenOptions;
-use crate::packagemap::PackageMaps;
+use crate::packagemap::{self, PackageMaps, Unused, UnusedFile};
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
@@ -192,6 +192,11 @@ impl Repository {
     /// The package maps that this repository keeps.
     pub fn package_maps(&self) -> PackageMaps {
         PackageMaps::of(&self.local)
+    }
+
+    /// The logical files that no package map needs any longer, here or at any location.
+    pub fn unused_files(&self, unused: &Unused) -> packagemap::Result<Vec<UnusedFile>> {
+        unused.run(&self.package_maps(), &self.files())
     }
 
     // Locations, and moving packets between them.

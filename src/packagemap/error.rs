@@ -4,6 +4,7 @@ use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
 use crate::packagemap::{Caution, MapId, Target};
 use crate::roxie::{EditError, Finding, Report, Unanswerable};
+use crate::transfer::Failure;
 
 /// The result of an operation on package maps.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -157,6 +158,9 @@ pub enum Error {
         /// What is wrong there.
         cause: Box<Error>,
     },
+    /// History could not be brought from a location, or sent to it.
+    #[error("{0}")]
+    NotShared(Box<Failure>),
 }
 
 impl Error {
@@ -165,6 +169,7 @@ impl Error {
         match self {
             Self::Repository(error) => error.kind(),
             Self::InEditList { cause, .. } => cause.kind(),
+            Self::NotShared(failure) => failure.error.kind(),
             Self::NoSuchMap(..)
             | Self::TooEarly(_)
             | Self::Deleted(..)
@@ -208,6 +213,7 @@ impl Error {
         let hint = match self {
             Self::Repository(error) => return error.hint(),
             Self::Edit(error) => return error.hint(),
+            Self::NotShared(failure) => return failure.error.hint(),
             Self::InEditList { cause, .. } => match cause.as_ref() {
                 Self::Edit(EditError::Ambiguous(..)) => {
                     "edit that one with `packagemap superfile --package`"

@@ -60,6 +60,7 @@ mod stamp;
 mod superfile;
 mod three_way;
 mod transaction;
+mod unused;
 mod usage;
 
 pub use blame::Blame;
@@ -77,9 +78,10 @@ pub use log::{Log, LogEntry};
 pub use moment::Moment;
 pub use names::{MapId, Target};
 pub use superfile::{EditList, SuperfileEdit};
+pub use unused::{Unused, UnusedFile};
 pub use usage::Usage;
 
-use crate::format::PacketId;
+use crate::format::{PacketId, Summary};
 use crate::query::Query;
 use crate::report::Warning;
 use crate::repository::{Local, Scope};
@@ -94,6 +96,11 @@ pub struct PackageMaps {
 /// Finds every packet that is part of some map's history.
 pub(crate) fn every_packet() -> Query {
     Query::named_any(&[stamp::VERSION, stamp::ACTIVATION, stamp::DEPLOYMENT])
+}
+
+/// Whether a packet has the name of a version.
+pub(crate) fn is_version(packet: &Summary) -> bool {
+    packet.name == *stamp::VERSION
 }
 
 impl PackageMaps {

@@ -1,15 +1,14 @@
-//! Which maps need a file, and which files no map needs any longer.
+//! Which maps need a file, and which packets the maps themselves need.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::format::{ORPHAN, PacketId};
-use crate::packagemap::history::withdrawn_entries;
+use crate::format::PacketId;
 use crate::packagemap::order::heads;
-use crate::packagemap::{Error, History, MapId, PackageMaps, Result};
+use crate::packagemap::{History, MapId, PackageMaps, Result};
 use crate::repository::{Catalog, Scope};
-use crate::roxie::{FileList, Kind, Uses, names, pattern};
+use crate::roxie::Uses;
 
 /// How one version of a map uses a file.
 #[derive(Debug, Clone, Serialize)]
@@ -53,67 +52,6 @@ impl PackageMaps {
         Ok(usages)
     }
 
-    /// The logical files that an earlier version named, and that no target needs: not for its
-    /// active or deployed maps, nor their newest or last `keep_last` versions, nor a rollback.
-    ///
-    /// People delete these files, so this fails rather than guess when a version that matters is
-    /// known but not present, or when a withdrawn packet may be part of the history. A name that any
-    /// version defines as a superfile is never listed.
-    pub fn unused(&self, keep_last: usize) -> Result<Vec<String>> {
-        let catalog = self.repository.catalog()?;
-        if let Some(id) = withdrawn_entries(self, &catalog)?.first() {
-            return Err(Error::WithdrawnHistory(*id));
-        }
-        let histories = self.histories(&catalog)?;
-        let present = &histories[0];
-        let mut needed = BTreeSet::new();
-        for history in &histories {
-            needed.extend(history.live().needed(keep_last, &mut |_| {})?);
-        }
-        // What gc has dropped for good can never be active again.
-        needed.retain(|id| catalog.locations_of(*id).iter().any(|location| *location != ORPHAN));
-
-        // Versions share most of their parts, and each part need be read only once.
-        let mut seen = HashSet::new();
-        let (mut kept, mut unused) = (HashSet::new(), BTreeSet::new());
-        let others = present
-            .versions
-            .values()
-            .flatten()
-            .filter(|version| !version.deleted && !needed.contains(&version.event.id));
-        for version in needed.iter().copied().chain(others.map(|version| version.event.id)) {
-            let mut stored = self.stored(version)?;
-            let hashes: HashMap<_, _> =
-                stored.packet.files.iter().map(|file| (file.path.clone(), file.hash)).collect();
-            let first =
-                stored.segments.first().and_then(|segment| hashes.get(&segment.file)).copied();
-            // A `Part` element is read with the entities that the first frame defines.
-            stored.segments.retain(|segment| match (segment.kind, hashes.get(&segment.file)) {
-                (Kind::Document, Some(hash)) if hashes.len() > 1 => seen.insert((*hash, None)),
-                (Kind::Part, Some(hash)) => seen.insert((*hash, first)),
-                _ => true,
-            });
-            let content = self.parse(&stored)?;
-            kept.extend(content.superfile_names());
-            if needed.contains(&version) {
-                kept.extend(content.named_files().iter().map(|file| names::identity(file)));
-            } else {
-                unused.extend(content.named_files());
-            }
-        }
-        let kept = FileList::from_iter(kept);
-        // A file of another cluster is not this one's to delete.
-        Ok(unused
-            .into_iter()
-            .filter(|file| {
-                !file.is_empty()
-                    && !pattern::has_wildcard(file)
-                    && !kept.contains(file)
-                    && names::identity(file) == *file
-            })
-            .collect())
-    }
-
     /// The packets that retention must keep: the ends of every chain, what is active, what a
     /// rollback would pass through and return to, and what a merge would start from.
     pub(crate) fn indispensable(&self, catalog: &Catalog) -> Result<BTreeSet<PacketId>> {
@@ -143,7 +81,7 @@ impl PackageMaps {
     }
 
     /// The history that is present, and that which a pull would make it.
-    fn histories(&self, catalog: &Catalog) -> Result<[History; 2]> {
+    pub(super) fn histories(&self, catalog: &Catalog) -> Result<[History; 2]> {
         let read = |scope| History::read_quietly(self, catalog, &scope, |_| true);
         Ok([read(Scope::present())?, read(catalog.obtainable(&Scope::present()))?])
     }

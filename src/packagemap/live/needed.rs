@@ -1,12 +1,65 @@
-//! Which versions must keep their files, because they are live or could be at any moment.
+//! Which versions must keep their files, because they are live or could be at any moment, and since
+//! when the others have not been.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::format::PacketId;
 use crate::packagemap::order::heads;
-use crate::packagemap::{Error, Live, Result};
+use crate::packagemap::{Error, Event, Live, Result};
 
-impl Live<'_> {
+impl<'h> Live<'h> {
+    /// For each version that was once active or deployed, the entry that last put an end to that.
+    ///
+    /// A version that is not `readable` may have had the same files, so it ends nothing. Where
+    /// history is missing, the end that is given may therefore be later than the real one.
+    pub(in crate::packagemap) fn ends(
+        self,
+        readable: &HashSet<PacketId>,
+    ) -> HashMap<PacketId, &'h Event> {
+        let mut ends = HashMap::<_, &Event>::new();
+        let mut note = |version: PacketId, end: &'h Event| {
+            let known = ends.entry(version).or_insert(end);
+            if end.id > known.id {
+                *known = end;
+            }
+        };
+        for chain in self.history.activations.values() {
+            let served =
+                Vec::from_iter(chain.iter().filter(|activation| !self.was_refused(activation)));
+            for (position, activation) in served.iter().enumerate() {
+                let end = served[position + 1..].iter().find(|later| {
+                    later.event.vector.includes(&activation.event.vector)
+                        && later.version.is_none_or(|version| readable.contains(&version))
+                });
+                if let Some(version) = activation.version {
+                    note(version, end.map_or(&activation.event, |end| &end.event));
+                }
+            }
+        }
+        let mut later = HashMap::new();
+        for deployment in self.history.deployments.iter().rev() {
+            let place = (deployment.event.map.target(), &deployment.server, &deployment.process);
+            note(deployment.version, later.get(&place).copied().unwrap_or(&deployment.event));
+            if readable.contains(&deployment.version) {
+                later.insert(place, &deployment.event);
+            }
+        }
+        ends
+    }
+
+    /// The versions that were staged and never published. Someone may still come back to them.
+    pub(in crate::packagemap) fn unpublished(self) -> HashSet<PacketId> {
+        let versions = self.history.versions.values().flatten();
+        let mut staged: HashSet<_> =
+            versions.filter(|version| version.staged).map(|version| version.event.id).collect();
+        for version in
+            self.history.activations.values().flatten().filter_map(|activation| activation.version)
+        {
+            staged.remove(&version);
+        }
+        staged
+    }
+
     /// The versions that are newest, active or deployed, or that a rollback could make active. `visit` is
     /// told of the activations that say so.
     pub(in crate::packagemap) fn needed(

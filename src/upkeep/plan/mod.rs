@@ -23,6 +23,7 @@ use purge::Purge;
 use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{PacketId, Record, dependencies_first};
+use crate::packagemap;
 use crate::report::Warning;
 use crate::repository::{Announcement, Item, Liveness};
 use crate::transfer::Network;
@@ -66,6 +67,7 @@ impl<'l> Plan<'l> {
     ) -> Result<Self> {
         let guards = Guards { only_copies: !collection.force, needed: true, all_or_none: false };
         let mut plan = Self::select(survey, network, packets, guards)?;
+        plan.warn_of_lost_history();
         plan.collection = Some(collection);
         plan.given_up = plan.absent_packets_to_give_up(network, collection.force)?;
         plan.outdated = std::mem::take(&mut plan.survey.announced.outdated);
@@ -206,6 +208,23 @@ impl<'l> Plan<'l> {
             }
         }
         Ok(Self { removals, to_unlist, copies, ..Self::empty(survey) })
+    }
+
+    /// Only its versions say which logical files a package map once named.
+    fn warn_of_lost_history(&self) {
+        let is_lost_version =
+            |id: &&PacketId| match self.survey.packets.get(id).map(|claim| &claim.standing) {
+                Some(Standing::Present { summary, .. }) => {
+                    packagemap::is_version(summary) && !self.copies.has(**id)
+                }
+                _ => false,
+            };
+        let count = self.removals.to_remove.iter().filter(is_lost_version).count();
+        if count > 0 {
+            self.survey.local.options.warn(&Warning::Caution(format!(
+                "this thins the history of package maps by {count} of their versions; unless a location has those, `packagemap unused` can no longer list the files that only they named"
+            )));
+        }
     }
 
     /// The packets that are not present, and whose files a collection need not keep.

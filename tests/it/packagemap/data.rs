@@ -126,15 +126,6 @@ fn a_file_is_unused_only_when_no_target_could_go_back_to_it() {
 }
 
 #[test]
-fn unused_will_not_answer_from_a_history_that_is_behind() {
-    let sandbox = live_lab();
-    sandbox.ok("clone lab far");
-    sandbox.superfile("a --replace a2");
-    sandbox.ok("-r far fetch");
-    sandbox.fails("-r far packagemap unused", "its files are not here");
-}
-
-#[test]
 fn a_refresh_does_not_undo_a_rollback() {
     let sandbox = live_lab();
     sandbox.ok("packagemap register keys good");

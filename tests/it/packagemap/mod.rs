@@ -9,6 +9,7 @@ mod forks;
 mod history;
 mod live;
 mod past;
+mod unused;
 
 use serde_json::Value;
 

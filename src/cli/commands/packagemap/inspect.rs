@@ -1,9 +1,9 @@
-//! `resolve`, `uses` and `unused`
+//! `resolve` and `uses`
 
 use std::path::PathBuf;
 
 use packhorse::packagemap::Target;
-use packhorse::roxie::{Decision, FileList, FileLookup, FileSource, Lookup, Resolution, Rule};
+use packhorse::roxie::{Decision, FileLookup, FileSource, Lookup, Resolution, Rule};
 
 use crate::cli::commands::packagemap::args::At;
 use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
@@ -181,40 +181,5 @@ impl Uses {
                 out.lines(usage.uses.queries.iter().map(|query| format!("  query {query}")));
             }
         })
-    }
-}
-
-#[derive(Debug, clap::Args)]
-#[command(
-    after_help = "These are files that an earlier version named, and that no active, deployed, newest or rollback \
-    version of any target needs. With --server, they must also exist there, and be in none of its active maps. \
-    Packhorse knows nothing of other readers.\n\n\
-    Example:\n  packhorse packagemap unused --files files.txt"
-)]
-pub(in crate::cli) struct Unused {
-    /// Only those that are in this list of the files that exist
-    #[arg(long, value_name = "LIST")]
-    files: Option<PathBuf>,
-    /// Also keep what the last N versions of each map need
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    keep_last: usize,
-    #[command(flatten)]
-    connection: Connection,
-}
-
-impl Unused {
-    pub(super) fn run(self, context: &Context) -> Result {
-        let cluster = self.connection.cluster(context)?;
-        let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
-        let in_use = match &cluster {
-            Some(cluster) => cluster.files_in_use()?,
-            None => FileList::default(),
-        };
-        let mut unused = context.repository()?.package_maps().unused(self.keep_last)?;
-        unused.retain(|file| {
-            !in_use.contains(file)
-                && existing.as_ref().is_none_or(|existing| existing.contains(file))
-        });
-        context.report(&unused, |out| out.lines(&unused))
     }
 }

@@ -14,6 +14,7 @@ mod log;
 mod outcome;
 mod publish;
 mod read;
+mod unused;
 
 pub(in crate::cli) use ecl::respell;
 
@@ -78,7 +79,7 @@ pub(in crate::cli) enum Command {
     /// Show which maps, superfiles and queries hold a file
     Uses(inspect::Uses),
     /// Print the files that no map needs any longer
-    Unused(inspect::Unused),
+    Unused(unused::UnusedArgs),
     /// Check a map, with or without a cluster; exit 3 on an error
     Validate(check::Validate),
     /// Print a map in one layout, and mend the forms that Roxie ignores

@@ -1,0 +1,72 @@
+//! `unused`
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::builder::FalseyValueParser;
+use packhorse::packagemap::{Unused, UnusedFile};
+use packhorse::roxie::FileList;
+
+use crate::cli::commands::packagemap::ecl::Connection;
+use crate::cli::commands::packagemap::input;
+use crate::cli::{Context, Result};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "These are files that an earlier version named, and that no active, deployed, newest, staged or rollback \
+    version of any target needs, here or at a location. With --server, they must also exist there, and be in none of its \
+    active maps. Packhorse knows nothing of other readers.\n\n\
+    Example:\n  packhorse packagemap unused --unused-for 7d --files files.txt"
+)]
+pub(in crate::cli) struct UnusedArgs {
+    /// Only those that are in this list of the files that exist
+    #[arg(long, value_name = "LIST")]
+    files: Option<PathBuf>,
+    /// Also keep what the last N versions of each map need
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    keep_last: usize,
+    /// Only those that have not been live for this long, such as 12h or 30d
+    #[arg(long, value_name = "AGE", value_parser = humantime::parse_duration)]
+    unused_for: Option<Duration>,
+    /// Rely on what is already known of other locations
+    #[arg(long)]
+    no_fetch: bool,
+    /// Fail if a location cannot be reached, in place of warning of it
+    #[arg(long, env = "PACKHORSE_STRICT", hide_env_values = true, value_parser = FalseyValueParser::new())]
+    strict: bool,
+    /// Also say when each was last live; the JSON then has `file` and `last_live` for each
+    #[arg(short, long)]
+    long: bool,
+    #[command(flatten)]
+    connection: Connection,
+}
+
+impl UnusedArgs {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let cluster = self.connection.cluster(context)?;
+        let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
+        let in_use = match &cluster {
+            Some(cluster) => cluster.files_in_use()?,
+            None => FileList::default(),
+        };
+        let mut unused =
+            Unused::new().keep_last(self.keep_last).fetch(!self.no_fetch).strict(self.strict);
+        if let Some(age) = self.unused_for {
+            unused = unused.unused_for(age);
+        }
+        let mut files = context.repository()?.unused_files(&unused)?;
+        files.retain(|UnusedFile { file, .. }| {
+            !in_use.contains(file)
+                && existing.as_ref().is_none_or(|existing| existing.contains(file))
+        });
+        if !self.long {
+            let names = Vec::from_iter(files.iter().map(|unused| &unused.file));
+            return context.report(&names, |out| out.lines(&names));
+        }
+        let as_row = |UnusedFile { file, last_live, .. }: &UnusedFile| {
+            [file.clone(), last_live.map_or_else(|| "never".to_owned(), |time| time.to_string())]
+        };
+        context
+            .report(&files, |out| out.headed_table(["FILE", "LAST LIVE"], files.iter().map(as_row)))
+    }
+}

@@ -1,0 +1,250 @@
+//! Which files no map needs any longer. People delete what this lists, so doubt keeps.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+
+use crate::clock;
+use crate::format::{ORPHAN, PacketId, Timestamp};
+use crate::packagemap::history::withdrawn_entries;
+use crate::packagemap::pieces::PieceReader;
+use crate::packagemap::{Error, History, PackageMaps, Result};
+use crate::repository::Catalog;
+use crate::roxie::{Contents, FileList, names, pattern};
+use crate::transfer::{Fetch, PacketFiles};
+
+/// Which files to list as unused.
+///
+/// They are those that an earlier version named, and that no target needs: not for its active,
+/// deployed or newest versions, nor for a rollback, nor for an edit that was staged and never
+/// published. A name that any version defines as a superfile is never listed.
+#[derive(Debug, Clone)]
+pub struct Unused {
+    keep_last: usize,
+    age: Option<Duration>,
+    fetch: bool,
+    strict: bool,
+}
+
+/// A logical file that no map needs.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct UnusedFile {
+    /// Its name.
+    pub file: String,
+    /// When it last stopped being active or deployed, if it ever was.
+    pub last_live: Option<Timestamp>,
+}
+
+/// What the versions that name a file say about it, taken together.
+#[derive(Clone, Copy, Default)]
+struct Standing {
+    is_needed: bool,
+    /// The entry that ended its last time of being live, and when that was.
+    last_live: Option<(PacketId, f64)>,
+    /// The last version that has it and was staged, but never published.
+    last_staged: Option<PacketId>,
+    /// When the last version that names it was followed by another.
+    last_named: f64,
+}
+
+impl Standing {
+    fn include(&mut self, other: Self) {
+        self.is_needed |= other.is_needed;
+        if other.last_live > self.last_live {
+            self.last_live = other.last_live;
+        }
+        self.last_staged = self.last_staged.max(other.last_staged);
+        self.last_named = self.last_named.max(other.last_named);
+    }
+
+    /// A staged version also has the files that were live beside its edit, which do not count.
+    fn is_kept(self) -> bool {
+        self.is_needed || self.last_staged > self.last_live.map(|(end, _)| end)
+    }
+}
+
+impl Default for Unused {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Unused {
+    /// All of them, after a fetch.
+    pub fn new() -> Self {
+        Self { keep_last: 0, age: None, fetch: true, strict: false }
+    }
+
+    /// Also keeps the files of the last `count` versions of each map.
+    #[must_use]
+    pub fn keep_last(mut self, count: usize) -> Self {
+        self.keep_last = count;
+        self
+    }
+
+    /// Lists only the files that have not been live for at least this long.
+    #[must_use]
+    pub fn unused_for(mut self, age: Duration) -> Self {
+        self.age = Some(age);
+        self
+    }
+
+    /// Whether to ask every location first, as is the default, and read from there the versions
+    /// that have not been pulled. Without that, one of those that matters is an error.
+    #[must_use]
+    pub fn fetch(mut self, fetch: bool) -> Self {
+        self.fetch = fetch;
+        self
+    }
+
+    /// Whether a location that cannot be reached is an error, and not only a warning.
+    #[must_use]
+    pub fn strict(mut self, strict: bool) -> Self {
+        self.strict = strict;
+        self
+    }
+
+    pub(crate) fn run(
+        &self,
+        maps: &PackageMaps,
+        elsewhere: &PacketFiles,
+    ) -> Result<Vec<UnusedFile>> {
+        if !self.fetch {
+            return self.find(maps, None);
+        }
+        for failure in Fetch::new().run(&maps.repository, &elsewhere.network)?.failures {
+            if self.strict {
+                return Err(Error::NotShared(Box::new(failure)));
+            }
+            maps.caution(format!(
+                "{failure}; if a map there needs a file that is listed here, this cannot tell"
+            ));
+        }
+        self.find(maps, Some(elsewhere))
+    }
+
+    fn find(&self, maps: &PackageMaps, elsewhere: Option<&PacketFiles>) -> Result<Vec<UnusedFile>> {
+        let catalog = maps.repository.catalog()?;
+        if let Some(id) = withdrawn_entries(maps, &catalog)?.first() {
+            return Err(Error::WithdrawnHistory(*id));
+        }
+        let [present, history] = maps.histories(&catalog)?;
+        let mut needed = HashSet::from_iter(present.live().needed(self.keep_last, &mut |_| {})?);
+        needed.extend(history.live().needed(self.keep_last, &mut |_| {})?);
+        let contents = read_versions(maps, &catalog, &history, &needed, elsewhere)?;
+
+        let mut superfiles = Vec::new();
+        let mut files = BTreeMap::<&str, Standing>::new();
+        for (piece, standing) in standings(&history, &needed, &contents) {
+            superfiles.extend(piece.superfiles.keys().map(|(_, name)| name.as_str()));
+            for file in &piece.files {
+                files.entry(file).or_default().include(standing);
+            }
+        }
+        let kept = files.iter().filter(|(_, standing)| standing.is_kept()).map(|(file, _)| *file);
+        let kept = FileList::from_iter(kept.chain(superfiles));
+        // A file that only a wildcard named was live for as long as that was.
+        let patterns = Vec::from_iter(files.iter().filter(|(file, _)| pattern::has_wildcard(file)));
+
+        let mut unused = Vec::new();
+        for (&file, &(mut standing)) in &files {
+            // A file of another cluster is not this one's to delete.
+            let is_own =
+                !file.is_empty() && !pattern::has_wildcard(file) && names::identity(file) == file;
+            for (_, other) in patterns.iter().filter(|(wild, _)| pattern::matches(wild, file)) {
+                standing.include(**other);
+            }
+            let last_live = standing.last_live.map(|(_, seconds)| Timestamp::from_seconds(seconds));
+            let idle =
+                clock::age(last_live.unwrap_or(Timestamp::from_seconds(standing.last_named)));
+            if is_own && !kept.contains(file) && self.age.is_none_or(|age| idle >= age) {
+                unused.push(UnusedFile { file: file.to_owned(), last_live });
+            }
+        }
+        Ok(unused)
+    }
+}
+
+impl PackageMaps {
+    /// The names of the [unused](Unused) files, judging by what is here and known. It asks no
+    /// location, as [`Repository::unused_files`](crate::Repository::unused_files) does.
+    ///
+    /// It fails rather than guess when a version that matters is known but not present, or when a
+    /// withdrawn packet may be part of the history.
+    pub fn unused(&self, keep_last: usize) -> Result<Vec<String>> {
+        let files = Unused::new().keep_last(keep_last).find(self, None)?;
+        Ok(files.into_iter().map(|unused| unused.file).collect())
+    }
+}
+
+/// The pieces of every version that can be read. It warns of the others, or fails if they matter.
+fn read_versions(
+    maps: &PackageMaps,
+    catalog: &Catalog,
+    history: &History,
+    needed: &HashSet<PacketId>,
+    elsewhere: Option<&PacketFiles>,
+) -> Result<HashMap<PacketId, Vec<Arc<Contents>>>> {
+    // What gc has dropped for good can never be active again, but anything else that is needed must be read.
+    let is_obtainable =
+        |id: &&PacketId| catalog.locations_of(**id).iter().any(|location| *location != ORPHAN);
+    if let Some(id) = needed.iter().filter(is_obtainable).find(|id| history.version(**id).is_none())
+    {
+        return Err(Error::NotInHistory(*id, "any map".to_owned()));
+    }
+    let reader = PieceReader::new(maps, elsewhere);
+    let unpublished = history.live().unpublished();
+    let mut contents = HashMap::new();
+    let mut missing = history.first_gap();
+    let mut can_ask = true;
+    for event in history.versions.values().flatten().map(|version| &version.event) {
+        let must_be_read = catalog.is_present(event.id)
+            || needed.contains(&event.id)
+            || unpublished.contains(&event.id);
+        if must_be_read || can_ask {
+            match reader.all(&reader.pieces(event.id)?) {
+                Ok(pieces) => drop(contents.insert(event.id, pieces)),
+                Err(error) if must_be_read => return Err(error),
+                Err(_) => {
+                    can_ask = false;
+                    missing = Some((&event.map, event.id));
+                }
+            }
+        }
+    }
+    if let Some((map, id)) = missing {
+        maps.caution(format!(
+            "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed"
+        ));
+    }
+    Ok(contents)
+}
+
+/// Each distinct piece, with what all the versions that have it say about its files.
+fn standings<'c>(
+    history: &History,
+    needed: &HashSet<PacketId>,
+    contents: &'c HashMap<PacketId, Vec<Arc<Contents>>>,
+) -> impl Iterator<Item = (&'c Contents, Standing)> {
+    let ends = history.live().ends(&contents.keys().copied().collect());
+    let unpublished = history.live().unpublished();
+    let mut pieces = HashMap::<_, (&Contents, Standing)>::new();
+    for chain in history.versions.values() {
+        for (position, version) in chain.iter().enumerate() {
+            let id = version.event.id;
+            let standing = Standing {
+                is_needed: needed.contains(&id),
+                last_live: ends.get(&id).map(|end| (end.id, end.time.seconds())),
+                last_staged: unpublished.get(&id).copied(),
+                last_named: chain.get(position + 1).unwrap_or(version).event.time.seconds(),
+            };
+            for piece in contents.get(&id).into_iter().flatten() {
+                pieces.entry(Arc::as_ptr(piece)).or_insert((piece, standing)).1.include(standing);
+            }
+        }
+    }
+    pieces.into_values()
+}
