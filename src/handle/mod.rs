@@ -12,7 +12,7 @@ use crate::location::{
     self, Address, Credentials, LocationInfo, LoginPrompt, configured, credentials,
 };
 use crate::options::OpenOptions;
-use crate::packagemap::{self, PackageMaps, Unused, UnusedFile};
+use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
@@ -194,6 +194,11 @@ impl Repository {
         PackageMaps::of(&self.local)
     }
 
+    /// The location of this name, as a place to share package maps through.
+    pub fn hub(&self, location: &str) -> Hub {
+        Hub::new(self.package_maps(), Arc::clone(&self.network), location)
+    }
+
     /// The logical files that no package map needs any longer, here or at any location.
     pub fn unused_files(&self, unused: &Unused) -> packagemap::Result<Vec<UnusedFile>> {
         unused.run(&self.package_maps(), &self.files())
@@ -256,8 +261,10 @@ impl Repository {
     }
 
     /// Sends packets and their dependencies. Content that the location holds is never transferred.
+    ///
+    /// The newest or active version of a package map takes its activation along.
     pub fn push(&self, push: &Push) -> Result<TransferReport> {
-        push.run(&self.local, &self.network)
+        self.hub(push.destination()).send(push)
     }
 
     /// Writes a bundle. The file appears whole, or not at all.

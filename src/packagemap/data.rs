@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde_json::json;
 
-use crate::format::{Dependency, FormatError, PacketId, Parameters, Summary, Value};
+use crate::format::{Dependency, FormatError, Packet, PacketId, Parameters, Summary, Value};
 use crate::packagemap::revision::Revision;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{PackageMaps, Result};
@@ -15,8 +15,16 @@ use crate::roxie::names;
 /// The parameter that says which logical file a packet is, or describes.
 const LOGICAL_FILE: &str = "logical_file";
 
+/// The one file of a packet that only describes a logical file.
+const DESCRIPTION: &str = "logical_file.json";
+
 pub(super) fn logical_file(packet: &Summary) -> Option<&str> {
     packet.parameter(LOGICAL_FILE).and_then(Value::as_str)
+}
+
+/// Whether [`PackageMaps::register`] made a packet, which then holds no data.
+pub(super) fn is_description(packet: &Packet) -> bool {
+    matches!(packet.files.as_slice(), [only] if only.path.as_str() == DESCRIPTION)
 }
 
 impl PackageMaps {
@@ -62,7 +70,7 @@ impl PackageMaps {
             if id == packet.id {
                 let file = names::tidy(file);
                 let record = format!("{:#}\n", json!({LOGICAL_FILE: file}));
-                packet.add_file(&staging, "logical_file.json".parse()?, record.as_bytes())?;
+                packet.add_file(&staging, DESCRIPTION.parse()?, record.as_bytes())?;
                 packet.parameters.clone_from(parameters);
                 packet.parameters.insert(LOGICAL_FILE.to_owned(), file.into());
                 packets.push(packet);

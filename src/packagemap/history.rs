@@ -279,7 +279,7 @@ fn may_be_history(packet: &Summary) -> bool {
     has_entry_name(packet) || (has("target") && (has("map") || has("server")))
 }
 
-fn has_entry_name(packet: &Summary) -> bool {
+pub(super) fn has_entry_name(packet: &Summary) -> bool {
     [VERSION, ACTIVATION, DEPLOYMENT].contains(&packet.name.as_str())
 }
 

@@ -50,6 +50,13 @@ impl Vector {
     }
 }
 
+impl Event {
+    /// Whether its vector says that it builds on another entry of its chain.
+    pub(super) fn comes_after(&self, other: &Self) -> bool {
+        self.id > other.id && self.vector != other.vector && self.vector.includes(&other.vector)
+    }
+}
+
 /// The entries that nothing follows, in the chain's order. More than one is a fork.
 ///
 /// Vectors are consulted only across a gap: two copies of a whole machine write under one name,
@@ -64,12 +71,7 @@ pub(super) fn heads<T: AsRef<Event>>(chain: &[T]) -> Vec<&T> {
         .filter(|event| !event.parents.iter().all(|parent| here.contains(parent)))
         .collect();
     let is_head = |event: &Event| {
-        let bridges = |later: &&Event| {
-            later.id > event.id
-                && later.vector != event.vector
-                && later.vector.includes(&event.vector)
-        };
-        !followed.contains(&event.id) && !after_gaps.iter().any(bridges)
+        !followed.contains(&event.id) && !after_gaps.iter().any(|later| later.comes_after(event))
     };
     chain.iter().filter(|entry| is_head(entry.as_ref())).collect()
 }

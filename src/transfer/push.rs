@@ -64,10 +64,26 @@ impl Push {
         self
     }
 
-    pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<TransferReport> {
+    pub(crate) fn destination(&self) -> &str {
+        &self.location
+    }
+
+    pub(crate) fn is_dry_run(&self) -> bool {
+        self.dry_run
+    }
+
+    /// Sends the matches, and the packets that `companions` gives for them.
+    pub(crate) fn run_with(
+        &self,
+        local: &Local,
+        network: &Network,
+        companions: impl FnOnce(&Catalog, &[PacketId]) -> Vec<PacketId>,
+    ) -> Result<TransferReport> {
         let entry = local.config.remote(&self.location)?;
         let catalog = local.catalog()?;
-        let wanted = catalog.with_dependencies(&self.selection.find(&catalog, &self.scope)?);
+        let mut chosen = self.selection.find(&catalog, &self.scope)?;
+        chosen.extend(companions(&catalog, &chosen));
+        let wanted = catalog.with_dependencies(&chosen);
         let mut report =
             self.send(local, network, &entry, &wanted, &catalog).unwrap_or_else(|error| {
                 TransferReport {

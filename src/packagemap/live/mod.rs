@@ -144,6 +144,28 @@ impl<'h> Live<'h> {
         (version.staged || masks().any(serves_it)) && !masks().all(serves_it)
     }
 
+    /// The activations and deployments that another repository needs beside some versions, to agree
+    /// on what is live. An old version has none, since its activation would make it live there again.
+    pub(super) fn records_about(self, versions: &BTreeSet<PacketId>) -> Vec<PacketId> {
+        let is_current = |map: &MapId| {
+            let newest = self.history.heads(map).into_iter().map(|head| head.event.id);
+            newest
+                .chain(self.of_map(map).filter_map(|live| live.version))
+                .any(|id| versions.contains(&id))
+        };
+        let mut records = Vec::new();
+        for (target, mask) in self.history.activations.keys() {
+            for head in self.history.activation_heads(target, mask) {
+                if is_current(&head.event.map) {
+                    records.push(head.event.id);
+                    records
+                        .extend(self.last_seen(target, mask).map(|deployment| deployment.event.id));
+                }
+            }
+        }
+        records
+    }
+
     /// The staged edits that publishing some versions would publish, oldest first.
     pub(super) fn staged_up_to(self, versions: &[PacketId]) -> Vec<&'h Version> {
         let mut staged = BTreeMap::new();

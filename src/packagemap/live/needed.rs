@@ -28,7 +28,7 @@ impl<'h> Live<'h> {
                 Vec::from_iter(chain.iter().filter(|activation| !self.was_refused(activation)));
             for (position, activation) in served.iter().enumerate() {
                 let end = served[position + 1..].iter().find(|later| {
-                    later.event.vector.includes(&activation.event.vector)
+                    later.event.comes_after(&activation.event)
                         && later.version.is_none_or(|version| readable.contains(&version))
                 });
                 if let Some(version) = activation.version {

@@ -7,6 +7,7 @@ mod damage;
 mod data;
 mod forks;
 mod history;
+mod hub;
 mod live;
 mod past;
 mod unused;

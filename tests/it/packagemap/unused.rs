@@ -66,7 +66,7 @@ fn each_file_has_the_time_when_it_was_last_live() {
     let sandbox = lab_after(&["a1"]);
     let ending = sandbox.ok("search 'latest(name == \"packagemap-activation\")'");
     forge(&sandbox, "lab", &ending, |packet| {
-        packet["time"] = json!({"start": LONG_AGO, "end": LONG_AGO})
+        packet["time"] = json!({"start": LONG_AGO, "end": LONG_AGO});
     });
     sandbox.superfile("k::a --replace a2");
     let lately = sandbox.json("packagemap log roxie")[0]["time"].clone();

@@ -11,6 +11,7 @@ use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Revise};
 use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::input;
 use crate::cli::commands::packagemap::publish::Publish;
+use crate::cli::commands::packagemap::share::Targets;
 use crate::cli::failure::{Refusal, Usage};
 use crate::cli::{Context, Result};
 
@@ -44,9 +45,9 @@ impl Add {
             &self.pmid.or_else(|| input::file_name(&self.file)).unwrap_or_default(),
         )?;
         let change = self.revise.change(context, &repository)?.overwrite(self.overwrite);
-        self.revise
-            .publish
-            .run(context, &change, |maps, change| maps.add(&map, content.clone(), change))
+        self.revise.publish.run(context, map.target(), &change, |maps, change| {
+            maps.add(&map, content.clone(), change)
+        })
     }
 }
 
@@ -167,7 +168,8 @@ impl CopyArgs {
             .activate(self.activate)
             .stage(self.stage);
         let change = change.overwrite(self.replace).data_depends(!self.no_data_depends);
-        self.publish.run(context, &change, |maps, change| {
+        let targets = Targets { changed: Some(&self.target), source: Some(self.source.target()) };
+        self.publish.run(context, targets, &change, |maps, change| {
             maps.copy(&self.source, self.at.moment(), &to, change)
         })
     }

@@ -5,6 +5,7 @@ use packhorse::{PacketId, Repository};
 
 use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::publish::Publish;
+use crate::cli::commands::packagemap::share::Share;
 use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Result};
@@ -126,6 +127,8 @@ pub(super) struct Record {
     /// Allow leaving no active map here, replacing what someone changed on the cluster, or using another cluster
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    pub(super) share: Share,
 }
 
 impl Record {

@@ -113,7 +113,8 @@ impl DeployArgs {
             (self.flags.connection.required(context)?, context.repository()?.package_maps());
         let change = for_process(self.record.change(), self.process.as_deref());
         if !self.record.dry_run {
-            let all = self.flags.send(context, &maps, &self.target, &cluster, &change)?;
+            let send = || self.flags.send(context, &maps, &self.target, &cluster, &change);
+            let all = self.record.share.around(context, (&self.target).into(), false, send)?;
             return context.report(&all, |out| {
                 out.lines(all.iter().filter_map(|deployed| deployed.deployment));
             });
@@ -143,8 +144,15 @@ impl Capture {
     pub(super) fn run(self, context: &Context) -> Result {
         let (cluster, maps) =
             (self.connection.required(context)?, context.repository()?.package_maps());
-        let name = self.connection.name_of(&maps, &self.target, &cluster)?;
-        let outcomes = maps.capture(&self.target, &cluster, &name, &self.record.change())?;
+        let outcomes = self.record.share.around(
+            context,
+            (&self.target).into(),
+            self.record.dry_run,
+            || {
+                let name = self.connection.name_of(&maps, &self.target, &cluster)?;
+                Ok(maps.capture(&self.target, &cluster, &name, &self.record.change())?)
+            },
+        )?;
         for outcome in &outcomes {
             outcome::describe(
                 context,

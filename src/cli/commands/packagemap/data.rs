@@ -266,6 +266,8 @@ impl Refresh {
         let repository = context.repository()?;
         let change = self.revise.change(context, &repository)?;
         let map = self.map.id(context)?;
-        self.revise.publish.run(context, &change, |maps, change| maps.refresh(&map, change))
+        self.revise
+            .publish
+            .run(context, map.target(), &change, |maps, change| maps.refresh(&map, change))
     }
 }

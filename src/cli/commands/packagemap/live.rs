@@ -29,7 +29,8 @@ impl Activate {
         let change = self.process.apply(self.publish.record.change());
         let map = self.map.id(context)?;
         let at = self.deployed.apply(self.at);
-        self.publish.run(context, &change, |maps, change| maps.activate(&map, at, change))
+        self.publish
+            .run(context, map.target(), &change, |maps, change| maps.activate(&map, at, change))
     }
 }
 
@@ -50,7 +51,9 @@ pub(in crate::cli) struct Withdraw {
 impl Withdraw {
     pub(super) fn deactivate(self, context: &Context) -> Result {
         let map = self.map.id(context)?;
-        self.publish.run(context, &self.change(), |maps, change| maps.deactivate(&map, change))
+        self.publish.run(context, map.target(), &self.change(), |maps, change| {
+            maps.deactivate(&map, change)
+        })
     }
 
     pub(super) fn delete(self, context: &Context) -> Result {
@@ -67,7 +70,8 @@ impl Withdraw {
                 "{map} is active on other process masks too, so it can only be deactivated on {chosen:?}"
             );
         }
-        self.publish.run(context, &self.change(), |maps, change| maps.delete(&map, change))
+        self.publish
+            .run(context, map.target(), &self.change(), |maps, change| maps.delete(&map, change))
     }
 
     fn change(&self) -> Change {

@@ -14,6 +14,7 @@ mod log;
 mod outcome;
 mod publish;
 mod read;
+mod share;
 mod unused;
 
 pub(in crate::cli) use ecl::respell;

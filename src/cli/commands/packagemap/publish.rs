@@ -9,6 +9,7 @@ use serde::Serialize;
 use crate::cli::commands::packagemap::args::Record;
 use crate::cli::commands::packagemap::cluster::DeployFlags;
 use crate::cli::commands::packagemap::outcome::describe;
+use crate::cli::commands::packagemap::share::Targets;
 use crate::cli::failure::Refusal;
 use crate::cli::{Context, Exit, Result};
 
@@ -39,24 +40,26 @@ struct Published {
 
 impl Publish {
     /// For a command that does nothing more if it is repeated.
-    pub(super) fn run(
+    pub(super) fn run<'t>(
         &self,
         context: &Context,
+        targets: impl Into<Targets<'t>>,
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
     ) -> Result {
-        self.run_one(context, "", change, make)
+        self.run_one(context, (targets.into(), ""), change, make)
     }
 
     fn run_one(
         &self,
         context: &Context,
-        request: &str,
+        (targets, request): (Targets<'_>, &str),
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
     ) -> Result {
-        let mut all =
-            self.run_all(context, request, change, |maps, change| Ok(vec![make(maps, change)?]))?;
+        let mut all = self.run_all(context, (targets, request), change, |maps, change| {
+            Ok(vec![make(maps, change)?])
+        })?;
         all.pop().map_or(Ok(Exit::Done), |one| {
             context.report(&one, |out| {
                 if !self.record.dry_run {
@@ -76,10 +79,10 @@ impl Publish {
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Outcome>,
     ) -> Result {
         if !self.deploy.connection.is_given() {
-            return self.run(context, change, make);
+            return self.run(context, target, change, make);
         }
         let request = format!("{request:?}");
-        self.run_one(context, &request, change, |maps, change| {
+        self.run_one(context, (target.into(), &request), change, |maps, change| {
             let Some(earlier) = maps.history(Some(target))?.undeployed(target, &request) else {
                 return make(maps, change);
             };
@@ -96,7 +99,7 @@ impl Publish {
         change: &Change,
         make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
     ) -> Result {
-        let all = self.run_all(context, "", change, make)?;
+        let all = self.run_all(context, (Targets::default(), ""), change, make)?;
         context.report(&all, |out| {
             if !self.record.dry_run {
                 out.lines(all.iter().map(|one| one.outcome.version));
@@ -105,6 +108,19 @@ impl Publish {
     }
 
     fn run_all(
+        &self,
+        context: &Context,
+        (targets, request): (Targets<'_>, &str),
+        change: &Change,
+        make: impl Fn(&PackageMaps, &Change) -> packagemap::Result<Vec<Outcome>>,
+    ) -> Result<Vec<Published>> {
+        let Record { share, dry_run, .. } = &self.record;
+        share.around(context, targets, *dry_run, || {
+            self.record_and_deploy(context, request, change, make)
+        })
+    }
+
+    fn record_and_deploy(
         &self,
         context: &Context,
         request: &str,
