@@ -34,6 +34,8 @@ pub enum Mistake {
     ReordersPatterns,
     /// A line of an edit list undoes an earlier one.
     OverridesLine,
+    /// A revert is to take out a subfile that has gone already, perhaps into a rollup.
+    AlreadyGone,
 }
 
 impl Caution {

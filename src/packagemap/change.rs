@@ -17,6 +17,7 @@ pub struct Change {
     pub(super) message: Option<String>,
     pub(super) process: Option<String>,
     pub(super) request: Option<String>,
+    pub(super) take: Option<Take>,
     pub(super) activate: bool,
     pub(super) stage: bool,
     pub(super) overwrite: bool,
@@ -112,6 +113,14 @@ impl Change {
         self
     }
 
+    /// The side that wins a clash in a revert, a sync or a merging promotion. Without one, a clash
+    /// is an error.
+    #[must_use]
+    pub fn take(mut self, side: Take) -> Self {
+        self.take = Some(side);
+        self
+    }
+
     /// Whether to make every check, and store nothing. The ids in the outcome then name no packets.
     #[must_use]
     pub fn dry_run(mut self, dry_run: bool) -> Self {
@@ -151,6 +160,15 @@ impl Change {
         let name = self.author.clone().or_else(|| whoami::username().ok());
         name.unwrap_or_else(|| "unknown".to_owned())
     }
+}
+
+/// A side of a clash between a map and the changes that are brought to it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Take {
+    /// The map as it is.
+    Current,
+    /// What the revert, the folder or the promotion would make it.
+    Incoming,
 }
 
 /// What a change did to one map.

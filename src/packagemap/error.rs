@@ -161,6 +161,9 @@ pub enum Error {
     /// History could not be brought from a location, or sent to it.
     #[error("{0}")]
     NotShared(Box<Failure>),
+    /// The version made its map, so there is no earlier content to go back to.
+    #[error("{0} made the map, so it cannot be reverted")]
+    NothingToRevert(PacketId),
 }
 
 impl Error {
@@ -193,6 +196,7 @@ impl Error {
             | Self::Invalid(..)
             | Self::WhichMask(_)
             | Self::NotData(_)
+            | Self::NothingToRevert(_)
             | Self::Unloadable(..) => ErrorKind::InvalidInput,
             Self::StagedEdits(_)
             | Self::Outage(_)
@@ -269,6 +273,7 @@ impl Error {
             Self::LikelyMistake(_) => {
                 "if it is meant, run it without --strict, and with PACKHORSE_STRICT=0"
             }
+            Self::NothingToRevert(_) => "`packhorse packagemap delete` takes a whole map away",
             Self::WhichMask(_) => "roll each back with --process",
             Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",
             Self::NotData(_) => {

@@ -54,6 +54,7 @@ mod moment;
 mod names;
 mod order;
 mod pieces;
+mod revert;
 mod review;
 mod revision;
 mod skim;
@@ -66,7 +67,7 @@ mod usage;
 
 pub use blame::Blame;
 pub use caution::{Caution, Mistake};
-pub use change::{Change, Outcome};
+pub use change::{Change, Outcome, Take};
 pub use cluster::{Cluster, ClusterOptions, FileCopy};
 pub use deploy::{Deploy, Deployed, Sent};
 pub use drift::Drift;

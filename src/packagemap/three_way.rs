@@ -2,9 +2,11 @@
 
 use std::collections::HashSet;
 
+use crate::packagemap::draft::Draft;
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::stamp::Feed;
-use crate::packagemap::{PackageMaps, Result};
+use crate::packagemap::transaction::Transaction;
+use crate::packagemap::{MapId, PackageMaps, Result, Take};
 use crate::roxie::{Clash, EditError, MergeRules, Merged, PackageMap, Side};
 
 /// One side of a merge.
@@ -50,6 +52,35 @@ impl PackageMaps {
         let mut revision = Revision { content, links };
         revision.drop_stale_links();
         Ok(revision)
+    }
+}
+
+impl Transaction<'_> {
+    /// Brings the changes from `base` to `incoming` into a draft that holds the newest version of
+    /// `map`. The label of `incoming` says where they come from.
+    pub(super) fn bring_in(
+        &self,
+        map: &MapId,
+        draft: &mut Draft,
+        base: &Revision,
+        incoming: Party<'_>,
+        first: Option<Side>,
+    ) -> Result<()> {
+        let newest = &self.history.newest(map)?.event;
+        let current = Party {
+            revision: &draft.revision,
+            label: format!("current ({} by {})", newest.id, newest.author),
+        };
+        let incoming = Party { label: format!("incoming ({})", incoming.label), ..incoming };
+        let winner = self.change.take.map(|take| match take {
+            Take::Current => Side::Ours,
+            Take::Incoming => Side::Theirs,
+        });
+        let mut merged =
+            self.maps.three_way(base, &current, &incoming, MergeRules { winner, first })?;
+        merged.links.data = std::mem::take(&mut draft.revision.links.data);
+        draft.revision = merged;
+        Ok(())
     }
 }
 

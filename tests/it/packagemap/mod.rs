@@ -10,6 +10,7 @@ mod history;
 mod hub;
 mod live;
 mod past;
+mod revert;
 mod unused;
 
 use serde_json::Value;

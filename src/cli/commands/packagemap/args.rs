@@ -1,6 +1,6 @@
 //! The arguments that several subcommands share.
 
-use packhorse::packagemap::{Change, History, MapId, Moment, PackageMaps, Target};
+use packhorse::packagemap::{Change, History, MapId, Moment, PackageMaps, Take, Target};
 use packhorse::{PacketId, Repository};
 
 use crate::cli::commands::packagemap::ecl::GlobalScope;
@@ -157,6 +157,29 @@ pub(super) struct Process {
 impl Process {
     pub(super) fn apply(&self, change: Change) -> Change {
         for_process(change, self.mask.as_deref())
+    }
+}
+
+#[derive(Debug, clap::Args)]
+pub(super) struct TakeArgs {
+    /// The side that wins where the two clash
+    #[arg(long, value_name = "SIDE")]
+    take: Option<Side>,
+}
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum Side {
+    Current,
+    Incoming,
+}
+
+impl TakeArgs {
+    pub(super) fn apply(&self, change: Change) -> Change {
+        match self.take {
+            Some(Side::Current) => change.take(Take::Current),
+            Some(Side::Incoming) => change.take(Take::Incoming),
+            None => change,
+        }
     }
 }
 

@@ -1,10 +1,12 @@
-//! `activate`, `deactivate`, `delete`, `rollback` and `merge`
+//! `activate`, `deactivate`, `delete`, `rollback`, `revert` and `merge`
 
 use anyhow::ensure;
 use packhorse::PacketId;
 use packhorse::packagemap::{Change, Moment, Target};
 
-use crate::cli::commands::packagemap::args::{Deployed, MapArgs, Process, Revise, for_process};
+use crate::cli::commands::packagemap::args::{
+    Deployed, MapArgs, Process, Revise, TakeArgs, for_process,
+};
 use crate::cli::commands::packagemap::publish::Publish;
 use crate::cli::{Context, Result};
 
@@ -114,7 +116,7 @@ impl Rollback {
 pub(in crate::cli) struct Merge {
     #[command(flatten)]
     map: MapArgs,
-    /// The head that wins where the sides conflict
+    /// The head that wins where the sides clash
     #[arg(long, value_name = "ID")]
     take: Option<PacketId>,
     #[command(flatten)]
@@ -129,6 +131,32 @@ impl Merge {
         let request = ("merge", &map, self.take);
         self.revise.publish.run_once(context, (map.target(), &request), &change, |maps, change| {
             maps.merge(&map, self.take, change)
+        })
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap revert roxie people.pkg 20240129-020000-8000beef"
+)]
+pub(in crate::cli) struct Revert {
+    #[command(flatten)]
+    map: MapArgs,
+    /// The version whose change is to be undone, as `log` or `blame` gives it
+    id: PacketId,
+    #[command(flatten)]
+    take: TakeArgs,
+    #[command(flatten)]
+    revise: Revise,
+}
+
+impl Revert {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let change = self.take.apply(self.revise.change(context, &context.repository()?)?);
+        let map = self.map.id(context)?;
+        let request = ("revert", &map, self.id);
+        self.revise.publish.run_once(context, (map.target(), &request), &change, |maps, change| {
+            maps.revert(&map, self.id, change)
         })
     }
 }

@@ -42,6 +42,8 @@ pub(in crate::cli) enum Command {
     Delete(live::Withdraw),
     /// Activate what was active before
     Rollback(live::Rollback),
+    /// Undo one change, and keep all later ones
+    Revert(live::Revert),
     /// Join a history that has forked
     Merge(live::Merge),
     /// Make a cluster serve the active version, and print the id of the record of that
@@ -101,6 +103,7 @@ impl Command {
             Self::Deactivate(command) => command.deactivate(context),
             Self::Delete(command) => command.delete(context),
             Self::Rollback(command) => command.run(context),
+            Self::Revert(command) => command.run(context),
             Self::Merge(command) => command.run(context),
             Self::Deploy(command) => command.run(context),
             Self::Capture(command) => command.run(context),
