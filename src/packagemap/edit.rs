@@ -4,7 +4,7 @@ use crate::format::FormatError;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{Change, Error, MapId, Moment, Outcome, PackageMaps, Provenance, Result};
+use crate::packagemap::{Change, Error, MapId, Outcome, PackageMaps, Result};
 use crate::roxie::{Binding, Kind, Lookup, PackageMap, names};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,33 +25,6 @@ impl PackageMaps {
         let revision = transaction.replacement(map, content)?;
         let outcome =
             transaction.replace(map, Draft::new(revision, Basis::Nothing, "add", Vec::new()))?;
-        transaction.commit().map(|()| outcome)
-    }
-
-    /// Promotes a version to another map, with the same dependencies: the one active at `moment`, or else
-    /// the active one, or else the newest. The rules are those of [`PackageMaps::add`].
-    pub fn copy(
-        &self,
-        from: &MapId,
-        moment: Option<Moment>,
-        to: &MapId,
-        change: &Change,
-    ) -> Result<Outcome> {
-        let history = self.history(Some(from.target()))?;
-        let version = match moment {
-            Some(moment) => history.live().active_at(from, moment)?,
-            None => history.live().check_unforked(from).and_then(|()| history.in_force(from))?,
-        };
-        let mut revision = self.revision(version)?;
-        revision.links.data.retain(|_| !change.no_data_depends);
-        let origin =
-            Provenance { target: from.target().to_string(), map: from.name().to_owned(), version };
-        let draft = Draft {
-            origin: Some(origin),
-            ..Draft::new(revision, Basis::Nothing, format!("copy from {from}"), Vec::new())
-        };
-        let mut transaction = Transaction::begin(self, [to.target()], change)?;
-        let outcome = transaction.replace(to, draft)?;
         transaction.commit().map(|()| outcome)
     }
 
@@ -229,7 +202,7 @@ impl Transaction<'_> {
         self.link(&mut revision).map(|()| revision)
     }
 
-    fn replace(&mut self, map: &MapId, mut draft: Draft) -> Result<Outcome> {
+    pub(super) fn replace(&mut self, map: &MapId, mut draft: Draft) -> Result<Outcome> {
         if let Some(head) = self.head(map)?.filter(|head| !head.deleted)
             && !self.maps.stored(head.event.id)?.holds(draft.revision.content.segments())
         {

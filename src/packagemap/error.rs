@@ -164,6 +164,9 @@ pub enum Error {
     /// The version made its map, so there is no earlier content to go back to.
     #[error("{0} made the map, so it cannot be reverted")]
     NothingToRevert(PacketId),
+    /// The first map has never been promoted whole to the second, so it has no changes since then.
+    #[error("{0} has not been promoted whole to {1} before, so there is nothing to merge from")]
+    NeverPromoted(MapId, MapId),
 }
 
 impl Error {
@@ -197,6 +200,7 @@ impl Error {
             | Self::WhichMask(_)
             | Self::NotData(_)
             | Self::NothingToRevert(_)
+            | Self::NeverPromoted(..)
             | Self::Unloadable(..) => ErrorKind::InvalidInput,
             Self::StagedEdits(_)
             | Self::Outage(_)
@@ -274,6 +278,9 @@ impl Error {
                 "if it is meant, run it without --strict, and with PACKHORSE_STRICT=0"
             }
             Self::NothingToRevert(_) => "`packhorse packagemap delete` takes a whole map away",
+            Self::NeverPromoted(..) => {
+                "see how they differ with `diff --against`, and promote without --merge"
+            }
             Self::WhichMask(_) => "roll each back with --process",
             Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",
             Self::NotData(_) => {

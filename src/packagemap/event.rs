@@ -74,6 +74,23 @@ pub struct Provenance {
     pub map: String,
     /// Its id.
     pub version: PacketId,
+    /// The parts that were taken from it, unless that was all of it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<String>,
+    /// Whether only its changes since the last promotion were taken.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub merged: bool,
+}
+
+impl Provenance {
+    /// Whether the copy has exactly the content of the original.
+    pub fn is_exact(&self) -> bool {
+        self.parts.is_empty() && !self.merged
+    }
+
+    pub(super) fn is_from(&self, map: &MapId) -> bool {
+        self.target == map.target().as_str() && self.map == map.name()
+    }
 }
 
 /// A change to what a target serves on one process mask.

@@ -211,11 +211,10 @@ impl History {
         }
     }
 
-    /// The first version that some entry follows and that was not read, if there is one.
-    pub(super) fn first_gap(&self) -> Option<(&MapId, PacketId)> {
-        self.versions.iter().find_map(|(map, chain)| {
-            Some((map, (0..chain.len()).find_map(|position| gap_before(chain, position))?))
-        })
+    /// The first version of a map that another follows and that was not read, if there is one.
+    pub(super) fn gap_in(&self, map: &MapId) -> Option<PacketId> {
+        let chain = self.versions.get(map)?;
+        (0..chain.len()).find_map(|position| gap_before(chain, position))
     }
 
     pub(super) fn no_such_map(&self, map: &MapId) -> Error {

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::format::PacketId;
 use crate::packagemap::edit::Occasion;
 use crate::packagemap::pieces::PieceReader;
-use crate::packagemap::three_way::Party;
+use crate::packagemap::three_way::{Base, Party};
 use crate::packagemap::{Caution, Change, Error, MapId, Mistake, Outcome, PackageMaps, Result};
 use crate::roxie::{PackageMap, Side, SubfileLists, names};
 
@@ -31,7 +31,8 @@ impl PackageMaps {
             let label = format!("as before {} by {}", event.id, event.author);
             // A subfile that comes back is older than any that was added in its place since.
             let incoming = Party { revision: &before?, label };
-            transaction.bring_in(map, draft, &after?, incoming, Some(Side::Theirs))?;
+            let base = Base { revision: after?, version: event.id };
+            transaction.bring_in(map, draft, &base, &incoming, Some(Side::Theirs))?;
             draft.revision.exclude_files_of(&current);
             Ok(())
         })

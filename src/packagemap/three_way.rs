@@ -1,12 +1,13 @@
 //! Puts two changed revisions through the merge, and tells people of its clashes.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
+use crate::format::PacketId;
 use crate::packagemap::draft::Draft;
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::stamp::Feed;
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{MapId, PackageMaps, Result, Take};
+use crate::packagemap::{History, MapId, PackageMaps, Result, Take};
 use crate::roxie::{Clash, EditError, MergeRules, Merged, PackageMap, Side};
 
 /// One side of a merge.
@@ -14,6 +15,13 @@ pub(super) struct Party<'r> {
     pub(super) revision: &'r Revision,
     /// What people call it, starting with what they would pass to `--take`.
     pub(super) label: String,
+}
+
+/// What both sides of a merge started from.
+pub(super) struct Base {
+    pub(super) revision: Revision,
+    /// The version that it was made from. The changes that are merged came after it.
+    pub(super) version: PacketId,
 }
 
 impl PackageMaps {
@@ -62,25 +70,38 @@ impl Transaction<'_> {
         &self,
         map: &MapId,
         draft: &mut Draft,
-        base: &Revision,
-        incoming: Party<'_>,
+        base: &Base,
+        incoming: &Party<'_>,
         first: Option<Side>,
     ) -> Result<()> {
-        let newest = &self.history.newest(map)?.event;
-        let current = Party {
-            revision: &draft.revision,
-            label: format!("current ({} by {})", newest.id, newest.author),
-        };
-        let incoming = Party { label: format!("incoming ({})", incoming.label), ..incoming };
+        let newest = self.history.newest(map)?.event.id;
+        let authors = self.history.authors(map, base.version, newest);
+        let current =
+            Party { revision: &draft.revision, label: format!("current ({newest} by {authors})") };
+        let incoming = Party { label: format!("incoming ({})", incoming.label), ..*incoming };
         let winner = self.change.take.map(|take| match take {
             Take::Current => Side::Ours,
             Take::Incoming => Side::Theirs,
         });
-        let mut merged =
-            self.maps.three_way(base, &current, &incoming, MergeRules { winner, first })?;
+        let mut merged = self.maps.three_way(
+            &base.revision,
+            &current,
+            &incoming,
+            MergeRules { winner, first },
+        )?;
         merged.links.data = std::mem::take(&mut draft.revision.links.data);
         draft.revision = merged;
         Ok(())
+    }
+}
+
+impl History {
+    /// Who made the version `last` of a map, and any others between `base` and it.
+    pub(super) fn authors(&self, map: &MapId, base: PacketId, last: PacketId) -> String {
+        let events = self.versions.get(map).into_iter().flatten().map(|version| &version.event);
+        let since = events.filter(|event| event.id == last || (base < event.id && event.id < last));
+        let authors = BTreeSet::from_iter(since.map(|event| event.author.as_str()));
+        Vec::from_iter(authors).join(" and ")
     }
 }
 

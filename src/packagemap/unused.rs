@@ -198,7 +198,7 @@ fn read_versions(
     let reader = PieceReader::new(maps, elsewhere);
     let unpublished = history.live().unpublished();
     let mut contents = HashMap::new();
-    let mut missing = history.first_gap();
+    let mut missing = history.versions.keys().find_map(|map| Some((map, history.gap_in(map)?)));
     let mut can_ask = true;
     for event in history.versions.values().flatten().map(|version| &version.event) {
         let must_be_read = catalog.is_present(event.id)

@@ -53,15 +53,17 @@ impl PackageMaps {
     }
 
     /// The packets that retention must keep: the ends of every chain, what is active, what a
-    /// rollback would pass through and return to, and what a merge would start from.
+    /// rollback would pass through and return to, and what a merge, a promotion or a sync would start from.
     pub(crate) fn indispensable(&self, catalog: &Catalog) -> Result<BTreeSet<PacketId>> {
         let mut ids = BTreeSet::new();
         for history in self.histories(catalog)? {
             let needed = history.live().needed(0, &mut |id| ids.extend([id]))?;
             ids.extend(needed);
+            ids.extend(history.promotion_bases());
             for chain in history.versions.values() {
                 let ends = heads(chain);
                 ids.extend(ends.iter().map(|head| head.event.id));
+
                 for (index, ours) in ends.iter().enumerate() {
                     for shared in ends[..index]
                         .iter()

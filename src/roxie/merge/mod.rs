@@ -13,8 +13,6 @@ mod parts;
 #[cfg(test)]
 mod tests;
 
-use std::borrow::Cow;
-
 use layout::Layout;
 
 use crate::roxie::segment::Kind;
@@ -83,15 +81,6 @@ impl PackageMap {
             }
         }
         Ok(Merged { map: Self::from_segments(ours.name(), segments)?, clashes: merger.clashes })
-    }
-
-    /// The map with frames round its parts, even if it is one file without any.
-    pub(super) fn framed(&self) -> Cow<'_, Self> {
-        let mut map = Cow::Borrowed(self);
-        if self.outer.is_none() {
-            map.to_mut().open_frames();
-        }
-        map
     }
 }
 

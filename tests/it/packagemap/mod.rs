@@ -10,6 +10,7 @@ mod history;
 mod hub;
 mod live;
 mod past;
+mod promote;
 mod revert;
 mod unused;
 

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use anyhow::ensure;
-use packhorse::packagemap::{MapId, Target};
+use packhorse::packagemap::{MapId, Promotion, Target};
 use packhorse::roxie::Collection;
 use packhorse::{Hash, HashAlgorithm};
 
-use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Revise};
+use crate::cli::commands::packagemap::args::{At, MapArgs, Process, Revise, TakeArgs};
 use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::input;
 use crate::cli::commands::packagemap::publish::Publish;
@@ -147,6 +147,14 @@ pub(in crate::cli) struct CopyArgs {
     /// Make a new version of a map that exists
     #[arg(short = 'O', long, visible_alias = "overwrite", overrides_with = "replace")]
     replace: bool,
+    /// Only the parts whose names match this, in which * and ? are wildcards; may be repeated
+    #[arg(long = "part", value_name = "GLOB")]
+    parts: Vec<String>,
+    /// Only what changed since the last promotion, keeping the destination's own changes
+    #[arg(long)]
+    merge: bool,
+    #[command(flatten)]
+    take: TakeArgs,
     /// Do not depend on the data packets that the original depends on
     #[arg(long)]
     no_data_depends: bool,
@@ -169,8 +177,15 @@ impl CopyArgs {
             .stage(self.stage);
         let change = change.overwrite(self.replace).data_depends(!self.no_data_depends);
         let targets = Targets { changed: Some(&self.target), source: Some(self.source.target()) };
-        self.publish.run(context, targets, &change, |maps, change| {
-            maps.copy(&self.source, self.at.moment(), &to, change)
+        let mut promotion = Promotion::new(self.source.clone()).merge(self.merge);
+        if let Some(moment) = self.at.moment() {
+            promotion = promotion.at(moment);
+        }
+        for pattern in &self.parts {
+            promotion = promotion.part(pattern);
+        }
+        self.publish.run(context, targets, &self.take.apply(change), |maps, change| {
+            maps.promote(&promotion, &to, change)
         })
     }
 }

@@ -122,12 +122,21 @@ fn describe(LogEntry { entry, refused, .. }: &LogEntry) -> String {
         words.push(event.action.clone());
     }
     if let Entry::Version(version) = entry {
-        words.extend(
-            event
-                .restores
-                .or(version.origin.as_ref().map(|origin| origin.version))
-                .map(|id| format!("(same as {id})")),
-        );
+        match (event.restores, &version.origin) {
+            (Some(id), _) => words.push(format!("(same as {id})")),
+            (None, Some(origin)) if origin.is_exact() => {
+                words.push(format!("(same as {})", origin.version));
+            }
+            (None, Some(origin)) if origin.merged => {
+                words.push(format!("(changes up to {})", origin.version));
+            }
+            (None, Some(origin)) => words.push(format!(
+                "({} of {})",
+                text::count(origin.parts.len(), "part"),
+                origin.version
+            )),
+            (None, None) => {}
+        }
         if version.staged {
             words.push("(staged)".to_owned());
         }
