@@ -30,6 +30,9 @@ pub(super) fn print(console: &Console, error: &anyhow::Error) {
         return console.findings(std::slice::from_ref(finding));
     }
     match error.downcast_ref() {
+        Some(packagemap::Error::Edit(EditError::Malformed(finding))) => {
+            return console.findings(std::slice::from_ref(finding));
+        }
         Some(packagemap::Error::Invalid(_, report)) => console.findings(&report.errors),
         Some(packagemap::Error::EmptiedBySlip(_, report)) => console.findings(&report.warnings),
         _ => {}

@@ -9,13 +9,15 @@ use crate::format::FormatError;
 pub(crate) struct Limit(usize);
 
 impl Limit {
+    /// One part of a package map.
+    pub(crate) const PART: Self = Self(1 << 30);
     /// One packet's metadata, or one note of a draft.
     pub(crate) const METADATA: Self = Self(512 << 20);
     /// The index, which takes about 40 bytes for each packet.
     pub(crate) const INDEX: Self = Self(256 << 20);
     /// A file that is given with `--custom`.
     pub(crate) const CUSTOM: Self = Self(64 << 20);
-    /// A bundle's list of packets, with room for half a million.
+    /// A bundle's list of packets or a folder's list of parts, with room for half a million.
     pub(crate) const MANIFEST: Self = Self(64 << 20);
     /// The configuration, or any other file of settings, credentials or certificates.
     pub(crate) const CONFIG: Self = Self(1 << 20);

@@ -12,6 +12,8 @@ pub(super) struct Draft {
     pub(super) action: String,
     pub(super) masks: Vec<Mask>,
     pub(super) origin: Option<Provenance>,
+    /// In a sync, the folder, which is kept with the version as the start of the next sync.
+    pub(super) folder: Option<PackageMap>,
     /// The likely mistakes that only the operation which made the draft can see.
     pub(super) cautions: Vec<Caution>,
     /// Versions that were read on the way, so that the review need not read them again.
@@ -47,6 +49,7 @@ impl Draft {
             action: action.into(),
             masks,
             origin: None,
+            folder: None,
             cautions: Vec::new(),
             already_read: Vec::new(),
         }

@@ -83,6 +83,14 @@ impl PackageMaps {
         )
     }
 
+    /// Gives each package a part of its own, which changes nothing that a query sees.
+    pub fn split(&self, map: &MapId, change: &Change) -> Result<Outcome> {
+        self.edit(map, "split".to_owned(), Occasion::Plain, change, |_, Draft { revision, .. }| {
+            revision.content = revision.content.split()?;
+            Ok(())
+        })
+    }
+
     /// Points a query's package at the packages of some superfiles, and away from those of others.
     /// Warns of anything else that the query loses.
     pub fn bind(&self, map: &MapId, binding: &Binding, change: &Change) -> Result<Outcome> {

@@ -1,5 +1,7 @@
 //! Why a package map could not be read or changed.
 
+use std::path::PathBuf;
+
 use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
 use crate::packagemap::{Caution, MapId, Target};
@@ -167,6 +169,20 @@ pub enum Error {
     /// The first map has never been promoted whole to the second, so it has no changes since then.
     #[error("{0} has not been promoted whole to {1} before, so there is nothing to merge from")]
     NeverPromoted(MapId, MapId),
+    /// A folder's list of parts cannot be read.
+    #[error("{}: {}", .0.display(), .1)]
+    BadManifest(PathBuf, FormatError),
+    /// An export would overwrite parts that the repository does not have.
+    #[error("{} has parts with changes that were never synced, which an export would overwrite", .0.display())]
+    UnsyncedFolder(PathBuf),
+    /// A folder does not say what it was made from, so its changes cannot be told from the map's own.
+    #[error("{} was not exported from {}, so it cannot be told what has changed in it", .0.display(), .1)]
+    NeverExported(PathBuf, MapId),
+    /// A folder was last exported from or synced as this version, which is not present.
+    #[error(
+        "the folder was made from version {0}, which is not here, so it cannot be told what has changed in it"
+    )]
+    FolderBaseNotHere(PacketId),
 }
 
 impl Error {
@@ -185,6 +201,7 @@ impl Error {
             | Self::NotActiveThen(_)
             | Self::NotDeployedThen(_)
             | Self::HistoryNotHere(_)
+            | Self::FolderBaseNotHere(_)
             | Self::NothingOnCluster(_) => ErrorKind::NotFound,
             Self::Exists(_) => ErrorKind::AlreadyExists,
             Self::Edit(EditError::Conflict(_))
@@ -201,6 +218,8 @@ impl Error {
             | Self::NotData(_)
             | Self::NothingToRevert(_)
             | Self::NeverPromoted(..)
+            | Self::BadManifest(..)
+            | Self::NeverExported(..)
             | Self::Unloadable(..) => ErrorKind::InvalidInput,
             Self::StagedEdits(_)
             | Self::Outage(_)
@@ -208,6 +227,7 @@ impl Error {
             | Self::EmptiedBySlip(..)
             | Self::LikelyMistake(_)
             | Self::UnknownData { .. }
+            | Self::UnsyncedFolder(_)
             | Self::Rejected(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
@@ -280,6 +300,13 @@ impl Error {
             Self::NothingToRevert(_) => "`packhorse packagemap delete` takes a whole map away",
             Self::NeverPromoted(..) => {
                 "see how they differ with `diff --against`, and promote without --merge"
+            }
+            Self::UnsyncedFolder(_) => "`packagemap sync` them first, or give them up with --force",
+            Self::NeverExported(..) => {
+                "`packagemap export` the map, and make the changes in that folder"
+            }
+            Self::FolderBaseNotHere(_) => {
+                "pull it; if gc removed it, `packagemap export` the map afresh, and make the changes in that folder"
             }
             Self::WhichMask(_) => "roll each back with --process",
             Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",

@@ -62,6 +62,8 @@ pub struct Version {
     pub staged: bool,
     /// What it was copied from.
     pub origin: Option<Provenance>,
+    #[serde(skip)]
+    pub(super) is_sync: bool,
 }
 
 /// The version that another was copied from.
@@ -159,6 +161,7 @@ impl Entry {
             origin,
             request,
             served,
+            folder,
             ..
         } = stamp;
         let map = served.as_ref().map_or_else(
@@ -191,7 +194,7 @@ impl Entry {
                     request,
                 })
             } else {
-                Self::Version(Version { event, deleted, staged, origin })
+                Self::Version(Version { event, deleted, staged, origin, is_sync: folder.is_some() })
             },
         ))
     }

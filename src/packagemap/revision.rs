@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use crate::format::{Dependency, Hash, Packet, PacketId};
+use crate::format::{Dependency, Hash, Packet, PacketId, PacketPath};
 use crate::packagemap::event::map_of;
 use crate::packagemap::stamp::{Feed, Pin, Stamp, StoredSegment, VERSION};
 use crate::packagemap::{Error, MapId, PackageMaps, Result};
-use crate::roxie::{PackageMap, Segment, SubfileLists, names};
+use crate::roxie::{Kind, PackageMap, Segment, SubfileLists, names};
 
 /// The substance of a version: all that must be equal for a change to be none.
 #[derive(Debug, Clone)]
@@ -69,35 +69,83 @@ fn listed(lists: &SubfileLists<'_>, superfile: &str, package: &str) -> Option<BT
     Some(files.iter().map(|file| names::key(file)).collect())
 }
 
+/// The files of a new version, which are numbered in order.
+#[derive(Default)]
+pub(super) struct SegmentFiles<'a>(Vec<(PacketPath, &'a [u8])>);
+
+impl<'a> SegmentFiles<'a> {
+    /// Adds a file for each segment of a map, and says which is which.
+    pub(super) fn add(&mut self, map: &'a PackageMap) -> Result<Vec<StoredSegment>> {
+        self.add_unless_held(map, &HashMap::new())
+    }
+
+    /// The same, except that a segment which some file has already is not stored again.
+    pub(super) fn add_new(&mut self, map: &'a PackageMap) -> Result<Vec<StoredSegment>> {
+        self.add_unless_held(
+            map,
+            &self.0.iter().map(|(path, bytes)| (*bytes, path.clone())).collect(),
+        )
+    }
+
+    pub(super) fn into_files(self) -> Vec<(PacketPath, &'a [u8])> {
+        self.0
+    }
+
+    fn add_unless_held(
+        &mut self,
+        map: &'a PackageMap,
+        held: &HashMap<&[u8], PacketPath>,
+    ) -> Result<Vec<StoredSegment>> {
+        let mut stored = Vec::new();
+        for Segment { kind, part, bytes } in map.segments() {
+            let file = if let Some(path) = held.get(bytes.as_slice()) {
+                path.clone()
+            } else {
+                let path: PacketPath = format!("{:04}.xml", self.0.len()).parse()?;
+                self.0.push((path.clone(), bytes));
+                path
+            };
+            stored.push(StoredSegment { file, kind: *kind, part: part.clone() });
+        }
+        Ok(stored)
+    }
+}
+
 /// A version's packet, whose XML has not been read yet and may not be present.
 pub(super) struct Stored {
     pub(super) packet: Packet,
     pub(super) map: MapId,
     pub(super) segments: Vec<StoredSegment>,
+    /// The folder that it was synced from.
+    pub(super) folder: Option<Vec<StoredSegment>>,
     pub(super) links: Links,
 }
 
 impl Stored {
     pub(super) fn has_same_xml(&self, other: &Self) -> bool {
-        let layout = |stored: &Self| {
-            Vec::from_iter(
-                stored.segments.iter().map(|segment| (segment.kind, segment.part.clone())),
-            )
-        };
-        self.packet.files == other.packet.files && layout(self) == layout(other)
+        self.layout() == other.layout()
+    }
+
+    fn layout(&self) -> Vec<(Kind, Option<&str>, Option<Hash>)> {
+        let hashes: HashMap<_, _> =
+            self.packet.files.iter().map(|file| (&file.path, file.hash)).collect();
+        let mut layout = Vec::new();
+        for StoredSegment { file, kind, part } in &self.segments {
+            layout.push((*kind, part.as_deref(), hashes.get(file).copied()));
+        }
+        layout
     }
 
     /// Whether its XML is exactly these segments, judging by their hashes.
     pub(super) fn holds(&self, segments: &[Segment]) -> bool {
-        let hashes: HashMap<_, _> =
-            self.packet.files.iter().map(|file| (&file.path, file.hash)).collect();
-        let is_same = |(stored, segment): (&StoredSegment, &Segment)| {
-            let has_content = |hash: &Hash| Hash::of(hash.algorithm(), &segment.bytes) == *hash;
-            stored.kind == segment.kind
-                && stored.part == segment.part
-                && hashes.get(&stored.file).is_some_and(has_content)
-        };
-        self.segments.len() == segments.len() && self.segments.iter().zip(segments).all(is_same)
+        let is_same =
+            |((kind, part, hash), segment): ((Kind, Option<&str>, Option<Hash>), &Segment)| {
+                kind == segment.kind
+                    && part == segment.part.as_deref()
+                    && hash.is_some_and(|hash| Hash::of(hash.algorithm(), &segment.bytes) == hash)
+            };
+        self.segments.len() == segments.len()
+            && self.layout().into_iter().zip(segments).all(is_same)
     }
 }
 
@@ -126,6 +174,7 @@ impl PackageMaps {
             packet,
             map,
             segments: stamp.segments.unwrap_or_default(),
+            folder: stamp.folder,
             links: Links { requested, data, feeds: stamp.feeds, pins: stamp.pins },
         })
     }

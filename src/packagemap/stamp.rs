@@ -47,6 +47,9 @@ pub(super) struct Stamp<Segments = Vec<StoredSegment>> {
     pub(super) pins: BTreeSet<Pin>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) segments: Option<Segments>,
+    /// In a version that a sync made, the folder as it then was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) folder: Option<Segments>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) request: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -14,16 +14,13 @@ use crate::packagemap::draft::{Basis, Draft, Mask};
 use crate::packagemap::names::{EVERY_PROCESS, check_mask};
 use crate::packagemap::order::Vector;
 use crate::packagemap::review::Review;
-use crate::packagemap::revision::{Links, Revision};
-use crate::packagemap::stamp::{
-    ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, StoredSegment, VERSION,
-};
+use crate::packagemap::revision::{Links, Revision, SegmentFiles};
+use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, VERSION};
 use crate::packagemap::{
     Change, Deployment, Error, Event, History, MapId, Outcome, PackageMaps, Result, Target, Version,
 };
 use crate::query::Query;
 use crate::repository::{Catalog, NewPacket, Scope, Staging};
-use crate::roxie::Segment;
 
 pub(super) struct Transaction<'a> {
     pub(super) maps: &'a PackageMaps,
@@ -110,8 +107,9 @@ impl<'a> Transaction<'a> {
         let is_held_back = draft.masks.is_empty()
             && (self.change.stage || self.history.live().of_map(map).next().is_some());
         let (version, created) = match unchanged {
-            Some(head) => (head, false),
-            None => (self.record_version(map, &draft, is_held_back)?, true),
+            // A sync is recorded even if the map had its changes already, or they would be made again.
+            Some(head) if draft.folder.is_none() => (head, false),
+            _ => (self.record_version(map, &draft, is_held_back)?, true),
         };
 
         let mut activations = Vec::new();
@@ -260,14 +258,7 @@ impl<'a> Transaction<'a> {
 
     fn record_version(&mut self, map: &MapId, draft: &Draft, staged: bool) -> Result<PacketId> {
         let Links { requested, data, feeds, pins } = &draft.revision.links;
-        let segments = draft.revision.content.segments();
-        let describe = |(index, Segment { kind, part, .. }): (usize, &Segment)| {
-            Ok(StoredSegment {
-                file: format!("{index:04}.xml").parse()?,
-                kind: *kind,
-                part: part.clone(),
-            })
-        };
+        let mut files = SegmentFiles::default();
         let stamp = Stamp {
             staged,
             origin: draft.origin.clone(),
@@ -275,13 +266,17 @@ impl<'a> Transaction<'a> {
             requested: requested.iter().map(|dependency| dependency.packet).collect(),
             feeds: feeds.clone(),
             pins: pins.clone(),
-            segments: Some(segments.iter().enumerate().map(describe).collect::<Result<_>>()?),
+            segments: Some(files.add(&draft.revision.content)?),
+            folder: match &draft.folder {
+                Some(folder) => Some(files.add_new(folder)?),
+                None => None,
+            },
             ..self.stamp(map, &draft.action, self.history.heads(map))
         };
         let mut packet = self.start(VERSION, map, &stamp)?;
         packet.depends = requested.iter().chain(data).cloned().collect();
-        for (stored, segment) in stamp.segments.iter().flatten().zip(segments) {
-            self.add_file(&mut packet, stored.file.as_str(), &segment.bytes)?;
+        for (path, bytes) in files.into_files() {
+            packet.add_file(&self.staging, path, bytes)?;
         }
         Ok(self.push(packet))
     }

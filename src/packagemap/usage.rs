@@ -63,7 +63,9 @@ impl PackageMaps {
             for chain in history.versions.values() {
                 let ends = heads(chain);
                 ids.extend(ends.iter().map(|head| head.event.id));
-
+                ids.extend(
+                    chain.iter().rfind(|version| version.is_sync).map(|version| version.event.id),
+                );
                 for (index, ours) in ends.iter().enumerate() {
                     for shared in ends[..index]
                         .iter()

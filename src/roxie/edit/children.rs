@@ -89,7 +89,7 @@ fn line_start(text: &str, offset: usize) -> Option<&str> {
 }
 
 /// An element's span, with its line if it has one to itself.
-fn with_its_line(text: &str, span: Range<usize>) -> Range<usize> {
+pub(super) fn with_its_line(text: &str, span: Range<usize>) -> Range<usize> {
     let ends_line = text[span.end..].trim_start_matches([' ', '\t']).starts_with(['\n', '\r']);
     match line_start(text, span.start) {
         Some(line) if ends_line => span.start - line.len()..span.end,

@@ -103,6 +103,16 @@ impl PackageMap {
         Ok(Self::from_segments(self.name(), segments)?)
     }
 
+    /// The map without the packages that lie directly in the root around its parts.
+    pub(super) fn without_root_packages(&self) -> Result<Self, EditError> {
+        let Some(outer) = &self.outer else { return Ok(self.clone()) };
+        let packages = outer.root().children_named("Package");
+        let removals = packages.map(|package| {
+            Edit::replace(children::with_its_line(&outer.source.text, package.span()), "")
+        });
+        self.edited(vec![(outer.root(), removals.collect())])
+    }
+
     /// The map with one more package, in a new part named after it.
     fn with_new_package(&self, id: &str, lines: &[String]) -> Result<Self, EditError> {
         let content: String = lines.iter().flat_map(|line| ["    ", line, "\n"]).collect();

@@ -164,7 +164,7 @@ impl Editor {
         let file = format!("f{}", self.0.u8(..40));
         let mut edited = map.clone();
         let mut list = map.subfiles(superfile, None).unwrap_or_default();
-        match self.0.u8(..12) {
+        match self.0.u8(..13) {
             0..=3 => list.push(file),
             4 => list = vec![file],
             5 => drop(list.remove(self.0.choice(0..list.len())?)),
@@ -175,6 +175,7 @@ impl Editor {
                 let name = self.0.choice(Vec::from_iter(map.part_names()))?;
                 return edited.remove_part(name).ok().map(|()| edited);
             }
+            11 => return map.split().ok(),
             10 => {
                 let text = with_list(&file).replace("'p'", &format!("'{superfile}' preload='1'"));
                 let part = parse(&text.replace("'s'", &format!("'{superfile}'")));
@@ -256,5 +257,17 @@ fn a_merge_without_a_clash_keeps_each_new_subfile_and_invents_none() {
         let either = &ours | &theirs;
         assert!(result.is_subset(&either), "seed {seed}");
         assert!(!merged.clashes.is_empty() || (&either - &base).is_subset(&result), "seed {seed}");
+    });
+}
+
+#[test]
+fn splitting_a_map_or_writing_it_as_files_keeps_its_meaning() {
+    for_random_forks(|seed, [_, map, _]| {
+        assert_eq!(meaning(&map.split().unwrap()), meaning(map), "seed {seed}");
+        assert_eq!(
+            meaning(&PackageMap::from_files("", map.to_files()).unwrap()),
+            meaning(map),
+            "seed {seed}"
+        );
     });
 }

@@ -5,6 +5,7 @@ mod blame;
 mod cautions;
 mod damage;
 mod data;
+mod folder;
 mod forks;
 mod history;
 mod hub;

@@ -7,6 +7,7 @@ mod cluster;
 mod data;
 mod diff;
 mod ecl;
+mod folder;
 mod input;
 mod inspect;
 mod live;
@@ -34,6 +35,12 @@ pub(in crate::cli) enum Command {
     Copy(add::CopyArgs),
     /// Record the maps of a collection, and activate them as a registry says
     Load(add::Load),
+    /// Give each package of a map a part of its own
+    Split(folder::Split),
+    /// Write a map into a folder, with a file for each part
+    Export(folder::Export),
+    /// Apply what has changed in such a folder since it was exported or last synced
+    Sync(folder::SyncArgs),
     /// Make a map's newest version active, with any staged edits
     Activate(live::Activate),
     /// Stop serving a map
@@ -99,6 +106,9 @@ impl Command {
             Self::RemovePart(command) => command.run(context),
             Self::Copy(command) => command.run(context),
             Self::Load(command) => command.run(context),
+            Self::Split(command) => command.run(context),
+            Self::Export(command) => command.run(context),
+            Self::Sync(command) => command.run(context),
             Self::Activate(command) => command.run(context),
             Self::Deactivate(command) => command.deactivate(context),
             Self::Delete(command) => command.delete(context),

@@ -1,0 +1,136 @@
+//! Applies what has changed in a folder since it was last exported or synced.
+
+use crate::format::PacketId;
+use crate::packagemap::draft::Draft;
+use crate::packagemap::edit::Occasion;
+use crate::packagemap::folder::manifest::MANIFEST;
+use crate::packagemap::folder::{MapFolder, write};
+use crate::packagemap::revision::{Links, Revision};
+use crate::packagemap::three_way::{Base, Party};
+use crate::packagemap::transaction::Transaction;
+use crate::packagemap::{Change, Error, MapId, Outcome, PackageMaps, Result};
+use crate::roxie::{MergeRules, PackageMap};
+
+/// How many of the latest syncs are looked through, for one that a folder does not know of.
+const SYNCS_TO_TRY: usize = 10;
+
+impl PackageMaps {
+    /// Applies a folder's changes, deletions included, and keeps all others that the map has had
+    /// meanwhile. If the map does not exist, it is made from the folder. [`Change::take`] decides a clash.
+    ///
+    /// The version keeps the folder as it now is, and the folder's `parts.json` is made to name that
+    /// version. No part's file is touched.
+    pub fn sync(&self, map: &MapId, folder: &MapFolder, change: &Change) -> Result<Outcome> {
+        let mut is_recorded = false;
+        let outcome = self.edit(
+            map,
+            "sync".to_owned(),
+            Occasion::MayCreate,
+            change,
+            |transaction, draft| {
+                transaction.take_in(map, folder, draft)?;
+                is_recorded = draft.folder.is_some();
+                Ok(())
+            },
+        )?;
+        if is_recorded && !change.dry_run {
+            let mut manifest = folder.manifest.clone();
+            manifest.synced.insert(map.to_string(), outcome.version);
+            if let Err(error) = write(&folder.path, &[(MANIFEST, &manifest.to_bytes()?)]) {
+                self.caution(format!(
+                    "{map} is synced, but its {MANIFEST} could not be made to say so: {error}"
+                ));
+            }
+        }
+        Ok(outcome)
+    }
+
+    /// A version as a folder holds it after an export.
+    pub(super) fn as_exported(&self, version: PacketId) -> Result<PackageMap> {
+        self.check_here(version)?;
+        Ok(PackageMap::from_files("", self.content(version)?.to_files())?)
+    }
+
+    /// The folder as it was when a sync made this version.
+    pub(super) fn as_synced(&self, version: PacketId) -> Result<PackageMap> {
+        self.check_here(version)?;
+        let mut stored = self.stored(version)?;
+        stored.segments = stored
+            .folder
+            .take()
+            .ok_or_else(|| Error::NotInHistory(version, "any synced folder".to_owned()))?;
+        self.parse(&stored)
+    }
+
+    fn check_here(&self, version: PacketId) -> Result<()> {
+        if self.repository.records.is_present(version) {
+            Ok(())
+        } else {
+            Err(Error::FolderBaseNotHere(version))
+        }
+    }
+}
+
+impl Transaction<'_> {
+    fn take_in(&self, map: &MapId, folder: &MapFolder, draft: &mut Draft) -> Result<()> {
+        if self.history.newest(map).is_err() {
+            draft.revision.content = folder.content.clone();
+            draft.folder = Some(folder.content.clone());
+            return Ok(());
+        }
+        let Some((version, earlier)) = self.last_taken_in(map, folder)? else {
+            // A folder that was never exported can be taken on, as long as it has nothing new to say.
+            if draft.revision.content.fingerprint()? != folder.content.fingerprint()? {
+                return Err(Error::NeverExported(folder.path.clone(), map.clone()));
+            }
+            draft.folder = Some(folder.content.clone());
+            return Ok(());
+        };
+        let content = folder.content.saved_like(&earlier)?;
+        if content.segments() == earlier.segments() {
+            return Ok(());
+        }
+        // A folder says nothing of links, so the map keeps its own.
+        let unlinked = |content| Revision { content, links: Links::default() };
+        let incoming = unlinked(content);
+        let party = Party { revision: &incoming, label: folder.path.display().to_string() };
+        self.bring_in(map, draft, &Base { revision: unlinked(earlier), version }, &party, None)?;
+        draft.folder = Some(incoming.content);
+        Ok(())
+    }
+
+    /// The folder as the map last had it, and the version that says so.
+    ///
+    /// A checkout's `parts.json` is out of date if its last change was not committed. A later sync
+    /// whose changes the folder all has is then the better start, since those must not be made again.
+    fn last_taken_in(
+        &self,
+        map: &MapId,
+        folder: &MapFolder,
+    ) -> Result<Option<(PacketId, PackageMap)>> {
+        let (version, named) =
+            match (folder.manifest.synced.get(&map.to_string()), folder.manifest.exported) {
+                (Some(&version), _) => (version, self.maps.as_synced(version)?),
+                (None, Some(version)) => (version, self.maps.as_exported(version)?),
+                (None, None) => return Ok(None),
+            };
+        let syncs = self.history.versions[map]
+            .iter()
+            .rev()
+            .filter(|later| later.is_sync && later.event.id > version);
+        for (position, later) in syncs.take(SYNCS_TO_TRY).map(|later| later.event.id).enumerate() {
+            let synced = self.maps.as_synced(later)?;
+            let both = PackageMap::merge(&named, &folder.content, &synced, MergeRules::default())?;
+            if both.clashes.is_empty() && both.map.fingerprint()? == folder.content.fingerprint()? {
+                return Ok(Some((later, synced)));
+            }
+            if position == 0 {
+                self.maps.caution(format!(
+                    "{} is older than the sync that made {later}, whose changes stay; to undo those, export the map again and edit that",
+                    folder.path.join(MANIFEST).display()
+                ));
+            }
+        }
+        Ok(Some((version, named)))
+    }
+}
