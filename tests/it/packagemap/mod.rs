@@ -13,6 +13,7 @@ mod live;
 mod past;
 mod promote;
 mod revert;
+mod review;
 mod unused;
 
 use serde_json::Value;

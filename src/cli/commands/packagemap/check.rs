@@ -4,8 +4,8 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
-use packhorse::packagemap::{Cluster, Target};
-use packhorse::roxie::{Checks, Code, PackageMap, QueryList, Report};
+use packhorse::packagemap::{Cluster, Error, MapFolder, Target};
+use packhorse::roxie::{Checks, Code, EditError, Formatted, PackageMap, QueryList, Report};
 use serde_json::json;
 
 use crate::cli::commands::packagemap::args::At;
@@ -23,7 +23,7 @@ use crate::cli::{Context, Exit, Result, text};
 #[command(group(clap::ArgGroup::new("stored")))]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub(in crate::cli) struct Validate {
-    /// Files, which are the parts of one map; or a target
+    /// Files, which are the parts of one map; a folder of them; or a target
     #[arg(value_name = "FILE", required = true)]
     subjects: Vec<PathBuf>,
     /// Check the newest version of this map of the target
@@ -180,6 +180,14 @@ fn without_target(subjects: &[PathBuf]) -> &[PathBuf] {
 }
 
 fn validate_files(files: &[PathBuf], checks: &Checks) -> Result<Report> {
+    if let [folder] = files
+        && folder.is_dir()
+    {
+        return match MapFolder::read(folder) {
+            Err(Error::Edit(EditError::Malformed(finding))) => Ok([*finding].into_iter().collect()),
+            folder => Ok(folder?.content().validate_with(checks)),
+        };
+    }
     let (mut parts, mut malformed) = (Vec::new(), Vec::new());
     for file in files {
         match PackageMap::parse(&input::label(file), &input::bytes(file)?) {
@@ -211,24 +219,51 @@ fn validate_files(files: &[PathBuf], checks: &Checks) -> Result<Report> {
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  packhorse packagemap fmt people.pkg --fix --write")]
 pub(in crate::cli) struct Fmt {
-    /// The map's XML, or - for stdin
-    file: PathBuf,
+    /// The map's XML, or - for stdin; with --check, any number of files
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
     /// Also rewrite the forms that Roxie ignores into those it reads, which changes the meaning
     #[arg(long)]
     fix: bool,
     /// Replace the file, and print nothing
     #[arg(short, long)]
     write: bool,
+    /// Only name the files that would change, and exit 3 if there are any
+    #[arg(long, conflicts_with = "write")]
+    check: bool,
 }
 
 impl Fmt {
     pub(super) fn run(self, context: &Context) -> Result {
-        ensure!(
-            !(self.write && input::is_stdin(&self.file)),
-            Usage("--write needs a file".to_owned())
-        );
-        let map = input::map(&self.file)?;
-        let formatted = if self.fix { map.fix()? } else { map.format()? };
+        match self.files.as_slice() {
+            _ if self.check => self.check_all(context),
+            [file] => self.format(context, file),
+            _ => bail!(Usage("only --check takes several files".to_owned())),
+        }
+    }
+
+    /// Line endings are a checkout's choice, and so do not count.
+    fn check_all(&self, context: &Context) -> Result {
+        let mut changed = Vec::new();
+        for file in &self.files {
+            let (name, mut bytes) = (input::label(file), input::bytes(file)?);
+            let formatted = self.formatted(&PackageMap::parse(&name, &bytes)?)?;
+            bytes.retain(|byte| *byte != b'\r');
+            if formatted.text.as_bytes() != bytes {
+                changed.push(name);
+            }
+        }
+        context.report(&json!({"changed": changed}), |out| out.lines(&changed))?;
+        Ok(if changed.is_empty() { Exit::Done } else { Exit::Problems })
+    }
+
+    fn formatted(&self, map: &PackageMap) -> Result<Formatted> {
+        Ok(if self.fix { map.fix()? } else { map.format()? })
+    }
+
+    fn format(&self, context: &Context, file: &Path) -> Result {
+        ensure!(!(self.write && input::is_stdin(file)), Usage("--write needs a file".to_owned()));
+        let formatted = self.formatted(&input::map(file)?)?;
         for fix in &formatted.fixes {
             context.console.note(format_args!("fixed: {fix}"));
         }
@@ -242,7 +277,7 @@ impl Fmt {
             }
         }
         if self.write {
-            replace(&self.file, &formatted.text)?;
+            replace(file, &formatted.text)?;
         } else if !context.wants_json() {
             context.out.content(formatted.text.as_bytes())?;
         }
@@ -265,13 +300,13 @@ fn replace(file: &Path, text: &str) -> Result<()> {
     after_help = "Example:\n  packhorse packagemap info roxie | packhorse packagemap fingerprint -"
 )]
 pub(in crate::cli) struct Fingerprint {
-    /// The map's XML, or - for stdin
+    /// The map's XML, a folder of its parts, or - for stdin
     file: PathBuf,
 }
 
 impl Fingerprint {
     pub(super) fn run(self, context: &Context) -> Result {
-        let fingerprint = input::map(&self.file)?.fingerprint()?;
+        let fingerprint = input::map_or_folder(&self.file)?.fingerprint()?;
         context.report(&json!({"fingerprint": fingerprint}), |out| out.line(fingerprint))
     }
 }

@@ -8,7 +8,7 @@ use packhorse::packagemap::{
 
 use crate::cli::commands::packagemap::args::{Record, for_process};
 use crate::cli::commands::packagemap::ecl::{Connection, CopyFlags};
-use crate::cli::commands::packagemap::{diff, outcome};
+use crate::cli::commands::packagemap::{outcome, print_diff};
 use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Args)]
@@ -123,7 +123,11 @@ impl DeployArgs {
         for deployed in &all {
             describe(context, deployed, &cluster, "would send");
         }
-        context.report(&all, |out| all.iter().for_each(|deployed| diff::print(out, &deployed.diff)))
+        context.report(&all, |out| {
+            for deployed in &all {
+                print_diff::text(out, &deployed.diff);
+            }
+        })
     }
 }
 
@@ -196,7 +200,7 @@ impl DriftArgs {
                     "from {ours} here to {theirs} on the cluster{}",
                     on_mask(process)
                 ));
-                diff::print(out, diff);
+                print_diff::text(out, diff);
             }
         })?;
         if drifts.is_empty() {

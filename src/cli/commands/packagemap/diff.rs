@@ -1,17 +1,15 @@
-//! `diff`
+//! `diff` and `compare`
 
-use std::collections::HashSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use packhorse::PacketId;
 use packhorse::packagemap::{Error, MapId, Moment, PackageMaps, Target};
-use packhorse::roxie::{Aspect, Diff, Difference, PackageMap, QueryChange};
+use packhorse::roxie::{Diff, PackageMap};
 use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Deployed;
-use crate::cli::commands::packagemap::input;
-use crate::cli::output::Output;
-use crate::cli::{Context, Result, text};
+use crate::cli::commands::packagemap::{input, print_diff};
+use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  packhorse packagemap diff roxie people.pkg 2024-01-30")]
@@ -30,26 +28,110 @@ pub(in crate::cli) struct DiffArgs {
     /// Show what would change on this other target, if the map were copied to it
     #[arg(long, value_name = "TARGET", conflicts_with_all = ["old", "deployed"])]
     against: Option<Target>,
+    /// Compare with this file or folder of parts, in place of NEW; OLD is then the newest version by default
+    #[arg(long, value_name = "PATH", conflicts_with_all = ["new", "against"])]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    showing: Showing,
+}
+
+/// How a difference is worked out and shown.
+#[derive(Debug, clap::Args)]
+struct Showing {
     /// Answer for exactly these published queries
     #[arg(long, value_name = "LIST")]
     queries: Option<PathBuf>,
+    /// Exit 3 if they differ in meaning
+    #[arg(long)]
+    exit_code: bool,
+    /// Plain text, or Markdown for a review
+    #[arg(long, default_value = "text")]
+    format: Format,
+}
+
+#[derive(Debug, Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Text,
+    Markdown,
 }
 
 #[derive(Serialize)]
 struct Comparison {
+    /// The versions, for a side that is one.
     old: Option<PacketId>,
-    new: PacketId,
+    new: Option<PacketId>,
     #[serde(flatten)]
     diff: Diff,
+}
+
+/// One of the two maps that are compared.
+struct Side {
+    label: String,
+    version: Option<PacketId>,
+    content: PackageMap,
+}
+
+impl Side {
+    fn of_path(path: &Path) -> Result<Self> {
+        Ok(Self { label: input::label(path), version: None, content: input::map_or_folder(path)? })
+    }
+
+    /// Before its first version, and after a deletion, a map has no packages.
+    fn of_version(maps: &PackageMaps, version: Option<PacketId>) -> Result<Self> {
+        let content = match version.map(|version| maps.content(version)) {
+            None | Some(Err(Error::Deleted(..))) => PackageMap::empty(""),
+            Some(content) => content?,
+        };
+        Ok(Self {
+            label: version.map_or_else(|| "nothing".to_owned(), |id| id.to_string()),
+            version,
+            content,
+        })
+    }
+}
+
+impl Showing {
+    fn show(&self, context: &Context, old: &Side, new: &Side) -> Result {
+        let queries = match &self.queries {
+            Some(path) => Some(input::queries(path)?),
+            None => None,
+        };
+        let diff = old.content.diff(&new.content, queries.as_ref())?;
+        let is_same = diff.changes.is_empty();
+        let verdict = if is_same { ": no difference in meaning" } else { "" };
+        context.console.note(format_args!("from {} to {}{verdict}", old.label, new.label));
+        let comparison = Comparison { old: old.version, new: new.version, diff };
+        context.report(&comparison, |out| match self.format {
+            Format::Text => print_diff::text(out, &comparison.diff),
+            Format::Markdown => print_diff::markdown(out, &comparison.diff),
+        })?;
+        Ok(if self.exit_code && !is_same { Exit::Problems } else { Exit::Done })
+    }
+}
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Example:\n  packhorse packagemap compare main/people branch/people --format markdown"
+)]
+pub(in crate::cli) struct Compare {
+    /// A map's XML, a folder of its parts, or - for stdin
+    old: PathBuf,
+    /// The same
+    new: PathBuf,
+    #[command(flatten)]
+    showing: Showing,
+}
+
+impl Compare {
+    pub(super) fn run(self, context: &Context) -> Result {
+        let (old, new) = rayon::join(|| Side::of_path(&self.old), || Side::of_path(&self.new));
+        self.showing.show(context, &old?, &new?)
+    }
 }
 
 impl DiffArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let maps = context.repository()?.package_maps();
-        let queries = match &self.queries {
-            Some(path) => Some(input::queries(path)?),
-            None => None,
-        };
         let (old, new) = match (&self.against, &self.map) {
             (None, Some(name)) => {
                 self.within_map(&maps, &MapId::new(self.target.as_str(), name)?)?
@@ -60,19 +142,14 @@ impl DiffArgs {
                 self.in_force(&maps, &self.target, false)?,
             ),
         };
-        // Before its first version, and after a deletion, a map has no packages.
-        let content = |version: Option<PacketId>| match version.map(|version| maps.content(version))
-        {
-            None | Some(Err(Error::Deleted(..))) => Ok(PackageMap::empty("")),
-            Some(content) => content,
-        };
-        let (before, after) = rayon::join(|| content(old), || content(Some(new)));
-        let comparison = Comparison { old, new, diff: before?.diff(&after?, queries.as_ref())? };
-        let from = old.map_or_else(|| "nothing".to_owned(), |old| old.to_string());
-        let verdict =
-            if comparison.diff.changes.is_empty() { ": no difference in meaning" } else { "" };
-        context.console.note(format_args!("from {from} to {new}{verdict}"));
-        context.report(&comparison, |out| print(out, &comparison.diff))
+        let (old, new) = rayon::join(
+            || Side::of_version(&maps, old),
+            || match &self.file {
+                Some(path) => Side::of_path(path),
+                None => Side::of_version(&maps, Some(new)),
+            },
+        );
+        self.showing.show(context, &old?, &new?)
     }
 
     fn within_map(&self, maps: &PackageMaps, map: &MapId) -> Result<(Option<PacketId>, PacketId)> {
@@ -84,6 +161,7 @@ impl DiffArgs {
         };
         let old = match self.deployed.apply(self.old) {
             Some(moment) => Some(live.in_force_at(map, moment)?),
+            None if self.file.is_some() => Some(new),
             None if live.in_force(map)? != new => Some(live.in_force(map)?),
             None => history.newest(map)?.event.parents.first().copied(),
         };
@@ -100,74 +178,5 @@ impl DiffArgs {
             }
         }
         Ok(history.serving(target, None)?.1)
-    }
-}
-
-pub(super) fn print(out: &Output, diff: &Diff) {
-    for changes in diff.changes.chunk_by(|a, b| a.package == b.package) {
-        let existence = changes.iter().find(|change| change.aspect == Aspect::Package);
-        let heading = changes[0]
-            .package
-            .as_ref()
-            .map_or_else(|| "the whole map".to_owned(), |id| format!("package {id}"));
-        out.line(heading + existence.map_or("", presence));
-        changes
-            .iter()
-            .filter(|change| change.aspect != Aspect::Package)
-            .for_each(|change| print_values(out, change));
-    }
-    if !diff.changes.is_empty() {
-        let number = diff.queries.len();
-        out.text(format_args!(
-            "\n{number} {} affected",
-            if number == 1 { "query is" } else { "queries are" }
-        ));
-        out.table(
-            diff.queries.iter().map(|change| [format!("  {}", change.query), consequences(change)]),
-        );
-    }
-}
-
-fn presence(change: &Difference) -> &'static str {
-    match change {
-        Difference { old: None, .. } => " (added)",
-        Difference { new: None, .. } => " (removed)",
-        _ => "",
-    }
-}
-
-fn print_values(out: &Output, change: &Difference) {
-    let Difference { aspect, name, .. } = change;
-    out.line(if name.is_empty() {
-        format!("  {aspect}")
-    } else {
-        format!("  {aspect} {name}{}", presence(change))
-    });
-    let [old, new] = [&change.old, &change.new].map(|values| values.as_deref().unwrap_or_default());
-    let [in_old, in_new] = [old, new].map(HashSet::<_>::from_iter);
-    out.lines(
-        old.iter().filter(|value| !in_new.contains(value)).map(|value| format!("    - {value}")),
-    );
-    out.lines(
-        new.iter().filter(|value| !in_old.contains(value)).map(|value| format!("    + {value}")),
-    );
-    if !old
-        .iter()
-        .filter(|value| in_new.contains(value))
-        .eq(new.iter().filter(|value| in_old.contains(value)))
-    {
-        out.line(format_args!("    order is now: {}", new.join(", ")));
-    }
-}
-
-fn consequences(change: &QueryChange) -> String {
-    const SHOWN: usize = 5;
-    let names: Vec<_> = change.files.iter().chain(&change.settings).collect();
-    let more = (names.len() > SHOWN).then(|| format!("{} more", names.len() - SHOWN));
-    let list = text::join(names.into_iter().take(SHOWN).chain(&more), ", ");
-    match &change.new_package {
-        new if *new == change.old_package => list,
-        Some(new) => format!("{list} (now from package {new})"),
-        None => format!("{list} (now from Dali)"),
     }
 }

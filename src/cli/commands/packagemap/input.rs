@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::ensure;
-use packhorse::packagemap::Cluster;
+use packhorse::packagemap::{Cluster, MapFolder};
 use packhorse::roxie::{FileList, PackageMap, QueryList};
 use walkdir::WalkDir;
 
@@ -49,6 +49,10 @@ pub(super) fn bytes(path: &Path) -> Result<Vec<u8>> {
 
 pub(super) fn map(path: &Path) -> Result<PackageMap> {
     Ok(PackageMap::parse(&label(path), &bytes(path)?)?)
+}
+
+pub(super) fn map_or_folder(path: &Path) -> Result<PackageMap> {
+    if path.is_dir() { Ok(MapFolder::read(path)?.content().clone()) } else { map(path) }
 }
 
 /// The files that exist: from a list, or else from a cluster.

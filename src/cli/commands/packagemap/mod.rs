@@ -13,6 +13,7 @@ mod inspect;
 mod live;
 mod log;
 mod outcome;
+mod print_diff;
 mod publish;
 mod read;
 mod share;
@@ -83,6 +84,8 @@ pub(in crate::cli) enum Command {
     Blame(log::BlameArgs),
     /// Compare two versions by meaning, down to the queries that notice
     Diff(diff::DiffArgs),
+    /// Compare two files or folders in the same way, without a repository
+    Compare(diff::Compare),
     /// Show which files a query reads, and what decided it
     #[command(visible_alias = "query-files")]
     Resolve(inspect::Resolve),
@@ -130,6 +133,7 @@ impl Command {
             Self::Log(command) => command.run(context),
             Self::Blame(command) => command.run(context),
             Self::Diff(command) => command.run(context),
+            Self::Compare(command) => command.run(context),
             Self::Resolve(command) => command.run(context),
             Self::Uses(command) => command.run(context),
             Self::Unused(command) => command.run(context),
