@@ -166,8 +166,7 @@ impl Transaction<'_> {
         Ok(Some(Draft { already_read, ..Draft::new(joined, Basis::Newest, MERGE, Vec::new()) }))
     }
 
-    /// The last version that both sides include. An older one would make changes that they share
-    /// look like new ones, so where history is missing only a side that is taken can decide.
+    /// Where history is missing, only a side that is taken can decide.
     fn common_ancestor(
         &self,
         map: &MapId,
@@ -175,26 +174,13 @@ impl Transaction<'_> {
         theirs: &Version,
         is_decided: bool,
     ) -> Result<Revision> {
-        let shared = ours.shared_with(&theirs.event.vector);
-        let chain = self.history.versions.get(map).map(Vec::as_slice).unwrap_or_default();
-        let heads = self.history.heads(map);
-        let is_ancestor = |version: &&Version| {
-            shared.includes(&version.event.vector)
-                && heads.iter().all(|head| head.event.id != version.event.id)
-        };
-        let ancestor = chain.iter().rfind(is_ancestor);
-        let is_exact =
-            ancestor.map_or(Vector::default(), |version| version.event.vector.clone()) == shared;
-        // A nearer ancestor may be among the versions that are not present.
-        let mut missing = None;
-        if !is_exact {
-            let mut parents = chain.iter().flat_map(|version| &version.event.parents);
-            missing = parents.rfind(|parent| !self.catalog.is_present(**parent));
-        }
-        match (missing, ancestor) {
-            (Some(missing), _) if !is_decided => Err(crate::Error::NotPresent(*missing).into()),
-            (None, Some(version)) if !version.deleted => self.maps.revision(version.event.id),
-            _ => Ok(Revision::empty(map)),
+        let ancestry = self.history.ancestry(map, ours, &theirs.event.vector);
+        match self.history.gap_in(map) {
+            Some(_) if ancestry.is_incomplete && is_decided => Ok(Revision::empty(map)),
+            Some(missing) if ancestry.is_incomplete => {
+                Err(crate::Error::NotPresent(missing).into())
+            }
+            _ => self.maps.common_revision(&self.history, map, &ancestry),
         }
     }
 }

@@ -29,6 +29,7 @@
 //! ```
 
 mod activate;
+mod ancestry;
 mod blame;
 mod capture;
 mod caution;

@@ -121,7 +121,7 @@ fn loss(kept: Option<Vec<String>>, lost: Option<Vec<String>>) -> String {
     if values.is_empty() { "its removals or its order".to_owned() } else { values.join(", ") }
 }
 
-fn join_links(base: &Links, winner: &Links, loser: &Links) -> Links {
+pub(super) fn join_links(base: &Links, winner: &Links, loser: &Links) -> Links {
     let requested = join_lists(&base.requested, &winner.requested, &loser.requested, |a, b| {
         a.packet == b.packet
     });

@@ -60,22 +60,18 @@ impl PackageMaps {
             let needed = history.live().needed(0, &mut |id| ids.extend([id]))?;
             ids.extend(needed);
             ids.extend(history.promotion_bases());
-            for chain in history.versions.values() {
+            for (map, chain) in &history.versions {
                 let ends = heads(chain);
                 ids.extend(ends.iter().map(|head| head.event.id));
                 ids.extend(
                     chain.iter().rfind(|version| version.is_sync).map(|version| version.event.id),
                 );
                 for (index, ours) in ends.iter().enumerate() {
-                    for shared in ends[..index]
-                        .iter()
-                        .map(|theirs| theirs.event.vector.shared_with(&ours.event.vector))
-                    {
+                    for theirs in &ends[..index] {
                         ids.extend(
-                            chain
-                                .iter()
-                                .rfind(|base| shared.includes(&base.event.vector))
-                                .map(|base| base.event.id),
+                            history
+                                .ancestry(map, &ours.event.vector, &theirs.event.vector)
+                                .versions(),
                         );
                     }
                 }

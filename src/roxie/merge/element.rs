@@ -27,7 +27,7 @@ impl Merger {
         {
             let place = key.place(parent);
             let opening = self.opening(elements, ours, &place);
-            let content = self.content(key, elements, &place);
+            let content = self.content(key, elements, &place)?;
             return Some(enclose(&opening, &content, ours));
         }
         if key.is_comment() {
@@ -37,7 +37,7 @@ impl Merger {
         let side = match elements.map(|element| element.map(meaning::of)).pick() {
             Some(side) => side,
             None => self
-                .clash(key.place(parent), elements.map(|element| element.map(meaning::in_words))),
+                .clash(key.place(parent), elements.map(|element| element.map(meaning::in_words)))?,
         };
         take(side)
     }
@@ -74,7 +74,7 @@ impl Merger {
                 Some(side) => values.of(side),
                 None if has_meaning => {
                     let shown = values.map(|value| value.map(|value| vec![value.to_owned()]));
-                    values.of(self.clash(format!("{name} of {place}"), shown))
+                    self.clash(format!("{name} of {place}"), shown).and_then(|side| values.of(side))
                 }
                 None => host.get(name),
             };
@@ -83,13 +83,14 @@ impl Merger {
         format!("<{}{}", host.name(), written(attributes.into_iter()))
     }
 
-    /// What lies between the tags of a package or a superfile that both sides changed.
+    /// What lies between the tags of a package or a superfile that both sides changed, or `None` if
+    /// its subfiles clash and no side wins.
     fn content(
         &mut self,
         own: &Key<'_>,
         elements: Sides<Option<Element<'_>>>,
         place: &str,
-    ) -> String {
+    ) -> Option<String> {
         let owned = elements.map(Children::of);
         let children = owned.as_ref();
         let tag = if own.tag == "Package" { "Base" } else { "SubFile" };
@@ -97,7 +98,7 @@ impl Merger {
         let lists = children
             .map(|side| Vec::from_iter(side.keys.iter().filter(|key| is_listed(key)).cloned()));
         let lists = lists.as_ref().map(Vec::as_slice);
-        let list = self.list(tag, lists, elements.base.is_some(), place);
+        let list = self.list(tag, lists, elements.base.is_some(), place)?;
         let in_list = HashSet::<_>::from_iter(list.iter().copied());
 
         let mut content = String::new();
@@ -125,7 +126,7 @@ impl Merger {
                 content.push_str(&text);
             }
         }
-        content + tail(children)
+        Some(content + tail(children))
     }
 
     /// The merged bases of a package, or subfiles of a superfile.
@@ -135,26 +136,29 @@ impl Merger {
         lists: Sides<&'k [Key<'a>]>,
         has_base: bool,
         place: &str,
-    ) -> Vec<&'k Key<'a>> {
+    ) -> Option<Vec<&'k Key<'a>>> {
         if let Some(side) = lists.pick() {
-            return Vec::from_iter(lists.of(side));
+            return Some(Vec::from_iter(lists.of(side)));
         }
         let names =
             lists.map(|list| Some(Vec::from_iter(list.iter().map(|key| key.name.to_string()))));
         let side = match order::join(lists, self.rules.first) {
-            Some(joined) if tag == "Base" => return joined,
-            None if tag == "Base" => self.clash(format!("the bases of {place}"), names),
+            Some(joined) if tag == "Base" => return Some(joined),
+            None if tag == "Base" => match self.clash(format!("the bases of {place}"), names) {
+                Some(side) => side,
+                None => return Some(Vec::new()),
+            },
             // Two new superfiles may be two builds of the same data. And an empty one is neither
             // side's wish if each has a subfile left.
             Some(joined)
                 if has_base
                     && (!joined.is_empty() || lists.ours.is_empty() || lists.theirs.is_empty()) =>
             {
-                return joined;
+                return Some(joined);
             }
-            _ => self.clash(place.to_owned(), names),
+            _ => self.clash(place.to_owned(), names)?,
         };
-        Vec::from_iter(lists.of(side))
+        Some(Vec::from_iter(lists.of(side)))
     }
 }
 

@@ -28,7 +28,7 @@ pub(crate) enum Side {
 /// How a merge decides what the maps themselves leave open.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct MergeRules {
-    /// The side that wins a clash. Without one the result holds ours, and is not to be used.
+    /// The side that wins a clash. Without one, the result leaves out whatever clashes.
     pub(crate) winner: Option<Side>,
     /// Whose additions come first where both added at one place. Without one they go in order of
     /// name, so that the result does not depend on who merges.
@@ -46,7 +46,7 @@ pub(crate) struct Clash {
     pub(crate) theirs: Option<Vec<String>>,
 }
 
-/// A merged map, and the clashes in which the winner was taken.
+/// A merged map, and where its sides clashed.
 #[derive(Debug)]
 pub(crate) struct Merged {
     pub(crate) map: PackageMap,
@@ -143,9 +143,9 @@ struct Merger {
 }
 
 impl Merger {
-    /// Notes a clash, and gives the side to take.
-    fn clash(&mut self, place: String, values: Sides<Option<Vec<String>>>) -> Side {
+    /// Notes a clash, and gives the side to take, if there is one.
+    fn clash(&mut self, place: String, values: Sides<Option<Vec<String>>>) -> Option<Side> {
         self.clashes.push(Clash { place, ours: values.ours, theirs: values.theirs });
-        self.rules.winner.unwrap_or(Side::Ours)
+        self.rules.winner
     }
 }

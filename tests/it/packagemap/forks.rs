@@ -226,3 +226,37 @@ fn retention_keeps_the_heads_the_rollback_and_the_base_of_a_fork() {
     assert_eq!(sandbox.reads(""), "a7 b1");
     sandbox.superfile("b --add more");
 }
+
+/// Makes each side merge the same fork, with these flags, before it has seen the other's merge.
+fn criss_cross(sandbox: &Sandbox, [ours, theirs]: [&str; 2]) {
+    sandbox.ok("-r far pull --all");
+    sandbox.ok(&format!("packagemap merge roxie main {ours}"));
+    sandbox.ok(&format!("-r far packagemap merge roxie main {theirs}"));
+}
+
+#[test]
+fn after_both_sides_merged_the_same_fork_a_removed_file_stays_out() {
+    for removed in ["x", "y"] {
+        let sandbox = one_file_lab();
+        forked(&sandbox, "superfile roxie main k::a --add x", "superfile roxie main k::a --add y");
+        criss_cross(&sandbox, ["", ""]);
+        sandbox.superfile(&format!("k::a --remove {removed}"));
+        sandbox.ok("pull --all");
+        sandbox.ok("gc --keep-last 0 --force --grace 0s");
+        sandbox.ok("packagemap merge roxie main");
+        assert_eq!(sandbox.reads(""), "a0 x y b0".replace(&format!(" {removed}"), ""));
+    }
+}
+
+#[test]
+fn sides_that_decided_a_clash_differently_clash_again() {
+    let sandbox = one_file_lab();
+    let [x, y] = forked(
+        &sandbox,
+        "superfile roxie main k::a --replace x",
+        "superfile roxie main k::a --replace y",
+    );
+    criss_cross(&sandbox, [&format!("--take {x}"), &format!("--take {y}")]);
+    sandbox.ok("pull --all");
+    sandbox.refuses("merge roxie main", "both sides changed superfile k::a");
+}
