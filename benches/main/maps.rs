@@ -1,11 +1,17 @@
 //! A production-sized package map, and one ten times that, against only parsing it.
 
 use std::fmt::Write;
+use std::fs;
 
-use crate::Bench;
+use serde_json::{Value, json};
+
+use crate::{Bench, packets};
 
 const QUERIES: usize = 576;
 const BASES: usize = 266;
+const EDITS: usize = 250;
+const DAYS: usize = 365;
+const BASELINE: (&str, &str) = ("`xmllint`", "xmllint --noout map.pkg");
 
 pub(crate) fn run(bench: &Bench) {
     for scale in [1, 10] {
@@ -33,7 +39,84 @@ pub(crate) fn run(bench: &Bench) {
         ] {
             let work = format!("`{name}`, {} queries, {megabytes} MB", QUERIES * scale);
             let ours = format!("packhorse -r lab packagemap {arguments}");
-            bench.compare(&work, 5, prepare, &ours, ("`xmllint`", "xmllint --noout map.pkg"));
+            bench.compare(&work, 5, prepare, &ours, BASELINE);
+        }
+        as_a_team(bench, scale, &format!("{} queries, {megabytes} MB", QUERIES * scale));
+    }
+}
+
+/// At ten times the size, the edit list grows with the map, and the history stays a year long.
+fn as_a_team(bench: &Bench, scale: usize, size: &str) {
+    const FRESH: &str = "rm -rf lab; cp -a start lab; packhorse -r lab list";
+    let edit = |root: &str, change: &str| {
+        bench.run(&format!(
+            "packhorse -r {root} packagemap superfile roxie map.pkg thor::key::{change}"
+        ));
+    };
+    let compare = |work: &str, prepare: &str, arguments: &str| {
+        let ours = format!("packhorse -r lab packagemap {arguments}");
+        bench.compare(&format!("{work}, {size}"), 5, prepare, &ours, BASELINE);
+    };
+    bench.run("rm -rf start far; packhorse init start; packhorse -r start packagemap add roxie map.pkg --activate");
+
+    let mut list = String::new();
+    for number in 0..EDITS * scale {
+        writeln!(list, "add thor::key::index{number} thor::key::index{number}::tonight").unwrap();
+    }
+    bench.write("edits.txt", list);
+    compare(&format!("`apply` of {} edits", EDITS * scale), FRESH, "apply roxie map.pkg edits.txt");
+
+    bench.run(FRESH);
+    edit("lab", "index0 --add thor::key::index0::day0");
+    add_daily_versions(bench, DAYS - 2);
+    let blamed = bench.output("packhorse -r lab packagemap blame roxie map.pkg");
+    assert!(blamed.contains(&format!("::day{}", DAYS - 2)) && !blamed.contains("not known"));
+    compare(&format!("`blame` over {DAYS} versions"), "", "blame roxie map.pkg");
+
+    bench.run("packhorse clone start far; packhorse -r start location add far far");
+    edit("start", "index0 --add thor::key::index0::ours");
+    edit("far", "index0 --add thor::key::index0::theirs");
+    bench.run("packhorse -r start pull --all");
+    compare("`merge`", FRESH, "merge roxie map.pkg");
+}
+
+/// Copies the newest version of `lab` and its activation for each day, with one more delta in another
+/// superfile each time. This is written straight to disk, since making each edit would take many minutes.
+fn add_daily_versions(bench: &Bench, days: usize) {
+    let newest = |name: &str| -> Value {
+        let id = bench.output(&format!("packhorse -r lab search 'latest(name == \"{name}\")'"));
+        serde_json::from_slice(
+            &fs::read(bench.path(&format!("lab/.outpack/metadata/{}", id.trim()))).unwrap(),
+        )
+        .unwrap()
+    };
+    let (mut version, mut activation) = (newest("packagemap"), newest("packagemap-activation"));
+    for day in 1..=days {
+        let name = format!("data{day}");
+        let delta =
+            format!("  <SubFile value=\"thor::key::index{day}::day{day}\"/>\n    </SuperFile>");
+        let part = format!(
+            "\n<Part id=\"{name}\">\n{}</Part>",
+            data_package(day, 0).replace("</SuperFile>", &delta)
+        );
+        let segments = version["custom"]["packhorse"]["packagemap"]["segments"].as_array().unwrap();
+        let path = segments.iter().find(|segment| segment["part"] == name).unwrap()["file"].clone();
+        let file = version["files"]
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .find(|file| file["path"] == path)
+            .unwrap();
+        *file = json!({"path": path, "size": part.len(), "hash": packets::store(bench, "lab", part.as_bytes())});
+
+        let id = |offset: usize| format!("29990101-000000-{:08x}", day * 2 + offset);
+        activation["depends"][0]["packet"] = id(0).into();
+        for (offset, packet) in [&mut version, &mut activation].into_iter().enumerate() {
+            let parent = std::mem::replace(&mut packet["id"], id(offset).into());
+            let stamp = &mut packet["custom"]["packhorse"]["packagemap"];
+            stamp["parents"] = json!([parent]);
+            stamp["vector"]["nightly"] = day.into();
+            packets::record(bench, "lab", &id(offset), &packet.to_string());
         }
     }
 }

@@ -14,7 +14,6 @@ pub(crate) fn write(
     files: impl Fn(usize) -> usize,
     with_content: bool,
 ) {
-    let sha256 = |bytes: &[u8]| Hash::of(HashAlgorithm::Sha256, bytes);
     let id =
         |number: usize| format!("20240131-{:06}-{:08x}", number / 100, number % 100 * 0x28f_5c28);
     let mut random = fastrand::Rng::with_seed(3);
@@ -23,17 +22,7 @@ pub(crate) fn write(
         let file = |index| {
             let mut content = vec![0; if with_content { random.usize(200..4000) } else { 8 }];
             random.fill(&mut content);
-            let hash = sha256(&content);
-            if with_content {
-                bench.write(
-                    &format!(
-                        "{root}/.outpack/files/sha256/{}/{}",
-                        &hash.hex()[..2],
-                        &hash.hex()[2..]
-                    ),
-                    &content,
-                );
-            }
+            let hash = if with_content { store(bench, root, &content) } else { sha256(&content) };
             json!({"path": format!("results/table{index}.csv"), "size": content.len(), "hash": hash})
         };
         let depends = (number % 10 > 0)
@@ -50,8 +39,26 @@ pub(crate) fn write(
             "custom": null,
         })
         .to_string();
-        let record = json!({"packet": id(number), "time": 1_706_702_402.5, "hash": sha256(metadata.as_bytes())});
-        bench.write(&format!("{root}/.outpack/metadata/{}", id(number)), metadata);
-        bench.write(&format!("{root}/.outpack/location/local/{}", id(number)), record.to_string());
+        record(bench, root, &id(number), &metadata);
     }
+}
+
+/// Puts content in the file store.
+pub(crate) fn store(bench: &Bench, root: &str, content: &[u8]) -> Hash {
+    let hash = sha256(content);
+    let hex = hash.hex();
+    bench.write(&format!("{root}/.outpack/files/sha256/{}/{}", &hex[..2], &hex[2..]), content);
+    hash
+}
+
+/// Writes a packet's metadata, and the record that makes it present.
+pub(crate) fn record(bench: &Bench, root: &str, id: &str, metadata: &str) {
+    let record =
+        json!({"packet": id, "time": 1_706_702_402.5, "hash": sha256(metadata.as_bytes())});
+    bench.write(&format!("{root}/.outpack/metadata/{id}"), metadata);
+    bench.write(&format!("{root}/.outpack/location/local/{id}"), record.to_string());
+}
+
+fn sha256(bytes: &[u8]) -> Hash {
+    Hash::of(HashAlgorithm::Sha256, bytes)
 }
