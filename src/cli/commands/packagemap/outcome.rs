@@ -46,13 +46,31 @@ fn effect_lines(Effect { superfiles, others, queries, .. }: &Effect, limit: usiz
     let rest = |total: usize| {
         (total > limit).then(|| format!("and {} more, which -v shows", total - limit))
     };
+    let listed = |names: &[String]| {
+        text::join(names.iter().take(limit).cloned().chain(rest(names.len())), ", ")
+    };
     let mut lines = Vec::from_iter(superfiles.iter().take(limit).flat_map(subfile_lines));
     lines.extend(rest(superfiles.len()));
-    lines.extend(others.iter().take(limit).map(summary));
-    lines.extend(rest(others.len()));
+
+    let (mut added, mut removed, mut changed) = (Vec::new(), Vec::new(), Vec::new());
+    for Difference { package, aspect, name, old, .. } in others {
+        let what = format!("{aspect} {name}");
+        match (package, aspect) {
+            (Some(id), Aspect::Package) if old.is_none() => added.push(id.clone()),
+            (Some(id), Aspect::Package) => removed.push(id.clone()),
+            (Some(id), _) => changed.push(format!("{} of package {id}", what.trim_end())),
+            (None, _) => changed.push(format!("{} of the map", what.trim_end())),
+        }
+    }
+    for (heading, names) in
+        [("packages added", added), ("packages removed", removed), ("changed", changed)]
+    {
+        if !names.is_empty() {
+            lines.push(format!("{heading}: {}", listed(&names)));
+        }
+    }
     if !lines.is_empty() {
-        let names =
-            text::join(queries.iter().take(limit).cloned().chain(rest(queries.len())), ", ");
+        let names = listed(queries);
         lines.push(match queries.len() {
             0 => "no query notices".to_owned(),
             1 => format!("1 query notices: {names}"),
@@ -71,14 +89,4 @@ pub(super) fn subfile_lines(change: &SubfileChange) -> Vec<String> {
         lines.push("  in another order".to_owned());
     }
     lines
-}
-
-fn summary(Difference { package, aspect, name, old, .. }: &Difference) -> String {
-    let what = format!("{aspect} {name}");
-    match (package, aspect) {
-        (Some(id), Aspect::Package) if old.is_none() => format!("package {id} is added"),
-        (Some(id), Aspect::Package) => format!("package {id} is removed"),
-        (Some(id), _) => format!("package {id} changes its {}", what.trim_end()),
-        (None, _) => format!("the map changes its {}", what.trim_end()),
-    }
 }
