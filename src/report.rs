@@ -107,7 +107,7 @@ pub enum Warning {
     /// Something about package maps may cost data or publish the wrong thing, so even a quiet
     /// program should show it.
     #[error("{0}")]
-    Caution(String),
+    Important(String),
 }
 
 /// A task that has begun, and ends when this is dropped.

@@ -48,7 +48,7 @@ impl Console {
     }
 
     /// A warning that `--quiet` does not hide.
-    pub(super) fn caution(&self, message: impl Display) {
+    pub(super) fn warn_loudly(&self, message: impl Display) {
         if self.warned.lock().insert(message.to_string()) {
             self.print(WARNING, "warning: ", message);
         }
@@ -97,7 +97,7 @@ impl Console {
 impl Reporter for Console {
     fn warn(&self, warning: &Warning) {
         match warning {
-            Warning::Caution(message) => self.caution(message),
+            Warning::Important(message) => self.warn_loudly(message),
             _ => self.warning(warning),
         }
     }

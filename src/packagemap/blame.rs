@@ -77,7 +77,7 @@ impl PackageMaps {
 
         let origins = trace(&chain, &changes, &lines);
         if lines.iter().any(|line| !origins.contains_key(line)) {
-            self.caution(format!(
+            self.warn_loudly(format!(
                 "part of the history of {} is not here, so who added some subfiles is not known",
                 start.event.map
             ));

@@ -120,7 +120,7 @@ impl Hub {
                 history.live().records_about(&versions.iter().map(|packet| packet.id).collect())
             }
             Err(error) => {
-                self.maps.caution(format!(
+                self.maps.warn_loudly(format!(
                     "versions of package maps go without their activations: {error}"
                 ));
                 Vec::new()
@@ -148,7 +148,7 @@ impl Hub {
         );
         for map in maps {
             if let Err(fork) = theirs.live().check_unforked(map) {
-                self.maps.caution(format!(
+                self.maps.warn_loudly(format!(
                     "at {location}, {fork}; join them with `packhorse packagemap merge {} {} --push {location}`",
                     map.target(),
                     map.name(),
@@ -174,7 +174,7 @@ impl Hub {
             if failure.packet.is_none() {
                 return Err(Error::NotShared(Box::new(failure)));
             }
-            self.maps.caution(failure.to_string());
+            self.maps.warn_loudly(failure.to_string());
         }
         Ok(())
     }

@@ -104,7 +104,7 @@ impl PackageMaps {
             .map(Entry::event)
             .filter(|event| log.since.is_none_or(|since| since.precedes(event)));
         if let Some(event) = recent.find(|event| !event.parents.iter().all(is_here)) {
-            self.caution(format!("part of the history before {} is not here: gc removed it, or it has not been pulled", event.id));
+            self.warn_loudly(format!("part of the history before {} is not here: gc removed it, or it has not been pulled", event.id));
         }
         entries.retain(|entry| log.is_in_period(entry));
 

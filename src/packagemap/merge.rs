@@ -127,12 +127,12 @@ impl Transaction<'_> {
             }
             (Some(deletion), _, Some(edit)) if deletion.deleted => {
                 self.maps
-                    .caution(format!("{map} is deleted, so {} loses its changes", label(edit)));
+                    .warn_loudly(format!("{map} is deleted, so {} loses its changes", label(edit)));
                 return Ok(None);
             }
             (Some(_), Some(deletion), _) => {
                 self.maps
-                    .caution(format!("{map} stays, so {} loses its deletion", label(deletion)));
+                    .warn_loudly(format!("{map} stays, so {} loses its deletion", label(deletion)));
             }
             _ => {}
         }

@@ -133,7 +133,7 @@ impl PackageMaps {
     }
 
     /// Gives a warning that even a quiet program shows.
-    fn caution(&self, message: String) {
-        self.repository.options.warn(&Warning::Caution(message));
+    fn warn_loudly(&self, message: String) {
+        self.repository.options.warn(&Warning::Important(message));
     }
 }

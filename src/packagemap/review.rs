@@ -55,7 +55,7 @@ impl Transaction<'_> {
             return Err(Error::LikelyMistake(cautions));
         }
         for caution in &cautions {
-            self.maps.caution(caution.message.clone());
+            self.maps.warn_loudly(caution.message.clone());
         }
         Ok(Review { report, effect, cautions })
     }
@@ -97,7 +97,7 @@ impl Transaction<'_> {
         match self.maps.content(version) {
             Ok(content) => Some(Cow::Owned(content)),
             Err(error) => {
-                self.maps.caution(format!(
+                self.maps.warn_loudly(format!(
                     "this change cannot be compared with version {version}: {error}"
                 ));
                 None

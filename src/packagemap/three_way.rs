@@ -54,7 +54,7 @@ impl PackageMaps {
         let (winning, losing) = if winner == Side::Ours { (ours, theirs) } else { (theirs, ours) };
         for Clash { place, ours, theirs } in clashes {
             let (kept, lost) = if winner == Side::Ours { (ours, theirs) } else { (theirs, ours) };
-            self.caution(format!("in {place}, {} loses {}", losing.label, loss(kept, lost)));
+            self.warn_loudly(format!("in {place}, {} loses {}", losing.label, loss(kept, lost)));
         }
         let links = join_links(&base.links, &winning.revision.links, &losing.revision.links);
         let mut revision = Revision { content, links };

@@ -119,7 +119,7 @@ impl Unused {
             if self.strict {
                 return Err(Error::NotShared(Box::new(failure)));
             }
-            maps.caution(format!(
+            maps.warn_loudly(format!(
                 "{failure}; if a map there needs a file that is listed here, this cannot tell"
             ));
         }
@@ -216,7 +216,7 @@ fn read_versions(
         }
     }
     if let Some((map, id)) = missing {
-        maps.caution(format!(
+        maps.warn_loudly(format!(
             "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed"
         ));
     }

@@ -37,7 +37,7 @@ impl PackageMaps {
             let mut manifest = folder.manifest.clone();
             manifest.synced.insert(map.to_string(), outcome.version);
             if let Err(error) = write(&folder.path, &[(MANIFEST, &manifest.to_bytes()?)]) {
-                self.caution(format!(
+                self.warn_loudly(format!(
                     "{map} is synced, but its {MANIFEST} could not be made to say so: {error}"
                 ));
             }
@@ -125,7 +125,7 @@ impl Transaction<'_> {
                 return Ok(Some((later, synced)));
             }
             if position == 0 {
-                self.maps.caution(format!(
+                self.maps.warn_loudly(format!(
                     "{} is older than the sync that made {later}, whose changes stay; to undo those, export the map again and edit that",
                     folder.path.join(MANIFEST).display()
                 ));

@@ -221,7 +221,7 @@ impl<'l> Plan<'l> {
             };
         let count = self.removals.to_remove.iter().filter(is_lost_version).count();
         if count > 0 {
-            self.survey.local.options.warn(&Warning::Caution(format!(
+            self.survey.local.options.warn(&Warning::Important(format!(
                 "this thins the history of package maps by {count} of their versions; unless a location has those, `packagemap unused` can no longer list the files that only they named"
             )));
         }

@@ -75,7 +75,7 @@ impl At {
         if let Ok(active) = history.live().active_at(map, moment)
             && active != newest
         {
-            context.console.caution(format_args!(
+            context.console.warn_loudly(format_args!(
                 "this is {newest}, the newest version at that time; the active one was {active}"
             ));
         }

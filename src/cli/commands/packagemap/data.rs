@@ -162,7 +162,7 @@ impl Apply {
         let name = input::label(&self.file);
         let list = EditList::parse(&name, &input::bytes(&self.file)?)?;
         if list.is_empty() {
-            context.console.caution(format_args!("{name} has no edits"));
+            context.console.warn_loudly(format_args!("{name} has no edits"));
         }
         let change = self.revise.change(context, &repository)?;
         let map = self.map.id(context)?;

@@ -42,7 +42,7 @@ impl Share {
         let read = Vec::from_iter(targets.changed.into_iter().chain(targets.source));
         if is_dry_run {
             if let number @ 1.. = hub.incoming(&read)?.len() {
-                context.console.caution(format_args!(
+                context.console.warn_loudly(format_args!(
                     "a dry run pulls nothing, so this leaves out {} of history at {location}",
                     text::count(number, "packet")
                 ));
