@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use serde::Serialize;
 
-use crate::roxie::{Aspect, Diff, Difference};
+use crate::roxie::{Aspect, Difference, PackageMap, Unanswerable};
 
 /// The subfiles that a change adds and removes, and the queries that notice.
 ///
@@ -56,13 +56,13 @@ impl SubfileChange {
     }
 }
 
-impl From<Diff> for Effect {
-    fn from(diff: Diff) -> Self {
-        let mut effect = Self::default();
-        effect.queries.extend(diff.queries.into_iter().map(|change| change.query));
+impl Effect {
+    pub(super) fn between(old: &PackageMap, new: &PackageMap) -> Result<Self, Unanswerable> {
+        let (changes, queries) = old.brief_diff(new)?;
+        let mut effect = Self { queries, ..Self::default() };
         // The differences of one package are together, and its coming or going is the first.
         let mut whole_package = None;
-        for change in diff.changes {
+        for change in changes {
             let package = change.package.as_deref().unwrap_or_default();
             if change.aspect == Aspect::Superfile {
                 let [old, new] =
@@ -75,6 +75,6 @@ impl From<Diff> for Effect {
                 effect.others.push(change);
             }
         }
-        effect
+        Ok(effect)
     }
 }

@@ -106,8 +106,8 @@ impl Transaction<'_> {
     }
 
     fn effect(&self, before: &PackageMap, after: &PackageMap) -> Effect {
-        match before.diff(after, None) {
-            Ok(diff) => diff.into(),
+        match Effect::between(before, after) {
+            Ok(effect) => effect,
             Err(error) => {
                 self.maps.warn(format!("the effect of this change cannot be shown: {error}"));
                 Effect::default()

@@ -228,7 +228,7 @@ impl Promoter<'_> {
         if kept.segments() == copy.segments() {
             return Ok(None);
         }
-        let Effect { superfiles, others, .. } = kept.diff(copy, None)?.into();
+        let Effect { superfiles, others, .. } = Effect::between(&kept, copy)?;
         let mut losses = Vec::new();
         for change in superfiles {
             let name = &change.superfile;

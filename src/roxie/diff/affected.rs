@@ -60,6 +60,54 @@ pub(super) fn find(
     Ok((queries, bases))
 }
 
+/// The names of the queries that [`find`] gives without a list of queries.
+pub(super) fn names(
+    sides: [&Described<'_>; 2],
+    changes: &[Difference],
+) -> Result<Vec<String>, Unanswerable> {
+    if !only_edits_plain_lists(sides, changes) {
+        return Ok(find(sides, changes, None)?.0.into_iter().map(|change| change.query).collect());
+    }
+    // Nothing hides or holds those superfiles, so a query notices if its package leads to theirs.
+    let model = &sides[1].model;
+    let changed = changes.iter().filter_map(|change| model.package(change.package.as_ref()?));
+    let notices = graph::reachable(&graph::reversed(&model.bases), changed);
+    let mut candidates = guessed(sides);
+    candidates.retain(|candidate| {
+        candidate.is_query && candidate.packages[1].is_some_and(|package| notices[package])
+    });
+    Ok(candidates.into_iter().map(|candidate| candidate.name).collect())
+}
+
+/// Whether all that changes is the subfiles of superfiles that are defined once, and that neither
+/// hold nor are held by another. That is so for nearly every daily edit.
+fn only_edits_plain_lists(sides: [&Described<'_>; 2], changes: &[Difference]) -> bool {
+    let is_edit = |change: &Difference| {
+        change.aspect == Aspect::Superfile && change.old.is_some() && change.new.is_some()
+    };
+    if !changes.iter().all(is_edit) {
+        return false;
+    }
+    let changed: HashSet<_> = changes.iter().map(|change| change.name.as_str()).collect();
+    for side in sides {
+        let mut defined = HashSet::new();
+        for superfile in side.model.superfiles() {
+            if !defined.insert(superfile.name.as_str()) && changed.contains(superfile.name.as_str())
+            {
+                return false;
+            }
+        }
+        for superfile in side.model.superfiles() {
+            let nested =
+                if changed.contains(superfile.name.as_str()) { &defined } else { &changed };
+            if superfile.subfiles.iter().any(|subfile| nested.contains(subfile.asked.as_str())) {
+                return false;
+            }
+        }
+    }
+    true
+}
+
 fn listed<'q>(sides: [&Described<'_>; 2], list: &'q QueryList) -> Vec<Candidate<'q>> {
     let matchers = sides.map(|side| side.model.matcher());
     let candidates = list.queries.iter().map(|query| Candidate {

@@ -64,27 +64,23 @@ impl PackageMap {
     /// those, and about only the files that each is listed as reading.
     pub fn diff(&self, new: &Self, queries: Option<&QueryList>) -> Result<Diff, Unanswerable> {
         let (old, new) = rayon::join(|| Described::new(self), || Described::new(new));
-        let mut changes = package_changes(&old, &new);
-        let patterns = [old.model.deciding_patterns()?, new.model.deciding_patterns()?];
-        for (aspect, [old, new]) in [
-            (Aspect::Patterns, patterns),
-            (Aspect::Faults, [old.model.faults(), new.model.faults()]),
-        ] {
-            if old != new {
-                changes.push(Difference {
-                    package: None,
-                    aspect,
-                    name: String::new(),
-                    old: Some(old),
-                    new: Some(new),
-                });
-            }
-        }
+        let changes = all_changes(&old, &new)?;
         if changes.is_empty() {
             return Ok(Diff::default());
         }
         let (queries, bases) = affected::find([&old, &new], &changes, queries)?;
         Ok(Diff { changes, queries, bases })
+    }
+
+    /// The changes of [`PackageMap::diff`], and only the names of its queries, which is much less work.
+    pub(crate) fn brief_diff(
+        &self,
+        new: &Self,
+    ) -> Result<(Vec<Difference>, Vec<String>), Unanswerable> {
+        let (old, new) = rayon::join(|| Described::new(self), || Described::new(new));
+        let changes = all_changes(&old, &new)?;
+        let queries = affected::names([&old, &new], &changes)?;
+        Ok((changes, queries))
     }
 }
 
@@ -102,6 +98,25 @@ impl<'a> Described<'a> {
             in_use.map(|package| (names::lower(package.id), model.facts(package))).collect();
         Self { model, facts }
     }
+}
+
+fn all_changes(old: &Described<'_>, new: &Described<'_>) -> Result<Vec<Difference>, Unanswerable> {
+    let mut changes = package_changes(old, new);
+    let patterns = [old.model.deciding_patterns()?, new.model.deciding_patterns()?];
+    for (aspect, [old, new]) in
+        [(Aspect::Patterns, patterns), (Aspect::Faults, [old.model.faults(), new.model.faults()])]
+    {
+        if old != new {
+            changes.push(Difference {
+                package: None,
+                aspect,
+                name: String::new(),
+                old: Some(old),
+                new: Some(new),
+            });
+        }
+    }
+    Ok(changes)
 }
 
 fn package_changes(old: &Described<'_>, new: &Described<'_>) -> Vec<Difference> {

@@ -271,3 +271,17 @@ fn splitting_a_map_or_writing_it_as_files_keeps_its_meaning() {
         );
     });
 }
+
+#[test]
+fn a_brief_diff_names_the_queries_of_the_full_one() {
+    for_random_forks(|seed, [base, ours, _]| {
+        // The second has a superfile inside another, if the map still has both.
+        let nested = |map: &PackageMap| {
+            map.with_subfiles("a", None, &["b".to_owned()]).unwrap_or(map.clone())
+        };
+        for [old, new] in [[base, ours], [&nested(base), &nested(ours)]] {
+            let full = old.diff(new, None).unwrap().queries.into_iter().map(|change| change.query);
+            assert_eq!(old.brief_diff(new).unwrap().1, Vec::from_iter(full), "seed {seed}");
+        }
+    });
+}
