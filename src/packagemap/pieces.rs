@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use crate::format::{Hash, HashAlgorithm, Packet, PacketFile, PacketId, whole_number};
+use crate::format::{Packet, PacketFile, PacketId, whole_number};
 use crate::packagemap::skim::Skimmed;
 use crate::packagemap::{Error, PackageMaps, Result, SubfileChange};
 use crate::roxie::{Contents, Kind, PackageMap, Segment};
@@ -19,25 +19,36 @@ pub(super) struct Pieces {
     packet: Packet,
     frames: Vec<ListedFile>,
     parts: Vec<(Kind, ListedFile)>,
-    /// The root's, and then one for each part.
-    keys: Vec<PieceKey>,
+    /// The hashes of all the frames, joined.
+    root: String,
 }
 
-/// The same for two pieces that have the same contents.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct PieceKey {
-    content: Hash,
-    /// For a `Part` element, the first frame, which sets its encoding and entities.
-    context: Option<Hash>,
+/// The same for two pieces that have the same contents. It is a piece's hash and, for a `Part`
+/// element, that of the first frame, which sets its encoding and entities.
+type PieceKey<'p> = [&'p str; 2];
+
+impl Pieces {
+    fn count(&self) -> usize {
+        self.parts.len() + 1
+    }
+
+    /// The root is at position 0, and the parts follow.
+    fn key(&self, position: usize) -> Option<PieceKey<'_>> {
+        let Some(part) = position.checked_sub(1) else { return Some([&self.root, "root"]) };
+        Some(match (self.parts.get(part)?, self.frames.first()) {
+            ((Kind::Part, file), Some(frame)) => [&file.hash, &frame.hash],
+            ((_, file), _) => [&file.hash, ""],
+        })
+    }
 }
 
-/// A file whose path is checked only if it comes to be read.
-#[derive(Clone, Deserialize)]
+/// A file whose path and hash are parsed only if it comes to be read.
+#[derive(Deserialize)]
 struct ListedFile {
     path: String,
     #[serde(deserialize_with = "whole_number")]
     size: u64,
-    hash: Hash,
+    hash: String,
 }
 
 #[derive(Deserialize)]
@@ -50,7 +61,8 @@ pub(super) struct PieceReader<'a> {
     maps: &'a PackageMaps,
     /// With this, a version that is only known is read from a location.
     elsewhere: Option<&'a PacketFiles>,
-    known: Mutex<HashMap<PieceKey, Arc<Contents>>>,
+    /// By the two halves of a key, joined.
+    known: Mutex<HashMap<String, Arc<Contents>>>,
 }
 
 impl<'a> PieceReader<'a> {
@@ -69,30 +81,22 @@ impl<'a> PieceReader<'a> {
         let by_path: HashMap<_, _> = files.iter().map(|file| (file.path.as_str(), file)).collect();
         let (mut frames, mut parts) = (Vec::new(), Vec::new());
         for ListedSegment { file: path, kind } in stamp.segments.unwrap_or_default() {
-            let Some(&&ListedFile { size, hash, .. }) = by_path.get(path.as_str()) else {
+            let Some(listed) = by_path.get(path.as_str()) else {
                 return Err(crate::Error::NoSuchFile(version, path.parse()?).into());
             };
+            let file = ListedFile { path, size: listed.size, hash: listed.hash.clone() };
             match kind {
-                Kind::Frame => frames.push(ListedFile { path, size, hash }),
-                Kind::Part | Kind::Document => parts.push((kind, ListedFile { path, size, hash })),
+                Kind::Frame => frames.push(file),
+                Kind::Part | Kind::Document => parts.push((kind, file)),
             }
         }
-        let all_frames: String = frames.iter().map(|frame| frame.hash.hex()).collect();
-        let mut keys = vec![PieceKey {
-            content: Hash::of(HashAlgorithm::Sha256, all_frames.as_bytes()),
-            context: None,
-        }];
-        for (kind, file) in &parts {
-            let context =
-                if *kind == Kind::Part { frames.first().map(|frame| frame.hash) } else { None };
-            keys.push(PieceKey { content: file.hash, context });
-        }
-        Ok(Pieces { packet, frames, parts, keys })
+        let root = frames.iter().map(|frame| frame.hash.as_str()).collect();
+        Ok(Pieces { packet, frames, parts, root })
     }
 
     /// The contents of every piece, in the order that Roxie loads them.
     pub(super) fn all(&self, pieces: &Pieces) -> Result<Vec<Arc<Contents>>> {
-        self.contents(pieces, &Vec::from_iter(0..pieces.keys.len()))
+        self.contents(pieces, &Vec::from_iter(0..pieces.count()))
     }
 
     /// How the superfiles differ, judging by the pieces that the two do not share. Without `old`,
@@ -143,26 +147,20 @@ impl<'a> PieceReader<'a> {
         Ok(groups.into_iter().flatten().collect())
     }
 
-    /// The contents of the pieces at some positions of `keys`, which are ascending.
+    /// The contents of the pieces at some positions, which are ascending.
     fn contents(&self, pieces: &Pieces, positions: &[usize]) -> Result<Vec<Arc<Contents>>> {
+        let key = |position: &usize| pieces.key(*position).unwrap_or_default().concat();
         let mut unread = positions.to_vec();
         {
             let known = self.known.lock();
-            unread.retain(|position| !known.contains_key(&pieces.keys[*position]));
+            unread.retain(|position| !known.contains_key(&key(position)));
         }
-        if !unread.is_empty() {
-            let read = self.read(pieces, &unread)?;
-            let keys = unread.iter().map(|position| pieces.keys[*position]);
-            let mut known = self.known.lock();
-            for (key, contents) in keys.zip(read) {
-                known.entry(key).or_insert_with(|| Arc::new(contents));
-            }
+        let read = if unread.is_empty() { Vec::new() } else { self.read(pieces, &unread)? };
+        let mut known = self.known.lock();
+        for (position, contents) in unread.iter().zip(read) {
+            known.entry(key(position)).or_insert_with(|| Arc::new(contents));
         }
-        let known = self.known.lock();
-        Ok(positions
-            .iter()
-            .filter_map(|position| known.get(&pieces.keys[*position]).cloned())
-            .collect())
+        Ok(positions.iter().filter_map(|position| known.get(&key(position)).cloned()).collect())
     }
 
     /// Parses a map that has only some of the pieces.
@@ -186,7 +184,7 @@ impl<'a> PieceReader<'a> {
 
         let mut files = Vec::new();
         for (_, ListedFile { path, size, hash }) in &listed {
-            files.push(PacketFile { path: path.parse()?, size: *size, hash: *hash });
+            files.push(PacketFile { path: path.parse()?, size: *size, hash: hash.parse()? });
         }
         let (packet, repository) = (&pieces.packet, &self.maps.repository);
         match self.elsewhere {
@@ -216,13 +214,12 @@ fn only_in(pieces: &Pieces, other: &Pieces) -> Vec<usize> {
     // Most changes leave the other pieces in their places, so few need to be looked up.
     let displaced = |own: &Pieces, other: &Pieces| {
         Vec::from_iter(
-            (0..own.keys.len())
-                .filter(|position| own.keys.get(*position) != other.keys.get(*position)),
+            (0..own.count()).filter(|position| own.key(*position) != other.key(*position)),
         )
     };
     let elsewhere: HashSet<_> =
-        displaced(other, pieces).into_iter().map(|position| &other.keys[position]).collect();
+        displaced(other, pieces).into_iter().map(|position| other.key(position)).collect();
     let mut positions = displaced(pieces, other);
-    positions.retain(|position| !elsewhere.contains(&pieces.keys[*position]));
+    positions.retain(|position| !elsewhere.contains(&pieces.key(*position)));
     positions
 }

@@ -37,17 +37,20 @@ impl<'h> Live<'h> {
     /// Whether an activation was made in order to be deployed, and the cluster was never seen to
     /// serve it. Retention drops the oldest records first, so this is known only after an earlier one.
     pub(in crate::packagemap) fn was_refused(self, activation: &Activation) -> bool {
+        if activation.request.is_none() {
+            return false;
+        }
         let seen = self.history.deployments(activation.event.map.target());
         let (earlier, later): (Vec<_>, Vec<_>) = seen
             .filter(|seen| seen.process == activation.process)
             .partition(|seen| seen.event.id < activation.event.id);
-        activation.request.is_some()
-            && !earlier.is_empty()
+        !earlier.is_empty()
             && later.first().is_none_or(|next| Some(next.version) != activation.version)
     }
 
     /// Whether an entry is an activation that was made in order to be deployed, and that no record
-    /// shows a cluster to have served.
+    /// shows a cluster to have served. That includes a target's first attempt, which a rollback does
+    /// not pass over, since records that were collected or never pushed would look the same.
     pub fn is_refused(self, entry: &Entry) -> bool {
         let Entry::Activation(activation) = entry else { return false };
         let has_no_record =
