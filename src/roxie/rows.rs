@@ -58,8 +58,21 @@ impl RowReader {
         let mut characters = text.chars().peekable();
         while let Some(c) = characters.next() {
             match c {
-                '#' if self.word.is_empty() && !self.is_quoted => break,
-                '#' if self.word.is_empty() => is_comment = true,
+                '#' if self.word.is_empty() && !is_comment => {
+                    let rest: String = characters
+                        .clone()
+                        .take_while(|c| !is_padding(*c) && !",;\"".contains(*c))
+                        .collect();
+                    if is_error_value(&rest) || !(rest.is_empty() || self.words.is_empty()) {
+                        return Err(
+                            "it has an error value such as #REF!, or a comment without a space after its #",
+                        );
+                    }
+                    if !self.is_quoted {
+                        break;
+                    }
+                    is_comment = true;
+                }
                 '"' if self.is_quoted && characters.next_if_eq(&'"').is_some() => {
                     if !is_comment {
                         self.word.push(c);
@@ -96,4 +109,11 @@ impl RowReader {
             self.words.push(word.to_owned());
         }
     }
+}
+
+/// Whether `#` and this make what a spreadsheet shows for a failed formula, such as `#N/A` or
+/// `#NAME?`. In every language those are in capitals.
+fn is_error_value(rest: &str) -> bool {
+    let is_capitals = rest.contains(char::is_uppercase) && !rest.contains(char::is_lowercase);
+    is_capitals && (rest.ends_with(['!', '?']) || rest.contains('/') || rest == "NV")
 }

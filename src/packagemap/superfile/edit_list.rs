@@ -37,6 +37,7 @@ impl EditList {
         })?;
         for (index, Row { line, words }) in rows.iter().enumerate() {
             if index == 0 && is_heading(words) {
+                check_heading(words).map_err(|error| list.at_line(*line, error))?;
                 continue;
             }
             let edit = parse_edit(words).map_err(|error| list.at_line(*line, error))?;
@@ -64,10 +65,10 @@ impl EditList {
     pub(super) fn apply(&self, editor: &mut Editor<'_>) -> Result<()> {
         let mut last_lines = BTreeMap::new();
         let mut replacing_lines = BTreeMap::new();
-        for (line, edit) in &self.edits {
+        for (line, edit) in &self.with_adds_joined() {
             let superfile = editor.apply(edit).map_err(|error| self.at_line(*line, error))?;
             if matches!(edit.start, Start::Files(_))
-                && let Some(earlier) = replacing_lines.insert(superfile.definition, line)
+                && let Some(earlier) = replacing_lines.insert(superfile.definition, *line)
             {
                 let message = format!(
                     "lines {earlier} and {line} of {} both replace {:?}, so only the last counts",
@@ -81,6 +82,23 @@ impl EditList {
             editor.check_not_empty(&superfile).map_err(|error| self.at_line(line, error))?;
         }
         Ok(())
+    }
+
+    /// A spreadsheet may have a row for each subfile. Each edit costs the length of its list, so
+    /// such rows are made one.
+    fn with_adds_joined(&self) -> Vec<(usize, SuperfileEdit)> {
+        let mut joined: Vec<(usize, SuperfileEdit)> = Vec::new();
+        for (line, edit) in &self.edits {
+            match joined.last_mut() {
+                Some((_, last))
+                    if last.name == edit.name && !last.add.is_empty() && !edit.add.is_empty() =>
+                {
+                    last.add.extend_from_slice(&edit.add);
+                }
+                _ => joined.push((*line, edit.clone())),
+            }
+        }
+        joined
     }
 
     fn at_line(&self, line: usize, cause: Error) -> Error {
@@ -98,6 +116,20 @@ fn is_heading(words: &[String]) -> bool {
         )
     };
     nearest(first, VERBS).is_none() && rest.iter().any(names_superfiles)
+}
+
+/// Every column after the superfile is read as subfiles, so one of dates or notes must not be there.
+fn check_heading(words: &[String]) -> Result<()> {
+    const ABOUT_FILES: [&str; 7] = ["file", "sub", "super", "key", "logical", "name", "value"];
+    for word in words.iter().skip(1) {
+        let is_about_files = ABOUT_FILES.iter().any(|stem| word.to_lowercase().contains(stem));
+        if !is_about_files && word.contains(char::is_alphabetic) {
+            let reason =
+                format!("the column {word:?} would be read as subfiles; take it out of the list");
+            return Err(FormatError::invalid("heading", &words.join(" "), reason).into());
+        }
+    }
+    Ok(())
 }
 
 fn parse_edit(words: &[String]) -> Result<SuperfileEdit> {

@@ -46,6 +46,9 @@ fn a_bad_list_names_its_line_and_changes_nothing() {
         ("add b \"x", "quote is never closed"),
         ("add b {x", "brace is never closed"),
         ("add b x\0", "control character"),
+        ("replace,b,x,#REF!,y", "error value"),
+        ("add,b,x,\"#N/A\"", "error value"),
+        ("#NAME?,b,x", "error value"),
         ("add b x add a y", "a line of its own"),
     ] {
         sandbox.write("list", format!("add a fine\r\n\r\n{line}\r\nadd a later\r\n"));
@@ -53,6 +56,8 @@ fn a_bad_list_names_its_line_and_changes_nothing() {
     }
     sandbox.write("list", "ad superfile x");
     sandbox.refuses("apply roxie main list", "line 1");
+    sandbox.write("list", "action,superfile,subfile,date\nadd,a,x,2024-01-31");
+    sandbox.refuses("apply roxie main list", "the column \"date\"");
     sandbox.write("list", b"PK\x03\x04");
     sandbox.refuses("apply roxie main list", "saved as CSV");
 }
