@@ -20,14 +20,19 @@ impl PackageMap {
     pub(crate) fn emptied_by_slips(&self) -> BTreeSet<String> {
         let model = self.load();
         let is_deliberate = |superfile: &SuperFile<'_>| {
-            let is_placeholder =
-                |child: Element<'_>| child.name() == "SubFile" && child.is_placeholder();
+            let is_placeholder = |child: Element<'_>| {
+                child.name() == "SubFile"
+                    && child.attributes().next().is_none()
+                    && child.is_placeholder()
+            };
             superfile.element.children().next().is_some()
                 && superfile.element.children().all(is_placeholder)
         };
         let mut emptied = BTreeSet::new();
         for superfile in model.superfiles() {
-            if superfile.subfiles.is_empty() && !is_deliberate(superfile) {
+            let mut files =
+                superfile.subfiles.iter().flat_map(|subfile| names::members(subfile.value));
+            if files.all(|file| names::tidy(&file).is_empty()) && !is_deliberate(superfile) {
                 emptied.insert(names::tidy(&superfile.name));
             }
         }

@@ -44,6 +44,10 @@ pub(crate) fn identity(name: &str) -> String {
 /// What tells one subfile from another: its name and where it is taken from, but not its `@cluster`.
 pub(crate) fn key(name: &str) -> String {
     let mut name = tidy(name);
+    // Dali keeps a name without a scope in the scope `.`, which may be written out.
+    if name.starts_with(".::") {
+        name.drain(..".::".len());
+    }
     if let Some(at) = name.rfind('@').filter(|at| !name[*at..].contains("::")) {
         name.truncate(name[..at].trim_end().len());
     }
@@ -128,6 +132,11 @@ mod tests {
         ] {
             assert_eq!(identity(name), "thor::a", "{name}");
         }
+    }
+
+    #[test]
+    fn a_name_without_a_scope_may_be_written_with_a_dot() {
+        assert_eq!(identity("~.::a"), identity("a"));
     }
 
     #[test]

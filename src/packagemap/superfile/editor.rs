@@ -93,7 +93,11 @@ impl Editor<'_> {
             unwanted.extend(keys(&edit.add));
         }
         files.retain(|file| !unwanted.contains(&names::key(file)));
-        files.extend_from_slice(&edit.add);
+        let in_braces =
+            files.iter().filter(|file| file.contains('{')).flat_map(|file| names::members(file));
+        let in_braces: HashSet<_> = in_braces.map(|member| names::key(&member)).collect();
+        files
+            .extend(edit.add.iter().filter(|file| !in_braces.contains(&names::key(file))).cloned());
         check_listed(&edit.pin, &files)?;
 
         let files = self.evict(&superfile, files, edit.keep);
@@ -156,7 +160,10 @@ fn check_listed(wanted: &[String], files: &[String]) -> Result<()> {
     let listed = keys(files);
     match wanted.iter().find(|file| !listed.contains(&names::key(file))) {
         Some(absent) => {
-            let near = nearest(absent, files.iter().map(String::as_str));
+            let holder = files.iter().find(|file| names::holds(file, &names::identity(absent)));
+            let near = holder
+                .map(String::as_str)
+                .or_else(|| nearest(absent, files.iter().map(String::as_str)));
             Err(EditError::not_found("subfile", absent, near).into())
         }
         None => Ok(()),

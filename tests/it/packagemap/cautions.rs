@@ -47,6 +47,8 @@ fn a_form_that_roxie_ignores_cannot_empty_a_live_superfile_unasked() {
         ("<SubFile value=\"a0\"/>", "<SubFile>a0</SubFile>"),
         ("<SubFile value=\"a0\"/>", "a0"),
         ("<SubFile value=\"a0\"/>", ""),
+        ("\"a0\"", "\"\""),
+        ("\"a0\"", "\" \""),
         ("SuperFile", "Superfile"),
         ("SuperFile", "SupperFile"),
         ("Package ", "package "),

@@ -156,6 +156,8 @@ fn a_file_inside_braces_is_read_needed_and_depended_on() {
     let packet = sandbox.ok("packagemap register keys a1");
     sandbox.superfile("a --replace key::old day1 gone");
     sandbox.superfile("a --replace '{a1, ~a2}' 'key::{old,new}' '{day*}'");
+    sandbox.superfile("a --add a2");
+    sandbox.refuses("superfile roxie main a --remove a2", "did you mean \"{a1, ~a2}\"");
     sandbox.superfile("b --add b2");
     assert_eq!(sandbox.reads(""), "a1 a2 key::old key::new day* b1 b2");
     assert_eq!(sandbox.lines("packagemap unused"), ["gone"]);
