@@ -166,9 +166,9 @@ impl Run<'_, '_> {
         other.keys.iter().all(|key| own.contains(key))
     }
 
-    /// Whether two replacements are the same one, to which either side may have added more.
+    /// Whether two replacements are the same one, to which one side may have added more.
     fn agrees_with(&self, other: &Self) -> bool {
-        self.new.first() == other.new.first() || self.includes(other) || other.includes(self)
+        self.includes(other) || other.includes(self)
     }
 
     /// Sorts runs by their names, in which `day9` comes before `day10`. Comments do not count.
