@@ -28,7 +28,7 @@ pub enum Mistake {
     EvictsFirst,
     /// A promotion undoes changes that were made on its destination.
     OverwritesDestination,
-    /// Someone else's staged edits go live.
+    /// Someone else's staged edits go live, or a version that came without its activation.
     PublishesStaged,
     /// Patterns change places, so that another package serves some queries.
     ReordersPatterns,
@@ -36,6 +36,8 @@ pub enum Mistake {
     OverridesLine,
     /// A revert is to take out a subfile that has gone already, perhaps into a rollup.
     AlreadyGone,
+    /// The version that is replaced cannot be read, so the other checks cannot be made.
+    Unchecked,
 }
 
 impl Caution {

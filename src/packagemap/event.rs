@@ -84,6 +84,15 @@ pub struct Provenance {
     pub merged: bool,
 }
 
+impl Version {
+    /// Whether its content owes nothing to its parent's.
+    pub(super) fn replaces_all(&self) -> bool {
+        self.event.restores.is_some()
+            || self.origin.as_ref().is_some_and(Provenance::is_exact)
+            || matches!(self.event.action.as_str(), "add" | "load" | "capture")
+    }
+}
+
 impl Provenance {
     /// Whether the copy has exactly the content of the original.
     pub fn is_exact(&self) -> bool {

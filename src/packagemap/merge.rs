@@ -56,12 +56,9 @@ impl PackageMaps {
             chains.iter().flatten().filter(|head| names(head)).map(|head| head.event.id);
         transaction.merging = Some(taken_ids.chain(taken.map(|head| head.event.id)).collect());
         let draft = transaction.join(map, &heads, taken)?;
-        let is_unpublished = |head: &&Version| {
-            head.staged && chains.iter().flatten().all(|live| live.version != Some(head.event.id))
-        };
         let publishes = draft.is_some()
             && !change.stage
-            && (change.activate || !heads.iter().any(is_unpublished));
+            && (change.activate || !heads.iter().any(|head| history.live().is_held_back(head)));
         let mut masks = Vec::new();
         let mut activations = Vec::new();
         for contenders in &chains {

@@ -17,8 +17,10 @@ impl PackageMaps {
     pub fn revert(&self, map: &MapId, id: PacketId, change: &Change) -> Result<Outcome> {
         self.edit(map, format!("revert {id}"), Occasion::Plain, change, |transaction, draft| {
             let history = &transaction.history;
-            let event = &history.version_at(map, id.into())?.event;
-            let parent = *event.parents.first().ok_or(Error::NothingToRevert(event.id))?;
+            let version = history.version_at(map, id.into())?;
+            let event = &version.event;
+            let parent =
+                history.live().replaced_by(version).ok_or(Error::NothingToRevert(event.id))?;
             match history.version(parent) {
                 None => return Err(Error::HistoryNotHere(parent)),
                 Some(version) if version.deleted => return Err(Error::NothingToRevert(event.id)),

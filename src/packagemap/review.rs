@@ -7,7 +7,7 @@ use crate::format::PacketId;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::error::some_of;
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{Caution, Effect, Error, MapId, Mistake, Result};
+use crate::packagemap::{Caution, Effect, Error, Event, Live, MapId, Mistake, Result, Version};
 use crate::roxie::{Aspect, Code, Difference, PackageMap, Report};
 
 /// What was found in a draft that may be recorded.
@@ -28,7 +28,20 @@ impl Transaction<'_> {
         let content = &draft.revision.content;
         let replaced = self.replaced_by(map, draft);
         let is_no_change = unchanged.is_some() && unchanged == replaced;
-        let before = if is_no_change { None } else { self.content_before(draft, replaced) };
+        let mut cautions = draft.cautions.clone();
+        let mut before = None;
+        if !is_no_change {
+            match self.content_before(draft, replaced) {
+                Ok(content) => before = Some(content),
+                // A damaged version must not keep anyone from replacing it.
+                Err(error) => {
+                    let message = format!(
+                        "this change cannot be checked against the version before it: {error}"
+                    );
+                    cautions.push(Caution::new(Mistake::Unchecked, message));
+                }
+            }
+        }
         let (report, effect) = rayon::join(
             || content.validate(),
             || before.as_ref().map(|before| self.effect(before, content)).unwrap_or_default(),
@@ -38,7 +51,6 @@ impl Transaction<'_> {
             return Err(Error::Invalid(map.clone(), Box::new(report)));
         }
 
-        let mut cautions = draft.cautions.clone();
         // What a cluster already serves is a fact to record, whatever one thinks of it.
         if let Some(before) = &before
             && draft.basis != Basis::Cluster
@@ -46,6 +58,7 @@ impl Transaction<'_> {
             if goes_live {
                 cautions.extend(self.check_losses(map, before, content, &report, &effect)?);
                 cautions.extend(self.check_staged_edits(map, draft, unchanged));
+                cautions.extend(self.check_stray_head(map, draft));
             }
             if !matches!(draft.basis, Basis::Version(_)) {
                 cautions.extend(check_patterns(before, content, &effect));
@@ -84,24 +97,15 @@ impl Transaction<'_> {
         (!own.deleted).then_some(own.event.id)
     }
 
-    /// `None` if the version is damaged, which must not keep anyone from replacing it.
     fn content_before<'d>(
         &self,
         draft: &'d Draft,
         version: Option<PacketId>,
-    ) -> Option<Cow<'d, PackageMap>> {
-        let Some(version) = version else { return Some(Cow::Owned(PackageMap::empty(""))) };
-        if let Some((_, content)) = draft.already_read.iter().find(|(id, _)| *id == version) {
-            return Some(Cow::Borrowed(content));
-        }
-        match self.maps.content(version) {
-            Ok(content) => Some(Cow::Owned(content)),
-            Err(error) => {
-                self.maps.warn_loudly(format!(
-                    "this change cannot be compared with version {version}: {error}"
-                ));
-                None
-            }
+    ) -> Result<Cow<'d, PackageMap>> {
+        let Some(version) = version else { return Ok(Cow::Owned(PackageMap::empty(""))) };
+        match draft.already_read.iter().find(|(id, _)| *id == version) {
+            Some((_, content)) => Ok(Cow::Borrowed(content)),
+            None => Ok(Cow::Owned(self.maps.content(version)?)),
         }
     }
 
@@ -166,6 +170,22 @@ impl Transaction<'_> {
         }))
     }
 
+    fn check_stray_head(&self, map: &MapId, draft: &Draft) -> Option<Caution> {
+        if draft.basis != Basis::Newest {
+            return None;
+        }
+        let Event { id, author, .. } = &self
+            .history
+            .heads(map)
+            .into_iter()
+            .find(|head| self.history.live().lacks_activation(head))?
+            .event;
+        let message = format!(
+            "this also publishes {id} by {author}, which came here without an activation and may have been rolled back since; pull the rest of its history first"
+        );
+        Some(Caution::new(Mistake::PublishesStaged, message))
+    }
+
     fn check_staged_edits(
         &self,
         map: &MapId,
@@ -179,16 +199,24 @@ impl Transaction<'_> {
             Basis::Version(version) => vec![version],
             Basis::Nothing | Basis::Cluster => vec![unchanged?],
         };
-        let author = self.change.author_name();
-        let mut edits = Vec::new();
-        for version in self.history.live().staged_up_to(&newest) {
-            if version.event.author != author {
-                edits.push(format!("{} by {}", version.event.id, version.event.author));
-            }
-        }
-        let message = format!("this publishes edits that someone else staged: {}", some_of(&edits));
-        (!edits.is_empty()).then(|| Caution::new(Mistake::PublishesStaged, message))
+        staged_by_others(self.history.live(), &newest, &self.change.author_name())
     }
+}
+
+/// A caution, if publishing some versions would publish what anyone but `author` has only staged.
+pub(super) fn staged_by_others(
+    live: Live<'_>,
+    versions: &[PacketId],
+    author: &str,
+) -> Option<Caution> {
+    let mut edits = Vec::new();
+    for Version { event, .. } in live.staged_up_to(versions) {
+        if event.author != author {
+            edits.push(format!("{} by {}", event.id, event.author));
+        }
+    }
+    let message = format!("this publishes edits that someone else staged: {}", some_of(&edits));
+    (!edits.is_empty()).then(|| Caution::new(Mistake::PublishesStaged, message))
 }
 
 /// How often validation says each thing about a form that Roxie ignores.

@@ -7,6 +7,7 @@ mod cluster;
 mod needed;
 mod past;
 mod rollback;
+mod staged;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -16,7 +17,7 @@ use serde::Serialize;
 
 use crate::format::PacketId;
 use crate::packagemap::names::EVERY_PROCESS;
-use crate::packagemap::{Activation, Error, History, MapId, Result, Target, Version};
+use crate::packagemap::{Activation, Error, History, MapId, Result, Target};
 use crate::roxie::pattern;
 
 /// What a [`History`] says is live. "Active" means in the repository, and "deployed" means that a
@@ -52,6 +53,7 @@ impl<'h> Live<'h> {
 
     /// The active version of a map, or else its newest. Among several masks, `*` decides.
     pub fn in_force(self, map: &MapId) -> Result<PacketId> {
+        self.history.warn_of_fork(&self.history.heads(map));
         let active =
             self.of_map(map).max_by_key(|live| (live.process == EVERY_PROCESS, live.event.id));
         active
@@ -136,14 +138,6 @@ impl<'h> Live<'h> {
         self.activations().filter(move |live| live.serves(map))
     }
 
-    /// Whether a version was held back, from all masks or from some, and one still serves another
-    /// of its map. A version that is neither was cut off before its activation, and waits for nobody.
-    pub(super) fn is_waiting(self, version: &Version) -> bool {
-        let serves_it = |live: &Activation| live.version == Some(version.event.id);
-        let masks = || self.of_map(&version.event.map);
-        (version.staged || masks().any(serves_it)) && !masks().all(serves_it)
-    }
-
     /// The activations and deployments that another repository needs beside some versions, to agree
     /// on what is live. An old version has none, since its activation would make it live there again.
     pub(super) fn records_about(self, versions: &BTreeSet<PacketId>) -> Vec<PacketId> {
@@ -164,22 +158,6 @@ impl<'h> Live<'h> {
             }
         }
         records
-    }
-
-    /// The staged edits that publishing some versions would publish, oldest first.
-    pub(super) fn staged_up_to(self, versions: &[PacketId]) -> Vec<&'h Version> {
-        let mut staged = BTreeMap::new();
-        let mut pending = versions.to_vec();
-        while let Some(id) = pending.pop() {
-            if let Some(version) = self.history.version(id)
-                && version.staged
-                && !self.has_been_active(id)
-                && staged.insert(id, version).is_none()
-            {
-                pending.extend(&version.event.parents);
-            }
-        }
-        staged.into_values().collect()
     }
 
     /// Fails if the map's versions have forked, or activations in which it takes part.

@@ -47,19 +47,6 @@ impl<'h> Live<'h> {
         ends
     }
 
-    /// The versions that were staged and never published. Someone may still come back to them.
-    pub(in crate::packagemap) fn unpublished(self) -> HashSet<PacketId> {
-        let versions = self.history.versions.values().flatten();
-        let mut staged: HashSet<_> =
-            versions.filter(|version| version.staged).map(|version| version.event.id).collect();
-        for version in
-            self.history.activations.values().flatten().filter_map(|activation| activation.version)
-        {
-            staged.remove(&version);
-        }
-        staged
-    }
-
     /// The versions that are newest, active or deployed, or that a rollback could make active. `visit` is
     /// told of the activations that say so.
     pub(in crate::packagemap) fn needed(

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use crate::format::PacketId;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::error::some_of;
+use crate::packagemap::review::staged_by_others;
 use crate::packagemap::revision::Revision;
 use crate::packagemap::three_way::{Base, Party};
 use crate::packagemap::transaction::Transaction;
@@ -116,6 +117,7 @@ impl PackageMaps {
         };
         let base = if head.is_some() { promoter.base(&source) } else { Ok(None) };
         let mut draft = promoter.draft(source, base, head)?;
+        draft.cautions.extend(staged_by_others(live, &[version], &change.author_name()));
 
         let outcome = if draft.basis == Basis::Nothing {
             transaction.replace(to, draft)?

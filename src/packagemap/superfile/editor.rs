@@ -79,7 +79,12 @@ impl Editor<'_> {
             Start::Files(files) => files.clone(),
             Start::Query(query) => self.with_pinned(&superfile, self.files_matching(query)?),
             Start::Past(moment) => {
-                let then = self.transaction.history.live().in_force_at(self.map, *moment)?;
+                let live = self.transaction.history.live();
+                let then = if self.transaction.change.activate {
+                    live.active_at(self.map, *moment)?
+                } else {
+                    live.in_force_at(self.map, *moment)?
+                };
                 self.transaction
                     .maps
                     .content(then)?

@@ -122,3 +122,21 @@ fn a_move_that_changes_which_pattern_wins_is_cautioned() {
     );
     sandbox.ok("packagemap rollback roxie --strict");
 }
+
+#[test]
+fn promoting_what_someone_else_staged_is_cautioned() {
+    let sandbox = one_file_lab();
+    sandbox.superfile("k::a --add half --stage --author ann");
+    sandbox.ok("packagemap deactivate roxie main --force");
+    sandbox.is_cautioned("copy roxie/main prod -A", "someone else staged");
+}
+
+#[test]
+fn building_on_a_version_that_came_without_its_activation_is_cautioned() {
+    let sandbox = one_file_lab();
+    sandbox.ok("clone lab far");
+    let bad = sandbox.superfile("k::a --add bad -r far");
+    sandbox.ok("-r far packagemap rollback roxie");
+    sandbox.ok(&format!("-r far push origin {bad}"));
+    sandbox.is_cautioned("superfile roxie main k::b --add b1", &format!("also publishes {bad}"));
+}

@@ -260,3 +260,18 @@ fn sides_that_decided_a_clash_differently_clash_again() {
     sandbox.ok("pull --all");
     sandbox.refuses("merge roxie main", "both sides changed superfile k::a");
 }
+
+#[test]
+fn a_merge_does_not_take_a_trial_on_one_mask_to_the_others() {
+    let sandbox = one_file_lab();
+    forked(
+        &sandbox,
+        "superfile roxie main k::a --replace canary --process p1 -A",
+        "superfile roxie main k::b --add b1",
+    );
+    assert_eq!(sandbox.json("packagemap merge roxie main")["staged"], true);
+    assert_eq!(
+        [sandbox.reads("--process other"), sandbox.reads("--process p1")],
+        ["a0 b0 b1", "canary b0"]
+    );
+}

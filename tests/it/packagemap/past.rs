@@ -49,6 +49,10 @@ fn a_time_at_which_the_map_was_not_active_publishes_nothing() {
     let then = sandbox.last_time("roxie");
     sandbox.superfile("k::a --add whole");
     assert!(sandbox.ok(&format!("packagemap diff roxie main {then}")).contains("+ whole"));
+    sandbox.refuses(
+        &format!("superfile roxie main k::a --restore {then} -A"),
+        "as active at that time",
+    );
     sandbox.ok("packagemap activate roxie main");
     for command in ["activate roxie main --at", "rollback roxie --to", "copy roxie/main prod --at"]
     {

@@ -58,3 +58,13 @@ fn a_refresh_does_not_undo_a_revert() {
     sandbox.ok("packagemap refresh roxie main");
     assert_eq!(sandbox.reads(""), "good next b0");
 }
+
+#[test]
+fn reverting_a_rollback_does_not_publish_what_it_set_aside() {
+    let sandbox = one_file_lab();
+    sandbox.superfile("k::a --add a1");
+    sandbox.superfile("k::a --add half --stage");
+    let rollback = sandbox.ok("packagemap rollback roxie");
+    sandbox.ok(&format!("packagemap revert roxie main {rollback}"));
+    assert_eq!(sandbox.reads(""), "a0 a1 b0");
+}

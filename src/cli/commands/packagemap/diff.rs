@@ -162,8 +162,7 @@ impl DiffArgs {
         let old = match self.deployed.apply(self.old) {
             Some(moment) => Some(live.in_force_at(map, moment)?),
             None if self.file.is_some() => Some(new),
-            None if live.in_force(map)? != new => Some(live.in_force(map)?),
-            None => history.newest(map)?.event.parents.first().copied(),
+            None => live.before_newest(map)?,
         };
         Ok((old, new))
     }
