@@ -38,6 +38,8 @@ pub enum Mistake {
     AlreadyGone,
     /// The version that is replaced cannot be read, so the other checks cannot be made.
     Unchecked,
+    /// A merge drops a subfile that one of its sides pinned.
+    DropsPinned,
 }
 
 impl Caution {

@@ -139,7 +139,7 @@ impl Transaction<'_> {
         let mut joined = self.maps.revision(living[0].event.id)?;
         let mut vector = living[0].event.vector.clone();
         let mut labels = vec![label(living[0])];
-        let mut already_read = Vec::new();
+        let (mut already_read, mut cautions) = (Vec::new(), Vec::new());
         for head in &living[1..] {
             let (base, theirs) = rayon::join(
                 || self.common_ancestor(map, &vector, head, taken.is_some()),
@@ -148,7 +148,7 @@ impl Transaction<'_> {
             let ours = Party { revision: &joined, label: labels.join(" with ") };
             let revision = theirs?;
             let theirs = Party { revision: &revision, label: label(head) };
-            let both = self.maps.three_way(&base?, &ours, &theirs, rules)?;
+            let both = self.maps.three_way(&base?, &ours, &theirs, rules, &mut cautions)?;
             let before = std::mem::replace(&mut joined, both);
             if already_read.is_empty() {
                 already_read.push((living[0].event.id, before.content));
@@ -160,7 +160,11 @@ impl Transaction<'_> {
         if living.len() > 1 {
             self.link(&mut joined)?;
         }
-        Ok(Some(Draft { already_read, ..Draft::new(joined, Basis::Newest, MERGE, Vec::new()) }))
+        Ok(Some(Draft {
+            cautions,
+            already_read,
+            ..Draft::new(joined, Basis::Newest, MERGE, Vec::new())
+        }))
     }
 
     /// Where history is missing, only a side that is taken can decide.

@@ -5,9 +5,9 @@ use std::collections::{BTreeSet, HashSet};
 use crate::format::PacketId;
 use crate::packagemap::draft::Draft;
 use crate::packagemap::revision::{Links, Revision};
-use crate::packagemap::stamp::Feed;
+use crate::packagemap::stamp::{Feed, Pin};
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{History, MapId, PackageMaps, Result, Take};
+use crate::packagemap::{Caution, History, MapId, Mistake, PackageMaps, Result, Take};
 use crate::roxie::{Clash, EditError, MergeRules, Merged, PackageMap, Side};
 
 /// One side of a merge.
@@ -33,6 +33,7 @@ impl PackageMaps {
         ours: &Party<'_>,
         theirs: &Party<'_>,
         rules: MergeRules,
+        cautions: &mut Vec<Caution>,
     ) -> Result<Revision> {
         let Merged { map: content, clashes } = PackageMap::merge(
             &base.content,
@@ -57,8 +58,15 @@ impl PackageMaps {
             self.warn_loudly(format!("in {place}, {} loses {}", losing.label, loss(kept, lost)));
         }
         let links = join_links(&base.links, &winning.revision.links, &losing.revision.links);
+        let new_pins = &links.pins - &base.links.pins;
         let mut revision = Revision { content, links };
         revision.drop_stale_links();
+        for Pin { superfile, file, .. } in new_pins.difference(&revision.links.pins) {
+            let message = format!(
+                "one side pinned {file:?} in {superfile:?}, but the other took it out, and so does this"
+            );
+            cautions.push(Caution::new(Mistake::DropsPinned, message));
+        }
         Ok(revision)
     }
 }
@@ -88,6 +96,7 @@ impl Transaction<'_> {
             &current,
             &incoming,
             MergeRules { winner, first },
+            &mut draft.cautions,
         )?;
         merged.links.data = std::mem::take(&mut draft.revision.links.data);
         draft.revision = merged;

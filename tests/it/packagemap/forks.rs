@@ -275,3 +275,14 @@ fn a_merge_does_not_take_a_trial_on_one_mask_to_the_others() {
         ["a0 b0 b1", "canary b0"]
     );
 }
+
+#[test]
+fn a_merge_that_drops_what_one_side_pinned_is_cautioned() {
+    let sandbox = one_file_lab();
+    forked(
+        &sandbox,
+        "superfile roxie main k::a --pin a0",
+        "superfile roxie main k::a --add d1 --keep 1",
+    );
+    sandbox.is_cautioned("merge roxie main", "pinned \"a0\"");
+}
