@@ -14,6 +14,9 @@ pub(super) struct Draft {
     pub(super) origin: Option<Provenance>,
     /// In a sync, the folder, which is kept with the version as the start of the next sync.
     pub(super) folder: Option<PackageMap>,
+    /// Whether to make a version even if the newest has this content. A sync or a promotion must
+    /// note how far it has come, or the next would make the same changes again.
+    pub(super) must_be_recorded: bool,
     /// The likely mistakes that only the operation which made the draft can see.
     pub(super) cautions: Vec<Caution>,
     /// Versions that were read on the way, so that the review need not read them again.
@@ -50,6 +53,7 @@ impl Draft {
             masks,
             origin: None,
             folder: None,
+            must_be_recorded: false,
             cautions: Vec::new(),
             already_read: Vec::new(),
         }

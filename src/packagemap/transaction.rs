@@ -107,8 +107,7 @@ impl<'a> Transaction<'a> {
         let is_held_back = draft.masks.is_empty()
             && (self.change.stage || self.history.live().of_map(map).next().is_some());
         let (version, created) = match unchanged {
-            // A sync is recorded even if the map had its changes already, or they would be made again.
-            Some(head) if draft.folder.is_none() => (head, false),
+            Some(head) if !draft.must_be_recorded => (head, false),
             _ => (self.record_version(map, &draft, is_held_back)?, true),
         };
 

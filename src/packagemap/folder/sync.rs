@@ -30,6 +30,7 @@ impl PackageMaps {
             |transaction, draft| {
                 transaction.take_in(map, folder, draft)?;
                 is_recorded = draft.folder.is_some();
+                draft.must_be_recorded = is_recorded;
                 Ok(())
             },
         )?;

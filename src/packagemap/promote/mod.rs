@@ -212,6 +212,14 @@ impl Promoter<'_> {
             )?);
         }
 
+        // Even if the destination has the source's changes already, the next promotion must start from them.
+        let is_first =
+            parts.is_empty() && self.last_whole().is_none() && transaction.change.activate;
+        draft.must_be_recorded = is_first
+            || base.is_some_and(|base| {
+                base.revision.content.segments() != incoming.content.segments()
+            });
+
         let (target, map) = (from.target().to_string(), from.name().to_owned());
         let origin = Some(Provenance { target, map, version, parts, merged });
         let already_read = Vec::from_iter(head.map(|head| (head, current.content)));
@@ -243,7 +251,7 @@ impl Promoter<'_> {
             losses.push(format!("{place} differs in its {}", change.aspect));
         }
         let message = format!(
-            "this undoes changes made on {} since the last promotion, which --merge would keep: {}",
+            "this undoes changes that were made on {} itself: {}",
             self.to,
             some_of(&losses)
         );

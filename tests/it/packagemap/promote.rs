@@ -1,6 +1,6 @@
 //! From the target `test` to the target `roxie`, which has hotfixes of its own.
 
-use super::{ONE_FILE, live_lab};
+use super::{ONE_FILE, live_lab, one_file_lab};
 use crate::support::Sandbox;
 
 const COPY: &str = "copy test/main roxie -A";
@@ -85,4 +85,38 @@ fn maps_that_were_never_promoted_cannot_be_merged() {
     let sandbox = live_lab();
     sandbox.ok("packagemap add test a.pkg --pmid main");
     sandbox.refuses(&format!("{COPY} --merge"), "has not been promoted");
+}
+
+#[test]
+fn a_change_that_the_destination_had_already_still_counts_as_promoted() {
+    let sandbox = promoted();
+    sandbox.superfile("k::a --add d1");
+    on_test(&sandbox, "k::a --add d1");
+    let recorded = sandbox.ok(&format!("packagemap {COPY} --merge"));
+    assert_eq!(sandbox.ok(&format!("packagemap {COPY} --merge")), recorded);
+    on_test(&sandbox, "k::a --replace rollup");
+    sandbox.ok(&format!("packagemap {COPY} --merge"));
+    assert_eq!(sandbox.reads(""), "rollup b0");
+}
+
+#[test]
+fn a_promotion_that_was_staged_and_set_aside_is_offered_again() {
+    let sandbox = promoted();
+    sandbox.superfile("k::b --add bad");
+    on_test(&sandbox, "k::a --add d1");
+    sandbox.ok("packagemap copy test/main roxie --merge");
+    sandbox.ok("packagemap rollback roxie");
+    sandbox.ok(&format!("packagemap {COPY} --merge"));
+    assert_eq!(sandbox.reads(""), "a0 d1 b0");
+}
+
+#[test]
+fn a_hotfix_is_noticed_by_a_first_copy_and_by_one_from_another_source() {
+    let sandbox = one_file_lab();
+    sandbox.ok("packagemap add test main -A");
+    sandbox.ok("packagemap add other main -A");
+    for source in ["test", "other"] {
+        sandbox.superfile("k::b --add hotfix");
+        sandbox.is_cautioned(&format!("copy {source}/main roxie -OA"), "k::b loses hotfix");
+    }
 }
