@@ -40,6 +40,8 @@ pub enum Mistake {
     Unchecked,
     /// A merge drops a subfile that one of its sides pinned.
     DropsPinned,
+    /// A folder is synced that the map has moved on from, so the map may not end up as the folder says.
+    OldFolder,
 }
 
 impl Caution {

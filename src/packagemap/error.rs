@@ -306,7 +306,7 @@ impl Error {
                 "`packagemap export` the map, and make the changes in that folder"
             }
             Self::FolderBaseNotHere(_) => {
-                "pull it; if gc removed it, `packagemap export` the map afresh, and make the changes in that folder"
+                "pull it; if gc removed it, `packagemap export` the map to a new folder, and make the changes there"
             }
             Self::WhichMask(_) => "roll each back with --process",
             Self::EmptySuperfile(_) => "if that is meant, use --allow-empty",

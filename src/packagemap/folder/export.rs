@@ -24,8 +24,12 @@ impl PackageMaps {
         if !change.force && earlier.files().next().is_some() && !self.has_all_of(folder) {
             return Err(Error::UnsyncedFolder(folder.to_owned()));
         }
-        let files = self.content(version)?.to_files();
-        let manifest = Manifest::for_export(version, &files, &earlier);
+        let stored = self.stored(version)?;
+        let files = self.parse(&stored)?.to_files();
+        let mut manifest = Manifest::for_export(version, &files, &earlier);
+        // Another map that is synced from this folder still lacks whatever has changed in it since.
+        manifest.synced.clone_from(&earlier.synced);
+        manifest.synced.remove(&stored.map.to_string());
         let names = Vec::from_iter(manifest.files().map(str::to_owned));
         if change.dry_run {
             return Ok(names);

@@ -8,11 +8,10 @@ use crate::packagemap::folder::{MapFolder, write};
 use crate::packagemap::revision::{Links, Revision};
 use crate::packagemap::three_way::{Base, Party};
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{Change, Error, MapId, Outcome, PackageMaps, Result};
+use crate::packagemap::{
+    Caution, Change, Effect, Error, MapId, Mistake, Outcome, PackageMaps, Result,
+};
 use crate::roxie::{MergeRules, PackageMap};
-
-/// How many of the latest syncs are looked through, for one that a folder does not know of.
-const SYNCS_TO_TRY: usize = 10;
 
 impl PackageMaps {
     /// Applies a folder's changes, deletions included, and keeps all others that the map has had
@@ -79,7 +78,7 @@ impl Transaction<'_> {
             draft.folder = Some(folder.content.clone());
             return Ok(());
         }
-        let Some((version, earlier)) = self.last_taken_in(map, folder)? else {
+        let Some((version, earlier)) = self.last_taken_in(map, folder, draft)? else {
             // A folder that was never exported can be taken on, as long as it has nothing new to say.
             if draft.revision.content.fingerprint()? != folder.content.fingerprint()? {
                 return Err(Error::NeverExported(folder.path.clone(), map.clone()));
@@ -94,44 +93,92 @@ impl Transaction<'_> {
         // A folder says nothing of links, so the map keeps its own.
         let unlinked = |content| Revision { content, links: Links::default() };
         let incoming = unlinked(content);
+        // A file that the folder takes out of a superfile which follows a query must stay out.
+        let following = (!draft.revision.links.feeds.is_empty()).then(|| draft.revision.clone());
         let party = Party { revision: &incoming, label: folder.path.display().to_string() };
         self.bring_in(map, draft, &Base { revision: unlinked(earlier), version }, &party, None)?;
+        if let Some(current) = following {
+            draft.revision.exclude_files_of(&current);
+        }
         draft.folder = Some(incoming.content);
         Ok(())
     }
 
-    /// The folder as the map last had it, and the version that says so.
-    ///
-    /// A checkout's `parts.json` is out of date if its last change was not committed. A later sync
-    /// whose changes the folder all has is then the better start, since those must not be made again.
+    /// The folder as the map last had it, and the version that says so. Any doubt about that is a
+    /// caution in the draft.
     fn last_taken_in(
         &self,
         map: &MapId,
         folder: &MapFolder,
+        draft: &mut Draft,
     ) -> Result<Option<(PacketId, PackageMap)>> {
-        let (version, named) =
-            match (folder.manifest.synced.get(&map.to_string()), folder.manifest.exported) {
-                (Some(&version), _) => (version, self.maps.as_synced(version)?),
-                (None, Some(version)) => (version, self.maps.as_exported(version)?),
-                (None, None) => return Ok(None),
-            };
-        let syncs = self.history.versions[map]
+        let named = match (folder.manifest.synced.get(&map.to_string()), folder.manifest.exported) {
+            (Some(&version), _) => (version, self.maps.as_synced(version)?),
+            (None, Some(version)) => (version, self.maps.as_exported(version)?),
+            (None, None) => return Ok(None),
+        };
+        let later = self.history.versions[map]
             .iter()
-            .rev()
-            .filter(|later| later.is_sync && later.event.id > version);
-        for (position, later) in syncs.take(SYNCS_TO_TRY).map(|later| later.event.id).enumerate() {
-            let synced = self.maps.as_synced(later)?;
-            let both = PackageMap::merge(&named, &folder.content, &synced, MergeRules::default())?;
-            if both.clashes.is_empty() && both.map.fingerprint()? == folder.content.fingerprint()? {
-                return Ok(Some((later, synced)));
+            .filter(|later| later.is_sync && later.event.id > named.0);
+        let later = Vec::from_iter(later.map(|later| later.event.id));
+        let (version, earlier) = self.nearest_start(folder, named, &later)?;
+
+        let is_of_another_map =
+            self.history.version(version).is_none_or(|found| found.event.map != *map);
+        let doubt = match later.last() {
+            Some(last) if *last != version => {
+                format!("is older than the sync that made {last}, whose changes stay")
             }
-            if position == 0 {
-                self.maps.warn_loudly(format!(
-                    "{} is older than the sync that made {later}, whose changes stay; to undo those, export the map again and edit that",
-                    folder.path.join(MANIFEST).display()
-                ));
+            _ if self.history.live().set_aside(map).contains(&version) => {
+                format!("was last taken in by {version}, which was set aside and is not made again")
+            }
+            _ if is_of_another_map
+                && earlier.fingerprint()? != draft.revision.content.fingerprint()? =>
+            {
+                format!("was exported from another map, and {map} gets only what has changed since")
+            }
+            _ => return Ok(Some((version, earlier))),
+        };
+        let message = format!(
+            "{} {doubt}; to be sure of the result, export {map} and edit that",
+            folder.path.display()
+        );
+        draft.cautions.push(Caution::new(Mistake::OldFolder, message));
+        Ok(Some((version, earlier)))
+    }
+
+    /// A checkout's `parts.json` is out of date if its last change was not committed. The folder may
+    /// then have all the changes of some later syncs, which must not be made again. Of those, the
+    /// start is the one that it differs from least.
+    fn nearest_start(
+        &self,
+        folder: &MapFolder,
+        named: (PacketId, PackageMap),
+        later: &[PacketId],
+    ) -> Result<(PacketId, PackageMap)> {
+        if later.is_empty() {
+            return Ok(named);
+        }
+        let distance = |start: &PackageMap| {
+            let Effect { superfiles, others, .. } = Effect::between(start, &folder.content)?;
+            let subfiles =
+                superfiles.iter().map(|change| change.added.len() + change.removed.len());
+            Ok::<_, Error>(others.len() + superfiles.len() + subfiles.sum::<usize>())
+        };
+        let meaning = folder.content.fingerprint()?;
+        let (mut least, mut nearest) = (distance(&named.1)?, None);
+        for &version in later {
+            let synced = self.maps.as_synced(version)?;
+            let both =
+                PackageMap::merge(&named.1, &folder.content, &synced, MergeRules::default())?;
+            if both.clashes.is_empty()
+                && both.map.fingerprint()? == meaning
+                && distance(&synced)? <= least
+            {
+                least = distance(&synced)?;
+                nearest = Some((version, synced));
             }
         }
-        Ok(Some((version, named)))
+        Ok(nearest.unwrap_or(named))
     }
 }

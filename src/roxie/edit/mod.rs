@@ -62,7 +62,9 @@ impl EditError {
             Self::NestedParts(_) => {
                 "add it as a whole map, or split it into a file for each part".to_owned()
             }
-            Self::Conflict(_) => "name the side that should win there with --take".to_owned(),
+            Self::Conflict(_) => {
+                "pass --take the first word of the side that should win there".to_owned()
+            }
             _ => return None,
         })
     }

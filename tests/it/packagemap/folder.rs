@@ -187,3 +187,42 @@ fn a_split_keeps_the_meaning_the_comments_and_an_older_export_working() {
     sandbox.ok(SYNC);
     assert!(sandbox.ok("packagemap get-part roxie main b").contains("b1"));
 }
+
+#[test]
+fn an_old_checkout_does_not_bring_back_what_a_later_sync_removed() {
+    const BAD: &str = "\"b0\"/><SubFile value=\"bad\"/>";
+    let sandbox = exported(one_file_lab());
+    sandbox.rewrite("dir/main.pkg", "\"b0\"/>", BAD);
+    sandbox.copy_folder("dir", "old");
+    sandbox.ok(SYNC);
+    sandbox.rewrite("dir/main.pkg", BAD, "\"b0\"/>");
+    sandbox.ok(SYNC);
+    sandbox.is_cautioned("sync roxie main old", "whose changes stay");
+    assert_eq!(sandbox.reads(""), "a0 b0");
+}
+
+#[test]
+fn one_folder_keeps_two_targets_in_step_across_an_export() {
+    let sandbox = exported(one_file_lab());
+    sandbox.ok("packagemap sync prod main dir -A");
+    sandbox.rewrite("dir/main.pkg", "a0", "a1");
+    sandbox.ok(SYNC);
+    sandbox.ok("packagemap export roxie main dir");
+    sandbox.ok("packagemap sync prod main dir --strict");
+    assert_eq!(sandbox.ok("packagemap superfile prod main k::a"), "a1");
+
+    sandbox.ok("packagemap add other main");
+    sandbox.is_cautioned("sync other main dir", "exported from another map");
+}
+
+#[test]
+fn a_refresh_does_not_undo_a_sync() {
+    let sandbox = one_file_lab();
+    sandbox.ok("packagemap register keys d0 d1");
+    sandbox.superfile("k::a --from 'name == \"keys\"'");
+    let sandbox = exported(sandbox);
+    sandbox.rewrite("dir/main.pkg", "<SubFile value=\"d0\"/>", "");
+    sandbox.ok(SYNC);
+    sandbox.ok("packagemap refresh roxie main");
+    assert_eq!(sandbox.reads(""), "d1 b0");
+}
