@@ -217,7 +217,7 @@ fn read_versions(
     }
     if let Some((map, id)) = missing {
         maps.warn_loudly(format!(
-            "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed"
+            "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed, and an edit that it had staged protects nothing"
         ));
     }
     Ok(contents)

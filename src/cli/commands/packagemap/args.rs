@@ -83,7 +83,7 @@ impl At {
     }
 
     /// The version of `map` that was active at that moment, or else is now.
-    pub(super) fn in_force(&self, history: &History, map: &MapId) -> Result<PacketId> {
+    fn in_force(&self, history: &History, map: &MapId) -> Result<PacketId> {
         Ok(match self.moment() {
             Some(moment) => history.live().in_force_at(map, moment)?,
             None => history.in_force(map)?,
@@ -108,6 +108,36 @@ impl At {
         let history = self.history(maps, Some(target))?;
         let (map, version) = history.serving(target, process)?;
         Ok((map.clone(), version))
+    }
+}
+
+/// Which version of a map to read.
+#[derive(Debug, clap::Args)]
+pub(super) struct Which {
+    /// Read the active version, and not the newest
+    #[arg(long)]
+    active: bool,
+    #[command(flatten)]
+    pub(super) at: At,
+}
+
+impl Which {
+    pub(super) fn version(
+        &self,
+        context: &Context,
+        history: &History,
+        map: &MapId,
+    ) -> Result<PacketId> {
+        if self.active {
+            return self.at.in_force(history, map);
+        }
+        let version = self.at.version(context, history, map)?;
+        if self.at.moment().is_none() && history.in_force(map)? != version {
+            context.console.warning(
+                "this is the newest version, which is not active; --active gives what is live",
+            );
+        }
+        Ok(version)
     }
 }
 

@@ -6,7 +6,7 @@ use anyhow::ensure;
 use packhorse::packagemap::{EditList, Moment, SuperfileEdit};
 use packhorse::roxie::{Binding, Lookup};
 
-use crate::cli::commands::packagemap::args::{At, MapArgs, Revise};
+use crate::cli::commands::packagemap::args::{MapArgs, Revise, Which};
 use crate::cli::commands::packagemap::input;
 use crate::cli::failure::Usage;
 use crate::cli::values::{self, Assignment};
@@ -53,11 +53,8 @@ pub(in crate::cli) struct Superfile {
     /// The package that defines it, or is to
     #[arg(long, value_name = "ID")]
     package: Option<String>,
-    /// Print the subfiles of the active version, and not the newest
-    #[arg(long)]
-    active: bool,
     #[command(flatten)]
-    at: At,
+    which: Which,
     #[command(flatten)]
     revise: Revise,
 }
@@ -76,18 +73,7 @@ impl Superfile {
             );
         }
         let history = maps.history(Some(map.target()))?;
-        let version = if self.active {
-            self.at.in_force(&history, &map)?
-        } else {
-            self.at.version(context, &history, &map)?
-        };
-        if self.at.moment().is_none()
-            && self.at.in_force(&history, &map).is_ok_and(|active| active != version)
-        {
-            context.console.warning(
-                "this is the newest version, which is not active; --active prints what is live",
-            );
-        }
+        let version = self.which.version(context, &history, &map)?;
         let subfiles = maps.content(version)?.subfiles(&self.name, self.package.as_deref())?;
         // A cluster drops the tilde too, so a list written both ways prints one way.
         let subfiles = Vec::from_iter(subfiles.iter().map(|name| name.trim_start_matches('~')));
@@ -115,7 +101,7 @@ impl Superfile {
         if let Some(query) = &self.from {
             edit = edit.from_query(select::latest_of(query)?);
         }
-        if let Some(moment) = self.at.deployed.apply(self.restore) {
+        if let Some(moment) = self.which.at.deployed.apply(self.restore) {
             ensure!(
                 self.restore.is_some(),
                 Usage("in an edit, --deployed goes with --restore".to_owned())

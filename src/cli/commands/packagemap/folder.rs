@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use packhorse::packagemap::{Change, MapFolder};
 use serde_json::json;
 
-use crate::cli::commands::packagemap::args::{At, MapArgs, Revise, TakeArgs};
+use crate::cli::commands::packagemap::args::{MapArgs, Revise, TakeArgs, Which};
 use crate::cli::{Context, Result, text};
 
 #[derive(Debug, clap::Args)]
@@ -16,25 +16,18 @@ pub(in crate::cli) struct Export {
     /// The folder, which is made if need be
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// Export the active version, and not the newest
-    #[arg(long)]
-    active: bool,
     /// Overwrite changes in the folder that were never synced
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    at: At,
+    which: Which,
 }
 
 impl Export {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
         let history = maps.history(Some(map.target()))?;
-        let version = if self.active {
-            self.at.in_force(&history, &map)?
-        } else {
-            self.at.version(context, &history, &map)?
-        };
+        let version = self.which.version(context, &history, &map)?;
         let files = maps.export(version, &self.folder, &Change::new().force(self.force))?;
         context.console.note(format_args!(
             "{map}, version {version}: wrote {} and parts.json to {}",

@@ -2,7 +2,7 @@
 
 use packhorse::packagemap::{Blame, Deployment, Entry, Log, LogEntry, MapId, Moment, Target};
 
-use crate::cli::commands::packagemap::args::{At, MapArgs};
+use crate::cli::commands::packagemap::args::{MapArgs, Which};
 use crate::cli::commands::packagemap::outcome::subfile_lines;
 use crate::cli::{Context, Result, text};
 
@@ -151,22 +151,15 @@ pub(in crate::cli) struct BlameArgs {
     map: MapArgs,
     /// Only this superfile
     superfile: Option<String>,
-    /// For the active version, and not the newest
-    #[arg(long)]
-    active: bool,
     #[command(flatten)]
-    at: At,
+    which: Which,
 }
 
 impl BlameArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let (maps, map) = (context.repository()?.package_maps(), self.map.id(context)?);
         let history = maps.history(Some(map.target()))?;
-        let version = if self.active {
-            self.at.in_force(&history, &map)?
-        } else {
-            self.at.version(context, &history, &map)?
-        };
+        let version = self.which.version(context, &history, &map)?;
         let blames = maps.blame(&history, version, self.superfile.as_deref())?;
         let as_row = |Blame { superfile, subfile, id, author, time, message, .. }: &Blame| {
             let id = id.map_or_else(|| "(not known)".to_owned(), |id| id.to_string());

@@ -24,7 +24,7 @@ pub(super) struct Publish {
     /// Refuse a change that is likely a mistake, in place of warning of it
     #[arg(long, env = "PACKHORSE_STRICT", hide_env_values = true, value_parser = FalseyValueParser::new())]
     strict: bool,
-    /// Let a superfile end up with no subfiles, or a live map with no packages
+    /// Let a superfile end up with no subfiles, and do not warn of a live map with no packages
     #[arg(long)]
     allow_empty: bool,
     #[command(flatten)]
