@@ -41,7 +41,8 @@ impl Team {
             needed.extend(other.pushed.clone());
         }
         assert_eq!(&listed & &needed, Files::new(), "needed; {step}");
-        assert_eq!(&listed - &self.ever_live, Files::new(), "never live; {step}");
+        let ever_live = Files::from_iter(self.states.iter().flatten().flatten().cloned());
+        assert_eq!(&listed - &ever_live, Files::new(), "never live; {step}");
         if !listed.is_empty() {
             self.count("unused");
         }
@@ -59,7 +60,12 @@ impl Team {
             Err(Error::ForkedThen(_, versions)) => assert!(versions.contains(&active), "{step}"),
             // The missing entry was collected, or is a colleague's that has only been fetched.
             Err(Error::HistoryNotHere(id)) => {
-                assert!(!operator.repository.catalog().unwrap().is_present(id), "{step}");
+                let catalog = operator.repository.catalog().unwrap();
+                let is_only_fetched = catalog.locations_of(id) == ["origin"];
+                assert!(
+                    !catalog.is_present(id) && (self.has_collected || is_only_fetched),
+                    "{step}"
+                );
             }
             Err(error) => panic!("{error}; {step}"),
         }

@@ -68,7 +68,8 @@ struct Team {
     operators: Vec<Operator>,
     hub: [Meant; 2],
     last_activated: [Option<PacketId>; 2],
-    ever_live: Files,
+    /// Every set of files that has been live on each target, in any clone.
+    states: [BTreeSet<Files>; 2],
     has_collected: bool,
     files_made: usize,
     /// How often each thing happened, to show that the run was not idle.
@@ -141,7 +142,7 @@ impl Team {
             operators,
             hub: meant,
             last_activated: [None; 2],
-            ever_live: first,
+            states: [(); 2].map(|()| BTreeSet::from([first.clone()])),
             has_collected: false,
             files_made: 0,
             counts: BTreeMap::new(),

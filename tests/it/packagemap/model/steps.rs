@@ -89,11 +89,17 @@ impl Team {
             Err(Error::Repository(packhorse::Error::NotPresent(_))) if self.has_collected => return,
             outcome => outcome.unwrap(),
         };
-        let meant = &mut operator.meant[target];
+        let after = operator.files(outcome.version);
+        assert!(self.states[target].contains(&after), "{after:?} was never live");
+        let (mut removed, mut added) = (Files::new(), Files::new());
         for change in &outcome.effect.superfiles {
-            meant.released.extend(change.removed.clone());
-            meant.restored.extend(change.added.clone());
+            removed.extend(change.removed.clone());
+            added.extend(change.added.clone());
         }
+        assert_eq!([&removed, &added], [&(&active - &after), &(&after - &active)]);
+        let meant = &mut operator.meant[target];
+        meant.released.extend(removed);
+        meant.restored.extend(added);
         if operator.warnings.0.lock().iter().any(|warning| warning.contains("passes over")) {
             meant.released.extend(&newest - &active);
             meant.restored.extend(&active - &newest);
@@ -175,7 +181,7 @@ impl Team {
     fn note(&mut self, who: usize, target: usize, outcome: &Outcome) {
         let operator = &mut self.operators[who];
         let [_, active] = operator.versions(target).expect("a change leaves no fork");
-        self.ever_live.extend(operator.files(active));
+        self.states[target].insert(operator.files(active));
         let log = operator.maps.history(Some(map_of(target).target())).unwrap().log(None).unwrap();
         if !outcome.activations.is_empty() {
             self.last_activated[target] = Some(active);
