@@ -2,7 +2,8 @@
 //!
 //! `.outpack-fixture/` was written by packhorse and is frozen. Packets may be added to it, with
 //! further checks here, but nothing in it may be changed or made again. Its folder `unfinished` is a
-//! second repository, with what killed commands, a removal and a failed purge left behind.
+//! second repository, with what killed commands, a removal and a failed purge left behind. Its
+//! folder `team` is a third, with a pin, a promotion of one part, and a checkout that was synced.
 
 use serde_json::json;
 
@@ -123,4 +124,25 @@ fn the_work_that_it_left_unfinished_is_finished_or_cleared_up() {
     assert_eq!(sandbox.ok("cat summary count.txt"), "1");
     assert!(sandbox.run("outdated summary").exits(3).stdout.contains("purged"));
     sandbox.fails("remove 20261225-161350-a1a2201e --purge", "linelist.csv");
+}
+
+#[test]
+fn its_pin_its_promotions_and_its_synced_folder_still_decide_the_next_changes() {
+    let sandbox = Sandbox::new();
+    for (path, content) in files_in(&project(".outpack-fixture/team")) {
+        sandbox.write(format!("lab/{path}"), content);
+    }
+    sandbox.ok("verify");
+    sandbox.ok("packagemap superfile test people.pkg key::people --add key::people::d3 --keep 1 --strict");
+    let edited = sandbox.read("lab/checkout/addresses.pkg").replace("february", "march");
+    sandbox.write("lab/checkout/addresses.pkg", edited);
+    sandbox.ok("packagemap sync test people.pkg lab/checkout --strict");
+    sandbox.ok("packagemap copy test/people.pkg prod --merge --activate --strict");
+    assert_eq!(
+        sandbox.json("packagemap resolve prod search.1")["superfiles"],
+        json!({
+            "key::addresses": ["key::addresses::march", "key::addresses::hotfix"],
+            "key::people": ["key::people::monday", "key::people::d3"],
+        })
+    );
 }
