@@ -133,7 +133,9 @@ fn its_pin_its_promotions_and_its_synced_folder_still_decide_the_next_changes() 
         sandbox.write(format!("lab/{path}"), content);
     }
     sandbox.ok("verify");
-    sandbox.ok("packagemap superfile test people.pkg key::people --add key::people::d3 --keep 1 --strict");
+    sandbox.ok(
+        "packagemap superfile test people.pkg key::people --add key::people::d3 --keep 1 --strict",
+    );
     let edited = sandbox.read("lab/checkout/addresses.pkg").replace("february", "march");
     sandbox.write("lab/checkout/addresses.pkg", edited);
     sandbox.ok("packagemap sync test people.pkg lab/checkout --strict");
