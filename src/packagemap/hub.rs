@@ -89,7 +89,7 @@ impl Hub {
 
     /// Carries out any push. A version goes with the entries that say whether it is live, and if
     /// the push makes a fork there, that is warned of.
-    pub(crate) fn send(&self, push: &Push) -> crate::Result<TransferReport> {
+    pub(crate) fn send(&self, push: &Push) -> crate::error::Result<TransferReport> {
         let mut entries = Vec::new();
         let report = push.run_with(&self.maps.repository, &self.network, |catalog, chosen| {
             let packets = Vec::from_iter(chosen.iter().filter_map(|id| catalog.get(*id)));

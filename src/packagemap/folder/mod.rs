@@ -94,7 +94,7 @@ fn list(folder: &Path) -> Result<Manifest> {
 }
 
 /// Writes all the files before it puts any in place, in order, so that each is whole or as it was.
-fn write(folder: &Path, files: &[(&str, &[u8])]) -> crate::Result<()> {
+fn write(folder: &Path, files: &[(&str, &[u8])]) -> crate::error::Result<()> {
     let batch = Batch::new(folder, true)?;
     let mut written = Vec::new();
     for (name, bytes) in files {
