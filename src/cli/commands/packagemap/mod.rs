@@ -7,6 +7,7 @@ mod cluster;
 mod data;
 mod diff;
 mod ecl;
+mod fmt;
 mod folder;
 mod input;
 mod inspect;
@@ -96,7 +97,7 @@ pub(in crate::cli) enum Command {
     /// Check a map, with or without a cluster; exit 3 on an error
     Validate(check::Validate),
     /// Print a map in one layout, and mend the forms that Roxie ignores
-    Fmt(check::Fmt),
+    Fmt(fmt::Fmt),
     /// Print a hash that changes exactly when a map's meaning does
     Fingerprint(check::Fingerprint),
 }
