@@ -1,21 +1,18 @@
 //! Promotes a map, some of its parts, or its latest changes, to another map.
 
 mod base;
+mod promoter;
 
 use std::collections::BTreeSet;
 
-use crate::format::PacketId;
-use crate::packagemap::draft::{Basis, Draft};
-use crate::packagemap::error::some_of;
+use promoter::Promoter;
+
+use crate::packagemap::draft::Basis;
 use crate::packagemap::review::staged_by_others;
-use crate::packagemap::revision::Revision;
-use crate::packagemap::three_way::{Base, Party};
+use crate::packagemap::three_way::Base;
 use crate::packagemap::transaction::Transaction;
-use crate::packagemap::{
-    Caution, Change, Effect, Error, History, MapId, Mistake, Moment, Outcome, PackageMaps,
-    Provenance, Result,
-};
-use crate::roxie::{EditError, MergeRules, PackageMap, Side, pattern};
+use crate::packagemap::{Change, MapId, Moment, Outcome, PackageMaps, Result};
+use crate::roxie::{EditError, PackageMap, pattern};
 use crate::suggest::nearest;
 
 /// What to take from one map to another.
@@ -92,7 +89,7 @@ impl PackageMaps {
     /// Makes a version of `to` from another map. Unless the change activates it, it is staged.
     ///
     /// A whole copy has the same dependencies as its original, and needs [`Change::overwrite`] to
-    /// replace other content. Undoing the destination's own changes is a [`Caution`].
+    /// replace other content. Undoing the destination's own changes is a [`Caution`](super::Caution).
     pub fn promote(&self, promotion: &Promotion, to: &MapId, change: &Change) -> Result<Outcome> {
         let from = &promotion.from;
         let source_history = self.history(Some(from.target()))?;
@@ -115,8 +112,7 @@ impl PackageMaps {
             source_history: &source_history,
             version,
         };
-        let base = if head.is_some() { promoter.base(&source) } else { Ok(None) };
-        let mut draft = promoter.draft(source, base, head)?;
+        let mut draft = promoter.draft(source, head)?;
         draft.cautions.extend(staged_by_others(live, &[version], &change.author_name()));
 
         let outcome = if draft.basis == Basis::Nothing {
@@ -128,133 +124,5 @@ impl PackageMaps {
             transaction.revise(to, draft)?
         };
         transaction.commit().map(|()| outcome)
-    }
-}
-
-struct Promoter<'a> {
-    transaction: &'a Transaction<'a>,
-    promotion: &'a Promotion,
-    to: &'a MapId,
-    source_history: &'a History,
-    /// The version of the source that is promoted.
-    version: PacketId,
-}
-
-impl Promoter<'_> {
-    /// `base` is the source as it was last promoted, and `head` the destination's newest version.
-    fn draft(
-        &self,
-        source: Revision,
-        base: Result<Option<Base>>,
-        head: Option<PacketId>,
-    ) -> Result<Draft> {
-        let Self { transaction, promotion, to, version, .. } = *self;
-        let merged = promotion.merge && head.is_some();
-        let mut cautions = Vec::new();
-        let base = match base {
-            Err(error @ Error::HistoryNotHere(_)) if !merged => {
-                let message = format!(
-                    "it is not known whether this undoes changes made on {to}, since {error}"
-                );
-                cautions.push(Caution::new(Mistake::OverwritesDestination, message));
-                None
-            }
-            base => base?,
-        };
-        let parts = promotion.chosen_parts(&source.content, base.as_ref())?;
-        let current = match head {
-            Some(head) => transaction.maps.revision(head)?,
-            None => Revision::empty(to),
-        };
-        let from = &promotion.from;
-        let mut draft =
-            Draft::new(current.clone(), Basis::Newest, format!("copy from {from}"), Vec::new());
-
-        // What the base would be if it had the source's changes to the chosen parts, and no others.
-        let incoming = match &base {
-            Some(Base { revision: base, .. }) if !parts.is_empty() => Revision {
-                content: base.content.with_parts_of(&source.content, &parts)?,
-                links: base.links.clone(),
-            },
-            _ => source.clone(),
-        };
-        if merged {
-            let base =
-                base.as_ref().ok_or_else(|| Error::NeverPromoted(from.clone(), to.clone()))?;
-            let label = format!(
-                "{from}, {version} by {}",
-                self.source_history.authors(from, base.version, version)
-            );
-            transaction.bring_in(
-                to,
-                &mut draft,
-                base,
-                &Party { revision: &incoming, label },
-                None,
-            )?;
-        } else if parts.is_empty() {
-            (draft.revision, draft.basis) = (source, Basis::Nothing);
-        } else {
-            draft.revision.content = current.content.with_parts_of(&source.content, &parts)?;
-            draft.revision.drop_stale_links();
-        }
-        if draft.basis == Basis::Nothing {
-            if transaction.change.no_data_depends {
-                draft.revision.links.data.clear();
-            }
-        } else if draft.revision.content.segments() != current.content.segments() {
-            transaction.link(&mut draft.revision)?;
-        }
-        if let (Some(base), false) = (&base, merged) {
-            cautions.extend(self.check_overwritten(
-                [&base.revision, &current, &incoming],
-                &draft.revision.content,
-            )?);
-        }
-
-        // Even if the destination has the source's changes already, the next promotion must start from them.
-        let is_first =
-            parts.is_empty() && self.last_whole().is_none() && transaction.change.activate;
-        draft.must_be_recorded = is_first
-            || base.is_some_and(|base| {
-                base.revision.content.segments() != incoming.content.segments()
-            });
-
-        let (target, map) = (from.target().to_string(), from.name().to_owned());
-        let origin = Some(Provenance { target, map, version, parts, merged });
-        let already_read = Vec::from_iter(head.map(|head| (head, current.content)));
-        Ok(Draft { origin, cautions, already_read, ..draft })
-    }
-
-    /// Compares a copy with what a merge would give, which is all of the destination's own changes.
-    fn check_overwritten(
-        &self,
-        [base, current, incoming]: [&Revision; 3],
-        copy: &PackageMap,
-    ) -> Result<Option<Caution>> {
-        let rules = MergeRules { winner: Some(Side::Ours), first: None };
-        let kept =
-            PackageMap::merge(&base.content, &current.content, &incoming.content, rules)?.map;
-        if kept.segments() == copy.segments() {
-            return Ok(None);
-        }
-        let Effect { superfiles, others, .. } = Effect::between(&kept, copy)?;
-        let mut losses = Vec::new();
-        for change in superfiles {
-            let name = &change.superfile;
-            losses.extend(change.removed.iter().map(|file| format!("{name} loses {file}")));
-            losses.extend(change.added.iter().map(|file| format!("{name} gets {file}")));
-        }
-        for change in others {
-            let place =
-                change.package.map_or_else(|| "the map".to_owned(), |id| format!("package {id}"));
-            losses.push(format!("{place} differs in its {}", change.aspect));
-        }
-        let message = format!(
-            "this undoes changes that were made on {} itself: {}",
-            self.to,
-            some_of(&losses)
-        );
-        Ok((!losses.is_empty()).then(|| Caution::new(Mistake::OverwritesDestination, message)))
     }
 }
