@@ -42,8 +42,8 @@ impl Console {
     }
 
     pub(super) fn warning(&self, message: impl Display) {
-        if !self.quiet && self.warned.lock().insert(message.to_string()) {
-            self.print(WARNING, "warning: ", message);
+        if !self.quiet {
+            self.warn_loudly(message);
         }
     }
 
