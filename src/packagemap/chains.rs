@@ -1,7 +1,7 @@
 //! Where each chain of a history ends.
 
 use crate::format::PacketId;
-use crate::packagemap::order::heads;
+use crate::packagemap::order::{find, heads};
 use crate::packagemap::{Activation, Event, History, MapId, Target, Version};
 
 impl History {
@@ -13,15 +13,11 @@ impl History {
     }
 
     pub(super) fn activation(&self, id: PacketId) -> Option<&Activation> {
-        self.activations.values().find_map(|chain| {
-            chain.get(chain.binary_search_by_key(&id, |activation| activation.event.id).ok()?)
-        })
+        self.activations.values().find_map(|chain| find(chain, id))
     }
 
     pub(super) fn version(&self, id: PacketId) -> Option<&Version> {
-        self.versions.values().find_map(|chain| {
-            chain.get(chain.binary_search_by_key(&id, |version| version.event.id).ok()?)
-        })
+        self.versions.values().find_map(|chain| find(chain, id))
     }
 
     pub(super) fn heads(&self, map: &MapId) -> Vec<&Version> {

@@ -79,6 +79,11 @@ pub(super) fn heads<T: AsRef<Event>>(chain: &[T]) -> Vec<&T> {
 /// A parent that the chain lacks, of the entry at `position`. If there is one, the entry before that
 /// position was followed by others, which are not here.
 pub(super) fn gap_before<T: AsRef<Event>>(chain: &[T], position: usize) -> Option<PacketId> {
-    let is_here = |id: &PacketId| chain.binary_search_by_key(id, |entry| entry.as_ref().id).is_ok();
-    chain.get(position)?.as_ref().parents.iter().copied().find(|parent| !is_here(parent))
+    let parents = &chain.get(position)?.as_ref().parents;
+    parents.iter().copied().find(|parent| find(chain, *parent).is_none())
+}
+
+/// The entry with this id. A chain is in order of id.
+pub(super) fn find<T: AsRef<Event>>(chain: &[T], id: PacketId) -> Option<&T> {
+    chain.get(chain.binary_search_by_key(&id, |entry| entry.as_ref().id).ok()?)
 }
