@@ -1,6 +1,7 @@
 //! How the platform compares names. It has several ways, and they differ.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use crate::roxie::pattern;
 
@@ -52,6 +53,12 @@ pub(crate) fn key(name: &str) -> String {
         name.truncate(name[..at].trim_end().len());
     }
     name
+}
+
+/// Keeps only the first of the names that have the same [`key`].
+pub(crate) fn drop_repeats(names: &mut Vec<String>) {
+    let mut seen = HashSet::new();
+    names.retain(|name| seen.insert(key(name)));
 }
 
 /// The logical files that a subfile stands for. That is itself, unless it is written `{a,b}` or

@@ -135,8 +135,7 @@ impl Editor<'_> {
         keep: Option<usize>,
     ) -> Vec<String> {
         let Some(keep) = keep else { return files };
-        let mut seen = HashSet::new();
-        files.retain(|file| seen.insert(names::key(file)));
+        names::drop_repeats(&mut files);
         let last = files.split_off(files.len().saturating_sub(keep));
         let (pinned, evicted): (Vec<_>, Vec<_>) =
             files.into_iter().partition(|file| self.is_pinned(superfile, file));

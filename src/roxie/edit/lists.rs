@@ -1,6 +1,6 @@
 //! Changes the lists of any number of superfiles, and writes the map once.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use crate::roxie::edit::children::{Wanted, reconcile};
 use crate::roxie::model::{Model, SuperFile};
@@ -95,8 +95,7 @@ impl<'m> SubfileLists<'m> {
         for name in &subfiles {
             check_name("subfile", name)?;
         }
-        let mut seen = HashSet::new();
-        subfiles.retain(|name| seen.insert(names::key(name)));
+        names::drop_repeats(&mut subfiles);
         self.changed.insert(definition, subfiles);
         Ok(())
     }
