@@ -1,6 +1,7 @@
 //! `custom.packhorse.packagemap`, as `schema/custom.json` describes it. This form is frozen: keys
 //! may be added, but none may change its meaning.
 
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 use std::ops::Not;
 
@@ -87,6 +88,11 @@ impl Feed {
 
     pub(super) fn is_for_same_superfile(&self, other: &Self) -> bool {
         self.is_for(&other.superfile, &other.package)
+    }
+
+    /// The order in which feeds are stored, so that the same feeds make the same stamp.
+    pub(super) fn by_superfile(&self, other: &Self) -> Ordering {
+        (&self.superfile, &self.package).cmp(&(&other.superfile, &other.package))
     }
 }
 

@@ -145,7 +145,7 @@ pub(super) fn join_links(base: &Links, winner: &Links, loser: &Links) -> Links {
         let newly_excluded = &excluded_by(loser) - &excluded_by(base);
         feed.excluded.extend(newly_excluded);
     }
-    feeds.sort_by(|a, b| (&a.superfile, &a.package).cmp(&(&b.superfile, &b.package)));
+    feeds.sort_by(Feed::by_superfile);
     let mut pins = &winner.pins | &loser.pins;
     pins.retain(|pin| {
         !base.pins.contains(pin) || (winner.pins.contains(pin) && loser.pins.contains(pin))

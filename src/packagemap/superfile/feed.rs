@@ -108,7 +108,7 @@ impl Editor<'_> {
             )),
             (_, None) => {}
         }
-        feeds.sort_by(|a, b| (&a.superfile, &a.package).cmp(&(&b.superfile, &b.package)));
+        feeds.sort_by(Feed::by_superfile);
         Ok(())
     }
 }
