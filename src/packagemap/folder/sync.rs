@@ -171,11 +171,12 @@ impl Transaction<'_> {
             let synced = self.maps.as_synced(version)?;
             let both =
                 PackageMap::merge(&named.1, &folder.content, &synced, MergeRules::default())?;
-            if both.clashes.is_empty()
-                && both.map.fingerprint()? == meaning
-                && distance(&synced)? <= least
-            {
-                least = distance(&synced)?;
+            if !both.clashes.is_empty() || both.map.fingerprint()? != meaning {
+                continue;
+            }
+            let changes = distance(&synced)?;
+            if changes <= least {
+                least = changes;
                 nearest = Some((version, synced));
             }
         }

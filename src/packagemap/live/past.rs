@@ -95,12 +95,12 @@ impl Live<'_> {
                 cut_off(chain, moment)?;
             }
         }
-        for version in then.live().activations().filter_map(|live| live.version) {
+        let active = Vec::from_iter(then.live().activations().filter_map(|live| live.version));
+        for &version in &active {
             if self.history.version(version).is_none() {
                 return Err(Error::HistoryNotHere(version));
             }
         }
-        let active = Vec::from_iter(then.live().activations().filter_map(|live| live.version));
         for chain in then.versions.values_mut() {
             chain.retain(|version| {
                 moment.follows(&version.event) || active.contains(&version.event.id)
