@@ -90,16 +90,14 @@ impl Hub {
     /// Carries out any push. A version goes with the entries that say whether it is live, and if
     /// the push makes a fork there, that is warned of.
     pub(crate) fn send(&self, push: &Push) -> crate::error::Result<TransferReport> {
-        let mut entries = Vec::new();
+        let mut has_entries = false;
         let report = push.run_with(&self.maps.repository, &self.network, |catalog, chosen| {
             let packets = Vec::from_iter(chosen.iter().filter_map(|id| catalog.get(*id)));
-            entries.extend(
-                packets.iter().filter(|packet| has_entry_name(packet)).map(|packet| packet.id),
-            );
+            has_entries = packets.iter().any(|packet| has_entry_name(packet));
             let versions = packets.into_iter().filter(|packet| is_version(packet));
             self.companions(catalog, &Vec::from_iter(versions))
         })?;
-        if !entries.is_empty()
+        if has_entries
             && !report.packets.is_empty()
             && let Err(error) = self.warn_of_forks(&report.packets, push.is_dry_run())
         {
@@ -130,12 +128,11 @@ impl Hub {
 
     /// Looks at the location's history as it is, or would be, with the packets that were sent.
     fn warn_of_forks(&self, sent: &[PacketId], is_dry_run: bool) -> Result<()> {
-        let local = &self.maps.repository;
         // A dry run stores nothing, so it goes by the last fetch.
         if !is_dry_run {
             self.fetch_metadata()?;
         }
-        let catalog = local.catalog()?;
+        let catalog = self.maps.repository.catalog()?;
         let mut theirs = self.read(&catalog, &Scope::locations([&self.location]), &[])?;
         let mut unlisted = sent.to_vec();
         unlisted.retain(|id| {
