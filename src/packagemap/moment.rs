@@ -22,13 +22,13 @@ use crate::packagemap::Event;
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Moment {
-    pub(super) point: Point,
+    point: Point,
     /// Whether it asks what a cluster was serving, and not what was active in the repository.
     pub(super) is_deployed: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Point {
+enum Point {
     Packet(PacketId),
     /// The first and the last instant of what was written, in seconds since 1970.
     Time {

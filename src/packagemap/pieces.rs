@@ -101,7 +101,7 @@ impl<'a> PieceReader<'a> {
 
     /// How the superfiles differ, judging by the pieces that the two do not share. Without `old`,
     /// every subfile is new.
-    pub(super) fn changes(&self, old: Option<&Pieces>, new: &Pieces) -> Result<Vec<SubfileChange>> {
+    fn changes(&self, old: Option<&Pieces>, new: &Pieces) -> Result<Vec<SubfileChange>> {
         let (before, after) = match old {
             Some(old) => {
                 (self.contents(old, &only_in(old, new))?, self.contents(new, &only_in(new, old))?)
