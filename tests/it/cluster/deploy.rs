@@ -1,5 +1,7 @@
 //! `deploy`, and `--server` on the commands that change what is active.
 
+use std::time::Duration;
+
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, StandIn, TUESDAY, part};
 use crate::support::Ran;
 
@@ -181,7 +183,11 @@ fn the_flags_and_variables_of_ecl_carry_over() {
         ["DaliIp", "DfuWait", "DfuTargetPlane", "AppendCluster", "AllowForeignFiles", "ver_"]
             .map(|name| fields[name].as_str());
     assert_eq!(sent, ["far", "2000", "fast", "false", "false", "1.08"]);
-    site.deploy(&format!("{ADD_TUESDAY} -u ops -pw hunter2 --only-copy-files"))
+    site.cluster.state().files.retain(|file| file != TUESDAY);
+    site.cluster.state().remote_files.push(TUESDAY.to_owned());
+    site.cluster.state().copy_time = Duration::ZERO;
+    let only_copy = "--daliip far --dfu-copy --only-copy-files --allow-missing";
+    site.deploy(&format!("{ADD_TUESDAY} -u ops -pw hunter2 {only_copy}"))
         .exits(1)
         .says("did not store")
         .says("P20240131-120000");

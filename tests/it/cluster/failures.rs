@@ -1,6 +1,6 @@
 //! Every request of a deployment fails in turn, in every way that a service can.
 
-use crate::cluster::stand_in::Fault;
+use crate::cluster::stand_in::{Fault, When};
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, TUESDAY, part};
 
 /// Fails each request of `command` before and after it takes effect. `is_done` judges what is served.
@@ -9,8 +9,7 @@ fn survives(prepare: impl Fn(&Site), command: &str, is_done: impl Fn(&str) -> bo
         let site = Site::live();
         prepare(&site);
         let before = site.served();
-        site.cluster.take_changes();
-        site.cluster.state().fault = Some((number, Fault::Drop { after }));
+        site.cluster.fail(When::Request(number), Fault::Drop { after });
         site.cluster.state().lag = 2;
         let first = site.deploy(command);
         if site.cluster.state().requests.len() <= number {
@@ -88,7 +87,8 @@ fn an_added_part_is_not_refused_as_existing_when_repeated() {
 fn every_way_of_failing_gives_the_clusters_own_message() {
     let site = Site::live();
     site.local(&format!("{ADD_TUESDAY} --local"));
-    let [list, get, validate, add] = [0, 1, 2, 5];
+    let [list, get, validate, add] =
+        ["ListPackages", "GetPackageMapById", "ValidatePackage", "AddPartToPackageMap"];
     let cases = [
         (
             add,
@@ -133,11 +133,11 @@ fn every_way_of_failing_gives_the_clusters_own_message() {
         ),
     ];
     let faults = cases
-        .map(|(number, status, reply, message)| (number, Fault::Reply(status, reply), message));
-    for (number, fault, message) in faults.into_iter().chain([(list, Fault::Silence, "timed out")])
+        .map(|(method, status, reply, message)| (method, Fault::Reply(status, reply), message));
+    for (method, fault, message) in
+        faults.into_iter().chain([(list, Fault::Silence { after: false }, "timed out")])
     {
-        site.cluster.take_changes();
-        site.cluster.state().fault = Some((number, fault));
+        site.cluster.fail(When::Method(method), fault);
         site.deploy("deploy roxie --wait-read 2 -u ops --password sesame").exits(1).says(message);
         assert!(!site.served().contains(TUESDAY));
     }

@@ -1,6 +1,6 @@
 //! `--server` in place of `--files` and `--queries`.
 
-use crate::cluster::stand_in::Fault;
+use crate::cluster::stand_in::{Fault, When};
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, TUESDAY, part};
 
 /// What matters is on the last page of each list.
@@ -61,8 +61,8 @@ fn a_list_that_is_cut_short_is_an_error() {
     let short = r#"{"METHODResponse": {"NumFiles": 253, "DFULogicalFiles": null}}"#;
     for (most_files, fault) in [
         (Some(200), None),
-        (None, Some((1, Fault::Reply(200, short)))),
-        (None, Some((0, Fault::Reply(200, r#"{"METHODResponse": {}}"#)))),
+        (None, Some((When::Request(1), Fault::Reply(200, short)))),
+        (None, Some((When::Request(0), Fault::Reply(200, r#"{"METHODResponse": {}}"#)))),
     ] {
         for command in ["unused", "validate roxie --active", "resolve roxie search.1"] {
             site.cluster.take_changes();

@@ -1,6 +1,6 @@
 //! States of a cluster, and of a history, in which the obvious call would do harm.
 
-use crate::cluster::stand_in::Fault;
+use crate::cluster::stand_in::{Fault, When};
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, TUESDAY, part};
 
 #[test]
@@ -51,7 +51,7 @@ fn a_rollback_returns_to_what_the_cluster_served() {
 #[test]
 fn the_files_of_a_change_whose_reply_was_lost_are_not_unused() {
     let site = Site::live();
-    site.cluster.state().fault = Some((5, Fault::Drop { after: true }));
+    site.cluster.fail(When::Method("AddPartToPackageMap"), Fault::Drop { after: true });
     site.deploy(ADD_TUESDAY).exits(1);
     assert!(site.served().contains(TUESDAY));
     for file in ["b", "c"] {

@@ -42,6 +42,20 @@ impl Node {
         self.attributes.insert(name.to_owned(), value.to_owned());
     }
 
+    pub(super) fn named(&self, name: &'static str) -> impl Iterator<Item = &Self> {
+        self.children.iter().filter(move |child| child.name == name)
+    }
+
+    /// The root's packages, and then those of each part.
+    pub(super) fn packages(&self) -> impl Iterator<Item = &Self> {
+        self.named("Package").chain(self.named("Part").flat_map(|part| part.named("Package")))
+    }
+
+    /// Of two packages with one id, the last wins.
+    pub(super) fn package(&self, id: &str) -> Option<&Self> {
+        self.packages().filter(|package| package.get("id").eq_ignore_ascii_case(id)).last()
+    }
+
     /// The values of an attribute, on every element of this name.
     pub(super) fn all(&self, name: &str, attribute: &str) -> Vec<String> {
         let own = (self.name == name).then(|| self.get(attribute).to_owned());
