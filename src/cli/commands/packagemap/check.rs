@@ -8,7 +8,8 @@ use packhorse::roxie::{Checks, Code, EditError, PackageMap, QueryList, Report};
 use serde_json::json;
 
 use crate::cli::commands::packagemap::args::At;
-use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
+use crate::cli::commands::packagemap::connection::Connection;
+use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::input;
 use crate::cli::failure::Usage;
 use crate::cli::{Context, Exit, Result, text};

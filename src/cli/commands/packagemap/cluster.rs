@@ -7,7 +7,8 @@ use packhorse::packagemap::{
 };
 
 use crate::cli::commands::packagemap::args::{Record, for_process};
-use crate::cli::commands::packagemap::ecl::{Connection, CopyFlags};
+use crate::cli::commands::packagemap::connection::Connection;
+use crate::cli::commands::packagemap::ecl::CopyFlags;
 use crate::cli::commands::packagemap::{outcome, print_diff};
 use crate::cli::{Context, Exit, Result};
 

@@ -6,7 +6,8 @@ use packhorse::packagemap::Target;
 use packhorse::roxie::{Decision, FileLookup, FileSource, Lookup, Resolution, Rule};
 
 use crate::cli::commands::packagemap::args::At;
-use crate::cli::commands::packagemap::ecl::{Connection, GlobalScope};
+use crate::cli::commands::packagemap::connection::Connection;
+use crate::cli::commands::packagemap::ecl::GlobalScope;
 use crate::cli::commands::packagemap::input;
 use crate::cli::output::Output;
 use crate::cli::{Context, Result, text};

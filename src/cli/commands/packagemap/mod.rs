@@ -4,6 +4,7 @@ mod add;
 mod args;
 mod check;
 mod cluster;
+mod connection;
 mod data;
 mod diff;
 mod ecl;

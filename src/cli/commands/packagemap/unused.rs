@@ -7,7 +7,7 @@ use clap::builder::FalseyValueParser;
 use packhorse::packagemap::{Unused, UnusedFile};
 use packhorse::roxie::FileList;
 
-use crate::cli::commands::packagemap::ecl::Connection;
+use crate::cli::commands::packagemap::connection::Connection;
 use crate::cli::commands::packagemap::input;
 use crate::cli::{Context, Result};
 
