@@ -5,6 +5,7 @@ mod deploy;
 mod failures;
 mod lists;
 mod peer;
+mod settings;
 mod stand_in;
 mod traps;
 

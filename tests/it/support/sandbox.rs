@@ -67,17 +67,13 @@ impl Sandbox {
     pub(crate) fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.path("")).env("PACKHORSE_AUTHOR", "operator").env("NO_PROXY", "*");
-        for variable in [
-            "PACKHORSE_ROOT",
-            "ORDERLY_ROOT",
-            "PACKHORSE_TIMEOUT",
-            "CLICOLOR_FORCE",
-            "ECL_WATCH_IP",
-            "ECL_WATCH_PORT",
-            "ECL_USER_NAME",
-            "ECL_PASSWORD",
-        ] {
+        for variable in ["PACKHORSE_ROOT", "ORDERLY_ROOT", "PACKHORSE_TIMEOUT", "CLICOLOR_FORCE"] {
             command.env_remove(variable);
+        }
+        for (variable, _) in std::env::vars_os() {
+            if variable.to_string_lossy().starts_with("ECL_") {
+                command.env_remove(variable);
+            }
         }
         command
             .env("AWS_CONFIG_FILE", "aws/config")
@@ -92,6 +88,7 @@ impl Sandbox {
     /// The binary, with arguments quoted as in a shell. Its repository is `lab` unless they say otherwise.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = self.program(env!("CARGO_BIN_EXE_packhorse"));
+        command.env("HOME", self.path("home")).env("USERPROFILE", self.path("home"));
         command.env("PACKHORSE_ROOT", "lab").args(shlex::split(arguments).unwrap());
         command
     }

@@ -4,45 +4,52 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::ensure;
+use anyhow::{bail, ensure};
+use clap::builder::BoolishValueParser;
 use packhorse::packagemap::{Cluster, ClusterOptions, PackageMaps, Target};
+use url::Url;
 
+use crate::cli::commands::packagemap::ecl_settings::{EclSettings, Setting};
 use crate::cli::failure::Usage;
 use crate::cli::{Context, Result};
 
+/// What no flag gives comes from [`EclSettings`].
 #[derive(clap::Args)]
+#[command(about = None, long_about = None)]
 #[command(next_help_heading = "Reaching a cluster")]
 pub(super) struct Connection {
     /// The cluster's ECL Watch: a URL, or a host. Without this, no cluster is contacted
     #[arg(short, long, value_name = "URL")]
     server: Option<String>,
-    /// Its port [default for a host: `$ECL_WATCH_PORT`, or 8010]
+    /// Its port [default for a host: `$ECL_WATCH_PORT`, or 8010]. An ecl.ini comes before each variable
     #[arg(long, requires = "server")]
     port: Option<u16>,
     /// The target's name on the cluster [default: as last time, or else its own]
     #[arg(id = "as", long = "as", value_name = "TARGET", requires = "server")]
     pub(super) name: Option<Target>,
-    /// Who to act as there
-    #[arg(short, long, env = "ECL_USER_NAME", hide_env_values = true)]
+    /// Who to act as there [default: `$ECL_USER_NAME`]
+    #[arg(short, long)]
     username: Option<String>,
-    /// Their password; the variable keeps it out of the list of processes
-    #[arg(long, env = "ECL_PASSWORD", hide_env_values = true, allow_hyphen_values = true)]
+    /// Their password [default: `$ECL_PASSWORD`, which keeps it out of the list of processes]
+    #[arg(long, allow_hyphen_values = true)]
     password: Option<String>,
-    /// Speak HTTPS to a host
-    #[arg(long)]
-    ssl: bool,
-    /// Show this client certificate, in PEM
+    /// Speak HTTPS to a host [default: `$ECL_SSL`]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    ssl: Option<bool>,
+    /// Show this client certificate, in PEM [default: `$ECL_CLIENT_CERT`]
     #[arg(long, value_name = "FILE")]
     cert: Option<PathBuf>,
-    /// Its private key, in PEM
-    #[arg(long, value_name = "FILE", requires = "cert")]
+    /// Its private key, in PEM [default: `$ECL_CLIENT_PRIVATE_KEY`]
+    #[arg(long, value_name = "FILE")]
     key: Option<PathBuf>,
-    /// Trust this certificate authority, in PEM
+    /// Trust this certificate authority, in PEM [default: `$ECL_CA_CERT`]
     #[arg(long, value_name = "FILE")]
     cacert: Option<PathBuf>,
-    /// Take any certificate from the cluster
-    #[arg(long)]
-    accept_self_signed: bool,
+    /// Take any certificate from the cluster [default: `$ECL_ACCEPT_SELF_SIGNED`]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
+    accept_self_signed: Option<bool>,
     /// Give up on connecting after this long
     #[arg(long, value_name = "MS")]
     wait_connect: Option<u64>,
@@ -58,20 +65,16 @@ impl Connection {
 
     pub(super) fn cluster(&self, context: &Context) -> Result<Option<Cluster>> {
         let Some(server) = &self.server else { return Ok(None) };
-        let mut options =
-            ClusterOptions::new(self.url(server)?).accept_self_signed(self.accept_self_signed);
-        if let Some(user) = self.username.as_ref().filter(|user| !user.is_empty()) {
-            options = options.login(user, self.password.as_deref().unwrap_or_default());
+        let settings = EclSettings::read()?;
+        let url = self.url(server, &settings)?;
+        let mut options = ClusterOptions::new(url.as_str());
+        let user = self.username.clone().or_else(|| settings.text(Setting::USER));
+        if let Some(user) = user.filter(|user| !user.is_empty()) {
+            let password = self.password.clone().or_else(|| settings.text(Setting::PASSWORD));
+            options = options.login(user, password.unwrap_or_default());
         }
-        if let Some(certificate) = &self.cert {
-            let key = match &self.key {
-                Some(path) => fs_err::read(path)?,
-                None => Vec::new(),
-            };
-            options = options.identity([fs_err::read(certificate)?, key].join(&b'\n'));
-        }
-        if let Some(path) = &self.cacert {
-            options = options.authority(fs_err::read(path)?);
+        if url.scheme() == "https" {
+            options = self.with_certificates(options, &settings)?;
         }
         // To `ecl`, a wait of 0 means the default.
         if let Some(millis @ 1..) = self.wait_connect {
@@ -104,7 +107,31 @@ impl Connection {
         )?)
     }
 
-    fn url(&self, server: &str) -> Result<String> {
+    fn with_certificates(
+        &self,
+        mut options: ClusterOptions,
+        settings: &EclSettings,
+    ) -> Result<ClusterOptions> {
+        if let Some(certificate) = self.cert.clone().or_else(|| settings.path(Setting::CERTIFICATE))
+        {
+            let key = match self.key.clone().or_else(|| settings.path(Setting::KEY)) {
+                Some(path) => fs_err::read(path)?,
+                None => Vec::new(),
+            };
+            options = options.identity([fs_err::read(certificate)?, key].join(&b'\n'));
+        } else if self.key.is_some() {
+            bail!(Usage("--key needs a certificate, from --cert or ECL_CLIENT_CERT".to_owned()));
+        }
+        if let Some(path) = self.cacert.clone().or_else(|| settings.path(Setting::AUTHORITY)) {
+            options = options.authority(fs_err::read(path)?);
+        }
+        Ok(options.accept_self_signed(match self.accept_self_signed {
+            Some(accept) => accept,
+            None => settings.flag(Setting::SELF_SIGNED)?,
+        }))
+    }
+
+    fn url(&self, server: &str, settings: &EclSettings) -> Result<Url> {
         ensure!(
             !server.contains('@'),
             Usage(
@@ -112,27 +139,35 @@ impl Connection {
                     .to_owned()
             )
         );
+        let (wants_tls, asker) = match self.ssl {
+            Some(ssl) => (ssl, "--ssl".to_owned()),
+            None => (settings.flag(Setting::SSL)?, settings.origin(Setting::SSL)),
+        };
         let is_host = !server.contains("://");
-        let scheme = if self.ssl { "https" } else { "http" };
+        let scheme = if wants_tls { "https" } else { "http" };
         let text = if is_host {
             format!("{scheme}://{}", if server == "." { "localhost" } else { server })
         } else {
             server.to_owned()
         };
         let mut url =
-            url::Url::parse(&text).map_err(|error| Usage(format!("--server {server}: {error}")))?;
+            Url::parse(&text).map_err(|error| Usage(format!("--server {server}: {error}")))?;
         ensure!(
-            !self.ssl || url.scheme() == "https",
-            Usage("--ssl needs a host, or an https:// URL".to_owned())
+            !wants_tls || url.scheme() == "https",
+            Usage(format!(
+                "{asker} asks for HTTPS, so --server must be a host or an https:// URL; --ssl=false allows this one"
+            ))
         );
         let has_port = server.rsplit_once(':').is_some_and(|(_, port)| port.parse::<u16>().is_ok());
-        let usual = || {
-            std::env::var("ECL_WATCH_PORT").ok().and_then(|port| port.parse().ok()).unwrap_or(8010)
-        };
-        if let Some(port) = self.port.or((is_host && !has_port).then(usual)) {
-            let _ = url.set_port(Some(port));
+        let mut port = self.port;
+        if port.is_none() && is_host && !has_port {
+            port = Some(settings.port()?.unwrap_or(8010));
         }
-        Ok(url.into())
+        if port.is_some() {
+            // This fails only for a URL with no host, which the cluster's client refuses anyway.
+            let _ = url.set_port(port);
+        }
+        Ok(url)
     }
 }
 

@@ -8,6 +8,7 @@ mod connection;
 mod data;
 mod diff;
 mod ecl;
+mod ecl_settings;
 mod fmt;
 mod folder;
 mod input;

@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Record;
 use crate::cli::commands::packagemap::cluster::DeployFlags;
+use crate::cli::commands::packagemap::ecl_settings::EclSettings;
 use crate::cli::commands::packagemap::outcome::describe;
 use crate::cli::commands::packagemap::share::Targets;
 use crate::cli::failure::Refusal;
@@ -193,8 +194,10 @@ fn refuse_if_a_cluster_is_expected(
     maps: &PackageMaps,
     foresee: impl FnOnce() -> packagemap::Result<Vec<Outcome>>,
 ) -> Result<()> {
-    let is_ecl_user = std::env::var_os("ECL_WATCH_IP").is_some_and(|host| !host.is_empty());
-    if !is_ecl_user && !maps.has_deployments()? {
+    // An `ecl.ini` that cannot be read names no cluster for `ecl` either.
+    let settings = EclSettings::read().unwrap_or_default();
+    let by_setting = settings.naming_a_cluster().map(|name| format!("{name} is set"));
+    if by_setting.is_none() && !maps.has_deployments()? {
         return Ok(());
     }
     for Outcome { map, .. } in
@@ -203,7 +206,7 @@ fn refuse_if_a_cluster_is_expected(
         let history = maps.history(Some(map.target()))?;
         let deployed = history.live().last_deployed(map.target());
         let reason = deployed.map(|last| format!("it has been deployed to {}", last.server));
-        if let Some(reason) = reason.or(is_ecl_user.then(|| "ECL_WATCH_IP is set".to_owned())) {
+        if let Some(reason) = reason.or(by_setting.clone()) {
             let message = format!(
                 "this would change what is active for {} without telling a cluster, though {reason}; nothing was recorded",
                 map.target()
