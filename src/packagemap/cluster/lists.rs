@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 
 use serde_json::Value;
 
-use crate::packagemap::cluster::{Cluster, Method, is_true, items, text};
+use crate::packagemap::cluster::reply::{is_true, items, text};
+use crate::packagemap::cluster::{Cluster, Method};
 use crate::packagemap::{Result, Target};
 use crate::roxie::{FileList, QueryList, names};
 

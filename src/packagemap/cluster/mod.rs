@@ -1,16 +1,21 @@
 //! A connection to an HPCC Systems cluster's services, and the many ways in which they fail.
 
+mod file_copy;
 mod lists;
+mod options;
+mod reply;
 mod service;
+mod validate;
 
 use std::fmt;
-use std::time::Duration;
 
+pub use file_copy::FileCopy;
+pub use options::ClusterOptions;
+use reply::interpret;
 use reqwest::header::CONTENT_TYPE;
 use reqwest::redirect::Policy;
-use reqwest::{Certificate, Identity, StatusCode};
+use reqwest::{Certificate, Identity};
 use serde_json::Value;
-pub use service::FileCopy;
 pub(super) use service::Registered;
 
 use crate::format::FormatError;
@@ -20,66 +25,6 @@ use crate::packagemap::{Error, Result};
 
 /// The longest reply that is read.
 const MAX_REPLY_BYTES: usize = 1 << 30;
-
-/// How to reach a cluster.
-#[derive(Clone)]
-pub struct ClusterOptions {
-    url: String,
-    login: Option<(String, String)>,
-    authority: Option<Vec<u8>>,
-    identity: Option<Vec<u8>>,
-    accept_self_signed: bool,
-    connect_timeout: Option<Duration>,
-}
-
-impl ClusterOptions {
-    /// The cluster whose ECL Watch is at `url`, such as `http://host:8010`.
-    pub fn new(url: impl Into<String>) -> Self {
-        Self {
-            url: url.into(),
-            login: None,
-            authority: None,
-            identity: None,
-            accept_self_signed: false,
-            connect_timeout: None,
-        }
-    }
-
-    /// Who to act as.
-    #[must_use]
-    pub fn login(mut self, user: impl Into<String>, password: impl Into<String>) -> Self {
-        self.login = Some((user.into(), password.into()));
-        self
-    }
-
-    /// Trusts only these certificates, in PEM.
-    #[must_use]
-    pub fn authority(mut self, pem: Vec<u8>) -> Self {
-        self.authority = Some(pem);
-        self
-    }
-
-    /// Shows this certificate and its key, together in PEM.
-    #[must_use]
-    pub fn identity(mut self, pem: Vec<u8>) -> Self {
-        self.identity = Some(pem);
-        self
-    }
-
-    /// Whether to take any certificate at all from the cluster.
-    #[must_use]
-    pub fn accept_self_signed(mut self, accept: bool) -> Self {
-        self.accept_self_signed = accept;
-        self
-    }
-
-    /// How long connecting may take, if less than any other wait.
-    #[must_use]
-    pub fn connect_timeout(mut self, timeout: Duration) -> Self {
-        self.connect_timeout = Some(timeout);
-        self
-    }
-}
 
 /// An HPCC Systems cluster. Nothing is sent until it is used.
 pub struct Cluster {
@@ -186,67 +131,9 @@ impl Cluster {
     }
 }
 
-/// The services report errors with a status of 200, beside the response or inside it.
-fn interpret(method: &str, status: StatusCode, body: &[u8]) -> Result<Value, String> {
-    let mut json: Value = serde_json::from_str(&String::from_utf8_lossy(body)).unwrap_or_default();
-    let response = json.get_mut(format!("{method}Response")).map(Value::take).unwrap_or_default();
-    let exceptions =
-        [&json, &response].into_iter().flat_map(|holder| items(&holder["Exceptions"]["Exception"]));
-    let messages = Vec::from_iter(exceptions.map(|exception| {
-        format!("{} (code {})", text(&exception["Message"]).trim(), exception["Code"])
-    }));
-    match status {
-        StatusCode::UNAUTHORIZED => Err(format!(
-            "{status}: give a user and a password that it takes, with --username and ECL_PASSWORD"
-        )),
-        _ if !messages.is_empty() => Err(messages.join("; ")),
-        _ if status.is_redirection() => {
-            Err(format!("{status}: it redirects, probably to a login page or to HTTPS"))
-        }
-        _ if body.trim_ascii_start().starts_with(b"<") => Err(format!(
-            "{status}: the reply is an HTML page or XML, probably from a proxy or a login screen"
-        )),
-        _ if !status.is_success() => Err(status.to_string()),
-        _ if !response.is_object() => Err("the reply is not a response to that method".to_owned()),
-        _ if response["status"]["Code"].as_i64().is_some_and(|code| code != 0) => Err(format!(
-            "{} (code {})",
-            text(&response["status"]["Description"]).trim(),
-            response["status"]["Code"]
-        )),
-        _ => Ok(response),
-    }
-}
-
-/// Any field may be absent or null.
-fn items(list: &Value) -> &[Value] {
-    match list {
-        Value::Array(items) => items,
-        Value::Null => &[],
-        only => std::slice::from_ref(only),
-    }
-}
-
-fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
-}
-
-fn texts(list: &Value) -> Vec<String> {
-    items(list).iter().map(|item| text(item).to_owned()).collect()
-}
-
-fn is_true(value: &Value) -> bool {
-    *value == true || *value == 1
-}
-
 fn innermost(error: &reqwest::Error) -> String {
     let outer: &dyn std::error::Error = error;
     std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer).to_string()
-}
-
-impl fmt::Debug for ClusterOptions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("ClusterOptions").finish_non_exhaustive()
-    }
 }
 
 impl fmt::Debug for Cluster {

@@ -4,13 +4,14 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value;
 
-use crate::packagemap::cluster::{Cluster, Method, is_true, items, text, texts};
+use crate::packagemap::cluster::reply::{is_true, items, text, texts};
+use crate::packagemap::cluster::{Cluster, FileCopy, Method};
 use crate::packagemap::names::EVERY_PROCESS;
-use crate::packagemap::{Error, MapId, Result, Target};
+use crate::packagemap::{Error, MapId, Result};
 use crate::roxie::{PackageMap, Step};
 
 /// The oldest version that has all that is needed. A field that came later asks for its own.
-const VERSION: &str = "1.04";
+pub(super) const VERSION: &str = "1.04";
 
 /// A map as a cluster's registry lists it.
 #[derive(Debug, Clone)]
@@ -22,67 +23,7 @@ pub(in crate::packagemap) struct Registered {
     pub(in crate::packagemap) active: bool,
 }
 
-/// How a cluster is to get the files of a map. Each field is the flag of `ecl packagemap add` with that name.
-#[derive(Debug, Clone, Default, PartialEq, Eq)]
-#[non_exhaustive]
-#[expect(missing_docs, clippy::struct_excessive_bools, reason = "the platform defines these")]
-pub struct FileCopy {
-    pub daliip: Option<String>,
-    pub source_process: Option<String>,
-    pub remote_storage: Option<String>,
-    pub allow_foreign: bool,
-    pub preload_all: bool,
-    pub update_super_files: bool,
-    pub update_clone_from: bool,
-    pub dont_append_cluster: bool,
-    pub dfu_copy: bool,
-    pub dfu_queue: Option<String>,
-    pub dfu_wait: Option<Duration>,
-    pub dfu_overwrite: bool,
-    pub only_copy_files: bool,
-    pub stop_if_files_copied: bool,
-    pub key_compression: Option<String>,
-    pub target_plane: Option<String>,
-}
-
-impl FileCopy {
-    /// Each field that is to be sent, and the version that has it.
-    fn fields(&self) -> Vec<(&'static str, String, &'static str)> {
-        let set = |flag: bool| flag.then(|| "true".to_owned());
-        let all = [
-            // The service's default is true, and that of `ecl` false.
-            ("AllowForeignFiles", Some(self.allow_foreign.to_string()), VERSION),
-            ("DaliIp", self.daliip.clone(), VERSION),
-            ("SourceProcess", self.source_process.clone(), VERSION),
-            ("PreloadAllPackages", set(self.preload_all), VERSION),
-            ("UpdateSuperFiles", set(self.update_super_files), VERSION),
-            ("UpdateCloneFrom", set(self.update_clone_from), VERSION),
-            ("AppendCluster", self.dont_append_cluster.then(|| "false".to_owned()), VERSION),
-            ("DfuCopyFiles", set(self.dfu_copy), "1.05"),
-            ("DfuQueue", self.dfu_queue.clone(), "1.05"),
-            ("DfuWait", self.dfu_wait.map(|wait| wait.as_millis().to_string()), "1.05"),
-            ("DfuOverwrite", set(self.dfu_overwrite), "1.05"),
-            ("OnlyCopyFiles", set(self.only_copy_files), "1.05"),
-            ("StopIfFilesCopied", set(self.stop_if_files_copied), "1.05"),
-            ("RemoteStorage", self.remote_storage.clone(), "1.06"),
-            ("KeyCompression", self.key_compression.clone(), "1.07"),
-            ("DfuTargetPlane", self.target_plane.clone(), "1.08"),
-        ];
-        all.into_iter().filter_map(|(name, value, version)| Some((name, value?, version))).collect()
-    }
-}
-
-/// What a cluster finds in a map.
-#[derive(Default)]
-pub(in crate::packagemap) struct Verdict {
-    pub(in crate::packagemap) errors: Vec<String>,
-    pub(in crate::packagemap) warnings: Vec<String>,
-    pub(in crate::packagemap) missing: Vec<String>,
-    /// Each `query/file`, and then `/Optional` or `/Compulsory` if so, that the map does not define.
-    pub(super) unmatched: Vec<String>,
-}
-
-fn method(name: &str) -> Method<'_> {
+pub(super) fn method(name: &str) -> Method<'_> {
     Method { service: "WsPackageProcess", name, version: VERSION, slack: 0 }
 }
 
@@ -142,42 +83,6 @@ impl Cluster {
                 answer => return Ok(answer),
             }
         }
-    }
-
-    pub(in crate::packagemap) fn validate(
-        &self,
-        target: &Target,
-        xml: &str,
-        check_files: bool,
-    ) -> Result<Verdict> {
-        const NAME: &str = "ValidatePackage";
-        // It opens the workunit of every query, and looks up every file.
-        let method = Method { slack: self.runtime.timeout.as_secs() * 9, ..method(NAME) };
-        let reply = self.call(
-            method,
-            &[("Target", target.as_str()), ("Info", xml), ("CheckDFS", &check_files.to_string())],
-        )?;
-        let results = items(&reply["Results"]["Result"]);
-        if results.is_empty() {
-            let is_old = ["status", "PMID", "Errors", "Warnings", "files"]
-                .iter()
-                .any(|key| !reply[key].is_null());
-            let reason = if is_old {
-                format!("the service is older than version {VERSION}, which packhorse needs")
-            } else {
-                "the reply is empty".to_owned()
-            };
-            return Err(self.failure(NAME, reason));
-        }
-        let all = |pointer| {
-            results.iter().filter_map(|result| result.pointer(pointer)).flat_map(texts).collect()
-        };
-        Ok(Verdict {
-            errors: all("/Errors/Item"),
-            warnings: all("/Warnings/Item"),
-            missing: all("/files/NotInDFS/File"),
-            unmatched: all("/files/Unmatched/Item"),
-        })
     }
 
     /// Stores a whole map and activates it, in one call. Returns the files that were not found.
