@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
-use crate::packagemap::{Caution, MapId, Target};
+use crate::packagemap::{CallFailure, Caution, MapId, Target};
 use crate::roxie::{EditError, Finding, Report, Unanswerable};
 use crate::transfer::Failure;
 
@@ -82,6 +82,8 @@ pub enum Error {
         method: String,
         /// What it said, or what is wrong with its reply.
         reason: String,
+        /// What kind of failure that is.
+        failure: CallFailure,
     },
     /// The cluster's own validation found these errors.
     #[error("the cluster rejects {0}: {errors}", errors = some_of(.1))]
@@ -183,6 +185,19 @@ pub enum Error {
         "the folder was made from version {0}, which is not here, so it cannot be told what has changed in it"
     )]
     FolderBaseNotHere(PacketId),
+    /// A cluster would ignore an option, so nothing was sent to it.
+    #[error(
+        "the cluster would ignore {option}, which needs version {needed} of WsPackageProcess; it has {found}"
+    )]
+    #[non_exhaustive]
+    ClusterTooOld {
+        /// The option, as `ecl` spells it.
+        option: &'static str,
+        /// The first version of the service that has it.
+        needed: String,
+        /// The cluster's version.
+        found: String,
+    },
 }
 
 impl Error {
@@ -232,7 +247,15 @@ impl Error {
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
             Self::DamagedHistory(..) | Self::WithdrawnHistory(_) => ErrorKind::Damaged,
-            Self::NewerFormat(_) => ErrorKind::Unsupported,
+            Self::NewerFormat(_) | Self::ClusterTooOld { .. } => ErrorKind::Unsupported,
+        }
+    }
+
+    /// How a call to a cluster failed, if that is what this is.
+    pub(super) fn call_failure(&self) -> Option<CallFailure> {
+        match self {
+            Self::Cluster { failure, .. } => Some(*failure),
+            _ => None,
         }
     }
 
@@ -279,6 +302,10 @@ impl Error {
             Self::ChangedOnCluster(_) => {
                 "`packagemap drift` shows how; record it with `packagemap capture`, or replace it with --force"
             }
+            Self::Cluster { failure: CallFailure::TooLarge, .. } => {
+                "have that raised on the ESP, or on any proxy before it; with --no-validate, a change to one part sends only that part"
+            }
+            Self::ClusterTooOld { .. } => "nothing was sent; leave that option out",
             Self::OtherServer(..) => "if it has moved, use --force",
             Self::NotConfirmed(_) => {
                 "see what it serves with `packagemap drift`, and run this again"

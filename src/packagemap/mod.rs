@@ -71,7 +71,7 @@ mod usage;
 pub use blame::Blame;
 pub use caution::{Caution, Mistake};
 pub use change::{Change, Outcome, Take};
-pub use cluster::{Cluster, ClusterOptions, FileCopy};
+pub use cluster::{CallFailure, Cluster, ClusterOptions, FileCopy};
 pub use deploy::{Deploy, Deployed, Sent};
 pub use drift::Drift;
 pub use effect::{Effect, SubfileChange};

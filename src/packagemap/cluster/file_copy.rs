@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::packagemap::cluster::service::VERSION;
+use crate::packagemap::cluster::version::ServiceVersion;
 
 /// How a cluster is to get the files of a map. Each field is the flag of `ecl packagemap add` with that name.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -27,29 +27,44 @@ pub struct FileCopy {
     pub target_plane: Option<String>,
 }
 
+/// An option that is to be sent.
+pub(super) struct Field {
+    pub(super) name: &'static str,
+    pub(super) flag: &'static str,
+    pub(super) since: ServiceVersion,
+    pub(super) value: String,
+}
+
 impl FileCopy {
-    /// Each field that is to be sent, and the version that has it.
-    pub(super) fn fields(&self) -> Vec<(&'static str, String, &'static str)> {
+    pub(super) fn fields(&self) -> Vec<Field> {
         let set = |flag: bool| flag.then(|| "true".to_owned());
+        let unset = |flag: bool| flag.then(|| "false".to_owned());
+        let wait = self.dfu_wait.map(|wait| wait.as_millis().to_string());
         let all = [
             // The service's default is true, and that of `ecl` false.
-            ("AllowForeignFiles", Some(self.allow_foreign.to_string()), VERSION),
-            ("DaliIp", self.daliip.clone(), VERSION),
-            ("SourceProcess", self.source_process.clone(), VERSION),
-            ("PreloadAllPackages", set(self.preload_all), VERSION),
-            ("UpdateSuperFiles", set(self.update_super_files), VERSION),
-            ("UpdateCloneFrom", set(self.update_clone_from), VERSION),
-            ("AppendCluster", self.dont_append_cluster.then(|| "false".to_owned()), VERSION),
-            ("DfuCopyFiles", set(self.dfu_copy), "1.05"),
-            ("DfuQueue", self.dfu_queue.clone(), "1.05"),
-            ("DfuWait", self.dfu_wait.map(|wait| wait.as_millis().to_string()), "1.05"),
-            ("DfuOverwrite", set(self.dfu_overwrite), "1.05"),
-            ("OnlyCopyFiles", set(self.only_copy_files), "1.05"),
-            ("StopIfFilesCopied", set(self.stop_if_files_copied), "1.05"),
-            ("RemoteStorage", self.remote_storage.clone(), "1.06"),
-            ("KeyCompression", self.key_compression.clone(), "1.07"),
-            ("DfuTargetPlane", self.target_plane.clone(), "1.08"),
+            ("AllowForeignFiles", "--allow-foreign", 104, Some(self.allow_foreign.to_string())),
+            ("DaliIp", "--daliip", 104, self.daliip.clone()),
+            ("SourceProcess", "--source-process", 104, self.source_process.clone()),
+            ("PreloadAllPackages", "--preload-all", 104, set(self.preload_all)),
+            ("UpdateSuperFiles", "--update-super-files", 104, set(self.update_super_files)),
+            ("UpdateCloneFrom", "--update-clone-from", 104, set(self.update_clone_from)),
+            ("AppendCluster", "--dont-append-cluster", 104, unset(self.dont_append_cluster)),
+            ("DfuCopyFiles", "--dfu-copy", 105, set(self.dfu_copy)),
+            ("DfuQueue", "--dfu-queue", 105, self.dfu_queue.clone()),
+            ("DfuWait", "--dfu-wait", 105, wait),
+            ("DfuOverwrite", "--dfu-overwrite", 105, set(self.dfu_overwrite)),
+            ("OnlyCopyFiles", "--only-copy-files", 105, set(self.only_copy_files)),
+            ("StopIfFilesCopied", "--stop-if-files-copied", 105, set(self.stop_if_files_copied)),
+            ("RemoteStorage", "--remote-storage", 106, self.remote_storage.clone()),
+            ("KeyCompression", "--key-compression", 107, self.key_compression.clone()),
+            ("DfuTargetPlane", "--target-plane", 108, self.target_plane.clone()),
         ];
-        all.into_iter().filter_map(|(name, value, version)| Some((name, value?, version))).collect()
+        let mut fields = Vec::new();
+        for (name, flag, since, value) in all {
+            if let Some(value) = value {
+                fields.push(Field { name, flag, since: ServiceVersion(since), value });
+            }
+        }
+        fields
     }
 }

@@ -31,7 +31,7 @@ impl Cluster {
             version: "1.69",
             slack: self.runtime.timeout.as_secs(),
         };
-        let fields = &[("MaxNumberOfFiles", "10000000")];
+        let fields = &[("MaxNumberOfFiles", "10000000"), ("Fields", "@name")];
         let rows = self.all_rows(&Paged {
             method,
             fields,
@@ -89,7 +89,7 @@ impl Cluster {
 
     fn all_rows(&self, list: &Paged<'_>) -> Result<Vec<Value>> {
         let cut_short = |why: &str| {
-            self.failure(list.method.name, format_args!("the list is not whole: {why}"))
+            self.unusable(list.method.name, format_args!("the list is not whole: {why}"))
         };
         let (mut rows, mut pages, mut hint, mut total) =
             (Vec::new(), HashSet::new(), None::<String>, None);

@@ -6,17 +6,21 @@ mod options;
 mod reply;
 mod service;
 mod validate;
+mod version;
 
 use std::fmt;
+use std::sync::OnceLock;
 
 pub use file_copy::FileCopy;
 pub use options::ClusterOptions;
-use reply::interpret;
+pub use reply::CallFailure;
+use reply::{Failed, interpret};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::redirect::Policy;
-use reqwest::{Certificate, Identity};
+use reqwest::{Certificate, Identity, RequestBuilder, StatusCode};
 use serde_json::Value;
 pub(super) use service::Registered;
+use version::ServiceVersion;
 
 use crate::format::FormatError;
 use crate::location::{BlockingRuntime, Connector, parse_url};
@@ -26,11 +30,17 @@ use crate::packagemap::{Error, Result};
 /// The longest reply that is read.
 const MAX_REPLY_BYTES: usize = 1 << 30;
 
+/// An ESP hangs up on a request that is over its limit. If the request is longer than this, it may
+/// still be on its way then, and the reply that says why is lost.
+const LONG_REQUEST_BYTES: usize = 256 << 10;
+
 /// An HPCC Systems cluster. Nothing is sent until it is used.
 pub struct Cluster {
     url: String,
     login: Option<(String, String)>,
     http: reqwest::Client,
+    /// That of its `WsPackageProcess`, once it has been asked.
+    version: OnceLock<ServiceVersion>,
     pub(super) runtime: BlockingRuntime,
 }
 
@@ -48,7 +58,7 @@ impl Cluster {
     /// The timeout and the interrupt are those of `open`.
     pub fn new(options: &ClusterOptions, open: &OpenOptions) -> Result<Self> {
         let url = parse_url(&options.url)?;
-        let unusable = |what| move |_| FormatError::invalid(what, "...", "it is not valid PEM");
+        let not_pem = |what| move |_| FormatError::invalid(what, "...", "it is not valid PEM");
         // A redirect leads to a login page, and must not take the password elsewhere.
         let mut builder = reqwest::Client::builder()
             .redirect(Policy::none())
@@ -56,12 +66,12 @@ impl Cluster {
         if options.authority.is_some() || url.scheme() == "http" {
             let pem = options.authority.as_deref().unwrap_or_default();
             builder = builder.tls_certs_only(
-                Certificate::from_pem_bundle(pem).map_err(unusable("certificate authority"))?,
+                Certificate::from_pem_bundle(pem).map_err(not_pem("certificate authority"))?,
             );
         }
         if let Some(pem) = &options.identity {
             builder = builder
-                .identity(Identity::from_pem(pem).map_err(unusable("client certificate or key"))?);
+                .identity(Identity::from_pem(pem).map_err(not_pem("client certificate or key"))?);
         }
         if let Some(timeout) = options.connect_timeout {
             builder = builder.connect_timeout(timeout);
@@ -73,6 +83,7 @@ impl Cluster {
             url,
             login: options.login.clone(),
             http,
+            version: OnceLock::new(),
             runtime: Connector::new(open).runtime()?,
         })
     }
@@ -89,25 +100,36 @@ impl Cluster {
             .extend_pairs(fields)
             .append_pair("ver_", version)
             .finish();
-        let mut request = self
+        let length = body.len();
+        let request = self
             .http
             .post(format!("{}/{service}/{name}.json", self.url))
             .header(CONTENT_TYPE, "application/x-www-form-urlencoded")
             .body(body);
+        let (status, reply) = self.exchange(name, request, length, slack)?;
+        interpret(name, status, &reply).map_err(|(failure, mut reason)| {
+            if failure == CallFailure::TooLarge {
+                reason = format!(
+                    "{reason}: {length} bytes is more than its maxRequestEntityLength allows"
+                );
+            }
+            self.failed(name, (failure, reason))
+        })
+    }
+
+    /// Sends a request whose body has `length` bytes, and reads the whole reply.
+    fn exchange(
+        &self,
+        name: &str,
+        mut request: RequestBuilder,
+        length: usize,
+        slack: u64,
+    ) -> Result<(StatusCode, Vec<u8>)> {
         if let Some((user, password)) = &self.login {
             request = request.basic_auth(user, Some(password));
         }
         let (runtime, place) = (self.runtime.plus(slack), format!("{} ({name})", self.url));
-        let broken = |error: reqwest::Error| {
-            self.failure(
-                name,
-                format_args!(
-                    "{}: {}",
-                    if error.is_connect() { "cannot connect" } else { "the connection broke" },
-                    innermost(&error)
-                ),
-            )
-        };
+        let broken = |error: reqwest::Error| self.failed(name, broken(&error, length));
 
         let mut reply = runtime.wait(&place, async { request.send().await })?.map_err(broken)?;
         tracing::info!(url = self.url, method = name, status = reply.status().as_u16(), "request");
@@ -117,18 +139,36 @@ impl Cluster {
         {
             bytes.extend(chunk);
         }
-        interpret(name, reply.status(), &bytes).map_err(|reason| self.failure(name, reason))
+        Ok((reply.status(), bytes))
     }
 
-    fn failure(&self, method: &str, reason: impl fmt::Display) -> Error {
-        let mut reason = reason.to_string();
+    /// The error for a reply that came whole, but cannot be used.
+    fn unusable(&self, method: &str, reason: impl fmt::Display) -> Error {
+        self.failed(method, (CallFailure::Refused(None), reason.to_string()))
+    }
+
+    fn failed(&self, method: &str, (failure, mut reason): Failed) -> Error {
         if let Some((_, password)) = &self.login
             && !password.is_empty()
         {
             reason = reason.replace(password, "[password]");
         }
-        Error::Cluster { url: self.url.clone(), method: method.to_owned(), reason }
+        Error::Cluster { url: self.url.clone(), method: method.to_owned(), reason, failure }
     }
+}
+
+fn broken(error: &reqwest::Error, request_length: usize) -> Failed {
+    let cause = innermost(error);
+    if error.is_connect() {
+        return (CallFailure::NotSent, format!("cannot connect: {cause}"));
+    }
+    let mut reason = format!("the connection broke: {cause}");
+    if request_length > LONG_REQUEST_BYTES {
+        reason = format!(
+            "{reason}; a cluster hangs up if {request_length} bytes is more than its maxRequestEntityLength allows"
+        );
+    }
+    (CallFailure::Unanswered, reason)
 }
 
 fn innermost(error: &reqwest::Error) -> String {

@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 use serde_json::Value;
 
 use crate::packagemap::cluster::reply::{is_true, items, text, texts};
-use crate::packagemap::cluster::{Cluster, FileCopy, Method};
+use crate::packagemap::cluster::version::ServiceVersion;
+use crate::packagemap::cluster::{CallFailure, Cluster, FileCopy, Method};
 use crate::packagemap::names::EVERY_PROCESS;
 use crate::packagemap::{Error, MapId, Result};
 use crate::roxie::{PackageMap, Step};
 
-/// The oldest version that has all that is needed. A field that came later asks for its own.
+/// What a call asks for, unless it has a field that came later.
 pub(super) const VERSION: &str = "1.04";
 
 /// A map as a cluster's registry lists it.
@@ -32,7 +33,7 @@ impl Cluster {
     pub(in crate::packagemap) fn registry(&self) -> Result<Vec<Registered>> {
         let reply = self.call(method("ListPackages"), &[])?;
         if reply["status"].is_null() && reply["PackageMapList"].is_null() {
-            return Err(self.failure("ListPackages", "the reply is empty"));
+            return Err(self.unusable("ListPackages", "the reply is empty"));
         }
         let read = |entry: &Value| Registered {
             id: text(&entry["Id"]).to_owned(),
@@ -59,12 +60,12 @@ impl Cluster {
                 Ok(map) if map.is_placeholder() => Ok(None),
                 Ok(map) => Ok(Some(map)),
                 Err(finding) => {
-                    Err(self.failure(NAME, format_args!("{id} is not XML: {}", finding.message)))
+                    Err(self.unusable(NAME, format_args!("{id} is not XML: {}", finding.message)))
                 }
             }
         };
         self.poll(Duration::from_secs(3), read)?.ok_or_else(|| {
-            self.failure(NAME, format_args!("it lists {id}, but gives no content for it"))
+            self.unusable(NAME, format_args!("it lists {id}, but gives no content for it"))
         })
     }
 
@@ -105,7 +106,7 @@ impl Cluster {
 
     /// Whether a change failed because a map already exists, or a part does not.
     pub(in crate::packagemap) fn is_clash(error: &Error) -> bool {
-        matches!(error, Error::Cluster { reason, .. } if reason.ends_with("(code 11000)"))
+        error.call_failure() == Some(CallFailure::Refused(Some(11000)))
     }
 
     /// Changes one part of a map. Returns the files that were not found.
@@ -146,10 +147,10 @@ impl Cluster {
         let extra = copy.fields();
         let mut fields =
             vec![("Target", map.target().as_str()), ("PackageMap", map.name()), ("Process", mask)];
-        fields.extend(
-            own.iter().copied().chain(extra.iter().map(|(name, value, _)| (*name, value.as_str()))),
-        );
-        let version = extra.iter().map(|(_, _, version)| *version).max().unwrap_or(VERSION);
+        fields.extend(own);
+        fields.extend(extra.iter().map(|field| (field.name, field.value.as_str())));
+        let version = extra.iter().map(|field| field.since).fold(ServiceVersion::OLDEST, Ord::max);
+        let version = &version.to_string();
         let copying =
             if copy.dfu_copy { copy.dfu_wait.map_or(1800, |wait| wait.as_secs()) } else { 0 };
         let reply = self.call(
@@ -169,7 +170,7 @@ impl Cluster {
                     text(&reply["DfuPublisherState"])
                 ),
             };
-            return Err(self.failure(
+            return Err(self.unusable(
                 name,
                 format_args!("the cluster did not store the map, and reported no error{copy}"),
             ));

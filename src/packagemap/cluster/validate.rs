@@ -39,7 +39,7 @@ impl Cluster {
             } else {
                 "the reply is empty".to_owned()
             };
-            return Err(self.failure(NAME, reason));
+            return Err(self.unusable(NAME, reason));
         }
         let all = |pointer| {
             results.iter().filter_map(|result| result.pointer(pointer)).flat_map(texts).collect()

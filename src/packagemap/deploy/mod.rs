@@ -93,6 +93,7 @@ impl PackageMaps {
         if !change.force {
             history.check_server(target, cluster, &name)?;
         }
+        cluster.check_options(&deploy.copy)?;
         let deployer = Deployer { maps: self, history, cluster, name, deploy, change };
         let mut plans = deployer.plan_all(target)?;
         if change.dry_run {

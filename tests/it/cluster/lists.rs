@@ -72,3 +72,15 @@ fn a_list_that_is_cut_short_is_an_error() {
         }
     }
 }
+
+#[test]
+fn a_list_of_files_asks_only_for_their_names() {
+    let site = crowded();
+    site.run("unused").exits(0);
+    let requests = site.cluster.state().requests.clone();
+    let pages = requests.iter().filter(|(method, _)| method == "DFUQuery");
+    assert_eq!(
+        Vec::from_iter(pages.map(|(_, fields)| fields.get("Fields").map(String::as_str))),
+        [Some("@name"); 3]
+    );
+}

@@ -31,10 +31,15 @@ fn milliseconds_or_more(text: &str) -> std::result::Result<Duration, humantime::
 }
 
 impl DeployFlags {
-    pub(super) fn warn_if_idle(&self, context: &Context) {
-        if self.copy.read(context) != FileCopy::default() {
+    /// Checks the flags before a change is recorded, so that a mistake in them leaves no trace.
+    pub(super) fn check(&self, context: &Context, cluster: Option<&Cluster>) -> Result<()> {
+        let copy = self.copy.read(context);
+        if let Some(cluster) = cluster {
+            cluster.check_options(&copy)?;
+        } else if copy != FileCopy::default() {
             context.console.warning("the flags for copying files are ignored without --server");
         }
+        Ok(())
     }
 
     pub(super) fn send(

@@ -130,9 +130,7 @@ impl Publish {
     ) -> Result<Vec<Published>> {
         let (maps, cluster) =
             (context.repository()?.package_maps(), self.deploy.connection.cluster(context)?);
-        if cluster.is_none() {
-            self.deploy.warn_if_idle(context);
-        }
+        self.deploy.check(context, cluster.as_ref())?;
         let change = change.clone().strict(self.strict).allow_empty(self.allow_empty);
         // The mark lets a rollback pass over a change that never reached the cluster.
         let change = &if cluster.is_some() { change.request(request) } else { change };
