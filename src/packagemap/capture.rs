@@ -53,14 +53,10 @@ impl PackageMaps {
             let fingerprint = content.fingerprint()?;
             let outcome = transaction.capture(&map, content, fingerprint, &masks)?;
             for process in masks {
-                let (version, cluster_target) = (outcome.version, name.to_string());
+                let there = MapId::new(name.as_str(), map.name())?;
                 let served = Served {
-                    map: map.name().to_owned(),
-                    version,
-                    process,
-                    cluster_target,
-                    fingerprint,
                     captured: true,
+                    ..Served::new(&there, &process, outcome.version, fingerprint)
                 };
                 transaction.record_deployment(&map, cluster.url(), served)?;
             }

@@ -15,8 +15,16 @@ impl PackageMaps {
 }
 
 impl History {
-    /// A target's deployments and captures, oldest first.
+    /// The deployments and captures in which a cluster was seen to serve a target, oldest first.
     pub fn deployments<'h>(
+        &'h self,
+        target: &Target,
+    ) -> impl DoubleEndedIterator<Item = &'h Deployment> {
+        self.records_of(target).filter(|deployment| deployment.state.is_served())
+    }
+
+    /// A target's records of deployments, in whatever state, oldest first.
+    pub(super) fn records_of<'h>(
         &'h self,
         target: &Target,
     ) -> impl DoubleEndedIterator<Item = &'h Deployment> {
@@ -30,7 +38,7 @@ impl History {
 
     /// A target's name on a cluster: the one that it last had there, or else its own.
     pub fn name_on(&self, target: &Target, cluster: &Cluster) -> Target {
-        let last = self.deployments(target).rfind(|deployment| deployment.server == cluster.url());
+        let last = self.records_of(target).rfind(|deployment| deployment.server == cluster.url());
         last.and_then(|last| last.cluster_target.parse().ok()).unwrap_or_else(|| target.clone())
     }
 
@@ -41,7 +49,7 @@ impl History {
         cluster: &Cluster,
         name: &Target,
     ) -> Result<()> {
-        match self.deployments(target).next_back() {
+        match self.records_of(target).next_back() {
             Some(last) if last.server != cluster.url() || last.cluster_target != name.as_str() => {
                 Err(Error::OtherServer(
                     target.clone(),

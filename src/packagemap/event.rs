@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
 use crate::packagemap::skim::Skimmed;
-use crate::packagemap::stamp::{ACTIVATION, Served, Stamp};
-use crate::packagemap::{MapId, Result};
+use crate::packagemap::stamp::{ACTIVATION, Baseline, Served, Stamp};
+use crate::packagemap::{DeploymentState, MapId, Result, SuspendedQuery};
 use crate::repository::Records;
 
 /// A version, an activation or a deployment.
@@ -19,7 +19,7 @@ pub enum Entry {
     Version(Version),
     /// A change to what is live.
     Activation(Activation),
-    /// What a cluster was seen to serve.
+    /// What was seen of a version on a cluster.
     Deployment(Deployment),
 }
 
@@ -119,7 +119,7 @@ pub struct Activation {
     pub(super) request: Option<String>,
 }
 
-/// A version that a cluster was seen to serve on one process mask.
+/// What was seen of a version on one process mask of a cluster.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct Deployment {
@@ -136,8 +136,16 @@ pub struct Deployment {
     pub version: PacketId,
     /// Whether a capture found it there, rather than a deployment sending it.
     pub captured: bool,
+    /// Whether the cluster serves it, and how sure that is.
+    pub state: DeploymentState,
+    /// The queries that answered before it was sent, and did not afterwards.
+    pub suspended: Vec<SuspendedQuery>,
     #[serde(skip)]
     pub(super) fingerprint: Hash,
+    #[serde(skip)]
+    pub(super) baseline: Option<Baseline>,
+    #[serde(skip)]
+    pub(super) unfinished: bool,
 }
 
 impl Entry {
@@ -179,33 +187,40 @@ impl Entry {
         )?;
         let time = packet.time.end;
         let event = Event { id, map, time, author, message, action, parents, restores, vector };
-        Ok(Some(
-            if let Some(Served {
-                version, process, cluster_target, fingerprint, captured, ..
-            }) = served
-            {
-                let server = parameter(packet, "server")?.to_owned();
-                Self::Deployment(Deployment {
-                    event,
-                    server,
-                    cluster_target,
-                    process,
-                    version,
-                    captured,
-                    fingerprint,
-                })
-            } else if packet.name == *ACTIVATION {
-                let version = packet.depends.first().map(|dependency| dependency.packet);
-                Self::Activation(Activation {
-                    event,
-                    process: parameter(packet, "process")?.to_owned(),
-                    version,
-                    request,
-                })
-            } else {
-                Self::Version(Version { event, deleted, staged, origin, is_sync: folder.is_some() })
-            },
-        ))
+        if let Some(served) = served {
+            let server = parameter(packet, "server")?.to_owned();
+            return Ok(Some(Self::Deployment(Deployment::new(event, server, served))));
+        }
+        if packet.name == *ACTIVATION {
+            let version = packet.depends.first().map(|dependency| dependency.packet);
+            let process = parameter(packet, "process")?.to_owned();
+            return Ok(Some(Self::Activation(Activation { event, process, version, request })));
+        }
+        let is_sync = folder.is_some();
+        Ok(Some(Self::Version(Version { event, deleted, staged, origin, is_sync })))
+    }
+}
+
+impl Deployment {
+    fn new(event: Event, server: String, served: Served) -> Self {
+        Self {
+            event,
+            server,
+            cluster_target: served.cluster_target,
+            process: served.process,
+            version: served.version,
+            captured: served.captured,
+            state: served.state,
+            suspended: served.suspended,
+            fingerprint: served.fingerprint,
+            baseline: served.baseline,
+            unfinished: served.unfinished,
+        }
+    }
+
+    /// The map's id on the cluster.
+    pub(super) fn there(&self) -> Result<MapId, FormatError> {
+        MapId::new(&self.cluster_target, self.event.map.name())
     }
 }
 

@@ -9,6 +9,7 @@ use crate::format::{ORPHAN, PacketId, PacketName, Summary, Value};
 use crate::packagemap::error::join;
 use crate::packagemap::names::EVERY_PROCESS;
 use crate::packagemap::order::gap_before;
+use crate::packagemap::sending_note::SendingNote;
 use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, VERSION};
 use crate::packagemap::{
     Activation, Deployment, Entry, Error, Event, Listing, Live, MapId, Moment, PackageMaps, Result,
@@ -27,6 +28,9 @@ pub struct History {
     pub(super) versions: BTreeMap<MapId, Vec<Version>>,
     pub(super) activations: Activations,
     pub(super) deployments: Vec<Deployment>,
+    /// The versions that a command has begun to send to a cluster, and has made no record of. A
+    /// failure to read them stops only what cannot do without them.
+    pub(super) being_sent: Result<Vec<PacketId>>,
     /// The ids and packet names of the entries that are known but were not read, ascending.
     pub(super) absent: Vec<(PacketId, PacketName)>,
 }
@@ -82,6 +86,7 @@ impl History {
             versions: BTreeMap::new(),
             activations: BTreeMap::new(),
             deployments: Vec::new(),
+            being_sent: SendingNote::versions(maps),
             absent,
         };
         history.add(&in_scope)?;

@@ -17,7 +17,7 @@ use crate::packagemap::review::Review;
 use crate::packagemap::revision::{Links, Revision, SegmentFiles};
 use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, VERSION};
 use crate::packagemap::{
-    Change, Deployment, Error, Event, History, MapId, Outcome, PackageMaps, Result, Target, Version,
+    Change, Error, Event, History, MapId, Outcome, PackageMaps, Result, Target, Version,
 };
 use crate::query::Query;
 use crate::repository::{Catalog, NewPacket, Scope, Staging};
@@ -193,33 +193,24 @@ impl<'a> Transaction<'a> {
         Ok(Some(self.push(packet)))
     }
 
-    /// Notes what a cluster serves, unless that is what it was last seen to.
+    /// Notes what is known of a version on a cluster, unless that is what was last noted.
     pub(super) fn record_deployment(
         &mut self,
         map: &MapId,
         server: &str,
         served: Served,
     ) -> Result<Option<PacketId>> {
-        let is_same = |last: &&Deployment| {
-            (last.server.as_str(), &last.cluster_target, last.version, last.fingerprint)
-                == (server, &served.cluster_target, served.version, served.fingerprint)
-                && (served.captured || !last.captured)
-                && self
-                    .history
-                    .live()
-                    .activated_since(map.target(), last)
-                    .all(|activation| activation.process != served.process)
-        };
-        if self
-            .history
-            .live()
-            .last_seen(map.target(), &served.process)
-            .as_ref()
-            .is_some_and(is_same)
-        {
+        if self.history.live().has_on_record(map.target(), server, &served) {
             return Ok(None);
         }
-        let record = json!({"target": map.target(), "server": server, "process": served.process, "map": map.name(), "version": served.version});
+        let record = json!({
+            "target": map.target(),
+            "server": server,
+            "process": served.process,
+            "map": map.name(),
+            "version": served.version,
+            "state": served.state,
+        });
         let action = if served.captured { "capture" } else { "deploy" };
         let stamp = Stamp {
             served: Some(served),

@@ -29,15 +29,10 @@ impl ConversionNote {
     }
 
     pub(crate) fn write(&self, batch: &Batch, archives: &BTreeSet<String>) -> Result<()> {
-        let file = batch.temp_path();
-        batch.write_json(&file, archives)?;
-        batch.flush()?;
-        batch.rename(&file, &self.0)?;
-        Ok(batch.flush()?)
+        own_file::write_json(batch, &self.0, archives)
     }
 
     pub(crate) fn clear(&self, batch: &Batch) -> Result<()> {
-        batch.remove(&self.0)?;
-        Ok(batch.flush()?)
+        own_file::remove(batch, &self.0)
     }
 }

@@ -150,6 +150,8 @@ pub(crate) enum Area {
     Runs,
     /// While packets are being moved, a note of the archives that they may be in.
     Conversion,
+    /// For each target, a note of a package map that is being sent to its cluster.
+    Deploying,
     /// What is unused, and waits out its grace period.
     Trash,
     /// Bytes that were in the way, and may be someone's edit. Nothing deletes them.
@@ -182,6 +184,7 @@ impl Area {
             Self::Drafts => "drafts",
             Self::Runs => "runs",
             Self::Conversion => "conversion",
+            Self::Deploying => "deploying",
             Self::Trash => "trash",
             Self::SetAside => "set-aside",
             Self::Withdrawn => "withdrawn",

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::disk::Lock;
+use crate::disk::{Lock, LockState, if_exists};
 use crate::error::{Error, Result};
 use crate::format::Settings;
 use crate::repository::config::read_config;
@@ -27,6 +27,15 @@ impl Locks {
     /// Waits to be the only holder of the lock called `name`.
     pub(crate) fn acquire(&self, name: &str) -> Result<Lock> {
         Ok(Lock::acquire(&self.layout.lock(name))?)
+    }
+
+    /// Takes the lock called `name`, unless another is known to hold it.
+    pub(crate) fn acquire_if_free(&self, name: &str) -> Result<Option<Lock>> {
+        match if_exists(Lock::try_acquire(&self.layout.lock(name)))? {
+            Some(LockState::Held) => Ok(None),
+            Some(LockState::Free(lock)) => Ok(Some(lock)),
+            Some(LockState::Unknown) | None => Ok(Some(self.acquire(name)?)),
+        }
     }
 
     /// Waits until the only other holders of the lock called `name` share it too.

@@ -1,11 +1,12 @@
-//! Reads one of the small files that a repository keeps about itself.
+//! Reads and writes the small files that a repository keeps about itself.
 
 use std::io::ErrorKind;
 use std::path::Path;
 
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::disk::{self, if_exists};
+use crate::disk::{self, Batch, if_exists};
 use crate::error::{Error, Result};
 use crate::format::{FormatError, Limit};
 
@@ -21,6 +22,20 @@ pub(crate) fn read(path: &Path, limit: Limit) -> Result<Option<Vec<u8>>> {
 pub(crate) fn read_json<T: DeserializeOwned>(path: &Path, limit: Limit) -> Result<Option<T>> {
     let Some(bytes) = read(path, limit)? else { return Ok(None) };
     serde_json::from_slice(&bytes).map(Some).map_err(|error| damaged(path, error.into()))
+}
+
+/// Replaces the file at one stroke, and returns once that is on disk.
+pub(crate) fn write_json(batch: &Batch, path: &Path, value: &impl Serialize) -> Result<()> {
+    let file = batch.temp_path();
+    batch.write_json(&file, value)?;
+    batch.flush()?;
+    batch.rename(&file, path)?;
+    Ok(batch.flush()?)
+}
+
+pub(crate) fn remove(batch: &Batch, path: &Path) -> Result<()> {
+    batch.remove(path)?;
+    Ok(batch.flush()?)
 }
 
 pub(crate) fn damaged(path: &Path, cause: FormatError) -> Error {

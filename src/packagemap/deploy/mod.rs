@@ -112,16 +112,7 @@ impl PackageMaps {
         let mut transaction = Transaction::begin(self, [target], change)?;
         let mut results = Vec::new();
         for Plan { mut result, fingerprint, there, .. } in plans {
-            let (map, process, cluster_target) =
-                (there.name().to_owned(), result.process.clone(), there.target().to_string());
-            let served = Served {
-                map,
-                version: result.version,
-                process,
-                cluster_target,
-                fingerprint,
-                captured: false,
-            };
+            let served = Served::new(&there, &result.process, result.version, fingerprint);
             result.deployment =
                 transaction.record_deployment(&result.map, cluster.url(), served)?;
             results.push(result);

@@ -1,9 +1,13 @@
 //! What clusters were seen to serve, and which activations never reached one.
 
+use std::collections::{BTreeMap, HashSet};
+
 use crate::format::PacketId;
-use crate::packagemap::stamp::DEPLOYMENT;
+use crate::packagemap::stamp::{DEPLOYMENT, Served};
 use crate::packagemap::transaction::short_hash;
-use crate::packagemap::{Activation, Deployment, Entry, Live, Outcome, Target};
+use crate::packagemap::{
+    Activation, Deployment, DeploymentState, Entry, Live, Outcome, Result, Target,
+};
 
 impl<'h> Live<'h> {
     /// What came of the last change to what a target serves, if it was made for this
@@ -13,7 +17,8 @@ impl<'h> Live<'h> {
         let together = self.of_map(&last.event.map).filter(|live| live.version == last.version);
         let processes: Vec<_> = together.map(|live| live.process.clone()).collect();
         let is_deployed = |mask: &String| {
-            self.last_seen(target, mask).is_some_and(|seen| seen.event.id > last.event.id)
+            self.last_seen(target, mask)
+                .is_some_and(|seen| seen.event.id > last.event.id && !seen.unfinished)
         };
         let is_waiting =
             last.request == Some(short_hash(request)) && !processes.iter().all(is_deployed);
@@ -21,31 +26,105 @@ impl<'h> Live<'h> {
             .then_some(Outcome { processes, ..Outcome::plain(&last.event.map, last.version?) })
     }
 
-    /// The last record of a deployment that packhorse made. A capture is none.
+    /// The last record of a deployment that packhorse made, or may have made. A capture is none.
     pub fn last_deployed(self, target: &Target) -> Option<&'h Deployment> {
-        self.history.deployments(target).rfind(|deployment| !deployment.captured)
+        let mut records = self.history.records_of(target);
+        records.rfind(|record| !record.captured && record.state != DeploymentState::Absent)
     }
 
+    /// The record of what the cluster was last seen to serve on a mask.
     pub(in crate::packagemap) fn last_seen(
         self,
         target: &Target,
         mask: &str,
     ) -> Option<&'h Deployment> {
-        self.history.deployments(target).rfind(|deployment| deployment.process == mask)
+        last_served(self.records_on(target, mask))
+    }
+
+    /// The last record for a mask, in whatever state.
+    pub(in crate::packagemap) fn last_record(
+        self,
+        target: &Target,
+        mask: &str,
+    ) -> Option<&'h Deployment> {
+        self.records_on(target, mask).next_back()
+    }
+
+    /// The last record for a mask of a version other than `failed`, that suspended no query.
+    pub(in crate::packagemap) fn last_good(
+        self,
+        target: &Target,
+        mask: &str,
+        failed: PacketId,
+    ) -> Option<&'h Deployment> {
+        self.records_on(target, mask).rfind(|record| {
+            record.state.is_served()
+                && record.version != failed
+                && !self.suspends_queries(target, mask, record.version)
+        })
+    }
+
+    /// Whether a version suspended queries, and has not been confirmed since.
+    pub(super) fn suspends_queries(self, target: &Target, mask: &str, version: PacketId) -> bool {
+        let verdicts = [DeploymentState::Confirmed, DeploymentState::Suspended];
+        self.records_on(target, mask)
+            .rfind(|record| record.version == version && verdicts.contains(&record.state))
+            .is_some_and(|record| record.state == DeploymentState::Suspended)
+    }
+
+    /// The deployments of which it is still unknown whether they took effect.
+    pub(in crate::packagemap) fn unsettled(self) -> Vec<&'h Deployment> {
+        let lasts =
+            self.records_by_place().into_iter().filter_map(|records| records.last().copied());
+        lasts.filter(|last| last.state == DeploymentState::Unknown).collect()
+    }
+
+    /// The records for each target, server and mask, oldest first.
+    pub(super) fn records_by_place(self) -> Vec<Vec<&'h Deployment>> {
+        let mut places = BTreeMap::<_, Vec<_>>::new();
+        for record in &self.history.deployments {
+            let place = (record.event.map.target(), &record.server, &record.process);
+            places.entry(place).or_default().push(record);
+        }
+        places.into_values().collect()
+    }
+
+    /// Whether the last record for its mask already says all that `served` does.
+    pub(in crate::packagemap) fn has_on_record(
+        self,
+        target: &Target,
+        server: &str,
+        served: &Served,
+    ) -> bool {
+        let Some(last) = self.last_record(target, &served.process) else { return false };
+        let is_same_map =
+            (last.server.as_str(), &last.cluster_target, last.version, last.fingerprint)
+                == (server, &served.cluster_target, served.version, served.fingerprint);
+        // A capture sees only the map, and so says nothing against what was seen of Roxie.
+        let is_same_state = if served.captured {
+            last.state.is_served()
+        } else {
+            (last.captured, last.state, &last.suspended, last.unfinished)
+                == (false, served.state, &served.suspended, served.unfinished)
+        };
+        let mut later = self.activated_since(target, last);
+        is_same_map && is_same_state && later.all(|activation| activation.process != served.process)
     }
 
     /// Whether an activation was made in order to be deployed, and the cluster was never seen to
     /// serve it. Retention drops the oldest records first, so this is known only after an earlier one.
     pub(in crate::packagemap) fn was_refused(self, activation: &Activation) -> bool {
-        if activation.request.is_none() {
+        if activation.request.is_none() || self.may_be_served(activation) {
             return false;
         }
         let seen = self.history.deployments(activation.event.map.target());
         let (earlier, later): (Vec<_>, Vec<_>) = seen
             .filter(|seen| seen.process == activation.process)
             .partition(|seen| seen.event.id < activation.event.id);
-        !earlier.is_empty()
-            && later.first().is_none_or(|next| Some(next.version) != activation.version)
+        let is_its_own = |seen: &Deployment| Some(seen.version) == activation.version;
+        // A record that settles an earlier deployment may come between an activation and its own.
+        let next = later.into_iter().find(|seen| is_its_own(seen) || !seen.unfinished);
+        !earlier.is_empty() && !next.is_some_and(is_its_own)
     }
 
     /// Whether an entry is an activation that was made in order to be deployed, and that no record
@@ -53,21 +132,44 @@ impl<'h> Live<'h> {
     /// not pass over, since records that were collected or never pushed would look the same.
     pub fn is_refused(self, entry: &Entry) -> bool {
         let Entry::Activation(activation) = entry else { return false };
-        let has_no_record =
-            self.last_seen(activation.event.map.target(), &activation.process).is_none()
-                && !self.history.absent.iter().any(|(_, name)| *name == *DEPLOYMENT);
-        self.was_refused(activation) || (activation.request.is_some() && has_no_record)
+        let mut records = self.records_on(activation.event.map.target(), &activation.process);
+        let has_no_record = !records.any(|record| record.state.is_served())
+            && !self.history.absent.iter().any(|(_, name)| *name == *DEPLOYMENT);
+        let is_first_attempt = activation.request.is_some() && has_no_record;
+        self.was_refused(activation) || (is_first_attempt && !self.may_be_served(activation))
+    }
+
+    /// Whether an activation's version has been sent, with no word yet of what came of that.
+    fn may_be_served(self, activation: &Activation) -> bool {
+        let Some(version) = activation.version else { return false };
+        let last = self.last_record(activation.event.map.target(), &activation.process);
+        last.is_some_and(|last| last.state == DeploymentState::Unknown && last.version == version)
+            || self.history.being_sent.iter().flatten().any(|sent| *sent == version)
     }
 
     /// The versions that a cluster may be serving, because their deployment broke off.
-    pub(in crate::packagemap) fn in_doubt(self) -> impl Iterator<Item = PacketId> {
-        let is_settled = move |activation: &Activation| {
-            let seen = self.last_seen(activation.event.map.target(), &activation.process);
-            seen.is_some_and(|seen| seen.event.id > activation.event.id)
-        };
-        let all = self.history.activations.values().flatten();
-        all.filter(move |activation| activation.request.is_some() && !is_settled(activation))
-            .filter_map(|activation| activation.version)
+    pub(super) fn in_doubt(self) -> Result<Vec<PacketId>> {
+        let mut versions = self.history.being_sent.clone()?;
+        versions.extend(self.unsettled().iter().map(|record| record.version));
+        // Earlier releases kept no record of a lost reply, so an activation with none after it may be one.
+        for activation in self.history.activations.values().flatten() {
+            let last = self.last_record(activation.event.map.target(), &activation.process);
+            let is_settled = last.is_some_and(|last| {
+                last.event.id > activation.event.id && last.state != DeploymentState::Unknown
+            });
+            if activation.request.is_some() && !is_settled {
+                versions.extend(activation.version);
+            }
+        }
+        Ok(versions)
+    }
+
+    fn records_on(
+        self,
+        target: &Target,
+        mask: &str,
+    ) -> impl DoubleEndedIterator<Item = &'h Deployment> {
+        self.history.records_of(target).filter(move |record| record.process == mask)
     }
 
     pub(in crate::packagemap) fn activated_since(
@@ -85,4 +187,21 @@ impl<'h> Live<'h> {
             .filter(move |((other, _), _)| other == target)
             .flat_map(|(_, chain)| chain)
     }
+}
+
+/// Among the records for one mask, the last in which a version was served, unless a later one found
+/// that version gone.
+pub(super) fn last_served<'h>(
+    records: impl DoubleEndedIterator<Item = &'h Deployment>,
+) -> Option<&'h Deployment> {
+    let mut gone = HashSet::new();
+    for record in records.rev() {
+        if record.state.is_served() {
+            return if gone.contains(&record.version) { None } else { Some(record) };
+        }
+        if record.state == DeploymentState::Absent {
+            gone.insert(record.version);
+        }
+    }
+    None
 }

@@ -152,11 +152,13 @@ impl<'h> Live<'h> {
             for head in self.history.activation_heads(target, mask) {
                 if is_current(&head.event.map) {
                     records.push(head.event.id);
-                    records
-                        .extend(self.last_seen(target, mask).map(|deployment| deployment.event.id));
+                    let deployments =
+                        [self.last_seen(target, mask), self.last_record(target, mask)];
+                    records.extend(deployments.iter().flatten().map(|record| record.event.id));
                 }
             }
         }
+        records.dedup();
         records
     }
 

@@ -4,6 +4,7 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::format::PacketId;
+use crate::packagemap::live::cluster::last_served;
 use crate::packagemap::order::heads;
 use crate::packagemap::{Error, Event, Live, Result};
 
@@ -37,7 +38,9 @@ impl<'h> Live<'h> {
             }
         }
         let mut later = HashMap::new();
-        for deployment in self.history.deployments.iter().rev() {
+        for deployment in
+            self.history.deployments.iter().rev().filter(|record| record.state.is_served())
+        {
             let place = (deployment.event.map.target(), &deployment.server, &deployment.process);
             note(deployment.version, later.get(&place).copied().unwrap_or(&deployment.event));
             if readable.contains(&deployment.version) {
@@ -55,7 +58,7 @@ impl<'h> Live<'h> {
         visit: &mut impl FnMut(PacketId),
     ) -> Result<Vec<PacketId>> {
         let history = self.history;
-        let mut needed = Vec::from_iter(self.in_doubt());
+        let mut needed = self.in_doubt()?;
         for chain in history.versions.values() {
             let recent = chain.iter().rev().filter(|version| !version.deleted).take(keep_last);
             needed.extend(
@@ -67,15 +70,12 @@ impl<'h> Live<'h> {
             );
         }
         // What a cluster serves stays needed until a later deployment is known to have replaced it.
-        let mut seen = HashSet::new();
-        for deployment in history.deployments.iter().rev() {
-            let target = deployment.event.map.target();
-            if seen.insert((target, &deployment.server, Some(&deployment.process))) {
-                visit(deployment.event.id);
-                needed.push(deployment.version);
-            }
-            if !deployment.captured && seen.insert((target, &deployment.server, None)) {
-                visit(deployment.event.id);
+        for records in self.records_by_place() {
+            let served = last_served(records.iter().copied());
+            needed.extend(served.map(|record| record.version));
+            let sent = records.iter().rfind(|record| !record.captured);
+            for record in served.iter().chain(sent).chain(records.last()) {
+                visit(record.event.id);
             }
         }
         for head in history.activations.values().flat_map(|chain| heads(chain)) {

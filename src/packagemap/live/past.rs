@@ -1,7 +1,7 @@
 //! What was live at an earlier moment. Where the history for it is not here, that is an error, and
 //! never an answer from what happens to be left.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::format::PacketId;
 use crate::packagemap::history::Activations;
@@ -130,17 +130,18 @@ fn cut_off(chain: &mut Vec<Activation>, moment: Moment) -> Result<()> {
 
 /// The last deployment on each target and mask, in the form of an activation.
 fn as_activations(history: &History) -> Result<Activations> {
-    if history.deployments.is_empty() {
-        return Err(Error::NotDeployedThen("a map".to_owned()));
-    }
     let mut chains = BTreeMap::new();
-    for deployment in &history.deployments {
-        let (event, process) = (deployment.event.clone(), deployment.process.clone());
-        let key = (event.map.target().clone(), process.clone());
-        chains.insert(
-            key,
-            vec![Activation { event, process, version: Some(deployment.version), request: None }],
-        );
+    let places =
+        history.deployments.iter().map(|record| (record.event.map.target(), &record.process));
+    for (target, mask) in BTreeSet::from_iter(places) {
+        if let Some(seen) = history.live().last_seen(target, mask) {
+            let (event, version) = (seen.event.clone(), Some(seen.version));
+            let activation = Activation { event, process: mask.clone(), version, request: None };
+            chains.insert((target.clone(), mask.clone()), vec![activation]);
+        }
+    }
+    if chains.is_empty() {
+        return Err(Error::NotDeployedThen("a map".to_owned()));
     }
     Ok(chains)
 }

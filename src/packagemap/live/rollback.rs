@@ -68,7 +68,7 @@ impl<'h> Live<'h> {
     }
 
     /// The activation that a rollback from `now` returns to, and its version. One that never reached
-    /// its cluster is passed over. `visit` is told of each activation on the way.
+    /// its cluster, or that suspended queries there, is passed over. `visit` is told of each activation on the way.
     pub(super) fn before(
         self,
         now: &'h Activation,
@@ -83,6 +83,7 @@ impl<'h> Live<'h> {
         while let Some(earlier) = self.step_back(step, visit)? {
             if let Some(version) = earlier.version
                 && !self.was_refused(earlier)
+                && !self.suspends_queries(earlier.event.map.target(), &earlier.process, version)
             {
                 let then = maps.stored(version)?;
                 if !serving

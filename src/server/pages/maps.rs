@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use serde::Deserialize;
 
 use crate::format::PacketId;
-use crate::packagemap::{Entry, Listing, Live, Target};
+use crate::packagemap::{Deployment, DeploymentState, Entry, Listing, Live, Target};
 use crate::server::pages::frame::{Page, Paging, Section, empty, id_link, table};
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::Refusal;
@@ -103,7 +103,7 @@ fn row(entry: &Entry, live: Live<'_>, newest: &[PacketId]) -> Markup {
                         @if version.staged { " " span.badge.warn { "Staged" } }
                     }
                     Entry::Deployment(deployment) => {
-                        span.badge { @if deployment.captured { "Captured" } @else { "Deployed" } } " " (id_link("version", deployment.version))
+                        (deployment_badge(deployment)) " " (id_link("version", deployment.version))
                         div.quiet { (deployment.server) }
                     }
                     Entry::Activation(activation) => {
@@ -118,6 +118,19 @@ fn row(entry: &Entry, live: Live<'_>, newest: &[PacketId]) -> Markup {
                 @if let Some(message) = &event.message { div.quiet { (message) } }
             }
             td { (event.author) }
+        }
+    }
+}
+
+fn deployment_badge(deployment: &Deployment) -> Markup {
+    html! {
+        @match deployment.state {
+            _ if deployment.captured => span.badge { "Captured" },
+            DeploymentState::Confirmed => span.badge.good { "Deployed and confirmed" },
+            DeploymentState::Unconfirmed => span.badge { "Deployed, not confirmed" },
+            DeploymentState::Suspended => span.badge.bad { "Deployed, and suspended queries" },
+            DeploymentState::Unknown => span.badge.warn { "Sent, outcome unknown" },
+            DeploymentState::Absent => span.badge.warn { "Not active on the cluster" },
         }
     }
 }

@@ -1,6 +1,8 @@
 //! `log` and `blame`
 
-use packhorse::packagemap::{Blame, Deployment, Entry, Log, LogEntry, MapId, Moment, Target};
+use packhorse::packagemap::{
+    Blame, Deployment, DeploymentState, Entry, Log, LogEntry, MapId, Moment, Target,
+};
 
 use crate::cli::commands::packagemap::args::{MapArgs, Which};
 use crate::cli::commands::packagemap::outcome::subfile_lines;
@@ -98,26 +100,8 @@ fn describe(LogEntry { entry, refused, .. }: &LogEntry) -> String {
         if *refused {
             words.push("(refused: never deployed)".to_owned());
         }
-    } else if let Entry::Deployment(Deployment {
-        version,
-        server,
-        cluster_target,
-        process,
-        captured,
-        ..
-    }) = entry
-    {
-        words.push(if *captured {
-            format!("found {version} on {server}")
-        } else {
-            format!("deployed {version} to {server}")
-        });
-        words.extend(
-            (cluster_target != event.map.target().as_str()).then(|| format!("as {cluster_target}")),
-        );
-        if process != "*" {
-            words.push(format!("on {process}"));
-        }
+    } else if let Entry::Deployment(deployment) = entry {
+        words.extend(deployment_words(deployment));
     } else {
         words.push(event.action.clone());
     }
@@ -142,6 +126,34 @@ fn describe(LogEntry { entry, refused, .. }: &LogEntry) -> String {
         }
     }
     text::join([words.join(" ")].iter().chain(&event.message), ": ")
+}
+
+fn deployment_words(deployment: &Deployment) -> Vec<String> {
+    let Deployment { event, version, server, cluster_target, process, captured, state, .. } =
+        deployment;
+    let mut words = vec![match state {
+        _ if *captured => format!("found {version} on {server}"),
+        DeploymentState::Unknown => format!("sent {version} to {server}"),
+        DeploymentState::Absent => format!("found that {version} is not active on {server}"),
+        _ => format!("deployed {version} to {server}"),
+    }];
+    if cluster_target != event.map.target().as_str() {
+        words.push(format!("as {cluster_target}"));
+    }
+    if process != "*" {
+        words.push(format!("on {process}"));
+    }
+    match state {
+        DeploymentState::Confirmed => words.push("(confirmed)".to_owned()),
+        DeploymentState::Unconfirmed if !captured => words.push("(not confirmed)".to_owned()),
+        DeploymentState::Unknown => words.push("(outcome unknown)".to_owned()),
+        DeploymentState::Suspended => {
+            let queries = deployment.suspended.iter().map(|suspended| &suspended.query);
+            words.push(format!("(failed: Roxie suspended {})", text::join(queries, ", ")));
+        }
+        _ => {}
+    }
+    words
 }
 
 #[derive(Debug, clap::Args)]
