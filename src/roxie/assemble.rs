@@ -41,6 +41,23 @@ impl PackageMap {
         )
     }
 
+    /// The id that a cluster has given the map.
+    pub(crate) fn id(&self) -> Option<&str> {
+        self.outer.iter().chain(&self.documents).next()?.root().get("id")
+    }
+
+    /// Whether the map itself says that some of its files come from another cluster.
+    pub(crate) fn names_a_source(&self) -> bool {
+        let mut elements = Vec::from_iter(self.outer.iter().chain(&self.documents).map(Xml::root));
+        for (_, package) in self.package_elements() {
+            elements.push(package);
+            elements.extend(package.children_named("SuperFile"));
+        }
+        elements
+            .iter()
+            .any(|element| element.get("daliip").or(element.get("remoteStorage")).is_some())
+    }
+
     /// Whether this is what a cluster gives for a map that it does not have.
     pub(crate) fn is_placeholder(&self) -> bool {
         self.documents

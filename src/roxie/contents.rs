@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::roxie::xml::Element;
-use crate::roxie::{PackageMap, names};
+use crate::roxie::{FileList, PackageMap, names};
 
 /// What the packages of one part name. This needs no other part, so it can be worked out once for
 /// a part that many versions share.
@@ -29,6 +29,28 @@ impl PackageMap {
     pub(crate) fn named_files(&self) -> BTreeSet<String> {
         let (outer, parts) = self.contents();
         parts.into_iter().chain([outer]).flat_map(|contents| contents.files).collect()
+    }
+
+    /// The files that this map names and `earlier` does not, or that it has in a superfile where
+    /// `earlier` has not.
+    pub(crate) fn files_new_since(&self, earlier: &Self) -> FileList {
+        let (files, earlier_files) = (self.named_files(), earlier.named_files());
+        let (places, earlier_places) = (self.superfile_members(), earlier.superfile_members());
+        let moved = places.difference(&earlier_places).map(|(_, file)| file);
+        files.difference(&earlier_files).chain(moved).collect()
+    }
+
+    /// Each superfile's name, with the key of each logical file in it.
+    fn superfile_members(&self) -> BTreeSet<(String, String)> {
+        let (outer, parts) = self.contents();
+        let mut pairs = BTreeSet::new();
+        for ((_, superfile), subfiles) in
+            parts.iter().chain([&outer]).flat_map(|part| &part.superfiles)
+        {
+            let members = subfiles.iter().flat_map(|subfile| names::members(subfile));
+            pairs.extend(members.map(|member| (superfile.clone(), names::key(&member))));
+        }
+        pairs
     }
 }
 

@@ -6,6 +6,8 @@ use rayon::prelude::*;
 
 use crate::format::Hash;
 use crate::roxie::PackageMap;
+use crate::roxie::assemble::{inherited_source, written};
+use crate::roxie::xml::{self, Edit, Xml};
 
 /// What a cluster can do to a map in one call, short of replacing it.
 pub(crate) enum Step {
@@ -29,7 +31,7 @@ impl PackageMap {
             ([(name, _)], []) => {
                 let bytes = goal.part(name).ok()?;
                 result.add_part(name, Self::parse(name, &bytes).ok()?, true).ok()?;
-                Step::Put((**name).to_owned(), String::from_utf8(bytes).ok()?)
+                Step::Put((**name).to_owned(), goal.with_roots_source(&bytes)?)
             }
             ([], [name]) if ours.len() > 1 => {
                 result.remove_part(name).ok().map(|()| Step::Remove((**name).to_owned()))?
@@ -40,6 +42,15 @@ impl PackageMap {
         // A cluster puts the name into a path expression as it is.
         let is_safe = !name.contains(['*', '?', '\'', '"', '[', ']']);
         (is_safe && result.fingerprint().ok()? == goal.fingerprint().ok()?).then_some(step)
+    }
+
+    /// A part's XML, with the source that it has from the root. A cluster gets the part's files by
+    /// what the part itself says, and ignores these attributes once it has stored it.
+    fn with_roots_source(&self, part: &[u8]) -> Option<String> {
+        let part = Xml::parse("", part).ok()?;
+        let attributes = written(inherited_source(self.outer.as_ref()?.root(), part.root()));
+        let edit = Edit::insert(part.root().end_of_attributes(), attributes);
+        Some(xml::apply(&part.source.text, vec![edit]))
     }
 
     /// `None` unless every part has a name of its own.

@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::roxie::inherit::Budget;
-use crate::roxie::model::{Model, SuperFile};
+use crate::roxie::model::{Model, Package, SuperFile};
 use crate::roxie::resolve::is_whole_descriptor;
 use crate::roxie::validate::{Checks, Findings, Suggestions};
-use crate::roxie::{Code, FileList, Finding, QueryList, Unanswerable, names};
+use crate::roxie::{Code, FileList, Finding, PackageMap, QueryList, Unanswerable, names};
 
 pub(super) fn check(model: &Model<'_>, checks: &Checks, findings: &mut Findings) {
     let outcomes = [
@@ -57,19 +57,7 @@ fn check_queries(
             continue;
         }
         let order = model.search_order([index]);
-        let superfiles = order
-            .iter()
-            .flat_map(|package| &package.superfiles)
-            .map(|superfile| superfile.name.clone());
-        let defined: HashSet<_> = superfiles
-            .chain(
-                order
-                    .iter()
-                    .flat_map(|package| package.descriptors())
-                    .filter(|(_, file)| is_whole_descriptor(*file))
-                    .map(|(name, _)| name),
-            )
-            .collect();
+        let defined = names_defined_by(&order);
         budget.spend(order.len() + defined.len())?;
         for (file, optional) in
             query.files.iter().filter(|(_, optional)| !(*optional && ignore_optional))
@@ -105,6 +93,40 @@ fn check_queries(
         );
     }
     Ok(())
+}
+
+/// The superfiles and the files that some packages define.
+fn names_defined_by(packages: &[&Package<'_>]) -> HashSet<String> {
+    let mut defined = HashSet::new();
+    for package in packages {
+        defined.extend(package.superfiles.iter().map(|superfile| superfile.name.clone()));
+        let described = package.descriptors().filter(|(_, file)| is_whole_descriptor(*file));
+        defined.extend(described.map(|(name, _)| name));
+    }
+    defined
+}
+
+impl PackageMap {
+    /// The queries whose package defines every one of the files that they are listed with.
+    pub(crate) fn fully_served<'q>(
+        &self,
+        queries: &'q HashMap<String, Vec<(String, bool)>>,
+    ) -> HashSet<&'q str> {
+        let model = self.load();
+        let matcher = model.matcher();
+        let mut served = HashSet::new();
+        for (query, files) in queries {
+            let Some((index, _)) = matcher.package_for(query) else { continue };
+            let defined = names_defined_by(&model.search_order([index]));
+            if files
+                .iter()
+                .all(|(file, optional)| *optional || defined.contains(&names::asked(file)))
+            {
+                served.insert(query.as_str());
+            }
+        }
+        served
+    }
 }
 
 fn check_files(
