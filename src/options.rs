@@ -62,6 +62,10 @@ impl OpenOptions {
         self.reporter.warn(warning);
     }
 
+    pub(crate) fn waiting(&self, news: &str) {
+        self.reporter.waiting(news);
+    }
+
     /// The value, or else `None` and a warning, since one unreadable packet must not hide the others.
     pub(crate) fn or_skip<T>(&self, id: PacketId, result: Result<T>) -> Option<T> {
         match result {

@@ -13,6 +13,9 @@ pub trait Reporter: Send + Sync {
     /// Something is amiss, but the operation goes on.
     fn warn(&self, warning: &Warning) {}
 
+    /// Work that another system does, and that this is waiting for, has come this far.
+    fn waiting(&self, news: &str) {}
+
     /// A long task starts, which will work through `total`.
     fn begin(&self, task: &str, total: Amount) {}
 

@@ -102,6 +102,10 @@ impl Reporter for Console {
         }
     }
 
+    fn waiting(&self, news: &str) {
+        self.note(news);
+    }
+
     fn begin(&self, task: &str, total: Amount) {
         let (length, template) = match total.bytes {
             0 => (total.files, "{prefix} {wide_bar} {msg}, {eta} left"),

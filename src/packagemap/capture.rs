@@ -6,7 +6,7 @@ use crate::format::Hash;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::Revision;
 use crate::packagemap::stamp::Served;
-use crate::packagemap::transaction::{Transaction, short_hash};
+use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Cluster, Error, MapId, Outcome, PackageMaps, Result, Target};
 use crate::roxie::PackageMap;
 
@@ -21,12 +21,14 @@ impl PackageMaps {
         name: &Target,
         change: &Change,
     ) -> Result<Vec<Outcome>> {
-        let _lock =
-            self.repository.locks.acquire(&format!("cluster-{}", short_hash(target.as_str())))?;
+        let _lock = self.lock_cluster_of(target)?;
+        if !change.dry_run {
+            self.settle_target(target, cluster, change)?;
+        }
         if !change.force {
             self.history(Some(target))?.check_server(target, cluster, name)?;
         }
-        let mut registry = cluster.registry()?;
+        let mut registry = cluster.registry()?.to_vec();
         registry.retain(|entry| entry.target == name.as_str());
         let mut active_masks = BTreeMap::<_, Vec<_>>::new();
         for entry in &registry {
@@ -81,9 +83,7 @@ impl Transaction<'_> {
         fingerprint: Hash,
         masks: &[String],
     ) -> Result<Outcome> {
-        let means_the_same = |version| {
-            self.maps.fingerprint_as_uploaded(version).is_ok_and(|ours| ours == fingerprint)
-        };
+        let means_the_same = |version| self.maps.means_the_same(version, fingerprint);
         let head = self.head(map)?.filter(|head| !head.deleted);
         let live: Vec<_> = self.history.live().of_map(map).collect();
         // Staged edits stay as they are, if the cluster has what is active.

@@ -7,7 +7,7 @@ use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{Caution, Effect, MapId};
 use crate::query::{Bindings, Query};
 use crate::repository::Scope;
-use crate::roxie::Report;
+use crate::roxie::{PackageMap, Report};
 
 /// The choices that go with a change. Each operation heeds those that make sense for it.
 #[derive(Debug, Clone, Default)]
@@ -198,6 +198,9 @@ pub struct Outcome {
     pub effect: Effect,
     /// What is probably a mistake in it.
     pub cautions: Vec<Caution>,
+    /// In a dry run, the content that the version would have.
+    #[serde(skip)]
+    pub(super) unstored: Option<PackageMap>,
 }
 
 impl Outcome {
@@ -214,6 +217,7 @@ impl Outcome {
             report: Report::default(),
             effect: Effect::default(),
             cautions: Vec::new(),
+            unstored: None,
         }
     }
 }

@@ -1,8 +1,12 @@
-//! Which cluster a target belongs with.
+//! The records that tie a target to its cluster.
 
-use crate::packagemap::stamp::DEPLOYMENT;
+use crate::disk::Lock;
+use crate::format::{Hash, PacketId};
+use crate::packagemap::sending_note::SendingNote;
+use crate::packagemap::stamp::{DEPLOYMENT, Served};
+use crate::packagemap::transaction::{Transaction, short_hash};
 use crate::packagemap::{
-    Cluster, Deployment, Error, History, Outcome, PackageMaps, Result, Target,
+    Change, Cluster, Deployment, Error, History, MapId, Outcome, PackageMaps, Result, Target,
 };
 use crate::repository::Scope;
 
@@ -11,6 +15,42 @@ impl PackageMaps {
     pub fn has_deployments(&self) -> Result<bool> {
         let catalog = self.repository.catalog()?;
         Ok(catalog.packets(&Scope::present())?.iter().any(|packet| packet.name == *DEPLOYMENT))
+    }
+
+    /// Waits until nothing else here changes a target's cluster, or records what that has.
+    pub(super) fn lock_cluster_of(&self, target: &Target) -> Result<Lock> {
+        Ok(self.repository.locks.acquire(&cluster_lock(target))?)
+    }
+
+    pub(super) fn lock_cluster_if_free(&self, target: &Target) -> Result<Option<Lock>> {
+        Ok(self.repository.locks.acquire_if_free(&cluster_lock(target))?)
+    }
+
+    /// Records what is now known, in place of any [`SendingNote`]. A record that says nothing new gets no id.
+    pub(super) fn record_deployments(
+        &self,
+        target: &Target,
+        server: &str,
+        records: Vec<Served>,
+        change: &Change,
+    ) -> Result<Vec<Option<PacketId>>> {
+        let mut ids = Vec::new();
+        if !records.is_empty() {
+            let mut transaction = Transaction::begin(self, [target], change)?;
+            for served in records {
+                let map = MapId::new(target.as_str(), &served.map)?;
+                ids.push(transaction.record_deployment(&map, server, served)?);
+            }
+            transaction.commit()?;
+        }
+        SendingNote::clear(self, target)?;
+        Ok(ids)
+    }
+
+    /// Whether a version would have this fingerprint on a cluster.
+    pub(super) fn means_the_same(&self, version: PacketId, held: Hash) -> bool {
+        let as_held = || Ok::<_, Error>(self.content(version)?.as_uploaded(false)?.fingerprint()?);
+        as_held().is_ok_and(|ours| ours == held)
     }
 }
 
@@ -42,6 +82,18 @@ impl History {
         last.and_then(|last| last.cluster_target.parse().ok()).unwrap_or_else(|| target.clone())
     }
 
+    /// The version of a map that a cluster holds, if its copy has this fingerprint.
+    pub(super) fn version_meaning(&self, map: &MapId, held: Hash) -> Option<PacketId> {
+        let mut records = self.deployments(map.target());
+        if let Some(record) =
+            records.rfind(|record| record.event.map == *map && record.fingerprint == held)
+        {
+            return Some(record.version);
+        }
+        let mut versions = self.versions.get(map)?.iter().map(|version| version.event.id);
+        versions.rfind(|version| self.maps.means_the_same(*version, held))
+    }
+
     /// Fails if the target belongs with another cluster, or has another name on this one.
     pub(super) fn check_server(
         &self,
@@ -60,4 +112,8 @@ impl History {
             _ => Ok(()),
         }
     }
+}
+
+fn cluster_lock(target: &Target) -> String {
+    format!("cluster-{}", short_hash(target.as_str()))
 }

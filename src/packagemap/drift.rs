@@ -4,9 +4,8 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use crate::format::{Hash, PacketId};
-use crate::packagemap::cluster::Registered;
-use crate::packagemap::{Cluster, Error, MapId, PackageMaps, Result, Target};
+use crate::format::PacketId;
+use crate::packagemap::{Cluster, Error, PackageMaps, Result, Target};
 use crate::roxie::{Diff, PackageMap};
 
 /// A process mask on which a cluster and the repository disagree.
@@ -67,26 +66,5 @@ impl PackageMaps {
             }
         }
         Ok(drifts)
-    }
-
-    /// The fingerprint that a version would have on a cluster.
-    pub(super) fn fingerprint_as_uploaded(&self, version: PacketId) -> Result<Hash> {
-        Ok(self.content(version)?.as_uploaded(false)?.fingerprint()?)
-    }
-}
-
-impl Cluster {
-    /// The map that is active for a target in one mask's set, and its content.
-    pub(super) fn serving(
-        &self,
-        registry: &[Registered],
-        target: &Target,
-        mask: &str,
-    ) -> Result<Option<(MapId, PackageMap)>> {
-        let active = registry
-            .iter()
-            .find(|entry| entry.active && entry.target == target.as_str() && entry.process == mask);
-        let Some(entry) = active else { return Ok(None) };
-        Ok(Some((MapId::new(target.as_str(), &entry.id)?, self.map(&entry.id)?)))
     }
 }

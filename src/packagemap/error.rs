@@ -4,14 +4,15 @@ use std::path::PathBuf;
 
 use crate::error::ErrorKind;
 use crate::format::{FormatError, PacketId};
-use crate::packagemap::{CallFailure, Caution, MapId, Target};
+use crate::packagemap::{CallFailure, Caution, MapId, Restoration, SuspendedQuery, Target};
 use crate::roxie::{EditError, Finding, Report, Unanswerable};
 use crate::transfer::Failure;
 
 /// The result of an operation on package maps.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why an operation on package maps failed. Nothing has been stored in the repository.
+/// Why an operation on package maps failed. Nothing has been stored in the repository, except the
+/// record of what a deployment did to a cluster.
 #[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -198,6 +199,38 @@ pub enum Error {
         /// The cluster's version.
         found: String,
     },
+    /// The cluster did not get the files of a map, so the map was not changed.
+    #[error("the map was not changed, since the copy of its files{} is not complete: {reason}", in_workunit(.workunit.as_deref()))]
+    #[non_exhaustive]
+    NotCopied {
+        /// The workunit that was to copy them.
+        workunit: Option<String>,
+        /// How far it came.
+        reason: String,
+    },
+    /// The options asked only for the files to be copied. This workunit does that, if there are any.
+    #[error("as asked, the cluster did not store {0}, but only began to get its files{workunit}", workunit = in_workunit(.1.as_deref()))]
+    OnlyCopied(MapId, Option<String>),
+    /// The map was sent, and for this reason it is unknown whether the cluster took it. That is recorded.
+    #[error("it is unknown whether the cluster took {0}: {1}")]
+    OutcomeUnknown(MapId, Box<Error>),
+    /// The cluster holds the map, and for this reason Roxie was not seen to load it. That is recorded.
+    #[error("{0} is on the cluster, but not confirmed: {1}")]
+    NotSeenLoaded(MapId, Box<Error>),
+    /// Roxie loaded the map, and suspended queries that it had answered. That is recorded.
+    #[error("with {map}, Roxie has suspended {}; {restoration}", queries_in(.queries))]
+    #[non_exhaustive]
+    Suspended {
+        /// The map.
+        map: MapId,
+        /// The queries, with Roxie's reasons.
+        queries: Vec<SuspendedQuery>,
+        /// What the cluster serves now.
+        restoration: Restoration,
+    },
+    /// The cluster has its earlier map again, and that has not brought these queries back.
+    #[error("it is back, but Roxie still suspends {}", queries_in(.0))]
+    StillSuspended(Vec<SuspendedQuery>),
 }
 
 impl Error {
@@ -244,11 +277,29 @@ impl Error {
             | Self::UnknownData { .. }
             | Self::UnsyncedFolder(_)
             | Self::Rejected(..)
+            | Self::Suspended { .. }
+            | Self::StillSuspended(_)
             | Self::MissingFiles(..) => ErrorKind::Refused,
-            Self::Cluster { .. } | Self::NotConfirmed(_) => ErrorKind::Unavailable,
+            Self::Cluster { .. }
+            | Self::NotConfirmed(_)
+            | Self::NotCopied { .. }
+            | Self::OnlyCopied(..)
+            | Self::OutcomeUnknown(..)
+            | Self::NotSeenLoaded(..) => ErrorKind::Unavailable,
             Self::DamagedHistory(..) | Self::WithdrawnHistory(_) => ErrorKind::Damaged,
             Self::NewerFormat(_) | Self::ClusterTooOld { .. } => ErrorKind::Unsupported,
         }
+    }
+
+    /// Whether a deployment failed after the cluster had, or may have, taken the map.
+    pub fn reached_the_cluster(&self) -> bool {
+        matches!(
+            self,
+            Self::NotConfirmed(_)
+                | Self::OutcomeUnknown(..)
+                | Self::NotSeenLoaded(..)
+                | Self::Suspended { .. }
+        )
     }
 
     /// How a call to a cluster failed, if that is what this is.
@@ -297,7 +348,7 @@ impl Error {
                 "`packhorse packagemap list` shows every map"
             }
             Self::MissingFiles(..) => {
-                "nothing was changed there; if the cluster is to copy them, or they can be done without, use --allow-missing"
+                "nothing was changed there; if they can be done without, or a cluster of release 8.4 is to copy them, use --allow-missing"
             }
             Self::ChangedOnCluster(_) => {
                 "`packagemap drift` shows how; record it with `packagemap capture`, or replace it with --force"
@@ -307,9 +358,17 @@ impl Error {
             }
             Self::ClusterTooOld { .. } => "nothing was sent; leave that option out",
             Self::OtherServer(..) => "if it has moved, use --force",
-            Self::NotConfirmed(_) => {
-                "see what it serves with `packagemap drift`, and run this again"
+            Self::NotConfirmed(_) | Self::OutcomeUnknown(..) => {
+                "run this again to finish it, or `packagemap drift` to find out what the cluster has"
             }
+            Self::NotSeenLoaded(..) => "run this again to confirm it",
+            Self::NotCopied { .. } | Self::OnlyCopied(..) => {
+                "once no copy is running, deploy it again; only the files that are still missing are copied"
+            }
+            Self::Suspended { restoration: Restoration::NotAsked, .. } => {
+                "`packagemap rollback` with --server brings back what was there"
+            }
+            Self::Rejected(..) => "nothing was changed there; --no-validate sends it regardless",
             Self::Deleted(..) => "an earlier version can be read, or activated again, with --at",
             Self::NotInHistory(..) => "`packhorse packagemap log` lists what is",
             Self::Exists(_) => "make a new version of it with --overwrite",
@@ -366,4 +425,12 @@ pub(super) fn some_of(all: &[String]) -> String {
     const SHOWN: usize = 10;
     let more = (all.len() > SHOWN).then(|| format!("and {} more", all.len() - SHOWN));
     Vec::from_iter(all.iter().take(SHOWN).cloned().chain(more)).join("; ")
+}
+
+pub(super) fn queries_in(queries: &[SuspendedQuery]) -> String {
+    some_of(&Vec::from_iter(queries.iter().map(ToString::to_string)))
+}
+
+fn in_workunit(id: Option<&str>) -> String {
+    id.map(|id| format!(" (workunit {id})")).unwrap_or_default()
 }

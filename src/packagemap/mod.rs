@@ -74,7 +74,7 @@ pub use blame::Blame;
 pub use caution::{Caution, Mistake};
 pub use change::{Change, Outcome, Take};
 pub use cluster::{CallFailure, Cluster, ClusterOptions, FileCopy};
-pub use deploy::{Deploy, Deployed, Sent};
+pub use deploy::{Deploy, Deployed, Restoration, Sent};
 pub use deployment_state::{DeploymentState, SuspendedQuery};
 pub use drift::Drift;
 pub use effect::{Effect, SubfileChange};

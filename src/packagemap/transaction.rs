@@ -144,6 +144,7 @@ impl<'a> Transaction<'a> {
             report,
             effect,
             cautions,
+            unstored: self.change.dry_run.then_some(draft.revision.content),
         })
     }
 

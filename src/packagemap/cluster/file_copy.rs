@@ -36,13 +36,27 @@ pub(super) struct Field {
 }
 
 impl FileCopy {
+    /// Whether these options have the cluster take files from somewhere.
+    pub(in crate::packagemap) fn fetches_files(&self) -> bool {
+        *self != self.without_fetching()
+    }
+
+    /// The options that still matter once the files are there.
+    pub(in crate::packagemap) fn without_fetching(&self) -> Self {
+        Self {
+            allow_foreign: self.allow_foreign,
+            preload_all: self.preload_all,
+            dont_append_cluster: self.dont_append_cluster,
+            target_plane: self.target_plane.clone(),
+            ..Self::default()
+        }
+    }
+
     pub(super) fn fields(&self) -> Vec<Field> {
         let set = |flag: bool| flag.then(|| "true".to_owned());
         let unset = |flag: bool| flag.then(|| "false".to_owned());
         let wait = self.dfu_wait.map(|wait| wait.as_millis().to_string());
         let all = [
-            // The service's default is true, and that of `ecl` false.
-            ("AllowForeignFiles", "--allow-foreign", 104, Some(self.allow_foreign.to_string())),
             ("DaliIp", "--daliip", 104, self.daliip.clone()),
             ("SourceProcess", "--source-process", 104, self.source_process.clone()),
             ("PreloadAllPackages", "--preload-all", 104, set(self.preload_all)),

@@ -1,6 +1,6 @@
 //! A cluster's files and published queries, whole or not at all.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use serde_json::Value;
 
@@ -44,27 +44,9 @@ impl Cluster {
 
     /// The queries that are published on a target, and the files that each asks for.
     pub fn queries(&self, target: &Target) -> Result<QueryList> {
-        let method =
-            Method { service: "WsWorkunits", name: "WUListQueries", version: "2.09", slack: 0 };
-        let fields = &[("QuerySetName", target.as_str()), ("CheckAllNodes", "false")];
-        let rows = self.all_rows(&Paged {
-            method,
-            fields,
-            first: 0,
-            rows: "/QuerysetQueries/QuerySetQuery",
-            total: "NumberOfQueries",
-        })?;
+        let rows = self.query_rows(target.as_str(), false)?;
         // With no map, every file of every query is unmatched. No other method says which are optional.
-        let mut files = HashMap::<_, Vec<_>>::new();
-        for line in self.validate(target, "<RoxiePackages/>", false)?.unmatched {
-            if let Some((query, file)) = line.split_once('/') {
-                let name = file.trim_end_matches("/Optional").trim_end_matches("/Compulsory");
-                files
-                    .entry(query.to_lowercase())
-                    .or_default()
-                    .push((name.to_owned(), file.ends_with("/Optional")));
-            }
-        }
+        let mut files = self.validate(target, "<RoxiePackages/>", &[])?.unmatched;
         let ids = BTreeSet::from_iter(rows.iter().map(|row| text(&row["Id"])));
         let queries = ids
             .into_iter()
@@ -74,17 +56,32 @@ impl Cluster {
 
     /// The files that the active map of any target names, whoever put it there.
     pub fn files_in_use(&self) -> Result<FileList> {
-        let active: BTreeSet<_> = self
-            .registry()?
-            .into_iter()
-            .filter(|entry| entry.active)
-            .map(|entry| entry.id)
-            .collect();
+        let registry = self.registry()?;
+        let active = BTreeSet::from_iter(
+            registry.iter().filter(|entry| entry.active).map(|entry| &entry.id),
+        );
         let mut files = Vec::new();
         for id in active {
-            files.extend(self.map(&id)?.named_files().iter().map(|file| names::identity(file)));
+            files.extend(self.map(id)?.named_files().iter().map(|file| names::identity(file)));
         }
         Ok(files.into_iter().collect())
+    }
+
+    /// With `all_nodes`, each query's state is that of every node, and not only of the first.
+    pub(super) fn query_rows(&self, target: &str, all_nodes: bool) -> Result<Vec<Value>> {
+        let slack = self.runtime.timeout.as_secs();
+        self.all_rows(&Paged {
+            method: Method {
+                service: "WsWorkunits",
+                name: "WUListQueries",
+                version: "2.09",
+                slack,
+            },
+            fields: &[("QuerySetName", target), ("CheckAllNodes", &all_nodes.to_string())],
+            first: 0,
+            rows: "/QuerysetQueries/QuerySetQuery",
+            total: "NumberOfQueries",
+        })
     }
 
     fn all_rows(&self, list: &Paged<'_>) -> Result<Vec<Value>> {

@@ -3,23 +3,30 @@
 mod file_copy;
 mod lists;
 mod options;
+mod registry;
 mod reply;
+mod roxie;
 mod service;
 mod validate;
 mod version;
+mod workunit;
 
 use std::fmt;
 use std::sync::OnceLock;
+use std::time::{Duration, Instant};
 
 pub use file_copy::FileCopy;
 pub use options::ClusterOptions;
+pub(super) use registry::{CACHE_LAG, Registered, Registry};
 pub use reply::CallFailure;
 use reply::{Failed, interpret};
 use reqwest::header::CONTENT_TYPE;
 use reqwest::redirect::Policy;
 use reqwest::{Certificate, Identity, RequestBuilder, StatusCode};
+pub(super) use roxie::{QueryStates, Roxie};
 use serde_json::Value;
-pub(super) use service::Registered;
+pub(super) use service::{CLASH, Storing};
+pub(super) use validate::Verdict;
 use version::ServiceVersion;
 
 use crate::format::FormatError;
@@ -91,6 +98,23 @@ impl Cluster {
     /// Its address, in the spelling that deployments record.
     pub fn url(&self) -> &str {
         &self.url
+    }
+
+    /// Asks again, ever less often, until there is an answer or `limit` has passed.
+    pub(super) fn poll<T>(
+        &self,
+        limit: Duration,
+        mut ask: impl FnMut() -> Result<Option<T>>,
+    ) -> Result<Option<T>> {
+        let start = Instant::now();
+        loop {
+            match ask()? {
+                None if start.elapsed() < limit => self.runtime.pause(
+                    (start.elapsed() / 4).clamp(Duration::from_millis(25), Duration::from_secs(2)),
+                )?,
+                answer => return Ok(answer),
+            }
+        }
     }
 
     /// Posts a form, as the platform's own client does, and gives what is inside the reply.

@@ -1,27 +1,42 @@
-//! The methods of `WsPackageProcess`.
-
-use std::time::{Duration, Instant};
+//! The methods of `WsPackageProcess` that change what a cluster holds.
 
 use serde_json::Value;
 
-use crate::packagemap::cluster::reply::{is_true, items, text, texts};
+use crate::packagemap::cluster::reply::{text, texts};
 use crate::packagemap::cluster::version::ServiceVersion;
 use crate::packagemap::cluster::{CallFailure, Cluster, FileCopy, Method};
-use crate::packagemap::names::EVERY_PROCESS;
-use crate::packagemap::{Error, MapId, Result};
-use crate::roxie::{PackageMap, Step};
+use crate::packagemap::{MapId, Result, Target};
+use crate::roxie::Step;
 
 /// What a call asks for, unless it has a field that came later.
 pub(super) const VERSION: &str = "1.04";
 
-/// A map as a cluster's registry lists it.
-#[derive(Debug, Clone)]
-pub(in crate::packagemap) struct Registered {
-    /// Its pmid, which starts with its target unless it is global.
-    pub(in crate::packagemap) id: String,
-    pub(in crate::packagemap) target: String,
-    pub(in crate::packagemap) process: String,
-    pub(in crate::packagemap) active: bool,
+/// The code for a map that exists already, and for a part that does not.
+pub(in crate::packagemap) const CLASH: CallFailure = CallFailure::Refused(Some(11000));
+
+/// The code for a map that is to be deleted, and is not there.
+const NOT_THERE: CallFailure = CallFailure::Refused(Some(11007));
+
+/// A name that no map has. Under one that exists, the cluster refuses even a call that only copies.
+const NO_MAP: &str = "packhorse-copy-only";
+
+/// How a whole map is stored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::packagemap) enum Storing {
+    /// As a new map, which does not become active.
+    Inactive,
+    /// As a new map, which becomes active.
+    Active,
+    /// Over the map of that name, and active. The cluster then takes every file that has a source
+    /// from there again.
+    Overwriting,
+}
+
+/// What a cluster did about the files of a map.
+pub(in crate::packagemap) struct Fetched {
+    pub(in crate::packagemap) not_found: Vec<String>,
+    /// The workunit that copies some, if any are to be copied.
+    pub(in crate::packagemap) workunit: Option<String>,
 }
 
 pub(super) fn method(name: &str) -> Method<'_> {
@@ -29,84 +44,57 @@ pub(super) fn method(name: &str) -> Method<'_> {
 }
 
 impl Cluster {
-    /// Every map of every target. This and [`Cluster::map`] read a cache, which can lag a change.
-    pub(in crate::packagemap) fn registry(&self) -> Result<Vec<Registered>> {
-        let reply = self.call(method("ListPackages"), &[])?;
-        if reply["status"].is_null() && reply["PackageMapList"].is_null() {
-            return Err(self.unusable("ListPackages", "the reply is empty"));
-        }
-        let read = |entry: &Value| Registered {
-            id: text(&entry["Id"]).to_owned(),
-            target: text(&entry["Target"]).to_owned(),
-            process: Some(text(&entry["Process"]))
-                .filter(|mask| !mask.is_empty())
-                .unwrap_or(EVERY_PROCESS)
-                .to_owned(),
-            active: is_true(&entry["Active"]),
-        };
-        Ok(items(&reply["PackageMapList"]["PackageListMapData"]).iter().map(read).collect())
-    }
-
-    /// A map that the registry lists.
-    pub(in crate::packagemap) fn map(&self, id: &str) -> Result<PackageMap> {
-        const NAME: &str = "GetPackageMapById";
-        let read = || {
-            let reply = self.call(method(NAME), &[("PackageMapId", id)])?;
-            let info = text(&reply["Info"]);
-            if info.trim().is_empty() {
-                return Ok(None);
-            }
-            match PackageMap::parse(id, info.as_bytes()) {
-                Ok(map) if map.is_placeholder() => Ok(None),
-                Ok(map) => Ok(Some(map)),
-                Err(finding) => {
-                    Err(self.unusable(NAME, format_args!("{id} is not XML: {}", finding.message)))
-                }
-            }
-        };
-        self.poll(Duration::from_secs(3), read)?.ok_or_else(|| {
-            self.unusable(NAME, format_args!("it lists {id}, but gives no content for it"))
+    /// Has the cluster start to get those files of a map or a part that it lacks. It stores no map.
+    pub(in crate::packagemap) fn fetch_files(
+        &self,
+        target: &Target,
+        xml: &str,
+        copy: &FileCopy,
+    ) -> Result<Fetched> {
+        let copy = FileCopy { only_copy_files: true, ..copy.clone() };
+        let fields = [("Target", target.as_str()), ("PackageMap", NO_MAP), ("Info", xml)];
+        let reply = self.call_with_files("AddPackage", &fields, &copy)?;
+        let workunit = text(&reply["DfuPublisherWuid"]);
+        Ok(Fetched {
+            not_found: texts(&reply["FilesNotFound"]["File"]),
+            workunit: (!workunit.is_empty()).then(|| workunit.to_owned()),
         })
     }
 
-    /// Asks again, ever less often, until there is an answer or `limit` has passed.
-    pub(in crate::packagemap) fn poll<T>(
-        &self,
-        limit: Duration,
-        ask: impl Fn() -> Result<Option<T>>,
-    ) -> Result<Option<T>> {
-        let start = Instant::now();
-        loop {
-            match ask()? {
-                None if start.elapsed() < limit => self.runtime.pause(
-                    (start.elapsed() / 4).clamp(Duration::from_millis(25), Duration::from_secs(2)),
-                )?,
-                answer => return Ok(answer),
-            }
-        }
-    }
-
-    /// Stores a whole map and activates it, in one call. Returns the files that were not found.
-    pub(in crate::packagemap) fn add_active(
+    /// Stores a whole map, in one call. Returns the files that were not found.
+    pub(in crate::packagemap) fn add(
         &self,
         map: &MapId,
         mask: &str,
         xml: &str,
-        replace: bool,
+        storing: Storing,
         copy: &FileCopy,
     ) -> Result<Vec<String>> {
-        self.add(
-            "AddPackage",
-            map,
-            mask,
-            &[("Info", xml), ("Activate", "true"), ("OverWrite", &replace.to_string())],
-            copy,
-        )
+        let activate = (storing != Storing::Inactive).to_string();
+        let overwrite = (storing == Storing::Overwriting).to_string();
+        let own = [("Info", xml), ("Activate", &activate), ("OverWrite", &overwrite)];
+        self.store("AddPackage", &[&address(map, mask), own.as_slice()].concat(), copy)
     }
 
-    /// Whether a change failed because a map already exists, or a part does not.
-    pub(in crate::packagemap) fn is_clash(error: &Error) -> bool {
-        error.call_failure() == Some(CallFailure::Refused(Some(11000)))
+    /// Gives `map` the content of `source`, which the cluster holds, and activates it. Unlike
+    /// [`Storing::Overwriting`], this leaves alone the files that the cluster has.
+    pub(in crate::packagemap) fn replace_from(
+        &self,
+        source: &MapId,
+        map: &MapId,
+        mask: &str,
+        copy: &FileCopy,
+    ) -> Result<Vec<String>> {
+        let path = format!("{}/{}", source.target(), source.name());
+        let fields = [
+            ("SourcePath", path.as_str()),
+            ("Target", map.target().as_str()),
+            ("PMID", map.name()),
+            ("Process", mask),
+            ("Activate", "true"),
+            ("ReplacePackageMap", "true"),
+        ];
+        self.store("CopyPackageMap", &fields, copy)
     }
 
     /// Changes one part of a map. Returns the files that were not found.
@@ -118,63 +106,54 @@ impl Cluster {
         copy: &FileCopy,
     ) -> Result<Vec<String>> {
         match step {
-            Step::Put(name, xml) => self.add(
-                "AddPartToPackageMap",
-                map,
-                mask,
-                &[("PartName", name), ("Content", xml), ("DeletePrevious", "true")],
-                copy,
-            ),
+            Step::Put(name, xml) => {
+                let own =
+                    [("PartName", name.as_str()), ("Content", xml), ("DeletePrevious", "true")];
+                self.store("AddPartToPackageMap", &[address(map, mask), own].concat(), copy)
+            }
             Step::Remove(name) => {
-                let fields = [
-                    ("Target", map.target().as_str()),
-                    ("PackageMap", map.name()),
-                    ("PartName", name),
-                ];
-                self.call(method("RemovePartFromPackageMap"), &fields).map(|_| Vec::new())
+                let [target, map, _] = address(map, mask);
+                self.call(method("RemovePartFromPackageMap"), &[target, map, ("PartName", name)])?;
+                Ok(Vec::new())
             }
         }
     }
 
-    fn add(
-        &self,
-        name: &str,
-        map: &MapId,
-        mask: &str,
-        own: &[(&str, &str)],
-        copy: &FileCopy,
-    ) -> Result<Vec<String>> {
-        let extra = copy.fields();
-        let mut fields =
-            vec![("Target", map.target().as_str()), ("PackageMap", map.name()), ("Process", mask)];
-        fields.extend(own);
-        fields.extend(extra.iter().map(|field| (field.name, field.value.as_str())));
-        let version = extra.iter().map(|field| field.since).fold(ServiceVersion::OLDEST, Ord::max);
-        let version = &version.to_string();
-        let copying =
-            if copy.dfu_copy { copy.dfu_wait.map_or(1800, |wait| wait.as_secs()) } else { 0 };
-        let reply = self.call(
-            Method {
-                version,
-                slack: copying.saturating_add(self.runtime.timeout.as_secs()),
-                ..method(name)
-            },
-            &fields,
-        )?;
-        // An add that only copies files, or whose copy does not finish, says nothing and stores nothing.
+    /// Takes a map off one mask, even if it is active there. One that is not there is no failure.
+    pub(in crate::packagemap) fn delete(&self, map: &MapId, mask: &str) -> Result<()> {
+        match self.call(method("DeletePackage"), &address(map, mask)) {
+            Err(error) if error.call_failure() != Some(NOT_THERE) => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    fn store(&self, name: &str, fields: &[(&str, &str)], copy: &FileCopy) -> Result<Vec<String>> {
+        let reply = self.call_with_files(name, fields, copy)?;
+        // A call that stores nothing may raise nothing, and only leave its status unset.
         if reply["status"]["Code"] != 0 || text(&reply["status"]["Description"]).is_empty() {
-            let copy = match text(&reply["DfuPublisherWuid"]) {
-                "" => String::new(),
-                id => format!(
-                    "; its copy of the files, {id}, is in the state {:?}",
-                    text(&reply["DfuPublisherState"])
-                ),
-            };
-            return Err(self.unusable(
-                name,
-                format_args!("the cluster did not store the map, and reported no error{copy}"),
-            ));
+            return Err(
+                self.unusable(name, "the cluster did not store the map, and reported no error")
+            );
         }
         Ok(texts(&reply["FilesNotFound"]["File"]))
     }
+
+    fn call_with_files(&self, name: &str, own: &[(&str, &str)], copy: &FileCopy) -> Result<Value> {
+        let options = copy.fields();
+        let mut fields = own.to_vec();
+        fields.extend(options.iter().map(|field| (field.name, field.value.as_str())));
+        // The service's default is true, and that of `ecl` false. A copy of a map has no such field.
+        if !copy.allow_foreign && name != "CopyPackageMap" {
+            fields.push(("AllowForeignFiles", "false"));
+        }
+        let version =
+            options.iter().map(|field| field.since).fold(ServiceVersion::OLDEST, Ord::max);
+        // It looks up every file.
+        let slack = self.runtime.timeout.as_secs();
+        self.call(Method { version: &version.to_string(), slack, ..method(name) }, &fields)
+    }
+}
+
+fn address<'a>(map: &'a MapId, mask: &'a str) -> [(&'static str, &'a str); 3] {
+    [("Target", map.target().as_str()), ("PackageMap", map.name()), ("Process", mask)]
 }

@@ -14,7 +14,7 @@ impl ServiceVersion {
     /// The oldest that has all that every deployment needs. Release 8.4 has this one.
     pub(super) const OLDEST: Self = Self(104);
     /// The first that can copy files without storing a map.
-    pub(super) const WITH_DFU: Self = Self(105);
+    const WITH_DFU: Self = Self(105);
 
     /// Reads a reply that holds `<Version>1.080</Version>`.
     fn in_reply(xml: &str) -> Option<Self> {
@@ -45,7 +45,12 @@ impl Cluster {
         Ok(())
     }
 
-    pub(super) fn version(&self) -> Result<ServiceVersion> {
+    /// Whether it can get a map's files in a call of their own.
+    pub(in crate::packagemap) fn can_fetch_first(&self) -> Result<bool> {
+        Ok(self.version()? >= ServiceVersion::WITH_DFU)
+    }
+
+    fn version(&self) -> Result<ServiceVersion> {
         const NAME: &str = "version_";
         if let Some(version) = self.version.get() {
             return Ok(*version);

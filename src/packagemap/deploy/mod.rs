@@ -1,71 +1,42 @@
 //! Makes a cluster serve what is active here.
 //!
-//! Everything is checked before anything is changed, and each process mask then takes one call
-//! that leaves it with an active map. So whichever request fails, the target goes on serving, and
-//! another run finds where things stand and finishes.
+//! | Step | File |
+//! |---|---|
+//! | Choose the one call for each process mask, and refuse to replace someone else's change | `plan`, `switch` |
+//! | Ask the cluster what the change would make worse | `validate` |
+//! | Get the files there | `files` |
+//! | Make the calls, and record what came of them | `send` |
+//! | Have Roxie reload, and compare its queries with how they were | `confirm` |
+//! | If asked, put back what was there | `restore` |
+//!
+//! Each call leaves its mask with an active map. So whichever request fails, the target goes on
+//! serving, and another run finds where things stand (`settle`) and finishes.
 
+mod confirm;
+mod files;
 mod options;
+mod outcome;
 mod plan;
+mod restore;
+mod send;
+mod settle;
+mod switch;
+mod validate;
 
+use confirm::Watch;
+use files::Files;
 pub use options::Deploy;
-use serde::Serialize;
+pub use outcome::{Deployed, Restoration, Sent};
+use plan::{Plan, Wanted};
 
-use crate::format::{Hash, PacketId};
-use crate::packagemap::cluster::Registered;
-use crate::packagemap::stamp::Served;
-use crate::packagemap::transaction::{Transaction, short_hash};
-use crate::packagemap::{Change, Cluster, Error, History, MapId, PackageMaps, Result, Target};
-use crate::roxie::{Diff, PackageMap, Step};
+use crate::packagemap::{Change, Cluster, Error, History, Outcome, PackageMaps, Result, Target};
 
-/// What a deployment did on one process mask, or in a dry run would do.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct Deployed {
-    /// The map.
-    #[serde(flatten)]
-    pub map: MapId,
-    /// Its version.
-    pub version: PacketId,
-    /// The process mask.
-    pub process: String,
-    /// What was sent.
-    pub sent: Sent,
-    /// The record of it, unless there was one already.
-    pub deployment: Option<PacketId>,
-    /// From what the cluster served to this version.
-    #[serde(flatten)]
-    pub diff: Diff,
-}
-
-/// What was sent to a cluster.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Sent {
-    /// It had the map already.
-    Nothing,
-    /// The part of this name.
-    Part(String),
-    /// A request to remove the part of this name.
-    Removal(String),
-    /// The whole map.
-    Map,
-}
-
-/// What one mask is to serve, and how it gets there.
-struct Plan {
-    result: Deployed,
-    /// The map's name on the cluster.
-    there: MapId,
-    content: PackageMap,
-    fingerprint: Hash,
-    step: Option<Step>,
-    exists: bool,
-}
-
+/// One deployment of one target.
 struct Deployer<'a> {
     maps: &'a PackageMaps,
+    /// As it was before the deployment.
     history: History,
+    target: &'a Target,
     cluster: &'a Cluster,
     /// The target's name there.
     name: Target,
@@ -75,7 +46,8 @@ struct Deployer<'a> {
 
 impl PackageMaps {
     /// Makes a cluster serve a target's active version, on each of its process masks, and returns
-    /// once it does. It is safe to run again, whether or not it failed.
+    /// once Roxie does. If that cannot be seen, it warns, and the result says so. It is safe to run
+    /// again, whether or not it failed.
     ///
     /// [`Change::force`] lets it replace what someone else put there, and move the target to another cluster.
     pub fn deploy(
@@ -85,91 +57,75 @@ impl PackageMaps {
         deploy: &Deploy,
         change: &Change,
     ) -> Result<Vec<Deployed>> {
-        let _lock =
-            self.repository.locks.acquire(&format!("cluster-{}", short_hash(target.as_str())))?;
-        let history = self.history(Some(target))?;
+        let _lock = self.lock_cluster_of(target)?;
+        if !change.dry_run {
+            self.settle_target(target, cluster, change)?;
+        }
+        let deployer = Deployer::new(self, target, cluster, deploy, change)?;
+        deployer.run(&deployer.active_versions()?)
+    }
+
+    /// What deploying the outcome of a change would do, with every check that the cluster can make.
+    /// The change may have been a dry run. Nothing is changed, here or there.
+    pub fn preview_deployment(
+        &self,
+        outcome: &Outcome,
+        cluster: &Cluster,
+        deploy: &Deploy,
+        change: &Change,
+    ) -> Result<Vec<Deployed>> {
+        let change = &change.clone().dry_run(true);
+        let deployer = Deployer::new(self, outcome.map.target(), cluster, deploy, change)?;
+        deployer.run(&deployer.versions_after(outcome)?)
+    }
+}
+
+impl<'a> Deployer<'a> {
+    fn new(
+        maps: &'a PackageMaps,
+        target: &'a Target,
+        cluster: &'a Cluster,
+        deploy: &'a Deploy,
+        change: &'a Change,
+    ) -> Result<Self> {
+        let history = maps.history(Some(target))?;
         let name =
             deploy.cluster_target.clone().unwrap_or_else(|| history.name_on(target, cluster));
         if !change.force {
             history.check_server(target, cluster, &name)?;
         }
         cluster.check_options(&deploy.copy)?;
-        let deployer = Deployer { maps: self, history, cluster, name, deploy, change };
-        let mut plans = deployer.plan_all(target)?;
-        if change.dry_run {
+        Ok(Self { maps, history, target, cluster, name, deploy, change })
+    }
+
+    fn run(&self, wanted: &[Wanted]) -> Result<Vec<Deployed>> {
+        let mut plans = self.plan_all(wanted)?;
+        let mut watch = Watch::begin(self.cluster, &self.name)?;
+        let mut files = Files::unchecked(self.deploy.copy.clone());
+        if plans.iter().any(Plan::sends_something) {
+            files = self.prepare(&plans, &watch)?;
+            if !self.change.dry_run {
+                // Validating and copying can take minutes, so what is to be replaced is read again.
+                plans = self.plan_all(wanted)?;
+                watch = Watch::begin(self.cluster, &self.name)?;
+            }
+        }
+        if self.change.dry_run {
             return Ok(plans.into_iter().map(|plan| plan.result).collect());
         }
-        for index in 0..plans.len() {
-            // An earlier mask may have stored the map.
-            plans[index].exists |=
-                plans[..index].iter().any(|earlier| earlier.there == plans[index].there);
-            deployer.send(&plans[index])?;
-        }
-        // A cluster that seemed to agree already may only have been lagging, so it too is asked again.
-        cluster.runtime.pause(deploy.settle)?;
-        plans.iter().try_for_each(|plan| deployer.confirm(plan))?;
 
-        let mut transaction = Transaction::begin(self, [target], change)?;
-        let mut results = Vec::new();
-        for Plan { mut result, fingerprint, there, .. } in plans {
-            let served = Served::new(&there, &result.process, result.version, fingerprint);
-            result.deployment =
-                transaction.record_deployment(&result.map, cluster.url(), served)?;
-            results.push(result);
+        if let Some(baseline) = self.earlier_baseline(&plans) {
+            watch.baseline = Some(baseline);
         }
-        transaction.commit().map(|()| results)
-    }
-}
-
-impl Deployer<'_> {
-    fn send(&self, plan: &Plan) -> Result<()> {
-        let (mask, copy) = (&plan.result.process, &self.deploy.copy);
-        let sent = match &plan.step {
-            _ if plan.result.sent == Sent::Nothing => return Ok(()),
-            Some(step) => self.cluster.take_step(&plan.there, mask, step, copy),
-            None => self.cluster.add_active(
-                &plan.there,
-                mask,
-                &plan.content.to_string(),
-                plan.exists,
-                copy,
-            ),
-        };
-        let not_found = match sent {
-            // An earlier run may have got this far, and the reads have not caught up with it.
-            Err(error) if Cluster::is_clash(&error) => {
-                return self.confirm(plan).map_err(|_| error);
+        match self.send_and_record(&mut plans, &files, &watch) {
+            Ok(()) => Ok(plans.into_iter().map(|plan| plan.result).collect()),
+            Err(Error::Suspended { map, queries, .. }) if self.deploy.rollback_on_failure => {
+                let restoration = self.restore(&plans, &watch);
+                let restoration =
+                    restoration.unwrap_or_else(|error| Restoration::Failed(Box::new(error)));
+                Err(Error::Suspended { map, queries, restoration })
             }
-            sent => sent?,
-        };
-        for file in not_found {
-            self.maps.warn(format!("the cluster did not find {file}, so Roxie leaves it out"));
+            Err(error) => Err(error),
         }
-        self.confirm(plan)
-    }
-
-    fn serves(
-        &self,
-        registry: &[Registered],
-        mask: &str,
-        map: &MapId,
-        fingerprint: Hash,
-    ) -> Result<bool> {
-        let serving = self.cluster.serving(registry, &self.name, mask)?;
-        Ok(serving.is_some_and(|(id, content)| {
-            id == *map && content.fingerprint().is_ok_and(|held| held == fingerprint)
-        }))
-    }
-
-    fn confirm(&self, plan: &Plan) -> Result<()> {
-        let agrees = || {
-            let registry = self.cluster.registry()?;
-            Ok(self
-                .serves(&registry, &plan.result.process, &plan.there, plan.fingerprint)?
-                .then_some(()))
-        };
-        self.cluster
-            .poll(self.cluster.runtime.timeout, agrees)?
-            .ok_or_else(|| Error::NotConfirmed(plan.there.clone()))
     }
 }

@@ -6,20 +6,28 @@ use crate::packagemap::{FileCopy, Target};
 
 /// The choices of a deployment, besides the author, message, process mask, `force` and `dry_run` of its [`Change`](crate::packagemap::Change).
 #[derive(Debug, Clone)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a choice of its own")]
 pub struct Deploy {
     pub(super) cluster_target: Option<Target>,
-    pub(super) settle: Duration,
+    pub(super) settle: Option<Duration>,
     pub(super) allow_missing: bool,
+    pub(super) validate: bool,
+    pub(super) wait: bool,
+    pub(super) rollback_on_failure: bool,
     pub(super) copy: FileCopy,
 }
 
 impl Deploy {
-    /// The defaults: every file must exist, and Roxie gets 500 ms to reload.
+    /// The defaults: the cluster validates the map, every new file must exist, and Roxie must be seen
+    /// to serve it.
     pub fn new() -> Self {
         Self {
             cluster_target: None,
-            settle: Duration::from_millis(500),
+            settle: None,
             allow_missing: false,
+            validate: true,
+            wait: true,
+            rollback_on_failure: false,
             copy: FileCopy::default(),
         }
     }
@@ -31,10 +39,11 @@ impl Deploy {
         self
     }
 
-    /// How long to wait once the cluster shows the map. Roxie lets go of old files only after it has reloaded.
+    /// How long to wait before reading the states of the queries. By default that is no time after a
+    /// reload, and two seconds if Roxie may not be asked for one.
     #[must_use]
     pub fn settle(mut self, settle: Duration) -> Self {
-        self.settle = settle;
+        self.settle = Some(settle);
         self
     }
 
@@ -42,6 +51,29 @@ impl Deploy {
     #[must_use]
     pub fn allow_missing(mut self, allow: bool) -> Self {
         self.allow_missing = allow;
+        self
+    }
+
+    /// Whether the cluster checks the map and its files first, as is the default. A map with errors of
+    /// its own is never sent.
+    #[must_use]
+    pub fn validate(mut self, validate: bool) -> Self {
+        self.validate = validate;
+        self
+    }
+
+    /// Whether to have Roxie reload and then look at its queries, as is the default. Without that, the
+    /// deployment is unconfirmed.
+    #[must_use]
+    pub fn wait(mut self, wait: bool) -> Self {
+        self.wait = wait;
+        self
+    }
+
+    /// Whether to restore what the cluster served, there and here, if Roxie suspends a query.
+    #[must_use]
+    pub fn rollback_on_failure(mut self, rollback: bool) -> Self {
+        self.rollback_on_failure = rollback;
         self
     }
 

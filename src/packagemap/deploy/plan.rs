@@ -1,210 +1,194 @@
-//! Makes every check of a deployment, and chooses the one call for each process mask.
-
-use std::collections::HashSet;
+//! Works out what each process mask is to serve, and whether the cluster may be changed to that.
 
 use crate::format::{Hash, PacketId};
-use crate::packagemap::cluster::Registered;
-use crate::packagemap::deploy::{Deployed, Deployer, Plan, Sent};
-use crate::packagemap::{Activation, Deployment, Error, MapId, Result, Target};
-use crate::roxie::{Checks, PackageMap, Step, names, pattern};
+use crate::packagemap::cluster::{Registered, Registry};
+use crate::packagemap::deploy::switch::{Call, Switch};
+use crate::packagemap::deploy::{Deployed, Deployer};
+use crate::packagemap::stamp::{Baseline, Served};
+use crate::packagemap::{Activation, Deployment, DeploymentState, Error, MapId, Outcome, Result};
+use crate::roxie::PackageMap;
+
+/// A version that a mask is to serve.
+pub(super) struct Wanted {
+    map: MapId,
+    mask: String,
+    version: PacketId,
+    /// As the cluster will hold it.
+    content: PackageMap,
+}
+
+/// How one mask comes to serve its version.
+pub(super) struct Plan {
+    pub(super) switch: Switch,
+    pub(super) result: Deployed,
+    /// Whether the cluster has it already, and Roxie has been seen to serve it.
+    pub(super) was_confirmed: bool,
+}
+
+impl Plan {
+    pub(super) fn sends_something(&self) -> bool {
+        !matches!(self.switch.call, Call::Nothing)
+    }
+
+    /// The start of its record.
+    pub(super) fn served(&self) -> Served {
+        Served::new(
+            &self.switch.there,
+            &self.switch.mask,
+            self.result.version,
+            self.switch.fingerprint,
+        )
+    }
+}
 
 impl Deployer<'_> {
-    pub(super) fn plan_all(&self, target: &Target) -> Result<Vec<Plan>> {
-        let is_chosen = |live: &&Activation| {
-            self.change.process.as_ref().is_none_or(|mask| *mask == live.process)
+    pub(super) fn active_versions(&self) -> Result<Vec<Wanted>> {
+        let live = self.history.live();
+        let is_chosen = |active: &&Activation| {
+            self.change.process.as_ref().is_none_or(|mask| *mask == active.process)
         };
         let mut wanted = Vec::new();
-        for live in self.history.live().on_target(target).filter(is_chosen) {
-            let (map, Some(version)) = (&live.event.map, live.version) else { continue };
-            self.history.live().check_unforked(map)?;
-            if self.history.live().of_map(map).any(|other| other.version != live.version) {
+        for active in live.on_target(self.target).filter(is_chosen) {
+            let (map, Some(version)) = (&active.event.map, active.version) else { continue };
+            live.check_unforked(map)?;
+            if live.of_map(map).any(|other| other.version != active.version) {
                 return Err(Error::SplitVersions(map.clone()));
             }
-            let content = self.maps.content(version)?;
-            let report = content.validate();
-            if !report.errors.is_empty() {
-                return Err(Error::Invalid(map.clone(), Box::new(report)));
-            }
-            wanted.push((live, version, content.as_uploaded(self.deploy.copy.preload_all)?));
+            wanted.push(self.wanted(
+                map,
+                &active.process,
+                version,
+                &self.maps.content(version)?,
+            )?);
         }
         if wanted.is_empty() {
-            return Err(Error::NothingActive(target.clone()));
+            return Err(Error::NothingActive(self.target.clone()));
         }
-        let mut registry = self.cluster.registry()?;
-        let mut is_stale = false;
-        for (live, _, content) in &wanted {
-            let there = self.name_there(&live.event.map, &registry)?;
-            if !self.serves(&registry, &live.process, &there, content.fingerprint()?)? {
-                self.validate(&live.event.map, content)?;
-                is_stale = true;
-            }
-        }
-        // Validation can take minutes, so what is about to be replaced is read after it.
-        if is_stale {
-            registry = self.cluster.registry()?;
-        }
-        let is_ours = |entry: &Registered| {
-            entry.target == self.name.as_str()
-                && self.history.live().on_target(target).any(|live| live.process == entry.process)
-        };
-        for rival in registry.iter().filter(|entry| {
-            entry.active && pattern::matches(&entry.target, self.name.as_str()) && !is_ours(entry)
-        }) {
-            self.maps.warn(format!("{} stays active on the cluster, for process mask {:?}; where both apply, Roxie serves whichever it loads first", rival.id, rival.process));
-        }
-        wanted
-            .into_iter()
-            .map(|(live, version, content)| self.plan(live, version, content, &registry))
-            .collect()
+        Ok(wanted)
     }
 
-    /// A cluster reads an id as a pattern, so one with a wildcard target could stand for another map.
-    fn name_there(&self, map: &MapId, registry: &[Registered]) -> Result<MapId> {
-        let there = MapId::new(self.name.as_str(), map.name())?;
-        let id = there.to_string();
-        match registry.iter().find(|entry| entry.id != id && pattern::matches(&id, &entry.id)) {
-            Some(other) => Err(Error::Rejected(
-                map.clone(),
-                vec![format!("it would take {id} for {}", other.id)],
-            )),
-            None => Ok(there),
+    /// What a change has made active, or in a dry run would have.
+    pub(super) fn versions_after(&self, outcome: &Outcome) -> Result<Vec<Wanted>> {
+        let mut wanted = Vec::new();
+        for mask in &outcome.processes {
+            let content = match &outcome.unstored {
+                Some(content) => content,
+                None => &self.maps.content(outcome.version)?,
+            };
+            wanted.push(self.wanted(&outcome.map, mask, outcome.version, content)?);
         }
+        Ok(wanted)
     }
 
-    fn plan(
+    fn wanted(
         &self,
-        live: &Activation,
+        map: &MapId,
+        mask: &str,
         version: PacketId,
-        content: PackageMap,
-        registry: &[Registered],
-    ) -> Result<Plan> {
-        let (map, mask) = (&live.event.map, &live.process);
-        let there = self.name_there(map, registry)?;
-        let (id, fingerprint) = (there.to_string(), content.fingerprint()?);
-        let serving = self.cluster.serving(registry, &self.name, mask)?;
-        let has_same_name = serving.as_ref().is_some_and(|(serving, _)| *serving == there);
-        // A map that was added with `--global-scope` has the name, but not the id.
-        let is_same_map = has_same_name
-            && registry
-                .iter()
-                .any(|entry| entry.active && entry.id == id && entry.process == *mask);
-        let held = match &serving {
-            Some((_, content)) => Some(content.fingerprint()?),
-            None => None,
-        };
-        let exists = registry.iter().any(|entry| entry.id == id);
+        content: &PackageMap,
+    ) -> Result<Wanted> {
+        let report = content.validate();
+        if !report.errors.is_empty() {
+            return Err(Error::Invalid(map.clone(), Box::new(report)));
+        }
+        let content = content.as_uploaded(self.deploy.copy.preload_all)?;
+        Ok(Wanted { map: map.clone(), mask: mask.to_owned(), version, content })
+    }
 
-        let mut step = None;
-        let sent = if has_same_name && held == Some(fingerprint) {
-            Sent::Nothing
-        } else {
-            if let Some(((serving, _), held)) = serving.as_ref().zip(held) {
-                let seen = self
-                    .history
-                    .live()
-                    .last_seen(map.target(), mask)
-                    .filter(|seen| seen.server == self.cluster.url());
-                self.check_known(map.target(), serving, held, seen)?;
-            }
-            if exists && !is_same_map {
-                self.check_known(
-                    map.target(),
-                    &there,
-                    self.cluster.map(&id)?.fingerprint()?,
-                    None,
-                )?;
-            }
-            if is_same_map && let Some((_, current)) = &serving {
-                step = current.step_to(&content);
-            }
-            match &step {
-                Some(Step::Put(name, _)) => Sent::Part(name.clone()),
-                Some(Step::Remove(name)) => Sent::Removal(name.clone()),
-                None => Sent::Map,
-            }
+    pub(super) fn plan_all(&self, wanted: &[Wanted]) -> Result<Vec<Plan>> {
+        let registry = self.cluster.registry()?;
+        let is_ours = |entry: &Registered| {
+            let active = self.history.live().on_target(self.target).map(|active| &active.process);
+            let mut masks = active.chain(wanted.iter().map(|wanted| &wanted.mask));
+            entry.target == self.name.as_str() && masks.any(|mask| *mask == entry.process)
         };
-        let diff = serving
-            .map_or_else(|| PackageMap::empty(""), |(_, current)| current)
-            .diff(&content, None)?;
+        for rival in
+            registry.covering(self.name.as_str()).filter(|entry| entry.active && !is_ours(entry))
+        {
+            self.maps.warn(format!(
+                "{} stays active on the cluster, for process mask {:?}; where both apply, Roxie serves whichever it loads first",
+                rival.id, rival.process
+            ));
+        }
+        wanted.iter().map(|wanted| self.plan(wanted, &registry)).collect()
+    }
+
+    fn plan(&self, wanted: &Wanted, registry: &Registry) -> Result<Plan> {
+        let Wanted { map, mask, version, content } = wanted;
+        let there = MapId::new(self.name.as_str(), map.name())?;
+        let switch = Switch::plan(self.cluster, registry, there, mask, content.clone())?;
+        let mut was_confirmed = false;
+        if let Call::Nothing = switch.call {
+            was_confirmed = self
+                .record_of(&switch)
+                .is_some_and(|last| last.state == DeploymentState::Confirmed);
+        } else {
+            self.check_nothing_is_lost(&switch, registry)?;
+        }
+        let diff = match &switch.before {
+            Some((_, current)) => current.diff(content, None)?,
+            None => PackageMap::empty("").diff(content, None)?,
+        };
         let result = Deployed {
             map: map.clone(),
-            version,
+            version: *version,
             process: mask.clone(),
-            sent,
+            sent: switch.sent(),
             deployment: None,
+            state: None,
             diff,
         };
-        Ok(Plan { result, there, content, fingerprint, step, exists })
+        Ok(Plan { switch, result, was_confirmed })
     }
 
-    fn validate(&self, map: &MapId, content: &PackageMap) -> Result<()> {
-        let mut verdict = self.cluster.validate(&self.name, &content.to_string(), true)?;
-        if !verdict.errors.is_empty() {
-            return Err(Error::Rejected(map.clone(), verdict.errors));
+    /// If an earlier run sent a map that was never confirmed, the queries as they were before that.
+    /// By now they may show the harm that it did.
+    pub(super) fn earlier_baseline(&self, plans: &[Plan]) -> Option<Baseline> {
+        let mut unsent = plans.iter().filter(|plan| !plan.sends_something());
+        unsent.find_map(|plan| self.record_of(&plan.switch)?.baseline.clone())
+    }
+
+    /// The last record for the mask, if it is about the very map that the switch leads to.
+    fn record_of(&self, switch: &Switch) -> Option<&Deployment> {
+        let last = self.history.live().last_record(self.target, &switch.mask)?;
+        (last.server == self.cluster.url() && last.fingerprint == switch.fingerprint)
+            .then_some(last)
+    }
+
+    /// Fails if the switch would deactivate or overwrite a map that someone else has changed.
+    fn check_nothing_is_lost(&self, switch: &Switch, registry: &Registry) -> Result<()> {
+        if let Some((active, content)) = &switch.before {
+            let seen = self.history.live().last_seen(self.target, &switch.mask);
+            let seen = seen.filter(|seen| seen.server == self.cluster.url());
+            self.check_known(active, content.fingerprint()?, seen)?;
         }
-        for warning in &verdict.warnings {
-            self.maps.warn(format!("the cluster says: {warning}"));
+        let id = switch.there.to_string();
+        let is_active =
+            registry.active(&self.name, &switch.mask).is_some_and(|entry| entry.id == id);
+        if matches!(switch.call, Call::Replace(_)) && !is_active {
+            self.check_known(&switch.there, self.cluster.map(&id)?.fingerprint()?, None)?;
         }
-        // A superfile that the map defines need not exist anywhere else, if whoever names it can see it.
-        let defined: HashSet<_> = content.superfile_names().collect();
-        verdict.missing.retain(|file| !file.is_empty());
-        let nested =
-            verdict.missing.extract_if(.., |file| defined.contains(&names::identity(file)));
-        let nested: HashSet<_> = nested.map(|file| names::identity(&file)).collect();
-        if !nested.is_empty() {
-            let others = content
-                .named_files()
-                .into_iter()
-                .filter(|file| !nested.contains(&names::identity(file)));
-            let unseen = content.validate_with(&Checks::new().files(others.collect())).errors;
-            verdict.missing.extend(unseen.into_iter().map(|finding| finding.message));
-        }
-        if verdict.missing.is_empty() || self.deploy.allow_missing {
-            Ok(())
-        } else {
-            Err(Error::MissingFiles(map.clone(), verdict.missing))
-        }
+        Ok(())
     }
 
     /// Fails unless the cluster's map is one that packhorse knows of. Where it has `seen` what the
     /// cluster serves, only that will do, or a later version whose deployment may have broken off.
-    fn check_known(
-        &self,
-        target: &Target,
-        there: &MapId,
-        held: Hash,
-        seen: Option<&Deployment>,
-    ) -> Result<()> {
-        let map = MapId::new(target.as_str(), there.name())?;
-        let is_recorded = |seen: &Deployment| seen.event.map == map && seen.fingerprint == held;
-        let (is_recorded, mut versions): (_, Vec<_>) = if let Some(seen) = seen {
-            let later = self
-                .history
-                .live()
-                .activated_since(target, seen)
-                .filter(|activation| activation.event.map == map);
-            (
-                is_recorded(seen),
-                later
-                    .filter_map(|activation| activation.version)
-                    .chain((seen.event.map == map).then_some(seen.version))
-                    .collect(),
-            )
-        } else {
-            let all = self.history.versions.get(&map).into_iter().flatten();
-            (
-                self.history.deployments(target).any(is_recorded),
-                all.map(|version| version.event.id).collect(),
-            )
-        };
-        versions.sort_unstable();
-        let means_the_same = |version: &PacketId| {
-            self.maps.fingerprint_as_uploaded(*version).is_ok_and(|ours| ours == held)
-        };
-        if self.change.force || is_recorded || versions.iter().rev().any(means_the_same) {
-            Ok(())
-        } else {
-            Err(Error::ChangedOnCluster(there.to_string()))
+    fn check_known(&self, there: &MapId, held: Hash, seen: Option<&Deployment>) -> Result<()> {
+        if self.change.force {
+            return Ok(());
         }
+        let map = MapId::new(self.target.as_str(), there.name())?;
+        let is_known = match seen {
+            None => self.history.version_meaning(&map, held).is_some(),
+            Some(seen) if seen.event.map == map && seen.fingerprint == held => true,
+            Some(seen) => {
+                let later = self.history.live().activated_since(self.target, seen);
+                let later = later.filter(|activation| activation.event.map == map);
+                let mut versions = Vec::from_iter((seen.event.map == map).then_some(seen.version));
+                versions.extend(later.filter_map(|activation| activation.version));
+                versions.iter().rev().any(|version| self.maps.means_the_same(*version, held))
+            }
+        };
+        if is_known { Ok(()) } else { Err(Error::ChangedOnCluster(there.to_string())) }
     }
 }

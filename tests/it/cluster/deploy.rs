@@ -59,7 +59,7 @@ fn one_part_is_sent_only_where_moving_it_keeps_the_meaning() {
 
 #[test]
 fn a_map_reaches_the_cluster_with_its_meaning_however_it_was_written() {
-    let site = Site::live();
+    let site = Site::live().without_queries();
     let package = format!(
         r#"<Package id="café"><SuperFile id="s"><SubFile value="{MONDAY}"/></SuperFile></Package>"#
     );
@@ -83,11 +83,12 @@ fn a_map_reaches_the_cluster_with_its_meaning_however_it_was_written() {
 
 #[test]
 fn missing_files_and_the_clusters_errors_stop_it_before_any_change() {
-    let site = Site::live();
+    let site = Site::live().without_queries();
     site.deploy("superfile roxie people.pkg key::people --add key::absent")
         .exits(1)
         .says("key::absent")
         .says("recorded, not deployed");
+    site.cluster.state().files.push("key::undefined".to_owned());
     site.cluster.state().queries.push(("q.1".to_owned(), vec!["key::undefined"]));
     site.sandbox.write(
         "strict.pkg",
@@ -210,7 +211,7 @@ fn the_flags_and_variables_of_ecl_carry_over() {
 
 #[test]
 fn what_a_cluster_still_serves_is_neither_unused_nor_collected() {
-    let site = Site::live();
+    let site = Site::live().without_queries();
     for file in ["b", "c", "d"] {
         site.local(&format!("superfile roxie people.pkg key::people --replace {file} --local"));
     }

@@ -1,6 +1,8 @@
 //! Package maps on a cluster, against a stand-in. No real one can run here.
 
 mod capture;
+mod confirm;
+mod copy;
 mod deploy;
 mod failures;
 mod lists;
@@ -8,7 +10,10 @@ mod peer;
 mod settings;
 mod stand_in;
 mod traps;
+mod unknown;
+mod validation;
 
+use serde_json::Value;
 use stand_in::StandIn;
 
 use crate::support::{Ran, Sandbox, project};
@@ -32,6 +37,7 @@ impl Site {
             .state()
             .files
             .extend([MONDAY, TUESDAY, "key::addresses::january"].map(str::to_owned));
+        cluster.state().queries.push(("search.1".to_owned(), vec!["key::people"]));
         Self { sandbox, cluster }
     }
 
@@ -41,6 +47,12 @@ impl Site {
         site.deploy("deploy roxie").exits(0);
         site.cluster.take_changes();
         site
+    }
+
+    /// For maps that would not serve the usual query.
+    fn without_queries(self) -> Self {
+        self.cluster.state().queries.clear();
+        self
     }
 
     /// Runs a subcommand with `--server`.
@@ -55,6 +67,21 @@ impl Site {
 
     fn local(&self, arguments: &str) -> String {
         self.sandbox.ok(&format!("packagemap {arguments}"))
+    }
+
+    /// The records of deployments, oldest first.
+    fn records(&self) -> Vec<Value> {
+        let log = self.sandbox.json("packagemap log roxie");
+        let entries = log.as_array().unwrap().iter().rev();
+        entries.filter(|entry| entry["kind"] == "deployment").cloned().collect()
+    }
+
+    fn last_record(&self) -> Value {
+        self.records().pop().unwrap()
+    }
+
+    fn states(&self) -> Vec<Value> {
+        self.records().iter().map(|record| record["state"].clone()).collect()
     }
 
     /// The XML that the cluster serves for `roxie`.

@@ -63,7 +63,7 @@ fn the_files_of_a_change_whose_reply_was_lost_are_not_unused() {
 #[test]
 fn a_nested_superfile_must_be_seen_from_where_it_is_named() {
     for (base, code) in [(r#"<Base id="inner"/>"#, 0), ("", 1)] {
-        let site = Site::live();
+        let site = Site::live().without_queries();
         let inner = format!(
             r#"<Package id="inner"><SuperFile id="in"><SubFile value="{MONDAY}"/></SuperFile></Package>"#
         );

@@ -131,7 +131,7 @@ impl Validate {
     }
 
     fn checks(&self, context: &Context) -> Result<Checks> {
-        let cluster = self.connection.cluster(context)?;
+        let cluster = self.connection.settled_cluster(context)?;
         let files = input::files(self.files.as_deref(), cluster.as_ref())?;
         ensure!(
             !self.check_dfs || files.is_some(),

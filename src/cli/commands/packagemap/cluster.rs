@@ -3,25 +3,36 @@
 use std::time::Duration;
 
 use packhorse::packagemap::{
-    Change, Cluster, Deploy, Deployed, Drift, FileCopy, PackageMaps, Sent, Target,
+    Change, Cluster, Deploy, Deployed, DeploymentState, Drift, FileCopy, Outcome, PackageMaps,
+    Sent, Target,
 };
 
 use crate::cli::commands::packagemap::args::{Record, for_process};
-use crate::cli::commands::packagemap::connection::Connection;
+use crate::cli::commands::packagemap::connection::{Connection, settle};
 use crate::cli::commands::packagemap::ecl::CopyFlags;
 use crate::cli::commands::packagemap::{outcome, print_diff};
 use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Args)]
+#[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub(super) struct DeployFlags {
     #[command(flatten)]
     pub(super) connection: Connection,
     /// Deploy although the cluster lacks some of the map's files
     #[arg(long, help_heading = "Deploying")]
     allow_missing: bool,
-    /// Once the cluster shows the map, wait this long for Roxie to let go of old files
-    #[arg(long, value_name = "TIME", default_value = "500ms", value_parser = milliseconds_or_more, help_heading = "Deploying")]
-    settle: Duration,
+    /// Deploy whatever the cluster's validation would say, without asking it
+    #[arg(long, help_heading = "Deploying")]
+    no_validate: bool,
+    /// Return once the cluster has stored the map, without confirming that Roxie serves it
+    #[arg(long, help_heading = "Deploying")]
+    no_wait: bool,
+    /// If Roxie suspends a query, restore what it served before
+    #[arg(long, conflicts_with = "no_wait", help_heading = "Deploying")]
+    rollback_on_failure: bool,
+    /// Wait this long before reading the queries' states [default: 0, or 2s without the right to reload]
+    #[arg(long, value_name = "TIME", value_parser = milliseconds_or_more, help_heading = "Deploying")]
+    settle: Option<Duration>,
     #[command(flatten)]
     copy: CopyFlags,
 }
@@ -51,47 +62,61 @@ impl DeployFlags {
         change: &Change,
     ) -> Result<Vec<Deployed>> {
         let all = maps.deploy(target, cluster, &self.options(context), change)?;
-        for deployed in &all {
-            describe(context, deployed, cluster, "sent");
-        }
+        describe(context, &all, cluster);
         Ok(all)
     }
 
-    fn options(&self, context: &Context) -> Deploy {
-        let deploy = Deploy::new()
-            .settle(self.settle)
+    /// Asks the cluster about the outcome of a dry run.
+    pub(super) fn preview(
+        &self,
+        context: &Context,
+        maps: &PackageMaps,
+        outcome: &Outcome,
+        cluster: &Cluster,
+        change: &Change,
+    ) -> Result<Vec<Deployed>> {
+        let all = maps.preview_deployment(outcome, cluster, &self.options(context), change)?;
+        describe(context, &all, cluster);
+        Ok(all)
+    }
+
+    pub(super) fn options(&self, context: &Context) -> Deploy {
+        let mut deploy = Deploy::new()
             .allow_missing(self.allow_missing)
+            .validate(!self.no_validate)
+            .wait(!self.no_wait)
+            .rollback_on_failure(self.rollback_on_failure)
             .copy(self.copy.read(context));
-        match &self.connection.name {
-            Some(name) => deploy.cluster_target(name.clone()),
-            None => deploy,
+        if let Some(settle) = self.settle {
+            deploy = deploy.settle(settle);
         }
+        if let Some(name) = &self.connection.name {
+            deploy = deploy.cluster_target(name.clone());
+        }
+        deploy
     }
 }
 
-fn describe(
-    context: &Context,
-    Deployed { map, process, sent, .. }: &Deployed,
-    cluster: &Cluster,
-    verb: &str,
-) {
-    let what = match sent {
-        Sent::Nothing => {
-            return context.console.note(format_args!(
-                "{map}: {} serves it already{}",
-                cluster.url(),
-                on_mask(process)
-            ));
-        }
-        Sent::Part(name) => format!("part {name:?}"),
-        Sent::Removal(name) => format!("the removal of part {name:?}"),
-        _ => "the whole map".to_owned(),
-    };
-    context.console.note(format_args!(
-        "{map}: {verb} {what} to {}{}",
-        cluster.url(),
-        on_mask(process)
-    ));
+fn describe(context: &Context, all: &[Deployed], cluster: &Cluster) {
+    let url = cluster.url();
+    for Deployed { map, process, sent, state, .. } in all {
+        let verb = if state.is_some() { "sent" } else { "would send" };
+        let what = match sent {
+            Sent::Nothing if *state == Some(DeploymentState::Unconfirmed) => {
+                format!("{url} has it already")
+            }
+            Sent::Nothing => format!("{url} serves it already"),
+            Sent::Part(name) => format!("{verb} part {name:?} to {url}"),
+            Sent::Removal(name) => format!("{verb} the removal of part {name:?} to {url}"),
+            _ => format!("{verb} the whole map to {url}"),
+        };
+        let verdict = match state {
+            Some(DeploymentState::Confirmed) => "; confirmed on every node of Roxie",
+            Some(_) => "; not confirmed",
+            None => "",
+        };
+        context.console.note(format_args!("{map}: {what}{}{verdict}", on_mask(process)));
+    }
 }
 
 fn on_mask(process: &str) -> String {
@@ -121,14 +146,12 @@ impl DeployArgs {
         if !self.record.dry_run {
             let send = || self.flags.send(context, &maps, &self.target, &cluster, &change);
             let all = self.record.share.around(context, (&self.target).into(), false, send)?;
+            settle(context, &cluster, &change);
             return context.report(&all, |out| {
                 out.lines(all.iter().filter_map(|deployed| deployed.deployment));
             });
         }
-        let all = maps.deploy(&self.target, &cluster, &self.flags.options(context), &change)?;
-        for deployed in &all {
-            describe(context, deployed, &cluster, "would send");
-        }
+        let all = self.flags.send(context, &maps, &self.target, &cluster, &change)?;
         context.report(&all, |out| {
             for deployed in &all {
                 print_diff::text(out, &deployed.diff);
@@ -163,6 +186,7 @@ impl Capture {
                 Ok(maps.capture(&self.target, &cluster, &name, &self.record.change())?)
             },
         )?;
+        settle(context, &cluster, &self.record.change());
         for outcome in &outcomes {
             outcome::describe(
                 context,
@@ -193,6 +217,7 @@ impl DriftArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let (cluster, maps) =
             (self.connection.required(context)?, context.repository()?.package_maps());
+        settle(context, &cluster, &Change::new());
         let drifts = maps.drift(
             &self.target,
             &cluster,

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use anyhow::{bail, ensure};
 use clap::builder::BoolishValueParser;
-use packhorse::packagemap::{Cluster, ClusterOptions, PackageMaps, Target};
+use packhorse::packagemap::{Change, Cluster, ClusterOptions, PackageMaps, Target};
 use url::Url;
 
 use crate::cli::commands::packagemap::ecl_settings::{EclSettings, Setting};
@@ -85,6 +85,15 @@ impl Connection {
             open_options = open_options.timeout(Duration::from_secs(seconds.into()));
         }
         Ok(Some(Cluster::new(&options, &open_options)?))
+    }
+
+    /// The same, for a command that only reads.
+    pub(super) fn settled_cluster(&self, context: &Context) -> Result<Option<Cluster>> {
+        let cluster = self.cluster(context)?;
+        if let Some(cluster) = &cluster {
+            settle(context, cluster, &Change::new());
+        }
+        Ok(cluster)
     }
 
     pub(super) fn required(&self, context: &Context) -> Result<Cluster> {
@@ -168,6 +177,16 @@ impl Connection {
             let _ = url.set_port(port);
         }
         Ok(url)
+    }
+}
+
+/// Every command that reaches a cluster settles the deployments to it whose outcome is unknown.
+/// That is not its own job, so it goes on if there is no repository or this fails.
+pub(super) fn settle(context: &Context, cluster: &Cluster, change: &Change) {
+    if let Ok(repository) = context.repository()
+        && let Err(error) = repository.package_maps().settle_deployments(cluster, change)
+    {
+        context.console.warning(format_args!("could not settle earlier deployments: {error}"));
     }
 }
 

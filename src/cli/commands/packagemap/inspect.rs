@@ -56,7 +56,7 @@ impl Resolve {
         if let Some(file) = &self.file {
             lookup = lookup.file(file);
         }
-        let cluster = self.connection.cluster(context)?;
+        let cluster = self.connection.settled_cluster(context)?;
         if let Some(files) = input::files(self.files.as_deref(), cluster.as_ref())? {
             lookup = lookup.files(files);
         }

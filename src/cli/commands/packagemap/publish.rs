@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Record;
 use crate::cli::commands::packagemap::cluster::DeployFlags;
+use crate::cli::commands::packagemap::connection::settle;
 use crate::cli::commands::packagemap::ecl_settings::EclSettings;
 use crate::cli::commands::packagemap::outcome::describe;
 use crate::cli::commands::packagemap::share::Targets;
@@ -131,6 +132,9 @@ impl Publish {
         let (maps, cluster) =
             (context.repository()?.package_maps(), self.deploy.connection.cluster(context)?);
         self.deploy.check(context, cluster.as_ref())?;
+        if let Some(cluster) = &cluster {
+            settle(context, cluster, change);
+        }
         let change = change.clone().strict(self.strict).allow_empty(self.allow_empty);
         // The mark lets a rollback pass over a change that never reached the cluster.
         let change = &if cluster.is_some() { change.request(request) } else { change };
@@ -141,8 +145,7 @@ impl Publish {
         for outcome in make(&maps, change)? {
             let is_live = !outcome.activations.is_empty() || !outcome.processes.is_empty();
             let caveat = match (self.record.dry_run, &cluster) {
-                (true, Some(_)) => " (dry run: nothing is recorded, and the cluster is not asked)",
-                (true, None) => " (dry run: nothing is recorded or deployed)",
+                (true, _) => " (dry run: nothing is recorded or deployed)",
                 (false, None) if !outcome.activations.is_empty() => " (recorded, not deployed)",
                 (false, Some(_)) if !is_live => {
                     " (recorded, not deployed: only an active map is sent)"
@@ -154,9 +157,13 @@ impl Publish {
             let is_done = all.iter().any(|earlier| {
                 earlier.outcome.map.target() == target && !earlier.deployed.is_empty()
             });
-            let is_due = is_live && !is_done && !self.record.dry_run;
             let deployed = match &cluster {
-                Some(cluster) if is_due => self.send(context, &maps, &outcome, cluster)?,
+                Some(cluster) if is_live && self.record.dry_run => {
+                    self.deploy.preview(context, &maps, &outcome, cluster, &self.record.change())?
+                }
+                Some(cluster) if is_live && !is_done => {
+                    self.send(context, &maps, &outcome, cluster)?
+                }
                 _ => Vec::new(),
             };
             all.push(Published { outcome, deployed });
@@ -174,6 +181,8 @@ impl Publish {
         self.deploy.send(context, maps, map.target(), cluster, &self.record.change()).inspect_err(
             |error| {
                 let outlook = match error.downcast_ref() {
+                    // Such an error says itself what the cluster has.
+                    Some(error) if packagemap::Error::reached_the_cluster(error) => return,
                     Some(packagemap::Error::NothingActive(_)) => {
                         "the cluster keeps its map, since packhorse never takes a target down"
                     }

@@ -43,7 +43,7 @@ pub(in crate::cli) struct UnusedArgs {
 
 impl UnusedArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let cluster = self.connection.cluster(context)?;
+        let cluster = self.connection.settled_cluster(context)?;
         let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
         let in_use = match &cluster {
             Some(cluster) => cluster.files_in_use()?,

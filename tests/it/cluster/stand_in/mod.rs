@@ -15,7 +15,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 use request::Fields;
 use serde_json::json;
-use state::State;
+pub(super) use state::State;
 use tokio_rustls::rustls::{ServerConfig, ServerConnection, StreamOwned};
 
 use crate::support::proxy::Answer;

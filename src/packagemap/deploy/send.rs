@@ -1,0 +1,176 @@
+//! Makes the calls that change a cluster's maps, and records what came of them, however far they got.
+
+use crate::format::PacketId;
+use crate::packagemap::deploy::confirm::Observation;
+use crate::packagemap::deploy::files::Files;
+use crate::packagemap::deploy::switch::Call;
+use crate::packagemap::deploy::{Deployer, Plan, Restoration, Watch};
+use crate::packagemap::error::some_of;
+use crate::packagemap::sending_note::SendingNote;
+use crate::packagemap::stamp::Served;
+use crate::packagemap::{CallFailure, DeploymentState, Error, Result};
+
+impl Deployer<'_> {
+    /// On success, each plan's result has its state and its record.
+    pub(super) fn send_and_record(
+        &self,
+        plans: &mut [Plan],
+        files: &Files,
+        watch: &Watch,
+    ) -> Result<()> {
+        let Some(map) = plans.iter().find(|plan| !plan.was_confirmed).or(plans.first()) else {
+            return Ok(());
+        };
+        let map = map.result.map.clone();
+        let broken_off = |plans: &[Plan], state| {
+            let unconfirmed = plans.iter().filter(|plan| !plan.was_confirmed);
+            let record = |plan: &Plan| Served {
+                state,
+                baseline: watch.baseline.clone(),
+                unfinished: true,
+                ..plan.served()
+            };
+            Vec::from_iter(unconfirmed.map(record))
+        };
+        if plans.iter().any(Plan::sends_something) {
+            self.note_sending(broken_off(plans, DeploymentState::Unknown))?;
+        }
+
+        match self.send_all(plans, files) {
+            Ok(()) => {}
+            Err(Failure::Refused(error)) => return self.record(Vec::new()).and(Err(error)),
+            Err(Failure::Unknown(error)) => {
+                self.record(broken_off(plans, DeploymentState::Unknown))?;
+                return Err(match error {
+                    Error::NotConfirmed(_) => error,
+                    _ => Error::OutcomeUnknown(map, Box::new(error)),
+                });
+            }
+        }
+        let (seen, doubts) = match self.confirm(plans, watch) {
+            Ok(confirmed) => confirmed,
+            Err(error @ Error::NotConfirmed(_)) => {
+                self.record(broken_off(plans, DeploymentState::Unknown))?;
+                return Err(error);
+            }
+            Err(error) => {
+                self.record(broken_off(plans, DeploymentState::Unconfirmed))?;
+                return Err(Error::NotSeenLoaded(map, Box::new(error)));
+            }
+        };
+
+        let mut records = Vec::new();
+        for (plan, doubt) in plans.iter().zip(&doubts) {
+            let mut record = Served { baseline: watch.baseline.clone(), ..plan.served() };
+            if !seen.suspended.is_empty() && !plan.was_confirmed {
+                record.state = DeploymentState::Suspended;
+                record.suspended.clone_from(&seen.suspended);
+            } else if doubt.is_none() {
+                record = Served { state: DeploymentState::Confirmed, ..plan.served() };
+            }
+            records.push(record);
+        }
+        let ids = self.record(records.clone())?;
+        if !seen.suspended.is_empty() {
+            return Err(Error::Suspended {
+                map,
+                queries: seen.suspended,
+                restoration: Restoration::NotAsked,
+            });
+        }
+        self.warn_of(&seen, plans, &doubts);
+        for ((plan, record), id) in plans.iter_mut().zip(records).zip(ids) {
+            plan.result.state = Some(record.state);
+            plan.result.deployment = id;
+        }
+        Ok(())
+    }
+
+    /// Makes each call, and waits until the cluster shows its map.
+    fn send_all(&self, plans: &mut [Plan], files: &Files) -> Result<(), Failure> {
+        for index in 0..plans.len() {
+            let (earlier, [plan, ..]) = plans.split_at_mut(index) else { break };
+            if !plan.sends_something() {
+                continue;
+            }
+            let switch = &mut plan.switch;
+            // An earlier mask may have stored the map.
+            if let Call::Add = switch.call
+                && let Some(other) = earlier.iter().find(|other| other.switch.there == switch.there)
+            {
+                switch.call = Call::Replace(other.switch.mask.clone());
+            }
+            let not_found = match switch.send(self.maps, self.cluster, &files.copy) {
+                Ok(not_found) => not_found,
+                Err(error)
+                    if had_no_effect(&error) && !earlier.iter().any(Plan::sends_something) =>
+                {
+                    return Err(Failure::Refused(error));
+                }
+                Err(error) => return Err(Failure::Unknown(error)),
+            };
+            for file in files.lacking(&not_found, &switch.content) {
+                self.maps.warn(format!("the cluster did not find {file}, so Roxie leaves it out"));
+            }
+            switch.read_back(self.cluster).map_err(Failure::Unknown)?;
+        }
+        Ok(())
+    }
+
+    /// What Roxie has made of the maps, and for each plan why it is not confirmed, if it is not.
+    fn confirm(&self, plans: &[Plan], watch: &Watch) -> Result<(Observation, Vec<Option<String>>)> {
+        let seen = watch.observe(self.cluster, self.deploy)?;
+        let mut doubts = Vec::new();
+        for Plan { switch, .. } in plans {
+            // Someone may have changed the map meanwhile, or a cluster that seemed to have it was lagging.
+            let registry = switch.read_back(self.cluster)?;
+            doubts.push(
+                watch
+                    .why_passed_over(&registry, &switch.there, &switch.mask)
+                    .or(seen.doubt.clone()),
+            );
+        }
+        Ok((seen, doubts))
+    }
+
+    fn warn_of(&self, seen: &Observation, plans: &[Plan], doubts: &[Option<String>]) {
+        for (plan, doubt) in plans.iter().zip(doubts) {
+            let Some(doubt) = doubt else { continue };
+            let message =
+                format!("{} is on the cluster, but not confirmed: {doubt}", plan.result.map);
+            if self.deploy.wait {
+                self.maps.warn_loudly(message);
+            } else {
+                self.maps.warn(message);
+            }
+        }
+        if !seen.still_suspended.is_empty() {
+            let queries = seen.still_suspended.iter().map(|still| {
+                format!("{} was suspended before, and still is: {}", still.query, still.reason)
+            });
+            self.maps.warn(some_of(&Vec::from_iter(queries)));
+        }
+    }
+
+    /// Notes what is to be recorded if this process dies before [`Deployer::record`].
+    pub(super) fn note_sending(&self, records: Vec<Served>) -> Result<()> {
+        let (target, server) = (self.target.to_string(), self.cluster.url().to_owned());
+        SendingNote { target, server, author: self.change.author_name(), records }.write(self.maps)
+    }
+
+    pub(super) fn record(&self, records: Vec<Served>) -> Result<Vec<Option<PacketId>>> {
+        self.maps.record_deployments(self.target, self.cluster.url(), records, self.change)
+    }
+}
+
+/// Why the calls did not all take effect.
+enum Failure {
+    /// The cluster is as it was.
+    Refused(Error),
+    /// It may have taken some.
+    Unknown(Error),
+}
+
+fn had_no_effect(error: &Error) -> bool {
+    error.call_failure().is_some_and(|failure| failure != CallFailure::Unanswered)
+}

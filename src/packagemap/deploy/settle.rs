@@ -1,0 +1,106 @@
+//! Finds out what became of deployments whose outcome is unknown.
+
+use std::collections::BTreeSet;
+
+use crate::packagemap::cluster::CACHE_LAG;
+use crate::packagemap::deploy::Watch;
+use crate::packagemap::error::queries_in;
+use crate::packagemap::sending_note::SendingNote;
+use crate::packagemap::stamp::Served;
+use crate::packagemap::{
+    Change, Cluster, Deployment, DeploymentState, History, PackageMaps, Result, Target,
+};
+use crate::repository::Scope;
+
+impl PackageMaps {
+    /// Asks a cluster about each deployment to it whose outcome is unknown, and records and reports
+    /// whether it took effect. It changes nothing there, and passes over a target that is being deployed.
+    ///
+    /// [`PackageMaps::deploy`] and [`PackageMaps::capture`] do this for their own target.
+    pub fn settle_deployments(&self, cluster: &Cluster, change: &Change) -> Result<()> {
+        if change.dry_run {
+            return Ok(());
+        }
+        let mut targets = BTreeSet::new();
+        for note in SendingNote::all(self)? {
+            targets.insert(note.target.parse()?);
+        }
+        if self.has_deployments()? {
+            let history = self.history_quietly(|_| true)?;
+            let unsettled = history
+                .live()
+                .unsettled()
+                .into_iter()
+                .filter(|record| record.server == cluster.url());
+            targets.extend(unsettled.map(|record| record.event.map.target().clone()));
+        }
+        for target in targets {
+            if let Some(_lock) = self.lock_cluster_if_free(&target)? {
+                self.settle_target(&target, cluster, change)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The caller must hold the target's cluster lock.
+    pub(in crate::packagemap) fn settle_target(
+        &self,
+        target: &Target,
+        cluster: &Cluster,
+        change: &Change,
+    ) -> Result<()> {
+        if let Some(SendingNote { server, author, records, .. }) = SendingNote::read(self, target)?
+        {
+            self.record_deployments(target, &server, records, &Change::new().author(author))?;
+        }
+        let history = self.history_quietly(|other| other == target)?;
+        let mut records = Vec::new();
+        for unknown in history.live().unsettled() {
+            if unknown.server == cluster.url() {
+                records.push(self.find_out(unknown, cluster)?);
+            }
+        }
+        self.record_deployments(
+            target,
+            cluster.url(),
+            records,
+            &Change::new().author(change.author_name()),
+        )?;
+        Ok(())
+    }
+
+    fn find_out(&self, unknown: &Deployment, cluster: &Cluster) -> Result<Served> {
+        let Deployment { process, version, fingerprint, .. } = unknown;
+        let there = unknown.there()?;
+        let mut record =
+            Served { unfinished: true, ..Served::new(&there, process, *version, *fingerprint) };
+        let subject = format!(
+            "the deployment of {} as version {version}, whose outcome was unknown,",
+            unknown.event.map
+        );
+        if cluster.await_active(&there, process, *fingerprint, CACHE_LAG)?.is_none() {
+            self.warn(format!("{subject} did not take effect"));
+            return Ok(Served { state: DeploymentState::Absent, ..record });
+        }
+
+        let mut watch = Watch::without_states(cluster, there.target())?;
+        watch.baseline.clone_from(&unknown.baseline);
+        record.baseline.clone_from(&unknown.baseline);
+        // A Roxie that does not answer changes nothing about what the cluster holds.
+        record.suspended = watch.compare(cluster).unwrap_or_default().suspended;
+        if record.suspended.is_empty() {
+            self.warn(format!("{subject} did take effect; it is not confirmed until `packagemap deploy` has Roxie reload"));
+        } else {
+            record.state = DeploymentState::Suspended;
+            self.warn_loudly(format!(
+                "{subject} did take effect, and Roxie has suspended {}",
+                queries_in(&record.suspended)
+            ));
+        }
+        Ok(record)
+    }
+
+    fn history_quietly(&self, wanted: impl Fn(&Target) -> bool) -> Result<History> {
+        History::read_quietly(self, &self.repository.catalog()?, &Scope::present(), wanted)
+    }
+}
