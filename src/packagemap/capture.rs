@@ -76,7 +76,7 @@ impl PackageMaps {
 }
 
 impl Transaction<'_> {
-    fn capture(
+    pub(super) fn capture(
         &mut self,
         map: &MapId,
         content: PackageMap,

@@ -231,6 +231,15 @@ pub enum Error {
     /// The cluster has its earlier map again, and that has not brought these queries back.
     #[error("it is back, but Roxie still suspends {}", queries_in(.0))]
     StillSuspended(Vec<SuspendedQuery>),
+    /// The map was to be deleted from a cluster, where no other would serve in its place.
+    #[error("{0} is active on the cluster, and its queries need it, so nothing was deleted")]
+    StillServing(MapId),
+    /// The map is deleted here, and for this reason Roxie was not seen to let go of it.
+    #[error("{0} is deleted here, but Roxie may still hold it: {1}")]
+    NotDeletedThere(MapId, Box<Error>),
+    /// The map is deleted, and the one that serves in its place has suspended these queries.
+    #[error("{0} is deleted, and without it Roxie has suspended {queries}", queries = queries_in(.1))]
+    SuspendedByDeletion(MapId, Vec<SuspendedQuery>),
 }
 
 impl Error {
@@ -279,12 +288,15 @@ impl Error {
             | Self::Rejected(..)
             | Self::Suspended { .. }
             | Self::StillSuspended(_)
+            | Self::StillServing(_)
+            | Self::SuspendedByDeletion(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. }
             | Self::NotConfirmed(_)
             | Self::NotCopied { .. }
             | Self::OnlyCopied(..)
             | Self::OutcomeUnknown(..)
+            | Self::NotDeletedThere(..)
             | Self::NotSeenLoaded(..) => ErrorKind::Unavailable,
             Self::DamagedHistory(..) | Self::WithdrawnHistory(_) => ErrorKind::Damaged,
             Self::NewerFormat(_) | Self::ClusterTooOld { .. } => ErrorKind::Unsupported,
@@ -361,15 +373,20 @@ impl Error {
             Self::NotConfirmed(_) | Self::OutcomeUnknown(..) => {
                 "run this again to finish it, or `packagemap drift` to find out what the cluster has"
             }
-            Self::NotSeenLoaded(..) => "run this again to confirm it",
+            Self::NotSeenLoaded(..) | Self::NotDeletedThere(..) => "run this again to finish it",
             Self::NotCopied { .. } | Self::OnlyCopied(..) => {
                 "once no copy is running, deploy it again; only the files that are still missing are copied"
             }
             Self::Suspended { restoration: Restoration::NotAsked, .. } => {
                 "`packagemap rollback` with --server brings back what was there"
             }
-            Self::Rejected(..) => "nothing was changed there; --no-validate sends it regardless",
-            Self::Deleted(..) => "an earlier version can be read, or activated again, with --at",
+            Self::Rejected(..) => {
+                "nothing was changed there; if only its validation objects, --no-validate goes on regardless"
+            }
+            Self::StillServing(_) => "deploy another map in its place first",
+            Self::Deleted(..) | Self::SuspendedByDeletion(..) => {
+                "an earlier version can be read, or activated again, with --at"
+            }
             Self::NotInHistory(..) => "`packhorse packagemap log` lists what is",
             Self::Exists(_) => "make a new version of it with --overwrite",
             Self::StagedEdits(_) => {

@@ -41,7 +41,7 @@ impl FileList {
             .find(|member| !is_pattern(member) && !self.contains(member))
     }
 
-    pub(super) fn names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         self.names.iter().map(String::as_str)
     }
 }

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::packagemap::cluster::reply::{is_true, items, text};
 use crate::packagemap::cluster::{Cluster, Method};
 use crate::packagemap::{Result, Target};
-use crate::roxie::{FileList, QueryList, names};
+use crate::roxie::{FileList, QueryList};
 
 const PAGE_SIZE: &str = "5000";
 
@@ -52,19 +52,6 @@ impl Cluster {
             .into_iter()
             .map(|id| (id.to_owned(), files.remove(&id.to_lowercase()).unwrap_or_default()));
         Ok(QueryList::of(&format!("the queries of {target}"), queries.collect()))
-    }
-
-    /// The files that the active map of any target names, whoever put it there.
-    pub fn files_in_use(&self) -> Result<FileList> {
-        let registry = self.registry()?;
-        let active = BTreeSet::from_iter(
-            registry.iter().filter(|entry| entry.active).map(|entry| &entry.id),
-        );
-        let mut files = Vec::new();
-        for id in active {
-            files.extend(self.map(id)?.named_files().iter().map(|file| names::identity(file)));
-        }
-        Ok(files.into_iter().collect())
     }
 
     /// With `all_nodes`, each query's state is that of every node, and not only of the first.

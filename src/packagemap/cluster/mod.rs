@@ -1,6 +1,7 @@
 //! A connection to an HPCC Systems cluster's services, and the many ways in which they fail.
 
 mod file_copy;
+mod held;
 mod lists;
 mod options;
 mod registry;
@@ -16,6 +17,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 pub use file_copy::FileCopy;
+pub use held::HeldMap;
 pub use options::ClusterOptions;
 pub(super) use registry::{CACHE_LAG, Registered, Registry};
 pub use reply::CallFailure;

@@ -10,7 +10,7 @@ use crate::packagemap::cluster::Cluster;
 use crate::packagemap::cluster::reply::{is_true, items, text};
 use crate::packagemap::cluster::service::method;
 use crate::packagemap::names::EVERY_PROCESS;
-use crate::packagemap::{MapId, Result, Target};
+use crate::packagemap::{Error, MapId, Result, Target};
 use crate::roxie::{PackageMap, pattern};
 
 /// How long the cluster's reads may lag a change that it has made.
@@ -34,6 +34,26 @@ impl Registry {
     pub(in crate::packagemap) fn active(&self, target: &Target, mask: &str) -> Option<&Registered> {
         self.iter()
             .find(|entry| entry.active && entry.target == target.as_str() && entry.process == mask)
+    }
+
+    /// A map's entry under each of its masks.
+    pub(in crate::packagemap) fn entries_of(
+        &self,
+        map: &MapId,
+    ) -> impl Iterator<Item = &Registered> {
+        self.iter().filter(move |entry| entry.map_id().is_ok_and(|id| id == *map))
+    }
+
+    /// A cluster reads an id as a pattern, so one with a wildcard target could stand for another map.
+    pub(in crate::packagemap) fn check_unambiguous(&self, map: &MapId) -> Result<()> {
+        let id = map.to_string();
+        match self.iter().find(|entry| entry.id != id && pattern::matches(&id, &entry.id)) {
+            Some(other) => Err(Error::Rejected(
+                map.clone(),
+                vec![format!("it would take {id} for {}", other.id)],
+            )),
+            None => Ok(()),
+        }
     }
 
     /// The maps that are loaded for a target, whether they are its own or a wildcard's.
@@ -139,5 +159,12 @@ impl Cluster {
                 });
             Ok(shows_it.then_some(registry))
         })
+    }
+
+    /// Reads until the cluster no longer lists a map that it has deleted.
+    pub(in crate::packagemap) fn await_absent(&self, map: &MapId) -> Result<()> {
+        let is_gone = || Ok(self.registry()?.entries_of(map).next().is_none().then_some(()));
+        let gone = self.poll(self.runtime.timeout, is_gone)?;
+        gone.ok_or_else(|| self.unusable("ListPackages", format_args!("it still lists {map}")))
     }
 }

@@ -13,6 +13,7 @@
 //! serving, and another run finds where things stand (`settle`) and finishes.
 
 mod confirm;
+mod delete;
 mod files;
 mod options;
 mod outcome;
@@ -26,7 +27,7 @@ mod validate;
 use confirm::Watch;
 use files::Files;
 pub use options::Deploy;
-pub use outcome::{Deployed, Restoration, Sent};
+pub use outcome::{Deletion, Deployed, Restoration, Sent};
 use plan::{Plan, Wanted};
 
 use crate::packagemap::{Change, Cluster, Error, History, Outcome, PackageMaps, Result, Target};
@@ -118,7 +119,14 @@ impl<'a> Deployer<'a> {
             watch.baseline = Some(baseline);
         }
         match self.send_and_record(&mut plans, &files, &watch) {
-            Ok(()) => Ok(plans.into_iter().map(|plan| plan.result).collect()),
+            Ok(()) => {
+                if let Err(error) = self.warn_of_locks(&plans) {
+                    self.maps.warn(format!(
+                        "could not see whether inactive maps keep the old files locked: {error}"
+                    ));
+                }
+                Ok(plans.into_iter().map(|plan| plan.result).collect())
+            }
             Err(Error::Suspended { map, queries, .. }) if self.deploy.rollback_on_failure => {
                 let restoration = self.restore(&plans, &watch);
                 let restoration =

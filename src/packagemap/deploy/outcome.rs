@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::format::PacketId;
-use crate::packagemap::{DeploymentState, Error, MapId};
+use crate::packagemap::{DeploymentState, Error, MapId, Outcome};
 use crate::roxie::Diff;
 
 /// What a deployment did on one process mask, or in a dry run would do.
@@ -43,6 +43,19 @@ pub enum Sent {
     Removal(String),
     /// The whole map.
     Map,
+}
+
+/// What deleting a map from a cluster did, or in a dry run would do.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Deletion {
+    /// What it did in the repository.
+    #[serde(flatten)]
+    pub outcome: Outcome,
+    /// The process masks under which the cluster held the map.
+    pub removed_from: Vec<String>,
+    /// Whether Roxie was seen to reload without it, and so to let go of its files.
+    pub confirmed: bool,
 }
 
 /// What came of putting back what a cluster served, after a deployment suspended queries.

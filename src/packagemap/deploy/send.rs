@@ -135,13 +135,11 @@ impl Deployer<'_> {
 
     fn warn_of(&self, seen: &Observation, plans: &[Plan], doubts: &[Option<String>]) {
         for (plan, doubt) in plans.iter().zip(doubts) {
-            let Some(doubt) = doubt else { continue };
-            let message =
-                format!("{} is on the cluster, but not confirmed: {doubt}", plan.result.map);
-            if self.deploy.wait {
-                self.maps.warn_loudly(message);
-            } else {
-                self.maps.warn(message);
+            if let Some(doubt) = doubt {
+                self.warn_of_doubt(format!(
+                    "{} is on the cluster, but not confirmed: {doubt}",
+                    plan.result.map
+                ));
             }
         }
         if !seen.still_suspended.is_empty() {
@@ -149,6 +147,15 @@ impl Deployer<'_> {
                 format!("{} was suspended before, and still is: {}", still.query, still.reason)
             });
             self.maps.warn(some_of(&Vec::from_iter(queries)));
+        }
+    }
+
+    /// Someone who chose not to wait expects the doubt. Anyone else must hear of it.
+    pub(super) fn warn_of_doubt(&self, message: String) {
+        if self.deploy.wait {
+            self.maps.warn_loudly(message);
+        } else {
+            self.maps.warn(message);
         }
     }
 

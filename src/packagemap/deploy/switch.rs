@@ -4,7 +4,7 @@ use crate::format::Hash;
 use crate::packagemap::cluster::{CACHE_LAG, CLASH, Registry, Storing};
 use crate::packagemap::deploy::Sent;
 use crate::packagemap::{CallFailure, Cluster, Error, FileCopy, MapId, PackageMaps, Result};
-use crate::roxie::{PackageMap, Step, pattern};
+use crate::roxie::{PackageMap, Step};
 
 /// The name under which a map waits for a moment, while it is put in the place of another.
 const SCRATCH_MAP: &str = "packhorse-scratch";
@@ -38,15 +38,7 @@ impl Switch {
         content: PackageMap,
     ) -> Result<Self> {
         let (id, fingerprint) = (there.to_string(), content.fingerprint()?);
-        // A cluster reads an id as a pattern, so one with a wildcard target could stand for another map.
-        if let Some(other) =
-            registry.iter().find(|entry| entry.id != id && pattern::matches(&id, &entry.id))
-        {
-            return Err(Error::Rejected(
-                there,
-                vec![format!("it would take {id} for {}", other.id)],
-            ));
-        }
+        registry.check_unambiguous(&there)?;
         let before = cluster.serving(registry, there.target(), mask)?;
         let mut call = match registry.iter().find(|entry| entry.id == id) {
             Some(entry) => Call::Replace(entry.process.clone()),

@@ -6,6 +6,7 @@ mod copy;
 mod deploy;
 mod failures;
 mod lists;
+mod locks;
 mod peer;
 mod settings;
 mod stand_in;

@@ -38,7 +38,7 @@ impl Activate {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "No map is ever deactivated or deleted on a cluster.\n\nExample:\n  packhorse packagemap deactivate roxie old.pkg\n  packhorse packagemap delete roxie old.pkg"
+    after_help = "No map is ever deactivated on a cluster. With --server, `delete` takes a map off it, which unlocks its files, unless queries need that map.\n\nExample:\n  packhorse packagemap deactivate roxie old.pkg\n  packhorse packagemap delete roxie old.pkg"
 )]
 pub(in crate::cli) struct Withdraw {
     #[command(flatten)]
@@ -72,8 +72,7 @@ impl Withdraw {
                 "{map} is active on other process masks too, so it can only be deactivated on {chosen:?}"
             );
         }
-        self.publish
-            .run(context, map.target(), &self.change(), |maps, change| maps.delete(&map, change))
+        self.publish.delete(context, &map, &self.change())
     }
 
     fn change(&self) -> Change {

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use clap::builder::FalseyValueParser;
-use packhorse::packagemap::{self, Change, Cluster, Deployed, Outcome, PackageMaps, Target};
+use packhorse::packagemap::{self, Change, Cluster, Deployed, MapId, Outcome, PackageMaps, Target};
 use serde::Serialize;
 
 use crate::cli::commands::packagemap::args::Record;
@@ -14,6 +14,8 @@ use crate::cli::commands::packagemap::outcome::describe;
 use crate::cli::commands::packagemap::share::Targets;
 use crate::cli::failure::Refusal;
 use crate::cli::{Context, Exit, Result};
+
+const DRY_RUN: &str = " (dry run: nothing is recorded or deployed)";
 
 /// What every command that can change the active version takes.
 #[derive(Debug, clap::Args)]
@@ -34,9 +36,9 @@ pub(super) struct Publish {
 }
 
 #[derive(Serialize)]
-struct Published {
+struct Published<T = Outcome> {
     #[serde(flatten)]
-    outcome: Outcome,
+    outcome: T,
     deployed: Vec<Deployed>,
 }
 
@@ -95,6 +97,39 @@ impl Publish {
         })
     }
 
+    /// Deletes a map, from the cluster too if one is named.
+    pub(super) fn delete(&self, context: &Context, map: &MapId, change: &Change) -> Result {
+        let Some(cluster) = self.deploy.connection.cluster(context)? else {
+            return self
+                .run(context, map.target(), change, |maps, change| maps.delete(map, change));
+        };
+        let (maps, options) = (context.repository()?.package_maps(), self.deploy.options(context));
+        let Record { share, dry_run, .. } = &self.record;
+        let deletion = share.around(context, map.target().into(), *dry_run, || {
+            Ok(maps.delete_from_cluster(map, &cluster, &options, change)?)
+        })?;
+        settle(context, &cluster, change);
+
+        describe(context, &deletion.outcome, if *dry_run { DRY_RUN } else { "" });
+        let url = cluster.url();
+        context.console.note(
+            match (deletion.removed_from.is_empty(), dry_run, deletion.confirmed) {
+                (true, ..) => format!("{map}: {url} does not have it"),
+                (false, true, _) => format!("{map}: would delete it from {url}"),
+                (false, false, true) => {
+                    format!("{map}: deleted from {url}, and Roxie has let go of it")
+                }
+                (false, false, false) => format!("{map}: deleted from {url}"),
+            },
+        );
+        let version = deletion.outcome.version;
+        context.report(&Published { outcome: deletion, deployed: Vec::new() }, |out| {
+            if !dry_run {
+                out.line(version);
+            }
+        })
+    }
+
     pub(super) fn run_many(
         &self,
         context: &Context,
@@ -145,7 +180,7 @@ impl Publish {
         for outcome in make(&maps, change)? {
             let is_live = !outcome.activations.is_empty() || !outcome.processes.is_empty();
             let caveat = match (self.record.dry_run, &cluster) {
-                (true, _) => " (dry run: nothing is recorded or deployed)",
+                (true, _) => DRY_RUN,
                 (false, None) if !outcome.activations.is_empty() => " (recorded, not deployed)",
                 (false, Some(_)) if !is_live => {
                     " (recorded, not deployed: only an active map is sent)"

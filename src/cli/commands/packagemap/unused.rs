@@ -5,7 +5,6 @@ use std::time::Duration;
 
 use clap::builder::FalseyValueParser;
 use packhorse::packagemap::{Unused, UnusedFile};
-use packhorse::roxie::FileList;
 
 use crate::cli::commands::packagemap::connection::Connection;
 use crate::cli::commands::packagemap::input;
@@ -15,7 +14,7 @@ use crate::cli::{Context, Result};
 #[command(
     after_help = "These are files that an earlier version named, and that no active, deployed, newest, staged or rollback \
     version of any target needs, here or at a location. With --server, they must also exist there, and be in none of its \
-    active maps. Packhorse knows nothing of other readers.\n\n\
+    maps, active or not. Packhorse knows nothing of other readers.\n\n\
     Example:\n  packhorse packagemap unused --unused-for 7d --files files.txt"
 )]
 pub(in crate::cli) struct UnusedArgs {
@@ -45,9 +44,9 @@ impl UnusedArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let cluster = self.connection.settled_cluster(context)?;
         let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
-        let in_use = match &cluster {
-            Some(cluster) => cluster.files_in_use()?,
-            None => FileList::default(),
+        let held = match &cluster {
+            Some(cluster) => cluster.held_maps()?,
+            None => Vec::new(),
         };
         let mut unused =
             Unused::new().keep_last(self.keep_last).fetch(!self.no_fetch).strict(self.strict);
@@ -56,9 +55,15 @@ impl UnusedArgs {
         }
         let mut files = context.repository()?.unused_files(&unused)?;
         files.retain(|UnusedFile { file, .. }| {
-            !in_use.contains(file)
+            !held.iter().any(|map| map.active && map.files.contains(file))
                 && existing.as_ref().is_none_or(|existing| existing.contains(file))
         });
+        for notice in
+            held.iter().filter_map(|map| map.lock_notice(files.iter().map(|unused| &unused.file)))
+        {
+            context.console.note(notice);
+        }
+        files.retain(|unused| !held.iter().any(|map| map.files.contains(&unused.file)));
         if !self.long {
             let names = Vec::from_iter(files.iter().map(|unused| &unused.file));
             return context.report(&names, |out| out.lines(&names));

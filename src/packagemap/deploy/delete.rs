@@ -1,0 +1,159 @@
+//! Deletes a map from a cluster. Only that makes Roxie let go of an inactive map's files.
+
+use std::collections::BTreeSet;
+
+use crate::packagemap::cluster::{Registered, Registry};
+use crate::packagemap::deploy::{Deletion, Deploy, Deployer, Plan, Watch};
+use crate::packagemap::stamp::Served;
+use crate::packagemap::transaction::Transaction;
+use crate::packagemap::{
+    Change, Cluster, DeploymentState, Error, MapId, Outcome, PackageMaps, Result,
+};
+use crate::roxie::{PackageMap, pattern};
+
+impl PackageMaps {
+    /// [Deletes](PackageMaps::delete) a map here, unless that is done, and then from a cluster. It
+    /// returns once Roxie has reloaded without it, and is safe to run again.
+    ///
+    /// If the cluster's copy is no version of ours, it is recorded first. A map that serves queries
+    /// there is refused, unless another active map would serve them.
+    pub fn delete_from_cluster(
+        &self,
+        map: &MapId,
+        cluster: &Cluster,
+        deploy: &Deploy,
+        change: &Change,
+    ) -> Result<Deletion> {
+        let _lock = self.lock_cluster_of(map.target())?;
+        if !change.dry_run {
+            self.settle_target(map.target(), cluster, change)?;
+        }
+        Deployer::new(self, map.target(), cluster, deploy, change)?.delete(map)
+    }
+}
+
+impl Deployer<'_> {
+    fn delete(&self, map: &MapId) -> Result<Deletion> {
+        let (there, registry) =
+            (MapId::new(self.name.as_str(), map.name())?, self.cluster.registry()?);
+        let entries = Vec::from_iter(registry.entries_of(&there));
+        let mut held = None;
+        if let Some(first) = entries.first() {
+            registry.check_unambiguous(&there)?;
+            if entries.iter().any(|entry| entry.active && !has_substitute(&registry, entry)) {
+                return Err(Error::StillServing(there));
+            }
+            held = Some(self.cluster.map(&first.id)?);
+        }
+        let watch = Watch::begin(self.cluster, &self.name)?;
+        let outcome = self.delete_here(map, held)?;
+        let removed_from = Vec::from_iter(entries.iter().map(|entry| entry.process.clone()));
+        if self.change.dry_run {
+            return Ok(Deletion { outcome, removed_from, confirmed: false });
+        }
+
+        let broke_off = |error| Error::NotDeletedThere(map.clone(), Box::new(error));
+        self.delete_there(&there, &removed_from).map_err(broke_off)?;
+        self.record(self.absences(map))?;
+        let seen = watch.observe(self.cluster, self.deploy).map_err(broke_off)?;
+        if !seen.suspended.is_empty() {
+            return Err(Error::SuspendedByDeletion(map.clone(), seen.suspended));
+        }
+        if let Some(doubt) = &seen.doubt {
+            self.warn_of_doubt(format!(
+                "it is not confirmed that Roxie has let go of the files of {map}: {doubt}"
+            ));
+        }
+        Ok(Deletion { outcome, removed_from, confirmed: seen.doubt.is_none() })
+    }
+
+    /// `held` is the cluster's copy, which must not be lost with it.
+    fn delete_here(&self, map: &MapId, held: Option<PackageMap>) -> Result<Outcome> {
+        if let Some(content) = held
+            && let fingerprint = content.fingerprint()?
+            && self.history.version_meaning(map, fingerprint).is_none()
+        {
+            if self.history.newest(map).is_ok() {
+                self.maps.delete(map, &self.change.clone().dry_run(true))?;
+            }
+            let mut transaction = Transaction::begin(self.maps, [self.target], self.change)?;
+            let captured = transaction.capture(map, content, fingerprint, &[])?;
+            transaction.commit()?;
+            if self.change.dry_run {
+                return Ok(Outcome {
+                    created: true,
+                    deleted: true,
+                    ..Outcome::plain(map, captured.version)
+                });
+            }
+            self.maps.warn(format!(
+                "the cluster's copy of {map} was not on record, and is kept as version {}",
+                captured.version
+            ));
+        }
+        match self.maps.delete(map, self.change) {
+            Err(Error::Deleted(_, version)) => {
+                Ok(Outcome { deleted: true, ..Outcome::plain(map, version) })
+            }
+            deleted => deleted,
+        }
+    }
+
+    fn delete_there(&self, there: &MapId, masks: &[String]) -> Result<()> {
+        for mask in masks {
+            self.cluster.delete(there, mask)?;
+        }
+        self.cluster.await_absent(there)
+    }
+
+    /// A record for each mask on which the cluster was last seen to serve the map.
+    fn absences(&self, map: &MapId) -> Vec<Served> {
+        let masks = BTreeSet::from_iter(
+            self.history.deployments(self.target).map(|record| &record.process),
+        );
+        let mut records = Vec::new();
+        for mask in masks {
+            if let Some(seen) = self.history.live().last_seen(self.target, mask)
+                && seen.event.map == *map
+                && seen.server == self.cluster.url()
+                && let Ok(there) = seen.there()
+            {
+                let served = Served::new(&there, mask, seen.version, seen.fingerprint);
+                records.push(Served { state: DeploymentState::Absent, ..served });
+            }
+        }
+        records
+    }
+
+    /// Says which inactive maps of the target hold files that a deployment has dropped.
+    pub(super) fn warn_of_locks(&self, plans: &[Plan]) -> Result<()> {
+        let mut dropped = BTreeSet::new();
+        for Plan { switch, .. } in plans.iter().filter(|plan| plan.sends_something()) {
+            if let Some((_, before)) = &switch.before {
+                dropped.extend(
+                    before.named_files().difference(&switch.content.named_files()).cloned(),
+                );
+            }
+        }
+        if !dropped.is_empty() {
+            let registry = self.cluster.registry()?;
+            let is_inactive = |entry: &&Registered| {
+                !registry.iter().any(|other| other.active && other.id == entry.id)
+            };
+            for map in
+                self.cluster.read_held(registry.covering(self.name.as_str()).filter(is_inactive))?
+            {
+                if let Some(notice) = map.lock_notice(&dropped) {
+                    self.maps.warn(notice);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether another active map is loaded wherever this one is.
+fn has_substitute(registry: &Registry, entry: &Registered) -> bool {
+    let mut others = registry.covering(&entry.target).filter(|other| other.id != entry.id);
+    others.any(|other| other.active && pattern::matches(&other.process, &entry.process))
+}
