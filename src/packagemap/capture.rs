@@ -2,18 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::disk::Lock;
 use crate::format::Hash;
+use crate::packagemap::cluster::Registry;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::Revision;
 use crate::packagemap::stamp::Served;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Cluster, Error, MapId, Outcome, PackageMaps, Result, Target};
-use crate::roxie::PackageMap;
+use crate::roxie::{PackageMap, pattern};
 
 impl PackageMaps {
     /// Records the maps that a cluster has for a target, which it calls `name`, and which are
     /// active. A map that means the same as before makes no version, and one with errors does not
     /// become active here. Taking the target from another cluster needs [`Change::force`].
+    ///
+    /// The maps of a wildcard target that matches `name` are recorded too, under that wildcard.
     pub fn capture(
         &self,
         target: &Target,
@@ -21,17 +25,61 @@ impl PackageMaps {
         name: &Target,
         change: &Change,
     ) -> Result<Vec<Outcome>> {
-        let _lock = self.lock_cluster_of(target)?;
-        if !change.dry_run {
-            self.settle_target(target, cluster, change)?;
+        let (mut outcomes, registry) = {
+            let _lock = self.claim_for_capture(target, cluster, name, change)?;
+            let registry = cluster.registry()?;
+            (self.capture_own(target, cluster, &registry, name, change)?, registry)
+        };
+        let loaded = Vec::from_iter(registry.covering(name.as_str()));
+        if loaded.is_empty() {
+            return Err(Error::NothingOnCluster(name.clone()));
         }
+        let others = loaded.iter().filter(|entry| entry.target != name.as_str());
+        for wildcard in BTreeSet::from_iter(others.map(|entry| &entry.target)) {
+            let wildcard = &wildcard.parse()?;
+            match self.claim_for_capture(wildcard, cluster, wildcard, change) {
+                Err(error @ Error::OtherServer(..)) => self.warn_loudly(format!(
+                    "the cluster's maps for {wildcard} apply to {name} too, but are left out, since {error}"
+                )),
+                claimed => {
+                    let _lock = claimed?;
+                    outcomes.extend(self.capture_own(wildcard, cluster, &cluster.registry()?, wildcard, change)?);
+                }
+            }
+        }
+        for mask in BTreeSet::from_iter(loaded.iter().map(|entry| &entry.process)) {
+            if !loaded.iter().any(|entry| entry.active && pattern::matches(&entry.process, mask)) {
+                self.warn(format!("the cluster has maps for process mask {mask:?} but none is active, so those queries do not answer"));
+            }
+        }
+        Ok(outcomes)
+    }
+
+    fn claim_for_capture(
+        &self,
+        target: &Target,
+        cluster: &Cluster,
+        name: &Target,
+        change: &Change,
+    ) -> Result<Lock> {
+        let lock = self.claim_cluster(target, cluster, change)?;
         if !change.force {
             self.history(Some(target))?.check_server(target, cluster, name)?;
         }
-        let mut registry = cluster.registry()?.to_vec();
-        registry.retain(|entry| entry.target == name.as_str());
+        Ok(lock)
+    }
+
+    /// Records the maps that are registered under exactly this `name`.
+    fn capture_own(
+        &self,
+        target: &Target,
+        cluster: &Cluster,
+        registry: &Registry,
+        name: &Target,
+        change: &Change,
+    ) -> Result<Vec<Outcome>> {
         let mut active_masks = BTreeMap::<_, Vec<_>>::new();
-        for entry in &registry {
+        for entry in registry.iter().filter(|entry| entry.target == name.as_str()) {
             active_masks
                 .entry(&entry.id)
                 .or_default()
@@ -45,9 +93,6 @@ impl PackageMaps {
             ))
         };
         let found: Vec<_> = active_masks.into_iter().map(read).collect::<Result<_>>()?;
-        if found.is_empty() {
-            return Err(Error::NothingOnCluster(name.clone()));
-        }
 
         let mut transaction = Transaction::begin(self, [target], change)?;
         let mut outcomes = Vec::new();
@@ -63,13 +108,6 @@ impl PackageMaps {
                 transaction.record_deployment(&map, cluster.url(), served)?;
             }
             outcomes.push(outcome);
-        }
-        let masks: BTreeSet<_> = registry.iter().map(|entry| &entry.process).collect();
-        for mask in masks
-            .into_iter()
-            .filter(|mask| !registry.iter().any(|entry| entry.active && entry.process == **mask))
-        {
-            self.warn(format!("the cluster has maps for process mask {mask:?} but none is active, so those queries do not answer"));
         }
         transaction.commit().map(|()| outcomes)
     }

@@ -1,10 +1,9 @@
 //! The records that tie a target to its cluster.
 
-use crate::disk::Lock;
 use crate::format::{Hash, PacketId};
 use crate::packagemap::sending_note::SendingNote;
 use crate::packagemap::stamp::{DEPLOYMENT, Served};
-use crate::packagemap::transaction::{Transaction, short_hash};
+use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{
     Change, Cluster, Deployment, Error, History, MapId, Outcome, PackageMaps, Result, Target,
 };
@@ -15,15 +14,6 @@ impl PackageMaps {
     pub fn has_deployments(&self) -> Result<bool> {
         let catalog = self.repository.catalog()?;
         Ok(catalog.packets(&Scope::present())?.iter().any(|packet| packet.name == *DEPLOYMENT))
-    }
-
-    /// Waits until nothing else here changes a target's cluster, or records what that has.
-    pub(super) fn lock_cluster_of(&self, target: &Target) -> Result<Lock> {
-        Ok(self.repository.locks.acquire(&cluster_lock(target))?)
-    }
-
-    pub(super) fn lock_cluster_if_free(&self, target: &Target) -> Result<Option<Lock>> {
-        Ok(self.repository.locks.acquire_if_free(&cluster_lock(target))?)
     }
 
     /// Records what is now known, in place of any [`SendingNote`]. A record that says nothing new gets no id.
@@ -112,8 +102,4 @@ impl History {
             _ => Ok(()),
         }
     }
-}
-
-fn cluster_lock(target: &Target) -> String {
-    format!("cluster-{}", short_hash(target.as_str()))
 }

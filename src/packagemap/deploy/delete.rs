@@ -24,10 +24,7 @@ impl PackageMaps {
         deploy: &Deploy,
         change: &Change,
     ) -> Result<Deletion> {
-        let _lock = self.lock_cluster_of(map.target())?;
-        if !change.dry_run {
-            self.settle_target(map.target(), cluster, change)?;
-        }
+        let _lock = self.claim_cluster(map.target(), cluster, change)?;
         Deployer::new(self, map.target(), cluster, deploy, change)?.delete(map)
     }
 }

@@ -58,10 +58,7 @@ impl PackageMaps {
         deploy: &Deploy,
         change: &Change,
     ) -> Result<Vec<Deployed>> {
-        let _lock = self.lock_cluster_of(target)?;
-        if !change.dry_run {
-            self.settle_target(target, cluster, change)?;
-        }
+        let _lock = self.claim_cluster(target, cluster, change)?;
         let deployer = Deployer::new(self, target, cluster, deploy, change)?;
         deployer.run(&deployer.active_versions()?)
     }

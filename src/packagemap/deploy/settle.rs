@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use crate::disk::Lock;
 use crate::packagemap::cluster::CACHE_LAG;
 use crate::packagemap::deploy::Watch;
 use crate::packagemap::error::queries_in;
 use crate::packagemap::sending_note::SendingNote;
 use crate::packagemap::stamp::Served;
+use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{
     Change, Cluster, Deployment, DeploymentState, History, PackageMaps, Result, Target,
 };
@@ -35,20 +37,29 @@ impl PackageMaps {
             targets.extend(unsettled.map(|record| record.event.map.target().clone()));
         }
         for target in targets {
-            if let Some(_lock) = self.lock_cluster_if_free(&target)? {
+            if let Some(_lock) = self.repository.locks.acquire_if_free(&cluster_lock(&target))? {
                 self.settle_target(&target, cluster, change)?;
             }
         }
         Ok(())
     }
 
-    /// The caller must hold the target's cluster lock.
-    pub(in crate::packagemap) fn settle_target(
+    /// Waits until nothing else here changes a target's cluster or records what that has, and then
+    /// settles the target's earlier deployments.
+    pub(in crate::packagemap) fn claim_cluster(
         &self,
         target: &Target,
         cluster: &Cluster,
         change: &Change,
-    ) -> Result<()> {
+    ) -> Result<Lock> {
+        let lock = self.repository.locks.acquire(&cluster_lock(target))?;
+        if !change.dry_run {
+            self.settle_target(target, cluster, change)?;
+        }
+        Ok(lock)
+    }
+
+    fn settle_target(&self, target: &Target, cluster: &Cluster, change: &Change) -> Result<()> {
         if let Some(SendingNote { server, author, records, .. }) = SendingNote::read(self, target)?
         {
             self.record_deployments(target, &server, records, &Change::new().author(author))?;
@@ -103,4 +114,8 @@ impl PackageMaps {
     fn history_quietly(&self, wanted: impl Fn(&Target) -> bool) -> Result<History> {
         History::read_quietly(self, &self.repository.catalog()?, &Scope::present(), wanted)
     }
+}
+
+fn cluster_lock(target: &Target) -> String {
+    format!("cluster-{}", short_hash(target.as_str()))
 }

@@ -180,6 +180,13 @@ impl<'h> Live<'h> {
         Ok(())
     }
 
+    /// The activation that serves a target on each mask: its own, or else a wildcard target's.
+    pub(super) fn by_mask(self, target: &Target) -> BTreeMap<&'h str, &'h Activation> {
+        let covering = self.activations().filter(|live| live.event.map.target().covers(target));
+        // Of two with one mask, the later stays.
+        covering.chain(self.on_target(target)).map(|live| (live.process.as_str(), live)).collect()
+    }
+
     /// The last activation on each of the target's own masks that serves a map.
     pub(super) fn on_target(self, target: &Target) -> impl Iterator<Item = &'h Activation> {
         self.activations().filter(move |live| live.event.map.target() == target)

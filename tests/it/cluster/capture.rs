@@ -83,3 +83,22 @@ fn going_back_to_an_old_version_by_hand_is_a_change_too() {
     );
     site.deploy("deploy roxie").exits(1).says("capture");
 }
+
+#[test]
+fn a_named_target_sees_the_wildcard_map_that_serves_it() {
+    let site = Site { sandbox: Sandbox::with_lab(""), ..Site::new() };
+    let add = |name, file| {
+        let info = part("q", "q.*", file);
+        let fields = [("Target", "*"), ("PackageMap", name), ("Info", &info), ("Activate", "1")];
+        site.cluster.state().act("AddPackage", &fields);
+    };
+    add("all.pkg", MONDAY);
+    assert!(site.run("drift roxie").exits(3).stdout.contains("*::all.pkg"));
+    site.run("capture roxie").exits(0);
+    assert!(site.local("info roxie").contains(MONDAY));
+    assert_eq!(site.sandbox.json("packagemap list")[0]["target"], "*");
+    site.run("drift roxie").exits(0);
+
+    add("later.pkg", TUESDAY);
+    assert!(site.run("drift roxie").exits(3).stdout.contains(TUESDAY));
+}

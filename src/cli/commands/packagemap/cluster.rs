@@ -224,9 +224,9 @@ impl DriftArgs {
             &self.connection.name_of(&maps, &self.target, &cluster)?,
         )?;
         context.report(&drifts, |out| {
-            for Drift { process, map, cluster_map, diff, .. } in &drifts {
+            for Drift { process, map, cluster_id, diff, .. } in &drifts {
                 let [ours, theirs] =
-                    [map, cluster_map].map(|name| name.as_deref().unwrap_or("no map"));
+                    [map, cluster_id].map(|name| name.as_deref().unwrap_or("no map"));
                 out.line(format_args!(
                     "from {ours} here to {theirs} on the cluster{}",
                     on_mask(process)
