@@ -6,15 +6,15 @@ const path = require("node:path");
 const comms = require("@hpcc-js/comms");
 
 const [baseUrl, file] = process.argv.slice(2);
-const services = [comms.PackageProcessService, comms.DFUService, comms.WorkunitsService].map(
-  (Service) => new Service({ baseUrl }),
+const services = ["PackageProcess", "DFU", "Workunits", "SMC", "FileSpray"].map(
+  (name) => new comms[`${name}Service`]({ baseUrl }),
 );
 
 // The client sends whatever it is given, so its type declarations are what say which fields exist.
 const folder = path.join(path.dirname(require.resolve("@hpcc-js/comms")), "../../types/services/wsdl");
 const declarations = fs
   .readdirSync(folder, { recursive: true })
-  .filter((name) => /^Ws(PackageProcess|Dfu|Workunits).*\.d\.ts$/.test(name))
+  .filter((name) => /^(Ws(PackageProcess|Dfu|Workunits|SMC)|FileSpray).*\.d\.ts$/.test(name))
   .map((name) => fs.readFileSync(path.join(folder, name), "utf8"))
   .join("\n");
 
