@@ -360,7 +360,7 @@ impl Error {
                 "`packhorse packagemap list` shows every map"
             }
             Self::MissingFiles(..) => {
-                "nothing was changed there; if they can be done without, or a cluster of release 8.4 is to copy them, use --allow-missing"
+                "the map was not changed there; if they can be done without, or a cluster of release 8.4 is to copy them, use --allow-missing"
             }
             Self::ChangedOnCluster(_) => {
                 "`packagemap drift` shows how; record it with `packagemap capture`, or replace it with --force"
@@ -379,6 +379,9 @@ impl Error {
             }
             Self::Suspended { restoration: Restoration::NotAsked, .. } => {
                 "`packagemap rollback` with --server brings back what was there"
+            }
+            Self::Suspended { restoration: Restoration::Failed(_), .. } => {
+                "`packagemap drift` shows what the cluster has, and `packagemap deploy` sends what is active here"
             }
             Self::Rejected(..) => {
                 "nothing was changed there; if only its validation objects, --no-validate goes on regardless"

@@ -72,8 +72,7 @@ impl Deployer<'_> {
         })
     }
 
-    /// Makes the earlier version active here, so that the next edit does not build on the one that
-    /// failed, and plans its deployment.
+    /// Makes the earlier version active here, and plans its deployment.
     fn roll_back(
         &self,
         failed: &Plan,
@@ -82,17 +81,15 @@ impl Deployer<'_> {
         content: PackageMap,
     ) -> Result<Plan> {
         let mask = &failed.switch.mask;
-        let change = Change::new()
-            .author(self.change.author_name())
-            .message(format!("{} suspended queries", failed.result.version))
-            .process(mask)
-            .allow_empty(true);
-        match self.maps.rollback(self.target, Some(version), &change) {
-            Ok(outcome) => version = outcome.version,
-            // The queries come first.
+        // The queries come first, so the cluster is restored even if this fails.
+        match self.roll_back_here(failed, version) {
+            Ok(Some(restored)) => version = restored,
+            Ok(None) => self.maps.warn_loudly(format!(
+                "{} has been changed here meanwhile, so only the cluster is rolled back",
+                failed.result.map
+            )),
             Err(error) => {
-                self.maps
-                    .warn_loudly(format!("the version that failed stays active here: {error}"));
+                self.maps.warn_loudly(format!("the version that failed stays active here: {error}"));
             }
         }
         let there = MapId::new(self.name.as_str(), map.name())?;
@@ -108,6 +105,27 @@ impl Deployer<'_> {
             diff,
         };
         Ok(Plan { switch, result, was_confirmed: false })
+    }
+
+    /// Keeps the next edit from building on the version that failed. Gives the version that is then
+    /// active, unless someone has already activated another, which must not be undone in silence.
+    fn roll_back_here(&self, failed: &Plan, earlier: PacketId) -> Result<Option<PacketId>> {
+        let Deployed { version, process, .. } = &failed.result;
+        let history = self.maps.history(Some(self.target))?;
+        let active = history
+            .live()
+            .by_mask(self.target)
+            .get(process.as_str())
+            .and_then(|active| active.version);
+        if active != Some(*version) {
+            return Ok(None);
+        }
+        let change = Change::new()
+            .author(self.change.author_name())
+            .message(format!("{version} suspended queries"))
+            .process(process)
+            .allow_empty(true);
+        Ok(Some(self.maps.rollback(self.target, Some(earlier), &change)?.version))
     }
 
     /// Gives a mask back a map that has no version here, or no map at all. The record can then only

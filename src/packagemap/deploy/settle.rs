@@ -85,6 +85,8 @@ impl PackageMaps {
         let there = unknown.there()?;
         let mut record =
             Served { unfinished: true, ..Served::new(&there, process, *version, *fingerprint) };
+        // Even a map that is absent now may yet be stored, by a service that is slow.
+        record.baseline.clone_from(&unknown.baseline);
         let subject = format!(
             "the deployment of {} as version {version}, whose outcome was unknown,",
             unknown.event.map
@@ -96,7 +98,6 @@ impl PackageMaps {
 
         let mut watch = Watch::without_states(cluster, there.target())?;
         watch.baseline.clone_from(&unknown.baseline);
-        record.baseline.clone_from(&unknown.baseline);
         // A Roxie that does not answer changes nothing about what the cluster holds.
         record.suspended = watch.compare(cluster).unwrap_or_default().suspended;
         if record.suspended.is_empty() {

@@ -108,6 +108,26 @@ fn a_rollback_on_failure_also_restores_no_map_or_someone_elses() {
 }
 
 #[test]
+fn a_rollback_on_failure_does_not_undo_a_change_that_was_made_meanwhile() {
+    let site = with_bad_file();
+    std::thread::scope(|scope| {
+        let deployment =
+            scope.spawn(|| site.run(&format!("{ADD_TUESDAY} --rollback-on-failure --settle 1s")));
+        // While this is held, the cluster answers nothing, so the deployment cannot go on.
+        let mut cluster = site.cluster.state();
+        while !cluster.serving("roxie").unwrap().contains(TUESDAY) && !deployment.is_finished() {
+            drop(cluster);
+            std::thread::sleep(Duration::from_millis(10));
+            cluster = site.cluster.state();
+        }
+        site.local("superfile roxie people.pkg key::addresses --add key::later --local");
+        drop(cluster);
+        deployment.join().unwrap().exits(1).says("changed here meanwhile").says("restored");
+    });
+    assert!(site.local("info roxie").contains("key::later") && !site.served().contains(TUESDAY));
+}
+
+#[test]
 fn without_the_right_to_reload_it_warns_and_still_looks_for_suspended_queries() {
     for denied in ["RoxieControlCmd", "WUListQueries"] {
         let site = Site::live();
