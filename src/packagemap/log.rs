@@ -106,6 +106,9 @@ impl PackageMaps {
         if let Some(event) = recent.find(|event| !event.parents.iter().all(is_here)) {
             self.warn_loudly(format!("part of the history before {} is not here: gc removed it, or it has not been pulled", event.id));
         }
+        for version in history.being_sent.iter().flatten().filter(|version| is_here(version)) {
+            self.warn_loudly(format!("a deployment of version {version} is under way or was cut off, so its outcome is unknown"));
+        }
         entries.retain(|entry| log.is_in_period(entry));
 
         let mut changes = HashMap::new();

@@ -89,7 +89,8 @@ impl Deployer<'_> {
                 failed.result.map
             )),
             Err(error) => {
-                self.maps.warn_loudly(format!("the version that failed stays active here: {error}"));
+                self.maps
+                    .warn_loudly(format!("the version that failed stays active here: {error}"));
             }
         }
         let there = MapId::new(self.name.as_str(), map.name())?;

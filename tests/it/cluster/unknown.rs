@@ -77,11 +77,13 @@ fn a_command_that_is_killed_while_it_waits_leaves_the_same_doubt() {
     }
     child.kill().unwrap();
     child.wait().unwrap();
+    site.sandbox.run("packagemap log roxie").says("its outcome is unknown");
 
     move_on(&site);
     assert!(!site.local("unused").contains(TUESDAY));
     site.run("drift roxie").exits(3).says("did take effect");
     assert!(site.local("info roxie --deployed").contains(TUESDAY));
+    assert_eq!(site.last_record()["author"], "operator");
     site.sandbox.ok("gc");
     assert_eq!(site.sandbox.debris("lab"), [""; 0]);
 }

@@ -10,6 +10,8 @@ use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Result};
 
+pub(super) const AUTHOR_VARIABLE: &str = "PACKHORSE_AUTHOR";
+
 #[derive(Debug, clap::Args)]
 pub(super) struct MapArgs {
     /// The Roxie target; * and ? are wildcards
@@ -149,7 +151,7 @@ pub(super) struct Record {
     #[arg(short, long, allow_hyphen_values = true)]
     message: Option<String>,
     /// Who makes the change [default: you]
-    #[arg(long, env = "PACKHORSE_AUTHOR", hide_env_values = true)]
+    #[arg(long, env = AUTHOR_VARIABLE, hide_env_values = true)]
     author: Option<String>,
     /// Make every check, and change nothing
     #[arg(long)]

@@ -8,7 +8,7 @@ use packhorse::packagemap::{
 };
 
 use crate::cli::commands::packagemap::args::{Record, for_process};
-use crate::cli::commands::packagemap::connection::{Connection, settle};
+use crate::cli::commands::packagemap::connection::{Connection, settle, settle_for_reader};
 use crate::cli::commands::packagemap::ecl::CopyFlags;
 use crate::cli::commands::packagemap::{outcome, print_diff};
 use crate::cli::{Context, Exit, Result};
@@ -217,7 +217,7 @@ impl DriftArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let (cluster, maps) =
             (self.connection.required(context)?, context.repository()?.package_maps());
-        settle(context, &cluster, &Change::new());
+        settle_for_reader(context, &cluster);
         let drifts = maps.drift(
             &self.target,
             &cluster,

@@ -9,6 +9,7 @@ use clap::builder::BoolishValueParser;
 use packhorse::packagemap::{Change, Cluster, ClusterOptions, PackageMaps, Target};
 use url::Url;
 
+use crate::cli::commands::packagemap::args::AUTHOR_VARIABLE;
 use crate::cli::commands::packagemap::ecl_settings::{EclSettings, Setting};
 use crate::cli::failure::Usage;
 use crate::cli::{Context, Result};
@@ -91,7 +92,7 @@ impl Connection {
     pub(super) fn settled_cluster(&self, context: &Context) -> Result<Option<Cluster>> {
         let cluster = self.cluster(context)?;
         if let Some(cluster) = &cluster {
-            settle(context, cluster, &Change::new());
+            settle_for_reader(context, cluster);
         }
         Ok(cluster)
     }
@@ -188,6 +189,15 @@ pub(super) fn settle(context: &Context, cluster: &Cluster, change: &Change) {
     {
         context.console.warning(format_args!("could not settle earlier deployments: {error}"));
     }
+}
+
+/// The same for a command that has no `--author`.
+pub(super) fn settle_for_reader(context: &Context, cluster: &Cluster) {
+    let change = match std::env::var(AUTHOR_VARIABLE) {
+        Ok(author) if !author.is_empty() => Change::new().author(author),
+        _ => Change::new(),
+    };
+    settle(context, cluster, &change);
 }
 
 impl fmt::Debug for Connection {
