@@ -7,7 +7,7 @@ use crate::format::Hash;
 use crate::packagemap::cluster::Registry;
 use crate::packagemap::draft::{Basis, Draft};
 use crate::packagemap::revision::Revision;
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{Change, Cluster, Error, MapId, Outcome, PackageMaps, Result, Target};
 use crate::roxie::{PackageMap, pattern};
@@ -101,9 +101,9 @@ impl PackageMaps {
             let outcome = transaction.capture(&map, content, fingerprint, &masks)?;
             for process in masks {
                 let there = MapId::new(name.as_str(), map.name())?;
-                let served = Served {
+                let served = StoredDeployment {
                     captured: true,
-                    ..Served::new(&there, &process, outcome.version, fingerprint)
+                    ..StoredDeployment::new(&there, &process, outcome.version, fingerprint)
                 };
                 transaction.record_deployment(&map, cluster.url(), served)?;
             }

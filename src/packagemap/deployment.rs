@@ -2,7 +2,8 @@
 
 use crate::format::{Hash, PacketId};
 use crate::packagemap::sending_note::SendingNote;
-use crate::packagemap::stamp::{DEPLOYMENT, Served};
+use crate::packagemap::stamp::DEPLOYMENT;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{
     Change, Cluster, Deployment, Error, History, MapId, Outcome, PackageMaps, Result, Target,
@@ -21,7 +22,7 @@ impl PackageMaps {
         &self,
         target: &Target,
         server: &str,
-        records: Vec<Served>,
+        records: Vec<StoredDeployment>,
         change: &Change,
     ) -> Result<Vec<Option<PacketId>>> {
         let mut ids = Vec::new();

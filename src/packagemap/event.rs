@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
 use crate::packagemap::skim::Skimmed;
-use crate::packagemap::stamp::{ACTIVATION, Baseline, Served, Stamp};
+use crate::packagemap::stamp::{ACTIVATION, Stamp};
+use crate::packagemap::stored_deployment::{Baseline, StoredDeployment};
 use crate::packagemap::{DeploymentState, MapId, Result, SuspendedQuery};
 use crate::repository::Records;
 
@@ -202,7 +203,7 @@ impl Entry {
 }
 
 impl Deployment {
-    fn new(event: Event, server: String, served: Served) -> Self {
+    fn new(event: Event, server: String, served: StoredDeployment) -> Self {
         Self {
             event,
             server,

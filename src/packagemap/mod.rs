@@ -64,6 +64,7 @@ mod revision;
 mod sending_note;
 mod skim;
 mod stamp;
+mod stored_deployment;
 mod superfile;
 mod three_way;
 mod transaction;

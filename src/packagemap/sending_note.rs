@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::disk;
 use crate::format::{Limit, PacketId};
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{PackageMaps, Result, Target};
 use crate::repository::{Area, own_file};
@@ -19,7 +19,7 @@ pub(super) struct SendingNote {
     pub(super) server: String,
     pub(super) author: String,
     /// What is to be recorded if nothing more becomes known.
-    pub(super) records: Vec<Served>,
+    pub(super) records: Vec<StoredDeployment>,
 }
 
 impl SendingNote {

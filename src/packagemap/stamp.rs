@@ -7,9 +7,10 @@ use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
 
-use crate::format::{Extras, FormatError, Hash, Packet, PacketId, PacketPath};
+use crate::format::{Extras, FormatError, Packet, PacketId, PacketPath};
 use crate::packagemap::order::Vector;
-use crate::packagemap::{DeploymentState, Error, MapId, Provenance, Result, SuspendedQuery};
+use crate::packagemap::stored_deployment::StoredDeployment;
+use crate::packagemap::{Error, Provenance, Result};
 use crate::roxie::Kind;
 
 /// The name of the packets that are versions.
@@ -54,49 +55,7 @@ pub(super) struct Stamp<Segments = Vec<StoredSegment>> {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) request: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) served: Option<Served>,
-}
-
-/// What is known of a version on one process mask of a cluster.
-#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Served {
-    pub(super) map: String,
-    pub(super) version: PacketId,
-    pub(super) process: String,
-    pub(super) cluster_target: String,
-    pub(super) fingerprint: Hash,
-    pub(super) captured: bool,
-    #[serde(default)]
-    pub(super) state: DeploymentState,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) suspended: Vec<SuspendedQuery>,
-    /// Until it is confirmed, the queries that did not answer before it was sent, if that is known.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) baseline: Option<Baseline>,
-    /// Whether the command that sent it broke off, so that running it again is a retry.
-    #[serde(default, skip_serializing_if = "Not::not")]
-    pub(super) unfinished: bool,
-}
-
-/// The [key](SuspendedQuery::key) of each query that a change is not to be blamed for.
-pub(super) type Baseline = BTreeSet<String>;
-
-impl Served {
-    /// An unconfirmed version, of the map that the cluster calls `there`.
-    pub(super) fn new(there: &MapId, process: &str, version: PacketId, fingerprint: Hash) -> Self {
-        Self {
-            map: there.name().to_owned(),
-            version,
-            process: process.to_owned(),
-            cluster_target: there.target().to_string(),
-            fingerprint,
-            captured: false,
-            state: DeploymentState::Unconfirmed,
-            suspended: Vec::new(),
-            baseline: None,
-            unfinished: false,
-        }
-    }
+    pub(super) served: Option<StoredDeployment>,
 }
 
 /// A superfile whose subfiles come from a query.

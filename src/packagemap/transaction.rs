@@ -15,7 +15,8 @@ use crate::packagemap::names::{EVERY_PROCESS, check_mask};
 use crate::packagemap::order::Vector;
 use crate::packagemap::review::Review;
 use crate::packagemap::revision::{Links, Revision, SegmentFiles};
-use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, FORMAT, Served, Stamp, VERSION};
+use crate::packagemap::stamp::{ACTIVATION, DEPLOYMENT, FORMAT, Stamp, VERSION};
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::{
     Change, Error, Event, History, MapId, Outcome, PackageMaps, Result, Target, Version,
 };
@@ -199,7 +200,7 @@ impl<'a> Transaction<'a> {
         &mut self,
         map: &MapId,
         server: &str,
-        served: Served,
+        served: StoredDeployment,
     ) -> Result<Option<PacketId>> {
         if self.history.live().has_on_record(map.target(), server, &served) {
             return Ok(None);

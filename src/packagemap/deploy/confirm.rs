@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::packagemap::cluster::{QueryStates, Registry, Roxie};
 use crate::packagemap::deploy::Deploy;
-use crate::packagemap::stamp::Baseline;
+use crate::packagemap::stored_deployment::Baseline;
 use crate::packagemap::{CallFailure, Cluster, MapId, Result, SuspendedQuery, Target};
 use crate::roxie::pattern;
 

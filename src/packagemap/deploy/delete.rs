@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::packagemap::cluster::{Registered, Registry};
 use crate::packagemap::deploy::{Deletion, Deploy, Deployer, Plan, Watch};
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{
     Change, Cluster, DeploymentState, Error, MapId, Outcome, PackageMaps, Result,
@@ -104,7 +104,7 @@ impl Deployer<'_> {
     }
 
     /// A record for each mask on which the cluster was last seen to serve the map.
-    fn absences(&self, map: &MapId) -> Vec<Served> {
+    fn absences(&self, map: &MapId) -> Vec<StoredDeployment> {
         let masks = BTreeSet::from_iter(
             self.history.deployments(self.target).map(|record| &record.process),
         );
@@ -115,8 +115,8 @@ impl Deployer<'_> {
                 && seen.server == self.cluster.url()
                 && let Ok(there) = seen.there()
             {
-                let served = Served::new(&there, mask, seen.version, seen.fingerprint);
-                records.push(Served { state: DeploymentState::Absent, ..served });
+                let served = StoredDeployment::new(&there, mask, seen.version, seen.fingerprint);
+                records.push(StoredDeployment { state: DeploymentState::Absent, ..served });
             }
         }
         records

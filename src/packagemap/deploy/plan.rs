@@ -4,7 +4,7 @@ use crate::format::{Hash, PacketId};
 use crate::packagemap::cluster::{Registered, Registry};
 use crate::packagemap::deploy::switch::{Call, Switch};
 use crate::packagemap::deploy::{Deployed, Deployer};
-use crate::packagemap::stamp::{Baseline, Served};
+use crate::packagemap::stored_deployment::{Baseline, StoredDeployment};
 use crate::packagemap::{Activation, Deployment, DeploymentState, Error, MapId, Outcome, Result};
 use crate::roxie::PackageMap;
 
@@ -31,8 +31,8 @@ impl Plan {
     }
 
     /// The start of its record.
-    pub(super) fn served(&self) -> Served {
-        Served::new(
+    pub(super) fn record(&self) -> StoredDeployment {
+        StoredDeployment::new(
             &self.switch.there,
             &self.switch.mask,
             self.result.version,

@@ -4,7 +4,7 @@ use crate::format::PacketId;
 use crate::packagemap::deploy::files::Files;
 use crate::packagemap::deploy::switch::{Call, Switch};
 use crate::packagemap::deploy::{Deployed, Deployer, Plan, Restoration, Sent, Watch};
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::{Change, DeploymentState, Error, MapId, Result};
 use crate::roxie::{Diff, PackageMap};
 
@@ -133,7 +133,7 @@ impl Deployer<'_> {
     /// say that the version which failed is gone.
     fn withdraw(&self, failed: &Plan, previous: Option<(MapId, PackageMap)>) -> Result<()> {
         let Switch { there, mask, .. } = &failed.switch;
-        let record = |state| vec![Served { state, unfinished: true, ..failed.served() }];
+        let record = |state| vec![StoredDeployment { state, unfinished: true, ..failed.record() }];
         self.note_sending(record(DeploymentState::Unknown))?;
         let withdraw = || {
             let Some((id, content)) = previous else { return self.cluster.delete(there, mask) };

@@ -7,7 +7,7 @@ use crate::packagemap::deploy::switch::Call;
 use crate::packagemap::deploy::{Deployer, Plan, Restoration, Watch};
 use crate::packagemap::error::some_of;
 use crate::packagemap::sending_note::SendingNote;
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::{CallFailure, DeploymentState, Error, Result};
 
 impl Deployer<'_> {
@@ -24,11 +24,11 @@ impl Deployer<'_> {
         let map = map.result.map.clone();
         let broken_off = |plans: &[Plan], state| {
             let unconfirmed = plans.iter().filter(|plan| !plan.was_confirmed);
-            let record = |plan: &Plan| Served {
+            let record = |plan: &Plan| StoredDeployment {
                 state,
                 baseline: watch.baseline.clone(),
                 unfinished: true,
-                ..plan.served()
+                ..plan.record()
             };
             Vec::from_iter(unconfirmed.map(record))
         };
@@ -61,12 +61,12 @@ impl Deployer<'_> {
 
         let mut records = Vec::new();
         for (plan, doubt) in plans.iter().zip(&doubts) {
-            let mut record = Served { baseline: watch.baseline.clone(), ..plan.served() };
+            let mut record = StoredDeployment { baseline: watch.baseline.clone(), ..plan.record() };
             if !seen.suspended.is_empty() && !plan.was_confirmed {
                 record.state = DeploymentState::Suspended;
                 record.suspended.clone_from(&seen.suspended);
             } else if doubt.is_none() {
-                record = Served { state: DeploymentState::Confirmed, ..plan.served() };
+                record = StoredDeployment { state: DeploymentState::Confirmed, ..plan.record() };
             }
             records.push(record);
         }
@@ -160,12 +160,12 @@ impl Deployer<'_> {
     }
 
     /// Notes what is to be recorded if this process dies before [`Deployer::record`].
-    pub(super) fn note_sending(&self, records: Vec<Served>) -> Result<()> {
+    pub(super) fn note_sending(&self, records: Vec<StoredDeployment>) -> Result<()> {
         let (target, server) = (self.target.to_string(), self.cluster.url().to_owned());
         SendingNote { target, server, author: self.change.author_name(), records }.write(self.maps)
     }
 
-    pub(super) fn record(&self, records: Vec<Served>) -> Result<Vec<Option<PacketId>>> {
+    pub(super) fn record(&self, records: Vec<StoredDeployment>) -> Result<Vec<Option<PacketId>>> {
         self.maps.record_deployments(self.target, self.cluster.url(), records, self.change)
     }
 }

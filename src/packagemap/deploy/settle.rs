@@ -7,7 +7,7 @@ use crate::packagemap::cluster::CACHE_LAG;
 use crate::packagemap::deploy::Watch;
 use crate::packagemap::error::queries_in;
 use crate::packagemap::sending_note::SendingNote;
-use crate::packagemap::stamp::Served;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{
     Change, Cluster, Deployment, DeploymentState, History, PackageMaps, Result, Target,
@@ -80,11 +80,13 @@ impl PackageMaps {
         Ok(())
     }
 
-    fn find_out(&self, unknown: &Deployment, cluster: &Cluster) -> Result<Served> {
+    fn find_out(&self, unknown: &Deployment, cluster: &Cluster) -> Result<StoredDeployment> {
         let Deployment { process, version, fingerprint, .. } = unknown;
         let there = unknown.there()?;
-        let mut record =
-            Served { unfinished: true, ..Served::new(&there, process, *version, *fingerprint) };
+        let mut record = StoredDeployment {
+            unfinished: true,
+            ..StoredDeployment::new(&there, process, *version, *fingerprint)
+        };
         // Even a map that is absent now may yet be stored, by a service that is slow.
         record.baseline.clone_from(&unknown.baseline);
         let subject = format!(
@@ -93,7 +95,7 @@ impl PackageMaps {
         );
         if cluster.await_active(&there, process, *fingerprint, CACHE_LAG)?.is_none() {
             self.warn(format!("{subject} did not take effect"));
-            return Ok(Served { state: DeploymentState::Absent, ..record });
+            return Ok(StoredDeployment { state: DeploymentState::Absent, ..record });
         }
 
         let mut watch = Watch::without_states(cluster, there.target())?;

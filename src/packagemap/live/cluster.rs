@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, HashSet};
 
 use crate::format::PacketId;
-use crate::packagemap::stamp::{DEPLOYMENT, Served};
+use crate::packagemap::stamp::DEPLOYMENT;
+use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::short_hash;
 use crate::packagemap::{
     Activation, Deployment, DeploymentState, Entry, Live, Outcome, Result, Target,
@@ -94,7 +95,7 @@ impl<'h> Live<'h> {
         self,
         target: &Target,
         server: &str,
-        served: &Served,
+        served: &StoredDeployment,
     ) -> bool {
         let Some(last) = self.last_record(target, &served.process) else { return false };
         let is_same_map =

@@ -1,0 +1,51 @@
+//! The part of a [stamp](super::stamp) that only a deployment has. Its form is frozen too.
+
+use std::collections::BTreeSet;
+use std::ops::Not;
+
+use serde::{Deserialize, Serialize};
+
+use crate::format::{Hash, PacketId};
+use crate::packagemap::{DeploymentState, MapId, SuspendedQuery};
+
+/// What is known of a version on one process mask of a cluster.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct StoredDeployment {
+    pub(super) map: String,
+    pub(super) version: PacketId,
+    pub(super) process: String,
+    pub(super) cluster_target: String,
+    pub(super) fingerprint: Hash,
+    pub(super) captured: bool,
+    #[serde(default)]
+    pub(super) state: DeploymentState,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) suspended: Vec<SuspendedQuery>,
+    /// Until it is confirmed, the queries that did not answer before it was sent, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) baseline: Option<Baseline>,
+    /// Whether the command that sent it broke off, so that running it again is a retry.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) unfinished: bool,
+}
+
+/// The [key](SuspendedQuery::key) of each query that a change is not to be blamed for.
+pub(super) type Baseline = BTreeSet<String>;
+
+impl StoredDeployment {
+    /// An unconfirmed version, of the map that the cluster calls `there`.
+    pub(super) fn new(there: &MapId, process: &str, version: PacketId, fingerprint: Hash) -> Self {
+        Self {
+            map: there.name().to_owned(),
+            version,
+            process: process.to_owned(),
+            cluster_target: there.target().to_string(),
+            fingerprint,
+            captured: false,
+            state: DeploymentState::Unconfirmed,
+            suspended: Vec::new(),
+            baseline: None,
+            unfinished: false,
+        }
+    }
+}
