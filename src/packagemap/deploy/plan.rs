@@ -3,7 +3,7 @@
 use crate::format::{Hash, PacketId};
 use crate::packagemap::cluster::{Registered, Registry};
 use crate::packagemap::deploy::switch::{Call, Switch};
-use crate::packagemap::deploy::{Deployed, Deployer};
+use crate::packagemap::deploy::{Deployed, Deployer, Watch};
 use crate::packagemap::stored_deployment::{Baseline, StoredDeployment};
 use crate::packagemap::{Activation, Deployment, DeploymentState, Error, MapId, Outcome, Result};
 use crate::roxie::PackageMap;
@@ -30,14 +30,20 @@ impl Plan {
         !matches!(self.switch.call, Call::Nothing)
     }
 
-    /// The start of its record.
-    pub(super) fn record(&self) -> StoredDeployment {
-        StoredDeployment::new(
-            &self.switch.there,
-            &self.switch.mask,
-            self.result.version,
-            self.switch.fingerprint,
-        )
+    pub(super) fn record(&self, state: DeploymentState) -> StoredDeployment {
+        let Switch { there, mask, fingerprint, .. } = &self.switch;
+        StoredDeployment {
+            state,
+            ..StoredDeployment::new(there, mask, self.result.version, *fingerprint)
+        }
+    }
+
+    /// A record with all that a later run needs to finish the deployment.
+    pub(super) fn unconfirmed_record(&self, watch: &Watch) -> StoredDeployment {
+        StoredDeployment {
+            baseline: watch.baseline.clone(),
+            ..self.record(DeploymentState::Unconfirmed)
+        }
     }
 }
 
@@ -165,7 +171,7 @@ impl Deployer<'_> {
         let id = switch.there.to_string();
         let is_active =
             registry.active(&self.name, &switch.mask).is_some_and(|entry| entry.id == id);
-        if matches!(switch.call, Call::Replace(_)) && !is_active {
+        if matches!(switch.call, Call::Replace { .. }) && !is_active {
             self.check_known(&switch.there, self.cluster.map(&id)?.fingerprint()?, None)?;
         }
         Ok(())

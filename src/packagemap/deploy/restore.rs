@@ -133,7 +133,7 @@ impl Deployer<'_> {
     /// say that the version which failed is gone.
     fn withdraw(&self, failed: &Plan, previous: Option<(MapId, PackageMap)>) -> Result<()> {
         let Switch { there, mask, .. } = &failed.switch;
-        let record = |state| vec![StoredDeployment { state, unfinished: true, ..failed.record() }];
+        let record = |state| vec![StoredDeployment { unfinished: true, ..failed.record(state) }];
         self.note_sending(record(DeploymentState::Unknown))?;
         let withdraw = || {
             let Some((id, content)) = previous else { return self.cluster.delete(there, mask) };

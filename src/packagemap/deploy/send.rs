@@ -8,7 +8,24 @@ use crate::packagemap::deploy::{Deployer, Plan, Restoration, Watch};
 use crate::packagemap::error::some_of;
 use crate::packagemap::sending_note::SendingNote;
 use crate::packagemap::stored_deployment::StoredDeployment;
-use crate::packagemap::{CallFailure, DeploymentState, Error, Result};
+use crate::packagemap::{CallFailure, DeploymentState, Error, MapId, Result};
+
+/// Why a deployment did not get as far as a verdict on Roxie.
+enum Failure {
+    /// The cluster is as it was.
+    Refused(Error),
+    /// It may have taken some of the maps.
+    Unknown(Error),
+    /// It has them all, but Roxie did not answer, or did not load them.
+    NotSeenLoaded(Error),
+}
+
+/// What Roxie has made of the maps.
+struct Verdict {
+    seen: Observation,
+    /// For each plan, why it is not confirmed, if it is not.
+    doubts: Vec<Option<String>>,
+}
 
 impl Deployer<'_> {
     /// On success, each plan's result has its state and its record.
@@ -18,72 +35,44 @@ impl Deployer<'_> {
         files: &Files,
         watch: &Watch,
     ) -> Result<()> {
-        let Some(map) = plans.iter().find(|plan| !plan.was_confirmed).or(plans.first()) else {
+        let Some(first) = plans.iter().find(|plan| !plan.was_confirmed).or(plans.first()) else {
             return Ok(());
         };
-        let map = map.result.map.clone();
-        let broken_off = |plans: &[Plan], state| {
-            let unconfirmed = plans.iter().filter(|plan| !plan.was_confirmed);
-            let record = |plan: &Plan| StoredDeployment {
-                state,
-                baseline: watch.baseline.clone(),
-                unfinished: true,
-                ..plan.record()
-            };
-            Vec::from_iter(unconfirmed.map(record))
-        };
+        let map = first.result.map.clone();
         if plans.iter().any(Plan::sends_something) {
-            self.note_sending(broken_off(plans, DeploymentState::Unknown))?;
+            self.note_sending(broken_off(plans, watch, DeploymentState::Unknown))?;
         }
-
-        match self.send_all(plans, files) {
-            Ok(()) => {}
-            Err(Failure::Refused(error)) => return self.record(Vec::new()).and(Err(error)),
-            Err(Failure::Unknown(error)) => {
-                self.record(broken_off(plans, DeploymentState::Unknown))?;
-                return Err(match error {
-                    Error::NotConfirmed(_) => error,
-                    _ => Error::OutcomeUnknown(map, Box::new(error)),
-                });
-            }
-        }
-        let (seen, doubts) = match self.confirm(plans, watch) {
-            Ok(confirmed) => confirmed,
-            Err(error @ Error::NotConfirmed(_)) => {
-                self.record(broken_off(plans, DeploymentState::Unknown))?;
+        let (state, error) = match self.send_and_confirm(plans, files, watch) {
+            Ok(verdict) => return self.record_verdict(map, plans, watch, verdict),
+            Err(Failure::Refused(error)) => {
+                SendingNote::clear(self.maps, self.target)?;
                 return Err(error);
             }
-            Err(error) => {
-                self.record(broken_off(plans, DeploymentState::Unconfirmed))?;
-                return Err(Error::NotSeenLoaded(map, Box::new(error)));
+            Err(Failure::Unknown(error @ Error::NotConfirmed(_))) => {
+                (DeploymentState::Unknown, error)
+            }
+            Err(Failure::Unknown(error)) => {
+                (DeploymentState::Unknown, Error::OutcomeUnknown(map, Box::new(error)))
+            }
+            Err(Failure::NotSeenLoaded(error)) => {
+                (DeploymentState::Unconfirmed, Error::NotSeenLoaded(map, Box::new(error)))
             }
         };
+        self.record(broken_off(plans, watch, state))?;
+        Err(error)
+    }
 
-        let mut records = Vec::new();
-        for (plan, doubt) in plans.iter().zip(&doubts) {
-            let mut record = StoredDeployment { baseline: watch.baseline.clone(), ..plan.record() };
-            if !seen.suspended.is_empty() && !plan.was_confirmed {
-                record.state = DeploymentState::Suspended;
-                record.suspended.clone_from(&seen.suspended);
-            } else if doubt.is_none() {
-                record = StoredDeployment { state: DeploymentState::Confirmed, ..plan.record() };
-            }
-            records.push(record);
-        }
-        let ids = self.record(records.clone())?;
-        if !seen.suspended.is_empty() {
-            return Err(Error::Suspended {
-                map,
-                queries: seen.suspended,
-                restoration: Restoration::NotAsked,
-            });
-        }
-        self.warn_of(&seen, plans, &doubts);
-        for ((plan, record), id) in plans.iter_mut().zip(records).zip(ids) {
-            plan.result.state = Some(record.state);
-            plan.result.deployment = id;
-        }
-        Ok(())
+    fn send_and_confirm(
+        &self,
+        plans: &mut [Plan],
+        files: &Files,
+        watch: &Watch,
+    ) -> Result<Verdict, Failure> {
+        self.send_all(plans, files)?;
+        self.confirm(plans, watch).map_err(|error| match error {
+            Error::NotConfirmed(_) => Failure::Unknown(error),
+            _ => Failure::NotSeenLoaded(error),
+        })
     }
 
     /// Makes each call, and waits until the cluster shows its map.
@@ -98,7 +87,7 @@ impl Deployer<'_> {
             if let Call::Add = switch.call
                 && let Some(other) = earlier.iter().find(|other| other.switch.there == switch.there)
             {
-                switch.call = Call::Replace(other.switch.mask.clone());
+                switch.call = Call::Replace { known_mask: other.switch.mask.clone() };
             }
             let not_found = match switch.send(self.maps, self.cluster, &files.copy) {
                 Ok(not_found) => not_found,
@@ -117,8 +106,7 @@ impl Deployer<'_> {
         Ok(())
     }
 
-    /// What Roxie has made of the maps, and for each plan why it is not confirmed, if it is not.
-    fn confirm(&self, plans: &[Plan], watch: &Watch) -> Result<(Observation, Vec<Option<String>>)> {
+    fn confirm(&self, plans: &[Plan], watch: &Watch) -> Result<Verdict> {
         let seen = watch.observe(self.cluster, self.deploy)?;
         let mut doubts = Vec::new();
         for Plan { switch, .. } in plans {
@@ -130,7 +118,40 @@ impl Deployer<'_> {
                     .or(seen.doubt.clone()),
             );
         }
-        Ok((seen, doubts))
+        Ok(Verdict { seen, doubts })
+    }
+
+    /// Fails, in the name of `map`, if Roxie has suspended queries.
+    fn record_verdict(
+        &self,
+        map: MapId,
+        plans: &mut [Plan],
+        watch: &Watch,
+        Verdict { seen, doubts }: Verdict,
+    ) -> Result<()> {
+        let mut records = Vec::new();
+        for (plan, doubt) in plans.iter().zip(&doubts) {
+            let unconfirmed = plan.unconfirmed_record(watch);
+            records.push(if !seen.suspended.is_empty() && !plan.was_confirmed {
+                let suspended = seen.suspended.clone();
+                StoredDeployment { state: DeploymentState::Suspended, suspended, ..unconfirmed }
+            } else if doubt.is_none() {
+                plan.record(DeploymentState::Confirmed)
+            } else {
+                unconfirmed
+            });
+        }
+        let ids = self.record(records.clone())?;
+        if !seen.suspended.is_empty() {
+            let (queries, restoration) = (seen.suspended, Restoration::NotAsked);
+            return Err(Error::Suspended { map, queries, restoration });
+        }
+        self.warn_of(&seen, plans, &doubts);
+        for ((plan, record), id) in plans.iter_mut().zip(records).zip(ids) {
+            plan.result.state = Some(record.state);
+            plan.result.deployment = id;
+        }
+        Ok(())
     }
 
     fn warn_of(&self, seen: &Observation, plans: &[Plan], doubts: &[Option<String>]) {
@@ -170,12 +191,14 @@ impl Deployer<'_> {
     }
 }
 
-/// Why the calls did not all take effect.
-enum Failure {
-    /// The cluster is as it was.
-    Refused(Error),
-    /// It may have taken some.
-    Unknown(Error),
+/// The records of a deployment that got no further than `state`.
+fn broken_off(plans: &[Plan], watch: &Watch, state: DeploymentState) -> Vec<StoredDeployment> {
+    let record = |plan: &Plan| StoredDeployment {
+        state,
+        unfinished: true,
+        ..plan.unconfirmed_record(watch)
+    };
+    plans.iter().filter(|plan| !plan.was_confirmed).map(record).collect()
 }
 
 fn had_no_effect(error: &Error) -> bool {

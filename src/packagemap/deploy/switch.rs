@@ -25,8 +25,11 @@ pub(super) enum Call {
     Nothing,
     Step(Step),
     Add,
-    /// The cluster has a map of that id, under this mask among any others.
-    Replace(String),
+    /// The cluster has a map of that id already.
+    Replace {
+        /// One of the masks that it has it under.
+        known_mask: String,
+    },
 }
 
 impl Switch {
@@ -41,7 +44,7 @@ impl Switch {
         registry.check_unambiguous(&there)?;
         let before = cluster.serving(registry, there.target(), mask)?;
         let mut call = match registry.iter().find(|entry| entry.id == id) {
-            Some(entry) => Call::Replace(entry.process.clone()),
+            Some(entry) => Call::Replace { known_mask: entry.process.clone() },
             None => Call::Add,
         };
         if let Some((active, current)) = &before
@@ -63,7 +66,7 @@ impl Switch {
             Call::Nothing => Sent::Nothing,
             Call::Step(Step::Put(name, _)) => Sent::Part(name.clone()),
             Call::Step(Step::Remove(name)) => Sent::Removal(name.clone()),
-            Call::Add | Call::Replace(_) => Sent::Map,
+            Call::Add | Call::Replace { .. } => Sent::Map,
         }
     }
 
@@ -78,10 +81,12 @@ impl Switch {
             Call::Nothing => Ok(Vec::new()),
             Call::Step(step) => cluster.take_step(&self.there, &self.mask, step, copy),
             Call::Add => self.store(cluster, Storing::Active, copy),
-            Call::Replace(mask) if copy.fetches_files() || self.content.names_a_source() => {
-                self.replace_through_scratch(maps, cluster, mask, copy)
+            Call::Replace { known_mask }
+                if copy.fetches_files() || self.content.names_a_source() =>
+            {
+                self.replace_through_scratch(maps, cluster, known_mask, copy)
             }
-            Call::Replace(_) => self.store(cluster, Storing::Overwriting, copy),
+            Call::Replace { .. } => self.store(cluster, Storing::Overwriting, copy),
         };
         let limit = match sent.as_ref().map_err(Error::call_failure) {
             // An earlier run may have got this far, and the reads have not caught up with it.

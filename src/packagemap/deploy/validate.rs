@@ -8,7 +8,8 @@ use crate::packagemap::deploy::{Deployer, Plan, Watch};
 use crate::packagemap::{CallFailure, Error, Result};
 use crate::roxie::{Checks, PackageMap, names};
 
-/// The files of a map that a cluster does not have.
+/// The files of a map that a cluster does not have. Each is a name, or for a nested superfile that
+/// cannot be seen, a sentence that says so.
 pub(super) struct Missing {
     pub(super) all: Vec<String>,
     /// Those that the map in service does not need, or not in the same superfile.
