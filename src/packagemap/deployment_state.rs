@@ -46,8 +46,12 @@ pub struct SuspendedQuery {
 impl SuspendedQuery {
     /// What tells it from every other query of a cluster.
     pub(super) fn key(&self) -> String {
-        format!("{}/{}", self.target, self.query)
+        query_key(&self.target, &self.query)
     }
+}
+
+pub(super) fn query_key(target: &str, query: &str) -> String {
+    format!("{target}/{query}")
 }
 
 impl fmt::Display for SuspendedQuery {

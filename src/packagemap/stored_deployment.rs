@@ -21,7 +21,7 @@ pub(super) struct StoredDeployment {
     pub(super) state: DeploymentState,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) suspended: Vec<SuspendedQuery>,
-    /// Until it is confirmed, the queries that did not answer before it was sent, if that is known.
+    /// Until it is confirmed, what it is to be judged by. A capture has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) baseline: Option<Baseline>,
     /// Whether the command that sent it broke off, so that running it again is a retry.
@@ -29,8 +29,14 @@ pub(super) struct StoredDeployment {
     pub(super) unfinished: bool,
 }
 
-/// The [key](SuspendedQuery::key) of each query that a change is not to be blamed for.
-pub(super) type Baseline = BTreeSet<String>;
+/// The queries that answered before a version was sent. Only those can be held against it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Baseline {
+    /// The [key](SuspendedQuery::key) of each.
+    pub(super) answering: BTreeSet<String>,
+    /// False if the queries could not be read then, so that others may have answered too.
+    pub(super) complete: bool,
+}
 
 impl StoredDeployment {
     /// An unconfirmed version, of the map that the cluster calls `there`.

@@ -1,7 +1,5 @@
 //! Asks Roxie itself: to reload, and which queries it answers. The ESP's copy of a map says neither.
 
-use std::collections::HashSet;
-
 use serde_json::Value;
 
 use crate::packagemap::cluster::reply::{is_true, items, text, texts};
@@ -21,8 +19,8 @@ pub(in crate::packagemap) struct Roxie {
 /// The published queries of some targets, as all their nodes report them.
 #[derive(Default)]
 pub(in crate::packagemap) struct QueryStates {
-    /// The ids of those that some target answers.
-    pub(in crate::packagemap) available: HashSet<String>,
+    /// The target and the id of each that every node answers.
+    pub(in crate::packagemap) available: Vec<(String, String)>,
     /// Those that a user has suspended, which no map has a say in.
     pub(in crate::packagemap) turned_off: Vec<String>,
     /// The others that some node does not answer.
@@ -103,7 +101,7 @@ impl Cluster {
                         on_some_nodes,
                     });
                 } else {
-                    states.available.insert(query);
+                    states.available.push((target.clone(), query));
                 }
             }
         }

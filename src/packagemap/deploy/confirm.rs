@@ -1,9 +1,11 @@
 //! Finds out whether Roxie serves a map, and what that has done to its queries.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use crate::packagemap::cluster::{QueryStates, Registry, Roxie};
 use crate::packagemap::deploy::Deploy;
+use crate::packagemap::deployment_state::query_key;
 use crate::packagemap::stored_deployment::Baseline;
 use crate::packagemap::{CallFailure, Cluster, MapId, Result, SuspendedQuery, Target};
 use crate::roxie::pattern;
@@ -16,8 +18,7 @@ pub(super) struct Watch {
     /// Those that there are, or else why they cannot be asked.
     roxies: Result<Vec<Roxie>, String>,
     before: QueryStates,
-    /// `None` if the states of the queries could not be read.
-    pub(super) baseline: Option<Baseline>,
+    pub(super) baseline: Baseline,
 }
 
 /// What was seen of Roxie after a change.
@@ -25,7 +26,7 @@ pub(super) struct Watch {
 pub(super) struct Observation {
     /// The queries that answered before, and do not now.
     pub(super) suspended: Vec<SuspendedQuery>,
-    /// Those that did not answer before either.
+    /// Those that did not answer before either, or were published since.
     pub(super) still_suspended: Vec<SuspendedQuery>,
     /// Why the change is not confirmed, if that was not asked for or is not allowed.
     pub(super) doubt: Option<String>,
@@ -38,7 +39,8 @@ impl Watch {
         if let Ok(roxies) = &watch.roxies
             && let Ok(states) = unless_refused(cluster.query_states(roxies))?
         {
-            watch.baseline = Some(states.suspended.iter().map(SuspendedQuery::key).collect());
+            let keys = states.available.iter().map(|(target, query)| query_key(target, query));
+            watch.baseline = Baseline { answering: keys.collect(), complete: true };
             watch.before = states;
         }
         Ok(watch)
@@ -49,14 +51,21 @@ impl Watch {
         if roxies.as_ref().is_ok_and(Vec::is_empty) {
             roxies = Err(format!("the cluster names no Roxie for {target}"));
         }
-        Ok(Self { roxies, before: QueryStates::default(), baseline: None })
+        Ok(Self { roxies, before: QueryStates::default(), baseline: Baseline::default() })
+    }
+
+    /// Takes up a deployment that an earlier run began. By now the queries may show the harm that it did.
+    pub(super) fn resume(&mut self, earlier: &Baseline) {
+        self.baseline.answering.extend(earlier.answering.iter().cloned());
+        self.baseline.complete = earlier.complete;
     }
 
     /// The queries that no Roxie answered, which a change cannot make worse.
     pub(super) fn unavailable_ids(&self) -> Vec<&str> {
         let QueryStates { available, turned_off, suspended } = &self.before;
         let ids = turned_off.iter().chain(suspended.iter().map(|suspended| &suspended.query));
-        ids.filter(|id| !available.contains(*id)).map(String::as_str).collect()
+        let available = HashSet::<_>::from_iter(available.iter().map(|(_, id)| id));
+        ids.filter(|id| !available.contains(id)).map(String::as_str).collect()
     }
 
     /// Has every Roxie load what the cluster now holds, and waits as `deploy` says. Returns why that
@@ -100,17 +109,15 @@ impl Watch {
             }
             states => states?.suspended,
         };
-        match (&self.baseline, now.first()) {
-            (_, None) => Ok(Observation::default()),
-            (None, Some(query)) => {
-                Ok(doubtful(format!("it is not known whether this query answered before: {query}")))
-            }
-            (Some(baseline), _) => {
-                let (still_suspended, suspended) =
-                    now.into_iter().partition(|query| baseline.contains(&query.key()));
-                Ok(Observation { suspended, still_suspended, doubt: None })
-            }
+        let (suspended, others): (Vec<_>, Vec<_>) =
+            now.into_iter().partition(|query| self.baseline.answering.contains(&query.key()));
+        if let Some(query) = others.first()
+            && !self.baseline.complete
+        {
+            let why = format!("it is not known whether this query answered before: {query}");
+            return Ok(Observation { suspended, ..doubtful(why) });
         }
+        Ok(Observation { suspended, still_suspended: others, doubt: None })
     }
 
     /// Why Roxie does not serve a map that is active on a mask, if it does not.

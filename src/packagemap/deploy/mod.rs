@@ -113,7 +113,7 @@ impl<'a> Deployer<'a> {
         }
 
         if let Some(baseline) = self.earlier_baseline(&plans) {
-            watch.baseline = Some(baseline);
+            watch.resume(baseline);
         }
         match self.send_and_record(&mut plans, &files, &watch) {
             Ok(()) => {

@@ -41,7 +41,7 @@ impl Plan {
     /// A record with all that a later run needs to finish the deployment.
     pub(super) fn unconfirmed_record(&self, watch: &Watch) -> StoredDeployment {
         StoredDeployment {
-            baseline: watch.baseline.clone(),
+            baseline: Some(watch.baseline.clone()),
             ..self.record(DeploymentState::Unconfirmed)
         }
     }
@@ -148,10 +148,9 @@ impl Deployer<'_> {
     }
 
     /// If an earlier run sent a map that was never confirmed, the queries as they were before that.
-    /// By now they may show the harm that it did.
-    pub(super) fn earlier_baseline(&self, plans: &[Plan]) -> Option<Baseline> {
+    pub(super) fn earlier_baseline(&self, plans: &[Plan]) -> Option<&Baseline> {
         let mut unsent = plans.iter().filter(|plan| !plan.sends_something());
-        unsent.find_map(|plan| self.record_of(&plan.switch)?.baseline.clone())
+        unsent.find_map(|plan| self.record_of(&plan.switch)?.baseline.as_ref())
     }
 
     /// The last record for the mask, if it is about the very map that the switch leads to.

@@ -165,7 +165,10 @@ impl Deployer<'_> {
         }
         if !seen.still_suspended.is_empty() {
             let queries = seen.still_suspended.iter().map(|still| {
-                format!("{} was suspended before, and still is: {}", still.query, still.reason)
+                format!(
+                    "{} is suspended, but did not answer before either: {}",
+                    still.query, still.reason
+                )
             });
             self.maps.warn(some_of(&Vec::from_iter(queries)));
         }

@@ -99,7 +99,7 @@ impl PackageMaps {
         }
 
         let mut watch = Watch::without_states(cluster, there.target())?;
-        watch.baseline.clone_from(&unknown.baseline);
+        watch.baseline = unknown.baseline.clone().unwrap_or_default();
         // A Roxie that does not answer changes nothing about what the cluster holds.
         record.suspended = watch.compare(cluster).unwrap_or_default().suspended;
         if record.suspended.is_empty() {
