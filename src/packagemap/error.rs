@@ -228,9 +228,9 @@ pub enum Error {
         /// What the cluster serves now.
         restoration: Restoration,
     },
-    /// The cluster has its earlier map again, and that has not brought these queries back.
-    #[error("it is back, but Roxie still suspends {}", queries_in(.0))]
-    StillSuspended(Vec<SuspendedQuery>),
+    /// An earlier run replaced this map, which was no version of this repository.
+    #[error("{0} as it was then is neither on the cluster nor on record")]
+    ReplacedMapGone(MapId),
     /// The map was to be deleted from a cluster, where no other would serve in its place.
     #[error("{0} is active on the cluster, and its queries need it, so nothing was deleted")]
     StillServing(MapId),
@@ -259,6 +259,7 @@ impl Error {
             | Self::NotDeployedThen(_)
             | Self::HistoryNotHere(_)
             | Self::FolderBaseNotHere(_)
+            | Self::ReplacedMapGone(_)
             | Self::NothingOnCluster(_) => ErrorKind::NotFound,
             Self::Exists(_) => ErrorKind::AlreadyExists,
             Self::Edit(EditError::Conflict(_))
@@ -287,7 +288,6 @@ impl Error {
             | Self::UnsyncedFolder(_)
             | Self::Rejected(..)
             | Self::Suspended { .. }
-            | Self::StillSuspended(_)
             | Self::StillServing(_)
             | Self::SuspendedByDeletion(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,

@@ -7,7 +7,7 @@ use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
 use crate::packagemap::order::Vector;
 use crate::packagemap::skim::Skimmed;
 use crate::packagemap::stamp::{ACTIVATION, Stamp};
-use crate::packagemap::stored_deployment::{Baseline, StoredDeployment};
+use crate::packagemap::stored_deployment::{Baseline, Replaced, StoredDeployment};
 use crate::packagemap::{DeploymentState, MapId, Result, SuspendedQuery};
 use crate::repository::Records;
 
@@ -146,6 +146,8 @@ pub struct Deployment {
     #[serde(skip)]
     pub(super) baseline: Option<Baseline>,
     #[serde(skip)]
+    pub(super) replaced: Option<Box<Replaced>>,
+    #[serde(skip)]
     pub(super) unfinished: bool,
 }
 
@@ -215,6 +217,7 @@ impl Deployment {
             suspended: served.suspended,
             fingerprint: served.fingerprint,
             baseline: served.baseline,
+            replaced: served.replaced.map(Box::new),
             unfinished: served.unfinished,
         }
     }

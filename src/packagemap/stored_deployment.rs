@@ -24,6 +24,9 @@ pub(super) struct StoredDeployment {
     /// Until it is confirmed, what it is to be judged by. A capture has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) baseline: Option<Baseline>,
+    /// Until it is confirmed, what a rollback on failure is to put back, if anything.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) replaced: Option<Replaced>,
     /// Whether the command that sent it broke off, so that running it again is a retry.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(super) unfinished: bool,
@@ -36,6 +39,22 @@ pub(super) struct Baseline {
     pub(super) answering: BTreeSet<String>,
     /// False if the queries could not be read then, so that others may have answered too.
     pub(super) complete: bool,
+}
+
+/// What a cluster had before a version was sent.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Replaced {
+    /// The map that was active on the mask, unless none was.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) active: Option<ActiveMap>,
+    /// Whether the cluster had no map of the new one's name.
+    pub(super) added: bool,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct ActiveMap {
+    pub(super) map: String,
+    pub(super) fingerprint: Hash,
 }
 
 impl StoredDeployment {
@@ -51,6 +70,7 @@ impl StoredDeployment {
             state: DeploymentState::Unconfirmed,
             suspended: Vec::new(),
             baseline: None,
+            replaced: None,
             unfinished: false,
         }
     }

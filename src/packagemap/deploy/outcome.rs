@@ -5,7 +5,9 @@ use std::fmt;
 use serde::Serialize;
 
 use crate::format::PacketId;
-use crate::packagemap::{DeploymentState, Error, MapId, Outcome};
+use crate::packagemap::deploy::switch::Switch;
+use crate::packagemap::error::queries_in;
+use crate::packagemap::{DeploymentState, Error, MapId, Outcome, SuspendedQuery};
 use crate::roxie::Diff;
 
 /// What a deployment did on one process mask, or in a dry run would do.
@@ -28,6 +30,13 @@ pub struct Deployed {
     /// From what the cluster served to this version.
     #[serde(flatten)]
     pub diff: Diff,
+}
+
+impl Deployed {
+    pub(super) fn planned(map: MapId, version: PacketId, switch: &Switch, diff: Diff) -> Self {
+        let (process, sent) = (switch.mask.clone(), switch.sent());
+        Self { map, version, process, sent, deployment: None, state: None, diff }
+    }
 }
 
 /// What was sent to a cluster.
@@ -62,12 +71,16 @@ pub struct Deletion {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Restoration {
-    /// It was not asked for, so the cluster still serves the new version.
+    /// It was not asked for, so the change stands.
     NotAsked,
     /// Roxie serves what it did before, and answers those queries again.
     Confirmed,
     /// The cluster holds what it did before, but Roxie was not seen to load it.
     Unconfirmed,
+    /// The cluster holds what it did before, and that has not brought these queries back.
+    StillSuspended(Vec<SuspendedQuery>),
+    /// No map is known to have been replaced, so the cluster is left as it is.
+    NothingReplaced,
     /// It went wrong in this way.
     Failed(Box<Error>),
 }
@@ -75,10 +88,18 @@ pub enum Restoration {
 impl fmt::Display for Restoration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotAsked => f.write_str("the cluster still serves it"),
+            Self::NotAsked => f.write_str("that is not undone"),
             Self::Confirmed => f.write_str("what was there is restored, and confirmed"),
             Self::Unconfirmed => {
                 f.write_str("what was there is restored, but that is not confirmed")
+            }
+            Self::StillSuspended(queries) => write!(
+                f,
+                "what was there is restored, but Roxie still suspends {}, so the cause may not be the map",
+                queries_in(queries)
+            ),
+            Self::NothingReplaced => {
+                f.write_str("there is no earlier state on record, so nothing is put back")
             }
             Self::Failed(error) => write!(f, "restoring what was there failed too: {error}"),
         }

@@ -4,9 +4,9 @@ use crate::format::{Hash, PacketId};
 use crate::packagemap::cluster::{Registered, Registry};
 use crate::packagemap::deploy::switch::{Call, Switch};
 use crate::packagemap::deploy::{Deployed, Deployer, Watch};
-use crate::packagemap::stored_deployment::{Baseline, StoredDeployment};
+use crate::packagemap::stored_deployment::{Baseline, Replaced, StoredDeployment};
 use crate::packagemap::{Activation, Deployment, DeploymentState, Error, MapId, Outcome, Result};
-use crate::roxie::PackageMap;
+use crate::roxie::{Diff, PackageMap};
 
 /// A version that a mask is to serve.
 pub(super) struct Wanted {
@@ -23,9 +23,17 @@ pub(super) struct Plan {
     pub(super) result: Deployed,
     /// Whether the cluster has it already, and Roxie has been seen to serve it.
     pub(super) was_confirmed: bool,
+    /// What it replaces, or what the earlier run that sent it did.
+    pub(super) replaced: Option<Replaced>,
 }
 
 impl Plan {
+    /// One that puts a version back. It is never itself taken back.
+    pub(super) fn restoring(switch: Switch, map: MapId, version: PacketId) -> Self {
+        let result = Deployed::planned(map, version, &switch, Diff::default());
+        Self { switch, result, was_confirmed: false, replaced: None }
+    }
+
     pub(super) fn sends_something(&self) -> bool {
         !matches!(self.switch.call, Call::Nothing)
     }
@@ -42,6 +50,7 @@ impl Plan {
     pub(super) fn unconfirmed_record(&self, watch: &Watch) -> StoredDeployment {
         StoredDeployment {
             baseline: Some(watch.baseline.clone()),
+            replaced: self.replaced.clone(),
             ..self.record(DeploymentState::Unconfirmed)
         }
     }
@@ -123,28 +132,22 @@ impl Deployer<'_> {
         let Wanted { map, mask, version, content } = wanted;
         let there = MapId::new(self.name.as_str(), map.name())?;
         let switch = Switch::plan(self.cluster, registry, there, mask, content.clone())?;
-        let mut was_confirmed = false;
-        if let Call::Nothing = switch.call {
-            was_confirmed = self
-                .record_of(&switch)
-                .is_some_and(|last| last.state == DeploymentState::Confirmed);
+        let (was_confirmed, replaced) = if let Call::Nothing = switch.call {
+            let last = self.record_of(&switch);
+            (
+                last.is_some_and(|last| last.state == DeploymentState::Confirmed),
+                last.and_then(|last| last.replaced.as_deref().cloned()),
+            )
         } else {
             self.check_nothing_is_lost(&switch, registry)?;
-        }
+            (false, Some(switch.replaced()?))
+        };
         let diff = match &switch.before {
             Some((_, current)) => current.diff(content, None)?,
             None => PackageMap::empty("").diff(content, None)?,
         };
-        let result = Deployed {
-            map: map.clone(),
-            version: *version,
-            process: mask.clone(),
-            sent: switch.sent(),
-            deployment: None,
-            state: None,
-            diff,
-        };
-        Ok(Plan { switch, result, was_confirmed })
+        let result = Deployed::planned(map.clone(), *version, &switch, diff);
+        Ok(Plan { switch, result, was_confirmed, replaced })
     }
 
     /// If an earlier run sent a map that was never confirmed, the queries as they were before that.

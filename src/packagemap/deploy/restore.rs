@@ -1,12 +1,12 @@
 //! Puts back what a cluster served, after a deployment has suspended queries.
 
-use crate::format::PacketId;
+use crate::format::{Hash, PacketId};
 use crate::packagemap::deploy::files::Files;
-use crate::packagemap::deploy::switch::{Call, Switch};
-use crate::packagemap::deploy::{Deployed, Deployer, Plan, Restoration, Sent, Watch};
-use crate::packagemap::stored_deployment::StoredDeployment;
+use crate::packagemap::deploy::switch::Switch;
+use crate::packagemap::deploy::{Deployed, Deployer, Plan, Restoration, Watch};
+use crate::packagemap::stored_deployment::{ActiveMap, Replaced, StoredDeployment};
 use crate::packagemap::{Change, DeploymentState, Error, MapId, Result};
-use crate::roxie::{Diff, PackageMap};
+use crate::roxie::PackageMap;
 
 /// What a mask served before the deployment.
 enum Previous {
@@ -18,12 +18,16 @@ enum Previous {
 }
 
 impl Deployer<'_> {
-    /// Restores each mask that the deployment changed, and confirms that.
+    /// Restores each mask that the deployment changed, in this run or an earlier one, and confirms that.
     pub(super) fn restore(&self, plans: &[Plan], watch: &Watch) -> Result<Restoration> {
-        let failed = Vec::from_iter(plans.iter().filter(|plan| !plan.was_confirmed));
+        let failed = plans.iter().filter_map(|plan| Some((plan, plan.replaced.as_ref()?)));
+        let failed = Vec::from_iter(failed);
+        if failed.is_empty() {
+            return Ok(Restoration::NothingReplaced);
+        }
         let mut rollbacks = Vec::new();
-        for plan in &failed {
-            match self.previous(plan)? {
+        for (plan, replaced) in &failed {
+            match self.previous(plan, replaced)? {
                 Previous::Version(map, version, content) => {
                     rollbacks.push(self.roll_back(plan, map, version, content)?);
                 }
@@ -31,45 +35,76 @@ impl Deployer<'_> {
                 Previous::NoMap => self.withdraw(plan, None)?,
             }
         }
-        let is_confirmed = if rollbacks.is_empty() {
+        let restoration = self.finish_restoring(&mut rollbacks, watch)?;
+        if let Err(error) = self.delete_added(&failed, watch) {
+            self.maps.warn_loudly(format!("the map that failed may be left on the cluster, inactive, where it keeps its files locked: {error}"));
+        }
+        Ok(restoration)
+    }
+
+    /// Sends the versions that are to come back, if there are any, and sees whether the queries do.
+    pub(super) fn finish_restoring(
+        &self,
+        plans: &mut [Plan],
+        watch: &Watch,
+    ) -> Result<Restoration> {
+        let is_confirmed = if plans.is_empty() {
             let seen = watch.observe(self.cluster, self.deploy)?;
             if !seen.suspended.is_empty() {
-                return Err(Error::StillSuspended(seen.suspended));
+                return Ok(Restoration::StillSuspended(seen.suspended));
             }
             seen.doubt.is_none()
         } else {
             let files = Files::unchecked(self.deploy.copy.without_fetching());
-            match self.send_and_record(&mut rollbacks, &files, watch) {
+            match self.send_and_record(plans, &files, watch) {
                 Err(Error::Suspended { queries, .. }) => {
-                    return Err(Error::StillSuspended(queries));
+                    return Ok(Restoration::StillSuspended(queries));
                 }
                 sent => sent?,
             }
-            rollbacks.iter().all(|plan| plan.result.state == Some(DeploymentState::Confirmed))
+            plans.iter().all(|plan| plan.result.state == Some(DeploymentState::Confirmed))
         };
-        if let Err(error) = self.delete_added(&failed, watch) {
-            self.maps.warn_loudly(format!("the map that failed may be left on the cluster, inactive, where it keeps its files locked: {error}"));
-        }
         Ok(if is_confirmed { Restoration::Confirmed } else { Restoration::Unconfirmed })
     }
 
-    fn previous(&self, plan: &Plan) -> Result<Previous> {
-        if !plan.sends_something() {
-            // An earlier run sent it, so only the records say what it replaced.
-            let good =
-                self.history.live().last_good(self.target, &plan.switch.mask, plan.result.version);
-            let good = good.ok_or_else(|| Error::NothingEarlier(self.target.clone()))?;
-            let content =
-                self.maps.content(good.version)?.as_uploaded(self.deploy.copy.preload_all)?;
-            return Ok(Previous::Version(good.event.map.clone(), good.version, content));
-        }
-        let Some((there, content)) = plan.switch.before.clone() else { return Ok(Previous::NoMap) };
-        let map = MapId::new(self.target.as_str(), there.name())?;
-        let version = self.history.version_meaning(&map, content.fingerprint()?);
-        Ok(match version.filter(|version| self.history.version(*version).is_some()) {
+    fn previous(&self, plan: &Plan, replaced: &Replaced) -> Result<Previous> {
+        let Some(ActiveMap { map, fingerprint }) = &replaced.active else {
+            return Ok(Previous::NoMap);
+        };
+        let there = MapId::new(self.name.as_str(), map)?;
+        let map = MapId::new(self.target.as_str(), map)?;
+        let version = self.history.version_meaning(&map, *fingerprint);
+        let version = version.filter(|version| self.history.version(*version).is_some());
+        let content = match &plan.switch.before {
+            Some((_, content)) if plan.sends_something() => content.clone(),
+            _ => self.find_replaced(&there, version, *fingerprint)?,
+        };
+        Ok(match version {
             Some(version) => Previous::Version(map, version, content),
             None => Previous::Foreign(there, content),
         })
+    }
+
+    /// The map that an earlier run replaced: from its version here, or else from the cluster, which
+    /// still has it unless it was overwritten.
+    fn find_replaced(
+        &self,
+        there: &MapId,
+        version: Option<PacketId>,
+        fingerprint: Hash,
+    ) -> Result<PackageMap> {
+        let mut candidates = Vec::new();
+        if let Some(version) = version {
+            let content = self.maps.content(version)?;
+            for preload_all in [false, true] {
+                candidates.push(content.as_uploaded(preload_all)?);
+            }
+        } else if let Some(entry) = self.cluster.registry()?.entries_of(there).next() {
+            candidates.push(self.cluster.map(&entry.id)?);
+        }
+        let is_it =
+            |content: &PackageMap| content.fingerprint().is_ok_and(|own| own == fingerprint);
+        candidates.into_iter().find(is_it).ok_or_else(|| Error::ReplacedMapGone(there.clone()))
     }
 
     /// Makes the earlier version active here, and plans its deployment.
@@ -95,17 +130,7 @@ impl Deployer<'_> {
         }
         let there = MapId::new(self.name.as_str(), map.name())?;
         let switch = Switch::plan(self.cluster, &self.cluster.registry()?, there, mask, content)?;
-        let (process, diff) = (mask.clone(), Diff::default());
-        let result = Deployed {
-            map,
-            version,
-            process,
-            sent: Sent::Map,
-            deployment: None,
-            state: None,
-            diff,
-        };
-        Ok(Plan { switch, result, was_confirmed: false })
+        Ok(Plan::restoring(switch, map, version))
     }
 
     /// Keeps the next edit from building on the version that failed. Gives the version that is then
@@ -151,11 +176,10 @@ impl Deployer<'_> {
     }
 
     /// Deletes the maps that the deployment added, and that are now inactive.
-    fn delete_added(&self, failed: &[&Plan], watch: &Watch) -> Result<()> {
+    fn delete_added(&self, failed: &[(&Plan, &Replaced)], watch: &Watch) -> Result<()> {
         let mut has_deleted = false;
-        for Plan { switch, .. } in failed {
-            let has_other = switch.before.as_ref().is_some_and(|(id, _)| *id != switch.there);
-            if matches!(switch.call, Call::Add) && has_other {
+        for (Plan { switch, .. }, Replaced { active, added }) in failed {
+            if *added && active.as_ref().is_some_and(|active| active.map != switch.there.name()) {
                 self.cluster.delete(&switch.there, &switch.mask)?;
                 has_deleted = true;
             }

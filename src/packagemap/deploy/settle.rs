@@ -89,6 +89,7 @@ impl PackageMaps {
         };
         // Even a map that is absent now may yet be stored, by a service that is slow.
         record.baseline.clone_from(&unknown.baseline);
+        record.replaced = unknown.replaced.as_deref().cloned();
         let subject = format!(
             "the deployment of {} as version {version}, whose outcome was unknown,",
             unknown.event.map

@@ -3,6 +3,7 @@
 use crate::format::Hash;
 use crate::packagemap::cluster::{CACHE_LAG, CLASH, Registry, Storing};
 use crate::packagemap::deploy::Sent;
+use crate::packagemap::stored_deployment::{ActiveMap, Replaced};
 use crate::packagemap::{CallFailure, Cluster, Error, FileCopy, MapId, PackageMaps, Result};
 use crate::roxie::{PackageMap, Step};
 
@@ -68,6 +69,16 @@ impl Switch {
             Call::Step(Step::Remove(name)) => Sent::Removal(name.clone()),
             Call::Add | Call::Replace { .. } => Sent::Map,
         }
+    }
+
+    /// What the call takes the place of.
+    pub(super) fn replaced(&self) -> Result<Replaced> {
+        let mut active = None;
+        if let Some((id, content)) = &self.before {
+            active =
+                Some(ActiveMap { map: id.name().to_owned(), fingerprint: content.fingerprint()? });
+        }
+        Ok(Replaced { active, added: matches!(self.call, Call::Add) })
     }
 
     /// Makes the call. Returns the files that the cluster did not find.

@@ -51,20 +51,6 @@ impl<'h> Live<'h> {
         self.records_on(target, mask).next_back()
     }
 
-    /// The last record for a mask of a version other than `failed`, that suspended no query.
-    pub(in crate::packagemap) fn last_good(
-        self,
-        target: &Target,
-        mask: &str,
-        failed: PacketId,
-    ) -> Option<&'h Deployment> {
-        self.records_on(target, mask).rfind(|record| {
-            record.state.is_served()
-                && record.version != failed
-                && !self.suspends_queries(target, mask, record.version)
-        })
-    }
-
     /// Whether a version suspended queries, and has not been confirmed since.
     pub(super) fn suspends_queries(self, target: &Target, mask: &str, version: PacketId) -> bool {
         let verdicts = [DeploymentState::Confirmed, DeploymentState::Suspended];

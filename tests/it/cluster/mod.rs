@@ -8,6 +8,7 @@ mod failures;
 mod lists;
 mod locks;
 mod peer;
+mod retry;
 mod settings;
 mod stand_in;
 mod traps;
