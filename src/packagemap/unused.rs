@@ -1,6 +1,6 @@
 //! Which files no map needs any longer. People delete what this lists, so doubt keeps.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -134,11 +134,13 @@ impl Unused {
         let [present, history] = maps.histories(&catalog)?;
         let mut needed = HashSet::from_iter(present.live().needed(self.keep_last, &mut |_| {})?);
         needed.extend(history.live().needed(self.keep_last, &mut |_| {})?);
-        let contents = read_versions(maps, &catalog, &history, &needed, elsewhere)?;
+        let unpublished = history.live().unpublished();
+        let contents = read_versions(maps, &catalog, &history, &needed, &unpublished, elsewhere)?;
+        warn_of_unconfirmed(maps, &history);
 
         let mut superfiles = Vec::new();
         let mut files = BTreeMap::<&str, Standing>::new();
-        for (piece, standing) in standings(&history, &needed, &contents) {
+        for (piece, standing) in standings(&history, &needed, &unpublished, &contents) {
             superfiles.extend(piece.superfiles.keys().map(|(_, name)| name.as_str()));
             for file in &piece.files {
                 files.entry(file).or_default().include(standing);
@@ -180,12 +182,22 @@ impl PackageMaps {
     }
 }
 
+fn warn_of_unconfirmed(maps: &PackageMaps, history: &History) {
+    let records = history.live().maybe_still_loaded();
+    for target in BTreeSet::from_iter(records.iter().map(|record| record.event.map.target())) {
+        maps.warn(format!(
+            "Roxie has not been seen to load the last deployment of {target}, so the files of those before it are kept; `packagemap deploy` confirms it"
+        ));
+    }
+}
+
 /// The pieces of every version that can be read. It warns of the others, or fails if they matter.
 fn read_versions(
     maps: &PackageMaps,
     catalog: &Catalog,
     history: &History,
     needed: &HashSet<PacketId>,
+    unpublished: &HashSet<PacketId>,
     elsewhere: Option<&PacketFiles>,
 ) -> Result<HashMap<PacketId, Vec<Arc<Contents>>>> {
     // What gc has dropped for good can never be active again, but anything else that is needed must be read.
@@ -196,7 +208,6 @@ fn read_versions(
         return Err(Error::NotInHistory(*id, "any map".to_owned()));
     }
     let reader = PieceReader::new(maps, elsewhere);
-    let unpublished = history.live().unpublished();
     let mut contents = HashMap::new();
     let mut missing = history.versions.keys().find_map(|map| Some((map, history.gap_in(map)?)));
     let mut can_ask = true;
@@ -227,10 +238,10 @@ fn read_versions(
 fn standings<'c>(
     history: &History,
     needed: &HashSet<PacketId>,
+    unpublished: &HashSet<PacketId>,
     contents: &'c HashMap<PacketId, Vec<Arc<Contents>>>,
 ) -> impl Iterator<Item = (&'c Contents, Standing)> {
     let ends = history.live().ends(&contents.keys().copied().collect());
-    let unpublished = history.live().unpublished();
     let mut pieces = HashMap::<_, (&Contents, Standing)>::new();
     for chain in history.versions.values() {
         for (position, version) in chain.iter().enumerate() {

@@ -4,6 +4,7 @@
 //! None of them works that out from the history itself.
 
 mod cluster;
+mod loaded;
 mod needed;
 mod past;
 mod rollback;

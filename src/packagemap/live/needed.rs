@@ -78,6 +78,10 @@ impl<'h> Live<'h> {
                 visit(record.event.id);
             }
         }
+        for record in self.maybe_still_loaded() {
+            visit(record.event.id);
+            needed.push(record.version);
+        }
         for head in history.activations.values().flat_map(|chain| heads(chain)) {
             visit(head.event.id);
             needed.extend(head.version);

@@ -7,10 +7,10 @@ use serde_json::json;
 use crate::cluster::stand_in::{Fault, State, When};
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, TUESDAY, part};
 
-const REASON: &str = "Could not open file key::people::tuesday";
+pub(super) const REASON: &str = "Could not open file key::people::tuesday";
 
 /// A live site on which one node cannot open Tuesday's file.
-fn with_bad_file() -> Site {
+pub(super) fn with_bad_file() -> Site {
     let site = Site::live();
     site.cluster.state().unreadable.push((TUESDAY, 1));
     site
@@ -48,7 +48,7 @@ fn a_query_that_was_suspended_before_is_no_failure() {
     site.deploy(ADD_TUESDAY).exits(1);
     site.deploy(&format!("superfile roxie people.pkg key::addresses --add {MONDAY}"))
         .exits(0)
-        .says("search.1 was suspended before");
+        .says("search.1 is suspended, but did not answer before either");
 }
 
 #[test]
@@ -192,4 +192,25 @@ fn a_wildcard_target_is_confirmed_on_every_roxie() {
     let requests = site.cluster.state().requests.clone();
     let reloaded = requests.iter().filter_map(|(_, fields)| fields.get("ProcessCluster"));
     assert_eq!(json!(Vec::from_iter(reloaded)), json!(["myroxie", "myproduction"]));
+}
+
+#[test]
+fn the_files_that_roxie_may_still_read_are_used_until_it_is_seen_to_reload() {
+    for (is_detached, flag) in [(true, ""), (false, "--no-wait")] {
+        let site = Site::live();
+        let mut cluster = site.cluster.state();
+        (cluster.is_detached, cluster.reload_delay) = (is_detached, Duration::from_hours(1));
+        cluster.files.extend(["b", "c"].map(str::to_owned));
+        drop(cluster);
+        for file in [TUESDAY, "b", "c"] {
+            site.deploy(&format!("superfile roxie people.pkg key::people --replace {file} {flag}"));
+        }
+        assert!(site.cluster.state().locks().contains(MONDAY));
+        site.sandbox.ok("gc --keep-last 0 --force --grace 0s");
+        assert_eq!(site.run("unused").exits(0).says("not been seen to load").stdout, "");
+
+        site.cluster.state().is_detached = false;
+        site.deploy("deploy roxie").exits(0);
+        assert_eq!(Vec::from_iter(site.run("unused").exits(0).stdout.lines()), [MONDAY, TUESDAY]);
+    }
 }
