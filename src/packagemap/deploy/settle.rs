@@ -1,6 +1,7 @@
 //! Finds out what became of deployments whose outcome is unknown.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use crate::disk::Lock;
 use crate::packagemap::cluster::CACHE_LAG;
@@ -68,7 +69,7 @@ impl PackageMaps {
         let mut records = Vec::new();
         for unknown in history.live().unsettled() {
             if unknown.server == cluster.url() {
-                records.push(self.find_out(unknown, cluster)?);
+                records.extend(self.find_out(unknown, cluster)?);
             }
         }
         self.record_deployments(
@@ -80,7 +81,12 @@ impl PackageMaps {
         Ok(())
     }
 
-    fn find_out(&self, unknown: &Deployment, cluster: &Cluster) -> Result<StoredDeployment> {
+    /// The record of what has become of a deployment, unless that is nothing new.
+    fn find_out(
+        &self,
+        unknown: &Deployment,
+        cluster: &Cluster,
+    ) -> Result<Option<StoredDeployment>> {
         let Deployment { process, version, fingerprint, .. } = unknown;
         let there = unknown.there()?;
         let mut record = StoredDeployment {
@@ -94,9 +100,14 @@ impl PackageMaps {
             "the deployment of {} as version {version}, whose outcome was unknown,",
             unknown.event.map
         );
-        if cluster.await_active(&there, process, *fingerprint, CACHE_LAG)?.is_none() {
+        let was_absent = unknown.state == DeploymentState::Absent;
+        let lag = if was_absent { Duration::ZERO } else { CACHE_LAG };
+        if cluster.await_active(&there, process, *fingerprint, lag)?.is_none() {
+            if was_absent {
+                return Ok(None);
+            }
             self.warn(format!("{subject} did not take effect"));
-            return Ok(StoredDeployment { state: DeploymentState::Absent, ..record });
+            return Ok(Some(StoredDeployment { state: DeploymentState::Absent, ..record }));
         }
 
         let mut watch = Watch::without_states(cluster, there.target())?;
@@ -112,7 +123,7 @@ impl PackageMaps {
                 queries_in(&record.suspended)
             ));
         }
-        Ok(record)
+        Ok(Some(record))
     }
 
     fn history_quietly(&self, wanted: impl Fn(&Target) -> bool) -> Result<History> {

@@ -59,11 +59,19 @@ impl<'h> Live<'h> {
             .is_some_and(|record| record.state == DeploymentState::Suspended)
     }
 
-    /// The deployments of which it is still unknown whether they took effect.
+    /// The deployments that a cluster is to be asked about: those whose outcome is unknown, and those
+    /// that it has not carried out so far, but never refused.
     pub(in crate::packagemap) fn unsettled(self) -> Vec<&'h Deployment> {
-        let lasts =
-            self.records_by_place().into_iter().filter_map(|records| records.last().copied());
-        lasts.filter(|last| last.state == DeploymentState::Unknown).collect()
+        let is_open = |last: &&Deployment| match last.state {
+            DeploymentState::Unknown => true,
+            DeploymentState::Absent => last.baseline.is_some(),
+            _ => false,
+        };
+        self.last_records().filter(is_open).collect()
+    }
+
+    fn last_records(self) -> impl Iterator<Item = &'h Deployment> {
+        self.records_by_place().into_iter().filter_map(|records| records.last().copied())
     }
 
     /// The records for each target, server and mask, oldest first.
@@ -137,7 +145,8 @@ impl<'h> Live<'h> {
     /// The versions that a cluster may be serving, because their deployment broke off.
     pub(super) fn in_doubt(self) -> Result<Vec<PacketId>> {
         let mut versions = self.history.being_sent.clone()?;
-        versions.extend(self.unsettled().iter().map(|record| record.version));
+        let unknown = self.last_records().filter(|last| last.state == DeploymentState::Unknown);
+        versions.extend(unknown.map(|record| record.version));
         // Earlier releases kept no record of a lost reply, so an activation with none after it may be one.
         for activation in self.history.activations.values().flatten() {
             let last = self.last_record(activation.event.map.target(), &activation.process);

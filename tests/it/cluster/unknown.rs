@@ -87,3 +87,18 @@ fn a_command_that_is_killed_while_it_waits_leaves_the_same_doubt() {
     site.sandbox.ok("gc");
     assert_eq!(site.sandbox.debris("lab"), [""; 0]);
 }
+
+#[test]
+fn a_request_that_takes_effect_after_it_was_found_absent_is_noticed() {
+    let site = Site::live();
+    site.cluster.fail(CHANGE, Fault::Drop { after: false });
+    site.deploy(ADD_TUESDAY).exits(1);
+    let (method, fields) = site.cluster.state().requests.pop().unwrap();
+    site.run("drift roxie").exits(3).says("did not take effect");
+    assert!(!site.run("drift roxie").stderr.contains("take effect"));
+
+    let fields = Vec::from_iter(fields.iter().map(|(name, value)| (name.as_str(), value.as_str())));
+    site.cluster.state().act(&method, &fields);
+    site.run("drift roxie").exits(0).says("did take effect");
+    assert_eq!(site.states(), ["confirmed", "unknown", "absent", "unconfirmed"]);
+}
