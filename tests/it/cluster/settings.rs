@@ -100,6 +100,8 @@ fn a_password_never_goes_out_in_clear_when_a_setting_asks_for_tls() {
     list_files(&site, &host, &[("ECL_SSL", "1")]).exits(1).says("https://");
     list_files(&site, &url, &[("ECL_SSL", "1")]).exits(2).says("ECL_SSL");
     list_files(&site, &host, &[("ECL_SSL", "yes")]).exits(2).says("ECL_SSL");
+    site.sandbox.write("ecl.ini", "eclSSL=");
+    list_files(&site, &url, &[("ECL_SSL", "1")]).exits(2).says("ECL_SSL");
     assert!(site.cluster.state().requests.is_empty());
     list_files(&site, &format!("{url} --ssl=false"), &[("ECL_SSL", "1")]).exits(0);
     list_files(&site, &host, &[("ECL_SSL", "0"), ("ECL_CA_CERT", "absent.pem")]).exits(0);

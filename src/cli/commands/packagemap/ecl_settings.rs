@@ -105,8 +105,7 @@ impl EclSettings {
 
     /// The setting that names a cluster, if one does. A file's `.` is only `ecl`'s default, spelt out.
     pub(super) fn naming_a_cluster(&self) -> Option<String> {
-        let is_in_file =
-            self.in_file(Setting::SERVER).is_some_and(|host| !["", "."].contains(&host.as_str()));
+        let is_in_file = self.in_file(Setting::SERVER).is_some_and(|host| host != ".");
         if is_in_file {
             return Some(self.origin(Setting::SERVER));
         }
@@ -115,6 +114,6 @@ impl EclSettings {
     }
 
     fn in_file(&self, setting: Setting) -> Option<&String> {
-        self.ini.get(&setting.key.to_lowercase())
+        self.ini.get(&setting.key.to_lowercase()).filter(|value| !value.is_empty())
     }
 }
