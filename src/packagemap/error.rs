@@ -238,8 +238,19 @@ pub enum Error {
     #[error("{0} is deleted here, but Roxie may still hold it: {1}")]
     NotDeletedThere(MapId, Box<Error>),
     /// The map is deleted, and the one that serves in its place has suspended these queries.
-    #[error("{0} is deleted, and without it Roxie has suspended {queries}", queries = queries_in(.1))]
-    SuspendedByDeletion(MapId, Vec<SuspendedQuery>),
+    #[error("{map} was deleted, and without it Roxie has suspended {}; {restoration}", queries_in(.queries))]
+    #[non_exhaustive]
+    SuspendedByDeletion {
+        /// The map.
+        map: MapId,
+        /// The queries, with Roxie's reasons.
+        queries: Vec<SuspendedQuery>,
+        /// Whether the map is back.
+        restoration: Restoration,
+    },
+    /// The map was to be deleted from one process mask, and the cluster has it under this other one.
+    #[error("the cluster has {0} under process mask {1:?}, so nothing was deleted")]
+    HeldUnderOtherMask(MapId, String),
 }
 
 impl Error {
@@ -289,7 +300,8 @@ impl Error {
             | Self::Rejected(..)
             | Self::Suspended { .. }
             | Self::StillServing(_)
-            | Self::SuspendedByDeletion(..)
+            | Self::SuspendedByDeletion { .. }
+            | Self::HeldUnderOtherMask(..)
             | Self::MissingFiles(..) => ErrorKind::Refused,
             Self::Cluster { .. }
             | Self::NotConfirmed(_)
@@ -387,9 +399,12 @@ impl Error {
                 "nothing was changed there; if only its validation objects, --no-validate goes on regardless"
             }
             Self::StillServing(_) => "deploy another map in its place first",
-            Self::Deleted(..) | Self::SuspendedByDeletion(..) => {
-                "an earlier version can be read, or activated again, with --at"
-            }
+            Self::HeldUnderOtherMask(..) => "without --process, it is deleted from every mask",
+            Self::Deleted(..)
+            | Self::SuspendedByDeletion {
+                restoration: Restoration::NotAsked | Restoration::Failed(_),
+                ..
+            } => "an earlier version can be read, or activated again, with --at",
             Self::NotInHistory(..) => "`packhorse packagemap log` lists what is",
             Self::Exists(_) => "make a new version of it with --overwrite",
             Self::StagedEdits(_) => {

@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::format::Hash;
-use crate::packagemap::cluster::Cluster;
 use crate::packagemap::cluster::reply::{is_true, items, text};
 use crate::packagemap::cluster::service::method;
+use crate::packagemap::cluster::{Cluster, Roxie};
 use crate::packagemap::names::EVERY_PROCESS;
 use crate::packagemap::{Error, MapId, Result, Target};
 use crate::roxie::{PackageMap, pattern};
@@ -62,6 +62,14 @@ impl Registry {
         target: &str,
     ) -> impl Iterator<Item = &Registered> {
         self.iter().filter(move |entry| pattern::matches(&entry.target, target))
+    }
+
+    /// The active maps that one Roxie loads. It serves the first.
+    pub(in crate::packagemap) fn active_on(
+        &self,
+        roxie: &Roxie,
+    ) -> impl Iterator<Item = &Registered> {
+        self.covering(&roxie.target).filter(|entry| entry.active && roxie.is_under(&entry.process))
     }
 }
 

@@ -16,6 +16,13 @@ pub(in crate::packagemap) struct Roxie {
     pub(in crate::packagemap) process: String,
 }
 
+impl Roxie {
+    /// Whether it loads the maps of this process mask.
+    pub(in crate::packagemap) fn is_under(&self, mask: &str) -> bool {
+        pattern::matches(mask, &self.process)
+    }
+}
+
 /// The published queries of some targets, as all their nodes report them.
 #[derive(Default)]
 pub(in crate::packagemap) struct QueryStates {

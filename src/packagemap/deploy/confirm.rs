@@ -8,7 +8,6 @@ use crate::packagemap::deploy::Deploy;
 use crate::packagemap::deployment_state::query_key;
 use crate::packagemap::stored_deployment::Baseline;
 use crate::packagemap::{CallFailure, Cluster, MapId, Result, SuspendedQuery, Target};
-use crate::roxie::pattern;
 
 /// Unasked, Roxie starts to reload a little over half a second after a change.
 const UNASKED_RELOAD: Duration = Duration::from_secs(2);
@@ -128,22 +127,31 @@ impl Watch {
         mask: &str,
     ) -> Option<String> {
         let roxies = self.roxies.as_ref().ok()?;
-        let loading =
-            Vec::from_iter(roxies.iter().filter(|roxie| pattern::matches(mask, &roxie.process)));
+        let loading = Vec::from_iter(roxies.iter().filter(|roxie| roxie.is_under(mask)));
         if loading.is_empty() {
             return Some(format!("no Roxie process of {} matches the mask {mask:?}", map.target()));
         }
-        for Roxie { target, process } in loading {
-            let mut loaded = registry.covering(target);
-            let first =
-                loaded.find(|entry| entry.active && pattern::matches(&entry.process, process));
-            if let Some(first) = first
+        for roxie in loading {
+            if let Some(first) = registry.active_on(roxie).next()
                 && first.map_id().ok().as_ref() != Some(map)
             {
-                return Some(format!("{process} loads {} first, and serves that", first.id));
+                return Some(format!(
+                    "{} loads {} first, and serves that",
+                    roxie.process, first.id
+                ));
             }
         }
         None
+    }
+
+    /// Whether every Roxie that has a map as active is known to have another to serve in its place.
+    pub(super) fn can_do_without(&self, registry: &Registry, id: &str) -> bool {
+        let Ok(roxies) = &self.roxies else { return false };
+        roxies.iter().all(|roxie| {
+            let (own, others): (Vec<_>, Vec<_>) =
+                registry.active_on(roxie).partition(|entry| entry.id == id);
+            own.is_empty() || !others.is_empty()
+        })
     }
 }
 

@@ -3,13 +3,14 @@
 use std::collections::BTreeSet;
 
 use crate::packagemap::cluster::{Registered, Registry};
-use crate::packagemap::deploy::{Deletion, Deploy, Deployer, Plan, Watch};
+use crate::packagemap::deploy::switch::Switch;
+use crate::packagemap::deploy::{Deletion, Deploy, Deployer, Plan, Restoration, Watch};
 use crate::packagemap::stored_deployment::StoredDeployment;
 use crate::packagemap::transaction::Transaction;
 use crate::packagemap::{
-    Change, Cluster, DeploymentState, Error, MapId, Outcome, PackageMaps, Result,
+    Change, Cluster, DeploymentState, Error, MapId, Moment, Outcome, PackageMaps, Result,
 };
-use crate::roxie::{PackageMap, pattern};
+use crate::roxie::PackageMap;
 
 impl PackageMaps {
     /// [Deletes](PackageMaps::delete) a map here, unless that is done, and then from a cluster. It
@@ -34,16 +35,14 @@ impl Deployer<'_> {
         let (there, registry) =
             (MapId::new(self.name.as_str(), map.name())?, self.cluster.registry()?);
         let entries = Vec::from_iter(registry.entries_of(&there));
+        let watch = Watch::begin(self.cluster, &self.name)?;
         let mut held = None;
         if let Some(first) = entries.first() {
             registry.check_unambiguous(&there)?;
-            if entries.iter().any(|entry| entry.active && !has_substitute(&registry, entry)) {
-                return Err(Error::StillServing(there));
-            }
+            self.check_may_go(&there, &entries, &registry, &watch)?;
             held = Some(self.cluster.map(&first.id)?);
         }
-        let watch = Watch::begin(self.cluster, &self.name)?;
-        let outcome = self.delete_here(map, held)?;
+        let outcome = self.delete_here(map, held.clone())?;
         let removed_from = Vec::from_iter(entries.iter().map(|entry| entry.process.clone()));
         if self.change.dry_run {
             return Ok(Deletion { outcome, removed_from, confirmed: false });
@@ -54,7 +53,17 @@ impl Deployer<'_> {
         self.record(self.absences(map))?;
         let seen = watch.observe(self.cluster, self.deploy).map_err(broke_off)?;
         if !seen.suspended.is_empty() {
-            return Err(Error::SuspendedByDeletion(map.clone(), seen.suspended));
+            let mut restoration = Restoration::NotAsked;
+            if self.deploy.rollback_on_failure {
+                restoration = self
+                    .put_back(map, &entries, held, &watch)
+                    .unwrap_or_else(|error| Restoration::Failed(Box::new(error)));
+            }
+            return Err(Error::SuspendedByDeletion {
+                map: map.clone(),
+                queries: seen.suspended,
+                restoration,
+            });
         }
         if let Some(doubt) = &seen.doubt {
             self.warn_of_doubt(format!(
@@ -62,6 +71,64 @@ impl Deployer<'_> {
             ));
         }
         Ok(Deletion { outcome, removed_from, confirmed: seen.doubt.is_none() })
+    }
+
+    fn check_may_go(
+        &self,
+        there: &MapId,
+        entries: &[&Registered],
+        registry: &Registry,
+        watch: &Watch,
+    ) -> Result<()> {
+        for entry in entries {
+            if self.change.process.as_ref().is_some_and(|chosen| *chosen != entry.process) {
+                return Err(Error::HeldUnderOtherMask(there.clone(), entry.process.clone()));
+            }
+            if entry.active && !watch.can_do_without(registry, &entry.id) {
+                return Err(Error::StillServing(there.clone()));
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes a deleted map active again wherever it was, there and here.
+    fn put_back(
+        &self,
+        map: &MapId,
+        entries: &[&Registered],
+        held: Option<PackageMap>,
+        watch: &Watch,
+    ) -> Result<Restoration> {
+        let Some(content) = held.filter(|_| entries.iter().any(|entry| entry.active)) else {
+            return Ok(Restoration::NothingReplaced);
+        };
+        let history = self.maps.history(Some(self.target))?;
+        let version = history.version_meaning(map, content.fingerprint()?);
+        let mut version = version.ok_or_else(|| Error::ReplacedMapGone(map.clone()))?;
+        for active in self.history.live().of_map(map) {
+            let change = Change::new()
+                .author(self.change.author_name())
+                .message("its deletion suspended queries")
+                .process(&active.process);
+            let is_held = active.version == Some(version);
+            let outcome = self.maps.activate(map, active.version.map(Moment::from), &change)?;
+            if is_held {
+                version = outcome.version;
+            }
+        }
+        let registry = self.cluster.registry()?;
+        let mut plans = Vec::new();
+        for entry in entries.iter().filter(|entry| entry.active) {
+            let switch = Switch::plan(
+                self.cluster,
+                &registry,
+                entry.map_id()?,
+                &entry.process,
+                content.clone(),
+            )?;
+            plans.push(Plan::restoring(switch, map.clone(), version));
+        }
+        self.finish_restoring(&mut plans, watch)
     }
 
     /// `held` is the cluster's copy, which must not be lost with it.
@@ -147,10 +214,4 @@ impl Deployer<'_> {
         }
         Ok(())
     }
-}
-
-/// Whether another active map is loaded wherever this one is.
-fn has_substitute(registry: &Registry, entry: &Registered) -> bool {
-    let mut others = registry.covering(&entry.target).filter(|other| other.id != entry.id);
-    others.any(|other| other.active && pattern::matches(&other.process, &entry.process))
 }
