@@ -73,6 +73,14 @@ impl History {
         last.and_then(|last| last.cluster_target.parse().ok()).unwrap_or_else(|| target.clone())
     }
 
+    /// The target that last had this name on a cluster.
+    pub(super) fn target_called(&self, name: &str, cluster: &Cluster) -> Option<&Target> {
+        let mut records = self.deployments.iter();
+        let last = records
+            .rfind(|record| record.server == cluster.url() && record.cluster_target == name)?;
+        Some(last.event.map.target())
+    }
+
     /// The version of a map that a cluster holds, if its copy has this fingerprint.
     pub(super) fn version_meaning(&self, map: &MapId, held: Hash) -> Option<PacketId> {
         let mut records = self.deployments(map.target());

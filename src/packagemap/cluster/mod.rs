@@ -17,7 +17,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 pub use file_copy::FileCopy;
-pub use held::HeldMap;
+pub(super) use held::HeldMap;
 pub use options::ClusterOptions;
 pub(super) use registry::{CACHE_LAG, Registered, Registry};
 pub use reply::CallFailure;

@@ -36,6 +36,11 @@ impl Registry {
             .find(|entry| entry.active && entry.target == target.as_str() && entry.process == mask)
     }
 
+    /// Whether the map of this id is active on any mask.
+    pub(in crate::packagemap) fn is_active(&self, id: &str) -> bool {
+        self.iter().any(|entry| entry.active && entry.id == id)
+    }
+
     /// A map's entry under each of its masks.
     pub(in crate::packagemap) fn entries_of(
         &self,

@@ -188,30 +188,4 @@ impl Deployer<'_> {
         }
         records
     }
-
-    /// Says which inactive maps of the target hold files that a deployment has dropped.
-    pub(super) fn warn_of_locks(&self, plans: &[Plan]) -> Result<()> {
-        let mut dropped = BTreeSet::new();
-        for Plan { switch, .. } in plans.iter().filter(|plan| plan.sends_something()) {
-            if let Some((_, before)) = &switch.before {
-                dropped.extend(
-                    before.named_files().difference(&switch.content.named_files()).cloned(),
-                );
-            }
-        }
-        if !dropped.is_empty() {
-            let registry = self.cluster.registry()?;
-            let is_inactive = |entry: &&Registered| {
-                !registry.iter().any(|other| other.active && other.id == entry.id)
-            };
-            for map in
-                self.cluster.read_held(registry.covering(self.name.as_str()).filter(is_inactive))?
-            {
-                if let Some(notice) = map.lock_notice(&dropped) {
-                    self.maps.warn(notice);
-                }
-            }
-        }
-        Ok(())
-    }
 }

@@ -24,6 +24,8 @@ mod settle;
 mod switch;
 mod validate;
 
+use std::collections::BTreeSet;
+
 use confirm::Watch;
 use files::Files;
 pub use options::Deploy;
@@ -132,5 +134,30 @@ impl<'a> Deployer<'a> {
             }
             Err(error) => Err(error),
         }
+    }
+
+    /// Says which inactive maps of the target hold files that the deployment has dropped.
+    fn warn_of_locks(&self, plans: &[Plan]) -> Result<()> {
+        let mut dropped = BTreeSet::new();
+        for Plan { switch, .. } in plans.iter().filter(|plan| plan.sends_something()) {
+            if let Some((_, before)) = &switch.before {
+                dropped.extend(
+                    before.named_files().difference(&switch.content.named_files()).cloned(),
+                );
+            }
+        }
+        if dropped.is_empty() {
+            return Ok(());
+        }
+        let registry = self.cluster.registry()?;
+        let inactive =
+            registry.covering(self.name.as_str()).filter(|entry| !registry.is_active(&entry.id));
+        let inactive = self.cluster.read_held(inactive)?;
+        if !inactive.is_empty() {
+            // This history has the record just made, and so the target's name there.
+            let history = self.maps.history(Some(self.target))?;
+            self.maps.warn_of_locks(&history, self.cluster, &inactive, &Vec::from_iter(dropped));
+        }
+        Ok(())
     }
 }

@@ -87,3 +87,63 @@ fn a_deletion_that_breaks_off_is_finished_by_repeating_it() {
         assert!(!cluster.locks().contains(MONDAY) && !cluster.has_had_outage, "{number} {after}");
     }
 }
+
+#[test]
+fn a_substitute_must_be_one_that_the_same_roxie_loads() {
+    let site = Site::new();
+    site.local("delete roxie people.pkg --force");
+    site.deploy("add roxie people.pkg -A --process 'my*'").exits(0);
+    let other = part("q", "q.*", TUESDAY);
+    let add = |name, mask| {
+        let fields =
+            [("PackageMap", name), ("Info", &*other), ("Activate", "1"), ("Process", mask)];
+        site.cluster.state().act("AddPackage", &fields);
+    };
+    add("short", "my?");
+    site.run("delete roxie people.pkg --force").exits(1).says("active on the cluster");
+    site.cluster.state().queries.clear();
+    add("exact", "myroxie");
+    site.run("delete roxie people.pkg --force").exits(0);
+    assert!(!site.cluster.state().has_had_outage);
+}
+
+#[test]
+fn a_deletion_that_suspends_a_query_can_be_rolled_back() {
+    let site = Site::live();
+    let mut cluster = site.cluster.state();
+    let idle = part("q", "q.*", MONDAY);
+    // An inactive map keeps the place of its mask in the order of loading.
+    cluster.act("AddPackage", &[("PackageMap", "idle"), ("Info", &idle)]);
+    cluster.act(
+        "AddPackage",
+        &[("PackageMap", "next"), ("Info", &idle), ("Activate", "1"), ("Process", "my*")],
+    );
+    drop(cluster);
+    site.run("delete roxie people.pkg --force --rollback-on-failure")
+        .exits(1)
+        .says("suspended search.1")
+        .says("restored, and confirmed");
+    assert!(site.cluster.state().loaded("roxie").unwrap().contains("addresses"));
+    assert!(site.local("info roxie").contains(MONDAY));
+    assert_eq!(site.states(), ["confirmed", "absent", "confirmed"]);
+}
+
+#[test]
+fn a_deletion_for_one_mask_never_takes_the_map_from_another() {
+    let site = switched();
+    site.run("delete roxie people.pkg --process other").exits(1).says("under process mask \"*\"");
+    assert_eq!(site.cluster.state().map_ids(), ["roxie::next.pkg", "roxie::people.pkg"]);
+    site.run("delete roxie people.pkg --process '*'").exits(0);
+}
+
+#[test]
+fn the_advice_on_a_lock_names_the_target_as_it_is_called_here() {
+    let site = Site::new();
+    site.sandbox.write("next.pkg", site.sandbox.read("people.pkg").replace("monday", "tuesday"));
+    site.deploy("deploy roxie --as production").exits(0);
+    let advice = "`packagemap delete roxie people.pkg --server`";
+    site.deploy("add roxie next.pkg -A").exits(0).says(advice);
+    site.local("delete roxie people.pkg");
+    site.deploy(&format!("superfile roxie next.pkg key::addresses --add {TUESDAY}")).exits(0);
+    site.run("unused").exits(0).says(advice);
+}

@@ -44,26 +44,19 @@ impl UnusedArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let cluster = self.connection.settled_cluster(context)?;
         let existing = input::files(self.files.as_deref(), cluster.as_ref())?;
-        let held = match &cluster {
-            Some(cluster) => cluster.held_maps()?,
-            None => Vec::new(),
-        };
         let mut unused =
             Unused::new().keep_last(self.keep_last).fetch(!self.no_fetch).strict(self.strict);
         if let Some(age) = self.unused_for {
             unused = unused.unused_for(age);
         }
-        let mut files = context.repository()?.unused_files(&unused)?;
-        files.retain(|UnusedFile { file, .. }| {
-            !held.iter().any(|map| map.active && map.files.contains(file))
-                && existing.as_ref().is_none_or(|existing| existing.contains(file))
-        });
-        for notice in
-            held.iter().filter_map(|map| map.lock_notice(files.iter().map(|unused| &unused.file)))
-        {
-            context.console.note(notice);
+        let repository = context.repository()?;
+        let mut files = repository.unused_files(&unused)?;
+        if let Some(existing) = &existing {
+            files.retain(|unused| existing.contains(&unused.file));
         }
-        files.retain(|unused| !held.iter().any(|map| map.files.contains(&unused.file)));
+        if let Some(cluster) = &cluster {
+            files = repository.package_maps().without_locked(files, cluster)?;
+        }
         if !self.long {
             let names = Vec::from_iter(files.iter().map(|unused| &unused.file));
             return context.report(&names, |out| out.lines(&names));
