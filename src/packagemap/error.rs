@@ -209,7 +209,7 @@ pub enum Error {
         reason: String,
     },
     /// The options asked only for the files to be copied. This workunit does that, if there are any.
-    #[error("as asked, the cluster did not store {0}, but only began to get its files{workunit}", workunit = in_workunit(.1.as_deref()))]
+    #[error("as asked, the cluster did not store {0}; {copying}", copying = copying_in(.1.as_deref()))]
     OnlyCopied(MapId, Option<String>),
     /// The map was sent, and for this reason it is unknown whether the cluster took it. That is recorded.
     #[error("it is unknown whether the cluster took {0}: {1}")]
@@ -468,4 +468,11 @@ pub(super) fn queries_in(queries: &[SuspendedQuery]) -> String {
 
 fn in_workunit(id: Option<&str>) -> String {
     id.map(|id| format!(" (workunit {id})")).unwrap_or_default()
+}
+
+fn copying_in(workunit: Option<&str>) -> String {
+    match workunit {
+        Some(id) => format!("it has begun to copy its files (workunit {id})"),
+        None => "it has no files left to copy".to_owned(),
+    }
 }

@@ -102,10 +102,10 @@ fn describe(context: &Context, all: &[Deployed], cluster: &Cluster) {
     for Deployed { map, process, sent, state, .. } in all {
         let verb = if state.is_some() { "sent" } else { "would send" };
         let what = match sent {
-            Sent::Nothing if *state == Some(DeploymentState::Unconfirmed) => {
-                format!("{url} has it already")
+            Sent::Nothing if *state == Some(DeploymentState::Confirmed) => {
+                format!("{url} serves it already")
             }
-            Sent::Nothing => format!("{url} serves it already"),
+            Sent::Nothing => format!("{url} has it already"),
             Sent::Part(name) => format!("{verb} part {name:?} to {url}"),
             Sent::Removal(name) => format!("{verb} the removal of part {name:?} to {url}"),
             _ => format!("{verb} the whole map to {url}"),
@@ -236,7 +236,7 @@ impl DriftArgs {
         })?;
         if drifts.is_empty() {
             context.console.note(format_args!(
-                "{} serves what is active for {}",
+                "{} has what is active for {}",
                 cluster.url(),
                 self.target
             ));
