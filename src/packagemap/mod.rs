@@ -47,6 +47,7 @@ mod effect;
 mod error;
 mod event;
 mod folder;
+mod hint;
 mod history;
 mod hub;
 mod live;
