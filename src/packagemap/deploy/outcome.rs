@@ -88,7 +88,7 @@ pub enum Restoration {
 impl fmt::Display for Restoration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NotAsked => f.write_str("that is not undone"),
+            Self::NotAsked => f.write_str("the change stands"),
             Self::Confirmed => f.write_str("what was there is restored, and confirmed"),
             Self::Unconfirmed => {
                 f.write_str("what was there is restored, but that is not confirmed")

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use serde_json::json;
+use packhorse::{Hash, HashAlgorithm};
+use serde_json::{Value, json};
 
 use crate::cluster::stand_in::{Fault, State, When};
 use crate::cluster::{ADD_TUESDAY, MONDAY, Site, TUESDAY, part};
@@ -212,5 +213,33 @@ fn the_files_that_roxie_may_still_read_are_used_until_it_is_seen_to_reload() {
         site.cluster.state().is_detached = false;
         site.deploy("deploy roxie").exits(0);
         assert_eq!(Vec::from_iter(site.run("unused").exits(0).stdout.lines()), [MONDAY, TUESDAY]);
+    }
+}
+
+#[test]
+fn a_roxie_that_was_never_asked_to_reload_is_taken_to_have_done_so_after_an_hour() {
+    let site = Site::live();
+    site.cluster.state().denied.push("RoxieControlCmd");
+    site.cluster.state().files.push("b".to_owned());
+    for file in [TUESDAY, "b"] {
+        site.deploy(&format!("superfile roxie people.pkg key::people --replace {file}")).exits(0);
+    }
+    assert_eq!(site.local("unused"), "");
+    make_an_hour_older(&site, site.last_record()["id"].as_str().unwrap());
+    assert_eq!(site.local("unused"), MONDAY);
+}
+
+fn make_an_hour_older(site: &Site, id: &str) {
+    let [metadata, record] =
+        ["metadata", "location/local"].map(|folder| format!("lab/.outpack/{folder}/{id}"));
+    let read = |path| serde_json::from_str::<Value>(&site.sandbox.read(path)).unwrap();
+    let (mut packet, mut location) = (read(&metadata), read(&record));
+    for time in packet["time"].as_object_mut().unwrap().values_mut() {
+        *time = json!(time.as_f64().unwrap() - 3600.0);
+    }
+    location["hash"] = json!(Hash::of(HashAlgorithm::Sha256, packet.to_string().as_bytes()));
+    for (path, content) in [(metadata, packet), (record, location)] {
+        std::fs::remove_file(site.sandbox.path(&path)).unwrap();
+        site.sandbox.write(path, content.to_string());
     }
 }
