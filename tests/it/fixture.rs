@@ -4,6 +4,8 @@
 //! further checks here, but nothing in it may be changed or made again. Its folder `unfinished` is a
 //! second repository, with what killed commands, a removal and a failed purge left behind. Its
 //! folder `team` is a third, with a pin, a promotion of one part, and a checkout that was synced.
+//! Its folder `deployed` is a fourth, with a deployment in each state, of which the first is from
+//! before there were states, and the note of one that was killed.
 
 use serde_json::json;
 
@@ -11,8 +13,13 @@ use crate::support::{Sandbox, files_in, project};
 
 /// A copy of the fixture, as `lab`.
 pub(crate) fn copy() -> Sandbox {
+    copy_of("")
+}
+
+/// A copy of the repository in one of its folders.
+fn copy_of(folder: &str) -> Sandbox {
     let sandbox = Sandbox::new();
-    for (path, content) in files_in(&project(".outpack-fixture")) {
+    for (path, content) in files_in(&project(".outpack-fixture").join(folder)) {
         sandbox.write(format!("lab/{path}"), content);
     }
     sandbox
@@ -106,10 +113,7 @@ fn its_run_keeps_its_command_and_what_it_was_given() {
 
 #[test]
 fn the_work_that_it_left_unfinished_is_finished_or_cleared_up() {
-    let sandbox = Sandbox::new();
-    for (path, content) in files_in(&project(".outpack-fixture/unfinished")) {
-        sandbox.write(format!("lab/{path}"), content);
-    }
+    let sandbox = copy_of("unfinished");
     // A `packagemap load` was killed after its commit, with its records not yet in place.
     for target in ["a", "b"] {
         assert!(sandbox.ok(&format!("packagemap list {target}")).ends_with(" active"));
@@ -128,10 +132,7 @@ fn the_work_that_it_left_unfinished_is_finished_or_cleared_up() {
 
 #[test]
 fn its_pin_its_promotions_and_its_synced_folder_still_decide_the_next_changes() {
-    let sandbox = Sandbox::new();
-    for (path, content) in files_in(&project(".outpack-fixture/team")) {
-        sandbox.write(format!("lab/{path}"), content);
-    }
+    let sandbox = copy_of("team");
     sandbox.ok("verify");
     sandbox.ok(
         "packagemap superfile test people.pkg key::people --add key::people::d3 --keep 1 --strict",
@@ -147,4 +148,21 @@ fn its_pin_its_promotions_and_its_synced_folder_still_decide_the_next_changes() 
             "key::people": ["key::people::monday", "key::people::d3"],
         })
     );
+}
+
+#[test]
+fn its_deployments_keep_their_states_and_a_killed_one_still_holds_its_files() {
+    let sandbox = copy_of("deployed");
+    sandbox.ok("verify");
+    let log = sandbox.run("packagemap log roxie --json").exits(0).says("outcome is unknown").json();
+    let states = log.as_array().unwrap().iter().rev().filter_map(|entry| entry.get("state"));
+    assert_eq!(
+        Vec::from_iter(states),
+        ["unconfirmed", "confirmed", "suspended", "unknown", "absent"]
+    );
+    assert!(sandbox.ok("packagemap info roxie --deployed").contains("wednesday"));
+
+    sandbox.ok("packagemap rollback roxie --local");
+    assert!(sandbox.ok("packagemap info roxie").contains("tuesday"));
+    assert_eq!(sandbox.ok("packagemap unused"), "key::people::thursday");
 }
