@@ -148,6 +148,8 @@ pub struct Deployment {
     #[serde(skip)]
     pub(super) replaced: Option<Box<Replaced>>,
     #[serde(skip)]
+    pub(super) stalled: bool,
+    #[serde(skip)]
     pub(super) unfinished: bool,
 }
 
@@ -218,6 +220,7 @@ impl Deployment {
             fingerprint: served.fingerprint,
             baseline: served.baseline,
             replaced: served.replaced.map(Box::new),
+            stalled: served.stalled,
             unfinished: served.unfinished,
         }
     }

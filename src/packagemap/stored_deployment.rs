@@ -21,12 +21,15 @@ pub(super) struct StoredDeployment {
     pub(super) state: DeploymentState,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) suspended: Vec<SuspendedQuery>,
-    /// Until it is confirmed, what it is to be judged by. A capture has none.
+    /// Until it is confirmed or seen to be passed over, what it is to be judged by. A capture has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) baseline: Option<Baseline>,
     /// Until it is confirmed, what a rollback on failure is to put back, if anything.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) replaced: Option<Replaced>,
+    /// Whether Roxie was asked about it, and did not answer or did not load it.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) stalled: bool,
     /// Whether the command that sent it broke off, so that running it again is a retry.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(super) unfinished: bool,
@@ -71,6 +74,7 @@ impl StoredDeployment {
             suspended: Vec::new(),
             baseline: None,
             replaced: None,
+            stalled: false,
             unfinished: false,
         }
     }

@@ -101,6 +101,8 @@ impl<'h> Live<'h> {
         } else {
             (last.captured, last.state, &last.suspended, last.unfinished)
                 == (false, served.state, &served.suspended, served.unfinished)
+                && (last.stalled, last.baseline.is_some())
+                    == (served.stalled, served.baseline.is_some())
         };
         let mut later = self.activated_since(target, last);
         is_same_map && is_same_state && later.all(|activation| activation.process != served.process)

@@ -17,21 +17,26 @@ impl<'h> Live<'h> {
         for records in self.records_by_place() {
             let served =
                 Vec::from_iter(records.into_iter().filter(|record| record.state.is_served()));
-            for [earlier, later] in served.array_windows().rev() {
-                if is_taken_as_loaded(later) {
-                    break;
-                }
-                found.push(*earlier);
+            let start = served.iter().rposition(|record| shows_a_reload(record)).unwrap_or(0);
+            let Some([earlier @ .., _]) = served.get(start..) else { continue };
+            if served[start..].iter().any(|record| record.stalled) {
+                found.extend(earlier);
+            } else if let Some(first) =
+                served[start..].iter().skip(1).position(|record| is_recent(record))
+            {
+                found.extend(&earlier[first..]);
             }
         }
         found
     }
 }
 
-fn is_taken_as_loaded(record: &Deployment) -> bool {
-    // Captures have no baseline, and nor have the records of releases that did not ask Roxie.
-    if record.state != DeploymentState::Unconfirmed || record.baseline.is_none() {
-        return true;
-    }
-    !record.unfinished && clock::age(record.event.time) >= UNASKED_RELOAD_LIMIT
+/// The record of a map that Roxie passed over has no baseline. Nor has one of a release that never
+/// asked Roxie, which is too old to be in doubt.
+fn shows_a_reload(record: &Deployment) -> bool {
+    record.state != DeploymentState::Unconfirmed || (record.baseline.is_none() && !record.captured)
+}
+
+fn is_recent(record: &Deployment) -> bool {
+    !record.captured && clock::age(record.event.time) < UNASKED_RELOAD_LIMIT
 }

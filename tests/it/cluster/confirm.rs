@@ -225,8 +225,34 @@ fn a_roxie_that_was_never_asked_to_reload_is_taken_to_have_done_so_after_an_hour
         site.deploy(&format!("superfile roxie people.pkg key::people --replace {file}")).exits(0);
     }
     assert_eq!(site.local("unused"), "");
-    make_an_hour_older(&site, site.last_record()["id"].as_str().unwrap());
+    let_an_hour_pass(&site);
     assert_eq!(site.local("unused"), MONDAY);
+}
+
+#[test]
+fn nothing_but_a_reload_frees_the_files_of_a_roxie_that_was_seen_not_to_load() {
+    let site = Site::live();
+    site.cluster.state().is_detached = true;
+    site.cluster.state().files.push("b".to_owned());
+    for file in [TUESDAY, "b"] {
+        site.deploy(&format!("superfile roxie people.pkg key::people --replace {file}")).exits(1);
+    }
+    site.deploy("deploy roxie --no-wait").exits(0);
+    let_an_hour_pass(&site);
+    assert_eq!(site.local("unused"), "");
+
+    let theirs = part("q", "q.*", "b");
+    let fields =
+        [("PackageMap", "people.pkg"), ("Info", &theirs), ("Activate", "1"), ("OverWrite", "1")];
+    site.cluster.state().act("AddPackage", &fields);
+    site.run("capture roxie").exits(0);
+    assert_eq!(site.local("unused"), "");
+}
+
+fn let_an_hour_pass(site: &Site) {
+    for record in site.records() {
+        make_an_hour_older(site, record["id"].as_str().unwrap());
+    }
 }
 
 fn make_an_hour_older(site: &Site, id: &str) {
