@@ -65,6 +65,7 @@ impl Deployer<'_> {
                 restoration,
             });
         }
+        self.warn_of_still_suspended(&seen);
         if let Some(doubt) = &seen.doubt {
             self.warn_of_doubt(format!(
                 "it is not confirmed that Roxie has let go of the files of {map}: {doubt}"
@@ -180,6 +181,7 @@ impl Deployer<'_> {
             if let Some(seen) = self.history.live().last_seen(self.target, mask)
                 && seen.event.map == *map
                 && seen.server == self.cluster.url()
+                && seen.cluster_target == self.name.as_str()
                 && let Ok(there) = seen.there()
             {
                 let served = StoredDeployment::new(&there, mask, seen.version, seen.fingerprint);

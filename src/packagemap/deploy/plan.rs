@@ -156,11 +156,16 @@ impl Deployer<'_> {
         unsent.find_map(|plan| self.record_of(&plan.switch)?.baseline.as_ref())
     }
 
-    /// The last record for the mask, if it is about the very map that the switch leads to.
+    /// What was last recorded of the very map that the switch leads to, unless another has been served since.
     fn record_of(&self, switch: &Switch) -> Option<&Deployment> {
-        let last = self.history.live().last_record(self.target, &switch.mask)?;
-        (last.server == self.cluster.url() && last.fingerprint == switch.fingerprint)
-            .then_some(last)
+        let live = self.history.live();
+        let lasts = [
+            live.last_record(self.target, &switch.mask),
+            live.last_seen(self.target, &switch.mask),
+        ];
+        lasts.into_iter().flatten().find(|last| {
+            last.server == self.cluster.url() && last.fingerprint == switch.fingerprint
+        })
     }
 
     /// Fails if the switch would deactivate or overwrite a map that someone else has changed.

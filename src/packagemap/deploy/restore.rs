@@ -35,6 +35,13 @@ impl Deployer<'_> {
                 Previous::NoMap => self.withdraw(plan, None)?,
             }
         }
+        for (plan, _) in &failed {
+            // A cluster has one content for a map, whichever masks it is active on.
+            if let Some(rollback) = rollbacks.iter().find(|back| back.result.map == plan.result.map)
+            {
+                self.roll_back_other_masks(plan.result.version, &rollback.result);
+            }
+        }
         let restoration = self.finish_restoring(&mut rollbacks, watch)?;
         if let Err(error) = self.delete_added(&failed, watch) {
             self.maps.warn_loudly(format!("the map that failed may be left on the cluster, inactive, where it keeps its files locked: {error}"));
@@ -117,7 +124,7 @@ impl Deployer<'_> {
     ) -> Result<Plan> {
         let mask = &failed.switch.mask;
         // The queries come first, so the cluster is restored even if this fails.
-        match self.roll_back_here(failed, version) {
+        match self.roll_back_here(mask, failed.result.version, version) {
             Ok(Some(restored)) => version = restored,
             Ok(None) => self.maps.warn_loudly(format!(
                 "{} has been changed here meanwhile, so only the cluster is rolled back",
@@ -133,23 +140,35 @@ impl Deployer<'_> {
         Ok(Plan::restoring(switch, map, version))
     }
 
+    fn roll_back_other_masks(&self, failed: PacketId, restored: &Deployed) {
+        for active in self.history.live().of_map(&restored.map) {
+            if let Err(error) = self.roll_back_here(&active.process, failed, restored.version) {
+                self.maps.warn_loudly(format!(
+                    "the version that failed stays active here, on process mask {:?}: {error}",
+                    active.process
+                ));
+            }
+        }
+    }
+
     /// Keeps the next edit from building on the version that failed. Gives the version that is then
     /// active, unless someone has already activated another, which must not be undone in silence.
-    fn roll_back_here(&self, failed: &Plan, earlier: PacketId) -> Result<Option<PacketId>> {
-        let Deployed { version, process, .. } = &failed.result;
+    fn roll_back_here(
+        &self,
+        mask: &str,
+        failed: PacketId,
+        earlier: PacketId,
+    ) -> Result<Option<PacketId>> {
         let history = self.maps.history(Some(self.target))?;
-        let active = history
-            .live()
-            .by_mask(self.target)
-            .get(process.as_str())
-            .and_then(|active| active.version);
-        if active != Some(*version) {
+        let active =
+            history.live().by_mask(self.target).get(mask).and_then(|active| active.version);
+        if active != Some(failed) {
             return Ok(None);
         }
         let change = Change::new()
             .author(self.change.author_name())
-            .message(format!("{version} suspended queries"))
-            .process(process)
+            .message(format!("{failed} suspended queries"))
+            .process(mask)
             .allow_empty(true);
         Ok(Some(self.maps.rollback(self.target, Some(earlier), &change)?.version))
     }

@@ -23,8 +23,8 @@ enum Failure {
 /// What Roxie has made of the maps.
 struct Verdict {
     seen: Observation,
-    /// For each plan, why it is not confirmed, if it is not.
-    doubts: Vec<Option<String>>,
+    /// For each plan, why Roxie does not serve its map, if it does not.
+    passed_over: Vec<Option<String>>,
 }
 
 impl Deployer<'_> {
@@ -108,45 +108,44 @@ impl Deployer<'_> {
 
     fn confirm(&self, plans: &[Plan], watch: &Watch) -> Result<Verdict> {
         let seen = watch.observe(self.cluster, self.deploy)?;
-        let mut doubts = Vec::new();
+        let mut passed_over = Vec::new();
         for Plan { switch, .. } in plans {
             // Someone may have changed the map meanwhile, or a cluster that seemed to have it was lagging.
             let registry = switch.read_back(self.cluster)?;
-            doubts.push(
-                watch
-                    .why_passed_over(&registry, &switch.there, &switch.mask)
-                    .or(seen.doubt.clone()),
-            );
+            passed_over.push(watch.why_passed_over(&registry, &switch.there, &switch.mask));
         }
-        Ok(Verdict { seen, doubts })
+        Ok(Verdict { seen, passed_over })
     }
 
-    /// Fails, in the name of `map`, if Roxie has suspended queries.
+    /// Fails if Roxie has suspended queries: in the name of `map`, if no other is to blame.
     fn record_verdict(
         &self,
         map: MapId,
         plans: &mut [Plan],
         watch: &Watch,
-        Verdict { seen, doubts }: Verdict,
+        Verdict { seen, passed_over }: Verdict,
     ) -> Result<()> {
         let mut records = Vec::new();
-        for (plan, doubt) in plans.iter().zip(&doubts) {
-            let unconfirmed = plan.unconfirmed_record(watch);
-            records.push(if !seen.suspended.is_empty() && !plan.was_confirmed {
-                let suspended = seen.suspended.clone();
-                StoredDeployment { state: DeploymentState::Suspended, suspended, ..unconfirmed }
-            } else if doubt.is_none() {
-                plan.record(DeploymentState::Confirmed)
-            } else {
-                unconfirmed
-            });
+        for (plan, passed_over) in plans.iter().zip(&passed_over) {
+            records.push(record_after(plan, passed_over.is_some(), watch, &seen));
         }
         let ids = self.record(records.clone())?;
         if !seen.suspended.is_empty() {
+            let blamed =
+                records.iter().position(|record| record.state == DeploymentState::Suspended);
+            let map = blamed.map_or(map, |index| plans[index].result.map.clone());
             let (queries, restoration) = (seen.suspended, Restoration::NotAsked);
             return Err(Error::Suspended { map, queries, restoration });
         }
-        self.warn_of(&seen, plans, &doubts);
+        for (plan, passed_over) in plans.iter().zip(&passed_over) {
+            if let Some(doubt) = passed_over.as_ref().or(seen.doubt.as_ref()) {
+                self.warn_of_doubt(format!(
+                    "{} is on the cluster, but not confirmed: {doubt}",
+                    plan.result.map
+                ));
+            }
+        }
+        self.warn_of_still_suspended(&seen);
         for ((plan, record), id) in plans.iter_mut().zip(records).zip(ids) {
             plan.result.state = Some(record.state);
             plan.result.deployment = id;
@@ -154,15 +153,7 @@ impl Deployer<'_> {
         Ok(())
     }
 
-    fn warn_of(&self, seen: &Observation, plans: &[Plan], doubts: &[Option<String>]) {
-        for (plan, doubt) in plans.iter().zip(doubts) {
-            if let Some(doubt) = doubt {
-                self.warn_of_doubt(format!(
-                    "{} is on the cluster, but not confirmed: {doubt}",
-                    plan.result.map
-                ));
-            }
-        }
+    pub(super) fn warn_of_still_suspended(&self, seen: &Observation) {
         if !seen.still_suspended.is_empty() {
             let queries = seen.still_suspended.iter().map(|still| {
                 format!(
@@ -194,10 +185,34 @@ impl Deployer<'_> {
     }
 }
 
+/// The record of a plan, once Roxie has been looked at.
+fn record_after(
+    plan: &Plan,
+    is_passed_over: bool,
+    watch: &Watch,
+    seen: &Observation,
+) -> StoredDeployment {
+    let unconfirmed = plan.unconfirmed_record(watch);
+    let may_be_the_cause = plan.sends_something() || !(plan.was_confirmed || is_passed_over);
+    if !seen.suspended.is_empty() && may_be_the_cause {
+        let suspended = seen.suspended.clone();
+        return StoredDeployment { state: DeploymentState::Suspended, suspended, ..unconfirmed };
+    }
+    // If a map that is passed over comes to serve, that is another change's doing, and no reason to
+    // take this one back.
+    match (is_passed_over, &seen.doubt) {
+        (false, None) => plan.record(DeploymentState::Confirmed),
+        (false, Some(_)) => unconfirmed,
+        (true, None) => plan.record(DeploymentState::Unconfirmed),
+        (true, Some(_)) => StoredDeployment { replaced: None, ..unconfirmed },
+    }
+}
+
 /// The records of a deployment that got no further than `state`.
 fn broken_off(plans: &[Plan], watch: &Watch, state: DeploymentState) -> Vec<StoredDeployment> {
     let record = |plan: &Plan| StoredDeployment {
         state,
+        stalled: state == DeploymentState::Unconfirmed,
         unfinished: true,
         ..plan.unconfirmed_record(watch)
     };

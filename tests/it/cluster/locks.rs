@@ -147,3 +147,21 @@ fn the_advice_on_a_lock_names_the_target_as_it_is_called_here() {
     site.deploy(&format!("superfile roxie next.pkg key::addresses --add {TUESDAY}")).exits(0);
     site.run("unused").exits(0).says(advice);
 }
+
+#[test]
+fn a_deletion_under_another_name_says_nothing_of_the_usual_one() {
+    let site = Site::live();
+    site.cluster.state().queries.clear();
+    for (name, activate) in [("people.pkg", "0"), ("other", "1")] {
+        let info = part("q", "q.*", MONDAY);
+        let fields = [
+            ("Target", "production"),
+            ("PackageMap", name),
+            ("Info", &info),
+            ("Activate", activate),
+        ];
+        site.cluster.state().act("AddPackage", &fields);
+    }
+    site.run("delete roxie people.pkg --as production --force").exits(0);
+    assert_eq!(site.states(), ["confirmed"]);
+}

@@ -96,3 +96,50 @@ fn it_never_claims_to_have_restored_a_map_that_was_overwritten_unrecorded() {
     site.deploy(ROLL_BACK).exits(1).says("neither on the cluster nor on record");
     assert!(site.served().contains(TUESDAY));
 }
+
+/// A site where `people.pkg` serves, and `next.pkg` was deployed after it under another mask.
+fn with_a_map_in_reserve(file: &str) -> Site {
+    let site = with_bad_file();
+    site.sandbox.write("next.pkg", map_with(file));
+    site.deploy("add roxie next.pkg -A --process 'my*'").exits(0).says("not confirmed");
+    site
+}
+
+#[test]
+fn a_map_that_roxie_passed_over_is_neither_blamed_nor_taken_back() {
+    let site = with_a_map_in_reserve(MONDAY);
+    site.deploy(&format!("{ADD_TUESDAY} --rollback-on-failure"))
+        .exits(1)
+        .says("with roxie::people.pkg")
+        .says("restored, and confirmed");
+    assert_eq!(site.cluster.state().map_ids(), ["roxie::next.pkg", "roxie::people.pkg"]);
+    assert_eq!(site.states().iter().filter(|state| *state == "suspended").count(), 1);
+
+    let site = with_a_map_in_reserve(TUESDAY);
+    site.run("delete roxie people.pkg").exits(1).says(REASON);
+    site.run("delete roxie people.pkg").says(REASON);
+    site.deploy(ROLL_BACK).says(REASON);
+    assert!(!site.cluster.state().has_had_outage);
+}
+
+#[test]
+fn repeating_a_change_whose_restoration_was_lost_does_not_confirm_it() {
+    let site = with_bad_file();
+    site.deploy(ADD_TUESDAY).exits(1);
+    site.cluster.fail(When::Method("AddPartToPackageMap"), Fault::Drop { after: false });
+    site.deploy(ROLL_BACK).exits(1).says("failed too");
+    site.deploy(&format!("{ADD_TUESDAY} --rollback-on-failure"))
+        .exits(1)
+        .says("restored, and confirmed");
+    assert!(!site.served().contains(TUESDAY));
+}
+
+#[test]
+fn a_map_is_rolled_back_on_all_its_masks_since_the_cluster_has_it_once() {
+    let site = with_bad_file();
+    site.deploy("activate roxie people.pkg --process myroxie").exits(0);
+    site.local(&format!("{ADD_TUESDAY} --local"));
+    site.deploy(&format!("{ROLL_BACK} --process myroxie")).exits(1).says("restored, and confirmed");
+    site.deploy("deploy roxie").exits(0);
+    assert!(!site.served().contains(TUESDAY));
+}
