@@ -40,6 +40,7 @@
 mod clock;
 #[cfg(test)]
 mod conformance;
+mod delta;
 mod disk;
 mod error;
 mod format;
