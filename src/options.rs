@@ -16,6 +16,7 @@ pub struct OpenOptions {
     reporter: Arc<dyn Reporter>,
     pub(crate) timeout: Duration,
     pub(crate) interrupt: Interrupt,
+    pub(crate) whole_files: bool,
 }
 
 impl OpenOptions {
@@ -26,6 +27,7 @@ impl OpenOptions {
             reporter: Arc::new(Silent),
             timeout: Duration::from_secs(30),
             interrupt: Interrupt::new(),
+            whole_files: false,
         }
     }
 
@@ -55,6 +57,14 @@ impl OpenOptions {
     #[must_use]
     pub fn interrupt(mut self, interrupt: Interrupt) -> Self {
         self.interrupt = interrupt;
+        self
+    }
+
+    /// Whether files travel whole and as they are. By default they are compressed, and only the parts
+    /// that the receiver lacks are sent, which on a link of several gigabits is slower.
+    #[must_use]
+    pub fn whole_files(mut self, whole: bool) -> Self {
+        self.whole_files = whole;
         self
     }
 

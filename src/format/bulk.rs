@@ -21,14 +21,30 @@ pub(crate) const MAX_PACK_BYTES: usize = 64 << 20;
 const ABSENT: u32 = u32::MAX;
 const PLAIN: u8 = 0;
 const LZ4: u8 = 1;
+const ZSTD: u8 = 2;
+
+/// How a pack is compressed, if that pays.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Codec {
+    /// The quicker, which every release reads.
+    Lz4,
+    /// The smaller.
+    Zstd,
+}
 
 /// Joins items, each after its length, and compresses them if a sample says that it pays.
-pub(crate) fn pack<'i>(items: impl IntoIterator<Item = Option<&'i [u8]>>) -> Vec<u8> {
+pub(crate) fn pack<'i>(items: impl IntoIterator<Item = Option<&'i [u8]>>, codec: Codec) -> Vec<u8> {
     let mut plain = vec![PLAIN];
     for item in items {
         let item = item.and_then(|bytes| Some((u32::try_from(bytes.len()).ok()?, bytes)));
         plain.extend(item.map_or(ABSENT, |(length, _)| length).to_le_bytes());
         plain.extend_from_slice(item.map_or(&[], |(_, bytes)| bytes));
+    }
+    if codec == Codec::Zstd {
+        return match zstd::bulk::compress(&plain[1..], 3) {
+            Ok(small) if small.len() < plain.len() => [&[ZSTD], small.as_slice()].concat(),
+            _ => plain,
+        };
     }
     let sample = &plain[1..plain.len().min(64 << 10)];
     if lz4_flex::compress(sample).len() > sample.len() / 4 * 3 {
@@ -47,6 +63,12 @@ pub(crate) fn unpack(pack: Vec<u8>) -> Result<Vec<Option<Bytes>>, FormatError> {
                     .filter(|(length, _)| *length <= MAX_PACK_BYTES)?;
                 lz4_flex::decompress(block, length).ok()?.into()
             }
+            (&ZSTD, compressed) => {
+                let length = zstd::zstd_safe::get_frame_content_size(compressed).ok()??;
+                let length =
+                    usize::try_from(length).ok().filter(|length| *length <= MAX_PACK_BYTES)?;
+                zstd::bulk::decompress(compressed, length).ok()?.into()
+            }
             _ => return None,
         };
         let mut items = Vec::new();
@@ -64,13 +86,14 @@ pub(crate) fn unpack(pack: Vec<u8>) -> Result<Vec<Option<Bytes>>, FormatError> {
 }
 
 /// Packs each item after its hash.
-pub(crate) fn pack_hashed(items: &[(Hash, &[u8])]) -> Vec<u8> {
+pub(crate) fn pack_hashed(items: &[(Hash, &[u8])], codec: Codec) -> Vec<u8> {
     let hashes: Vec<_> = items.iter().map(|(hash, _)| hash.to_string()).collect();
     pack(
         hashes
             .iter()
             .zip(items)
             .flat_map(|(hash, (_, bytes))| [Some(hash.as_bytes()), Some(*bytes)]),
+        codec,
     )
 }
 
@@ -155,12 +178,19 @@ mod tests {
     fn a_pack_is_compressed_only_where_that_pays_and_reads_back_either_way() {
         let mut noise = vec![0; 100_000];
         fastrand::Rng::with_seed(1).fill(&mut noise);
-        for (content, kind) in [(noise, PLAIN), (vec![b'a'; 100_000], LZ4)] {
-            let packed = pack([Some(content.as_slice()), None, Some(&[])]);
+        let text = vec![b'a'; 100_000];
+        for (content, codec, kind) in [
+            (noise.clone(), Codec::Lz4, PLAIN),
+            (noise, Codec::Zstd, PLAIN),
+            (text.clone(), Codec::Lz4, LZ4),
+            (text, Codec::Zstd, ZSTD),
+        ] {
+            let packed = pack([Some(content.as_slice()), None, Some(&[])], codec);
             assert_eq!(packed[0], kind);
             assert!(unpack(packed[..packed.len() - 1].to_vec()).is_err());
             assert_eq!(unpack(packed).unwrap(), [Some(content.into()), None, Some(Bytes::new())]);
         }
         assert!(unpack(vec![LZ4, 0xff, 0xff, 0xff, 0xff, 0]).is_err());
+        assert!(unpack(pack([Some(vec![0; MAX_PACK_BYTES].as_slice())], Codec::Zstd)).is_err());
     }
 }

@@ -50,6 +50,9 @@ impl Connector {
     ) -> Result<Arc<dyn Location>> {
         let server = |url: &str, service| -> Result<Arc<dyn Location>> {
             let location = HttpLocation::new(url, service, credentials, self.runtime()?)?;
+            if self.options.whole_files {
+                location.decline_savings();
+            }
             Ok(Arc::new(Retrying::new(location, self.retry_policy(url))))
         };
         match address {

@@ -27,6 +27,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
+use crate::delta::{Delta, Ranges};
 use crate::error::{Error, Result};
 use crate::format::{Document, Hash, Packet, PacketFile, PacketId, PacketName, PacketPath, Record};
 use crate::interrupt::Interrupt;
@@ -76,6 +77,17 @@ pub(crate) trait ReadLocation: Send + Sync {
     /// Its way of sending many small things at once, if a greeting has shown that it has one. This
     /// makes no request.
     fn bulk(&self) -> Option<&dyn BulkRead> {
+        None
+    }
+
+    /// Its way of sending only parts of a file, if it is known to have one. This makes no request.
+    fn delta(&self) -> Option<&dyn DeltaRead> {
+        None
+    }
+
+    /// How many bytes have crossed a network to it and from it so far, not counting headers. `None` if
+    /// it is on this machine.
+    fn wire_bytes(&self) -> Option<u64> {
         None
     }
 
@@ -134,6 +146,16 @@ pub(crate) trait FileSink: Sync {
     fn bulk(&self) -> Option<&dyn BulkWrite> {
         None
     }
+
+    /// Its way of taking only the new parts of a file, if it has one.
+    fn delta(&self) -> Option<&dyn DeltaWrite> {
+        None
+    }
+
+    /// Where on this machine it has some content, which may then serve as a basis. That is not checked.
+    fn path_of(&self, _: &PacketFile) -> Option<PathBuf> {
+        None
+    }
 }
 
 /// An optional ability, which only ever saves time. Whatever it fails to send is asked for alone,
@@ -150,6 +172,35 @@ pub(crate) trait BulkRead: Sync {
 pub(crate) trait BulkWrite: Sync {
     /// Sends small files from memory, and says whether all of them arrived.
     fn put_pack(&self, files: &[(&PacketFile, Bytes)]) -> bool;
+}
+
+/// An optional ability, which only ever saves bytes. After any failure, the whole file is asked for.
+pub(crate) trait DeltaRead: Sync {
+    /// The [signature](crate::delta::Signature) of a file, not yet checked.
+    fn signature(&self, file: &PacketFile, interrupt: &Interrupt) -> Result<Vec<u8>>;
+
+    /// These parts of a file, one after another.
+    fn open_ranges(
+        &self,
+        file: &PacketFile,
+        ranges: &Ranges,
+        interrupt: &Interrupt,
+    ) -> Result<Stream>;
+}
+
+/// The same for writing.
+pub(crate) trait DeltaWrite: Sync {
+    /// The signature of a file that it has, not yet checked.
+    fn signature_of_basis(&self, basis: &PacketFile) -> Result<Vec<u8>>;
+
+    /// Sends a file, of which it opens only the new parts. It is kept only if it comes out right.
+    fn put_delta(
+        &self,
+        file: &PacketFile,
+        basis: &Hash,
+        delta: &Delta,
+        open: Opener<'_>,
+    ) -> Result<()>;
 }
 
 /// Content on its way from a location.

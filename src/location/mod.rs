@@ -10,6 +10,7 @@ mod folder;
 mod http;
 #[cfg(test)]
 pub(crate) mod memory;
+mod meter;
 mod parallel;
 mod path;
 mod retry;
@@ -22,7 +23,8 @@ pub(crate) use address::parse_url;
 pub use configured::LocationInfo;
 pub(crate) use connector::{BucketLocation, Connector};
 pub(crate) use contract::{
-    BulkRead, BulkWrite, Delivery, FileSink, Location, ReadLocation, Stream, Wanted, WriteLocation,
+    BulkRead, BulkWrite, Delivery, DeltaRead, DeltaWrite, FileSink, Location, ReadLocation, Stream,
+    Wanted, WriteLocation,
 };
 pub use credentials::Credentials;
 pub(crate) use folder::Tree;

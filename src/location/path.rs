@@ -97,6 +97,10 @@ impl FileSink for LocalDelivery {
     fn may_resume(&self, file: &PacketFile) -> bool {
         self.staging.has_partial_download(file)
     }
+
+    fn path_of(&self, file: &PacketFile) -> Option<PathBuf> {
+        self.staging.path_of(file.into())
+    }
 }
 
 impl Delivery for LocalDelivery {

@@ -43,6 +43,11 @@ impl RemoteLayout {
         format!("{}/{}/{}/{}", Self::STORE, hash.algorithm(), &hex[..2], &hex[2..])
     }
 
+    /// Where a bucket keeps the signature of a stored file. The `1` is the version of its format.
+    pub(crate) fn signature(hash: &Hash) -> String {
+        format!(".outpack/packhorse/signatures/1/{}/{}", hash.algorithm(), hash.hex())
+    }
+
     pub(crate) fn metadata(id: PacketId) -> String {
         format!("{}/{id}", Self::METADATA)
     }

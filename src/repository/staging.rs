@@ -127,6 +127,12 @@ impl Staging {
         Some(self.staged.lock().get(hash)?.path.clone())
     }
 
+    /// Where a copy of some content lies, among what has been taken or else in the repository.
+    pub(crate) fn path_of(&self, content: ContentRef) -> Option<PathBuf> {
+        self.copy_of(&content.hash)
+            .or_else(|| Some(self.local.store.open(content).ok()?.into_path()))
+    }
+
     /// Stores everything taken so far, for a packet that another operation will commit.
     pub(crate) fn keep(&self) -> Result<()> {
         self.operation.flush()?;

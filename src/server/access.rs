@@ -1,7 +1,7 @@
 //! Decides who may do what. Every route that tells anything of the repository passes through here.
 
-use std::net::IpAddr;
-use std::sync::Arc;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::{Arc, OnceLock};
 
 use axum::extract::{Request, State};
 use axum::http::header::{AUTHORIZATION, COOKIE, HOST, ORIGIN};
@@ -19,6 +19,7 @@ use crate::server::backend::Backend;
 use crate::server::body::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
+use crate::server::signatures::Signatures;
 use crate::tokens::{Token, TokenScope, Tokens, digest};
 
 /// How long a ticket lasts, in seconds.
@@ -33,7 +34,10 @@ pub(super) struct Rules {
     pub(super) tokens: Tokens,
     pub(super) budgets: Budgets,
     pub(super) recent: Recent,
+    pub(super) signatures: Signatures,
     pub(super) options: ServerOptions,
+    /// Its address, once that is bound.
+    pub(super) address: OnceLock<SocketAddr>,
     /// Cookies do not tell ports apart, so each repository has a name of its own for one.
     pub(super) cookie: String,
     /// Signs tickets.
@@ -65,7 +69,9 @@ impl ServerState {
             tokens,
             budgets: Budgets::default(),
             recent: Recent::default(),
+            signatures: Signatures::default(),
             options: options.clone(),
+            address: OnceLock::new(),
             cookie: format!("packhorse-{}", &digest(identity)[..8]),
             signer,
         })))

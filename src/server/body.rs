@@ -27,6 +27,9 @@ const SLOWEST_BYTES_PER_SECOND: u64 = 512;
 /// This much of a body is read before a blocking thread is taken for it.
 const HEAD_START: u64 = 256 << 10;
 
+/// A reply is read this much at a time.
+const CHUNK: usize = 256 << 10;
+
 /// Beyond this, a body that is held in memory waits its turn.
 const LARGE: u64 = 16 << 20;
 
@@ -175,21 +178,22 @@ fn refusal(status: u16, reason: String) -> Error {
     Error::Remote { url, status: Some(status), reason, transient: false, retry_after: None }
 }
 
-/// A reply of `length` bytes, which holds a thread only while it reads each chunk.
+/// A reply of `length` bytes. If the content ends early, so does the connection.
 pub(super) fn stream(content: impl Read + Send + 'static, length: u64) -> Body {
-    let next = async |mut content: io::Take<_>| {
+    stream_to_end(content.take(length))
+}
+
+/// A reply that holds a thread only while it reads each chunk.
+pub(super) fn stream_to_end(content: impl Read + Send + 'static) -> Body {
+    let next = async |mut content| {
         let read = move || -> io::Result<_> {
-            let size = content.limit().min(256 << 10);
-            if size == 0 {
-                return Ok(None);
-            }
-            let mut chunk = vec![0; usize::try_from(size).unwrap_or(0)];
-            content.read_exact(&mut chunk)?;
-            Ok(Some((chunk, content)))
+            let mut chunk = Vec::with_capacity(CHUNK);
+            Read::take(&mut content, CHUNK as u64).read_to_end(&mut chunk)?;
+            Ok((!chunk.is_empty()).then_some((chunk, content)))
         };
         tokio::task::spawn_blocking(read)
             .await?
             .inspect_err(|error| tracing::warn!("a download broke off: {error}"))
     };
-    Body::from_stream(stream::try_unfold(content.take(length), next))
+    Body::from_stream(stream::try_unfold(content, next))
 }

@@ -4,35 +4,41 @@
 //! says why.
 
 use axum::extract::State;
+use axum::http::HeaderMap;
 use rayon::prelude::*;
 
 use crate::error::Error;
 use crate::format::bulk::{
-    self, Changes, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE, Span,
+    self, Changes, Codec, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE, Span,
 };
 use crate::format::{Document, Hash, PacketId};
 use crate::server::access::ServerState;
 use crate::server::backend::up_to;
 use crate::server::body::Upload;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
-use crate::server::{read, write};
+use crate::server::{delta, read, write};
 
 /// A reply stops once it has this much, which is more than a client of ours asks for.
 const ENOUGH: u64 = 2 * PACK_BYTES;
 
 pub(super) async fn list(
     State(state): State<ServerState>,
+    headers: HeaderMap,
     mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
         let changes = Changes::between(&body.json::<Vec<Span>>()?, &state.backend.records()?);
-        Ok(bulk::pack([Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())]))
+        Ok(bulk::pack(
+            [Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())],
+            codec_for(&headers),
+        ))
     })
     .await
 }
 
 pub(super) async fn metadata(
     State(state): State<ServerState>,
+    headers: HeaderMap,
     mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
@@ -42,13 +48,14 @@ pub(super) async fn metadata(
                 .filter(|bytes| bytes.len() <= MAX_PACK_BYTES / 2)
         };
         let items = up_to(ENOUGH, body.json::<Vec<PacketId>>()?.iter().take(PACK_ITEMS).map(read));
-        Ok(bulk::pack(items.iter().map(Option::as_deref)))
+        Ok(bulk::pack(items.iter().map(Option::as_deref), codec_for(&headers)))
     })
     .await
 }
 
 pub(super) async fn files(
     State(state): State<ServerState>,
+    headers: HeaderMap,
     mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
     blocking(move || {
@@ -56,6 +63,7 @@ pub(super) async fn files(
         hashes.truncate(PACK_ITEMS);
         Ok(bulk::pack(
             state.backend.read_many(&hashes, SMALL_FILE, ENOUGH).iter().map(Option::as_deref),
+            codec_for(&headers),
         ))
     })
     .await
@@ -91,4 +99,8 @@ pub(super) async fn put_packets(
         Ok(Data(refused.into_iter().map(|(id, _)| id).collect()))
     })
     .await
+}
+
+fn codec_for(request: &HeaderMap) -> Codec {
+    if delta::may_compress(request) { Codec::Zstd } else { Codec::Lz4 }
 }

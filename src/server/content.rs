@@ -1,5 +1,6 @@
 //! `GET /file/{hash}`: content, whole or from where a download broke off.
 
+use std::io::Read;
 use std::ops::Range;
 
 use axum::body::Body;
@@ -12,12 +13,14 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use http_range_header::parse_range_header;
 
+use crate::delta::frames;
+use crate::error::Error;
 use crate::format::Hash;
 use crate::server::access::ServerState;
 use crate::server::backend::FoundContent;
-use crate::server::body;
 use crate::server::read::Segment;
 use crate::server::reply::{Refusal, blocking};
+use crate::server::{body, delta};
 
 pub(super) async fn file(
     State(state): State<ServerState>,
@@ -30,6 +33,7 @@ pub(super) async fn file(
     let hash: Hash = text.parse().map_err(|_| unknown(&text))?;
     // Handing a small file to another thread would take longer than reading it here, as nginx does.
     if !headers.contains_key(RANGE)
+        && !delta::may_compress(&headers)
         && let Some(bytes) = state.backend.read_at_once(&hash)
     {
         return Ok((describe(&text, bytes.len() as u64), Body::from(bytes)).into_response());
@@ -58,11 +62,19 @@ pub(super) fn respond(
         }
         Some(range) => (StatusCode::PARTIAL_CONTENT, range),
     };
-    headers.insert(CONTENT_LENGTH, (end - start).into());
-    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
     let part = (status == StatusCode::PARTIAL_CONTENT)
         .then(|| [(CONTENT_RANGE, format!("bytes {start}-{}/{size}", end - 1))]);
-    Ok((status, headers, part, body::stream(open(start)?, end - start)).into_response())
+    let mut content = open(start)?;
+    if delta::may_compress(asked) {
+        let (is_compressible, sampled) = frames::sample(content).map_err(Error::from)?;
+        if is_compressible {
+            return Ok((status, part, delta::in_frames(sampled.take(end - start))).into_response());
+        }
+        content = Box::new(sampled);
+    }
+    headers.insert(CONTENT_LENGTH, (end - start).into());
+    headers.insert(ACCEPT_RANGES, HeaderValue::from_static("bytes"));
+    Ok((status, headers, part, body::stream(content, end - start)).into_response())
 }
 
 fn describe(hash: &str, length: u64) -> HeaderMap {

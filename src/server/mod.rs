@@ -6,12 +6,14 @@ mod body;
 mod bulk;
 mod connection;
 mod content;
+mod delta;
 mod metrics;
 mod options;
 mod pages;
 mod read;
 mod reply;
 mod routes;
+mod signatures;
 mod write;
 
 use std::io;
@@ -100,6 +102,7 @@ impl Server {
             io::Error::new(error.kind(), format!("cannot listen on {}: {error}", options.listen))
         })?;
         let address = listener.local_addr()?;
+        state.address.get_or_init(|| address);
 
         let stop = CancellationToken::new();
         if options.stop_on_signal {

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use serde_json::value::RawValue;
 
+use crate::delta;
 use crate::format::{Hash, HashAlgorithm, PacketId, Record, SCHEMA_VERSION, bulk, covered_bytes};
 use crate::server::access::ServerState;
 use crate::server::body::Upload;
@@ -19,8 +20,11 @@ use crate::server::reply::{Data, Refusal, Reply, blocking};
 /// The `{id}` or `{hash}` of a route.
 pub(super) type Segment = Result<Path<String>, PathRejection>;
 
-pub(super) async fn root() -> impl IntoResponse {
-    ([(bulk::HEADER, bulk::VERSION)], Data(json!({"schema_version": SCHEMA_VERSION})))
+pub(super) async fn root(State(state): State<ServerState>) -> impl IntoResponse {
+    let versions = [(bulk::HEADER, bulk::VERSION), (delta::HEADER, delta::VERSION)];
+    let address = state.address.get().filter(|address| address.ip().is_loopback());
+    let address = address.map(|address| [(delta::ADDRESS_HEADER, address.to_string())]);
+    (versions, address, Data(json!({"schema_version": SCHEMA_VERSION})))
 }
 
 pub(super) async fn list(State(state): State<ServerState>) -> Reply<Vec<Record>> {

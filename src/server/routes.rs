@@ -13,7 +13,7 @@ use axum::routing::{get, post};
 use crate::server::access::{self, ServerState};
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::{Data, Refusal};
-use crate::server::{bulk, content, pages, read, write};
+use crate::server::{bulk, content, delta, pages, read, write};
 use crate::tokens::TokenScope;
 
 /// R and Python send a token only to a Packit, which has the routes under one of the last two.
@@ -36,12 +36,15 @@ pub(super) fn router(state: ServerState) -> Router {
         ("/packhorse/1/list", post(bulk::list)),
         ("/packhorse/1/metadata", post(bulk::metadata)),
         ("/packhorse/1/files", post(bulk::files)),
+        ("/packhorse/1/signature/{hash}", get(delta::signature)),
+        ("/packhorse/1/ranges/{hash}", post(delta::ranges)),
     ];
     let writing = [
         ("/file/{hash}", post(write::file)),
         ("/packet/{hash}", post(write::packet)),
         ("/packhorse/1/put-files", post(bulk::put_files)),
         ("/packhorse/1/put-packets", post(bulk::put_packets)),
+        ("/packhorse/1/put-file/{hash}", post(delta::put_file)),
     ];
     let reading = reading.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Read))));
     let writing = writing.map(|(path, route)| (path, route.route_layer(guard(TokenScope::Write))));

@@ -65,15 +65,14 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
     }
 
     /// Says whether the file was written, as [`Tree::write`] does.
-    fn write_content(
-        &self,
-        path: &str,
-        file: &PacketFile,
-        open: Opener<'_>,
-        kind: FileKind,
-    ) -> Result<bool> {
-        let staging = self.operation.as_ref().map(RemoteOperation::staging);
-        self.location.tree.write_checked(path, file.hash, file.size, open, kind, staging)
+    fn write_archived(&self, path: &str, file: &PacketFile, open: Opener<'_>) -> Result<bool> {
+        let (tree, kind) = (&self.location.tree, FileKind::Archived);
+        self.location.meter.add(file.size);
+        tree.write_checked(path, file.hash, file.size, open, kind, self.staging())
+    }
+
+    fn staging(&self) -> Option<&str> {
+        self.operation.as_ref().map(RemoteOperation::staging)
     }
 }
 
@@ -85,15 +84,16 @@ impl<T: Tree> FileSink for FolderDelivery<'_, T> {
         if settings.use_file_store
             && (settings.path_archive.is_none() || !location.unstored(&[file.into()])?.is_empty())
         {
-            self.write_content(&RemoteLayout::stored(&file.hash), file, open, FileKind::Stored)?;
+            location.store(&file.hash, file.size, open, self.staging())?;
+            location.meter.add(file.size);
         }
         for (name, id, path) in holders {
             let Some(home) = self.layout.archived(name, *id, path) else { break };
             if let Some(operation) = &self.operation {
                 let waiting = format!("{}/{:016x}", operation.staging(), fastrand::u64(..));
-                self.write_content(&waiting, file, open, FileKind::Archived)?;
+                self.write_archived(&waiting, file, open)?;
                 self.staged.lock().insert((*id, path.clone()), (waiting, file.size));
-            } else if !self.write_content(&home, file, open, FileKind::Archived)? {
+            } else if !self.write_archived(&home, file, open)? {
                 location.check_is_intact(&home, file)?;
             }
         }

@@ -4,6 +4,7 @@ mod commit;
 mod delivery;
 mod operation;
 mod receiver;
+mod signatures;
 mod tree;
 
 use std::collections::HashSet;
@@ -19,9 +20,10 @@ use crate::format::{
     Config, Document, Hash, Limit, Packet, PacketFile, PacketId, Record, Settings,
 };
 use crate::interrupt::Interrupt;
-use crate::location::{Delivery, ReadLocation, Stream, Wanted, WriteLocation, each};
+use crate::location::meter::Meter;
+use crate::location::{Delivery, DeltaRead, ReadLocation, Stream, Wanted, WriteLocation, each};
 use crate::options::OpenOptions;
-use crate::repository::{Checker, ContentRef, Dependencies, Listing, Opener, RemoteLayout};
+use crate::repository::{Checker, ContentRef, Dependencies, Listing, RemoteLayout};
 
 /// One request lists a thousand files, and takes about as long as asking about this many at once.
 const LISTED_FOR_ONE_ASKED: usize = 20;
@@ -29,6 +31,9 @@ const LISTED_FOR_ONE_ASKED: usize = 20;
 pub(crate) struct FolderLocation<T> {
     pub(crate) tree: T,
     interrupt: Interrupt,
+    whole_files: bool,
+    /// It counts content alone.
+    meter: Meter,
     /// What its configuration said, once that has been read.
     found: Mutex<Option<Found>>,
     /// The paths of copies that turned out to be wrong.
@@ -47,6 +52,8 @@ impl<T: Tree> FolderLocation<T> {
         Self {
             tree,
             interrupt: options.interrupt.clone(),
+            whole_files: options.whole_files,
+            meter: Meter::default(),
             found: Mutex::default(),
             rejected: Mutex::default(),
         }
@@ -77,12 +84,6 @@ impl<T: Tree> FolderLocation<T> {
     /// Writes a small file to a bucket, and says whether its name was free.
     pub(crate) fn write_new(&self, path: &str, bytes: &[u8]) -> Result<bool> {
         self.tree.write_bytes(path, bytes, None)
-    }
-
-    /// Puts content in a bucket's file store, unless it turns out to be wrong.
-    pub(crate) fn store(&self, hash: &Hash, size: u64, open: Opener<'_>) -> Result<()> {
-        let path = &RemoteLayout::stored(hash);
-        self.tree.write_checked(path, *hash, size, open, FileKind::Stored, None).map(drop)
     }
 
     fn found(&self) -> Result<Found> {
@@ -220,7 +221,7 @@ impl<T: Tree> ReadLocation for FolderLocation<T> {
     fn open(&self, wanted: &Wanted, offset: u64, interrupt: &Interrupt) -> Result<Stream> {
         for path in self.copies_of(wanted)? {
             if let Some(opened) = self.tree.open(&path, offset, interrupt)? {
-                return Ok(opened.content);
+                return Ok(self.meter.watch(opened.content));
             }
         }
         Err(Error::MissingContent(Box::new(wanted.file.hash)))
@@ -241,6 +242,14 @@ impl<T: Tree> ReadLocation for FolderLocation<T> {
 
     fn finds_by_hash(&self) -> bool {
         self.layout().is_ok_and(|layout| layout.settings.path_archive.is_none())
+    }
+
+    fn delta(&self) -> Option<&dyn DeltaRead> {
+        if T::HAS_RANGES && !self.whole_files { Some(self) } else { None }
+    }
+
+    fn wire_bytes(&self) -> Option<u64> {
+        Some(self.meter.total())
     }
 
     fn greeting_time(&self) -> Duration {

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use crate::delta::Ranges;
 use crate::error::{Error, Result};
 use crate::format::Hash;
 use crate::interrupt::Interrupt;
@@ -17,6 +18,9 @@ pub(crate) trait Tree: Send + Sync + 'static {
     const STARTS_EMPTY: bool;
     /// Whether `gc` and the like may be running there, as they can on any machine that has the folder.
     const HAS_UPKEEP: bool;
+    /// Whether it has [`Tree::open_ranges`], and so is given the signature of each large file. A tree
+    /// that has upkeep may not, since nothing there would collect those.
+    const HAS_RANGES: bool = false;
     /// How many requests are worth having under way at once.
     const CONCURRENCY: usize;
     /// How long connecting may take, beyond what another location took.
@@ -38,6 +42,11 @@ pub(crate) trait Tree: Send + Sync + 'static {
 
     /// A file from `offset` on, or `None` if there is no such file.
     fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Opened>>;
+
+    /// These parts of a file, one after another.
+    fn open_ranges(&self, path: &str, _: &Ranges, _: &Interrupt) -> Result<Stream> {
+        Err(Error::remote(&self.address(), format_args!("{path} cannot be read in parts")))
+    }
 
     /// Makes a file appear whole, once its content has been read to the end, or else not at all. Says
     /// whether it did. If a call is repeated, the file that was in its way may be its own.

@@ -4,6 +4,7 @@
 use std::collections::HashSet;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use bytes::Bytes;
 use serde::Serialize;
@@ -29,8 +30,10 @@ impl Client {
         if self.server.bulk.is_offered.get().is_some() {
             return Ok(());
         }
+        let start = Instant::now();
         let is_offered = match self.get("", 0, 0) {
             Ok(mut reply) => {
+                self.server.savings.learn(&self.server.base, &reply, start.elapsed());
                 let has_ours = reply
                     .header(bulk::HEADER)
                     .split(',')
@@ -71,7 +74,12 @@ impl Client {
         let bytes_to_hash = documents
             .iter()
             .fold(0, |total: u64, document| total.saturating_add(document.packet().size()));
-        self.bulk_post("put-packets", &bulk::pack_hashed(&items), bytes_to_hash, Reply::data)
+        self.bulk_post(
+            "put-packets",
+            &bulk::pack_hashed(&items, self.server.savings.codec()),
+            bytes_to_hash,
+            Reply::data,
+        )
     }
 
     fn bulk_ask(
@@ -95,13 +103,7 @@ impl Client {
             return None;
         }
         let route = format!("packhorse/{}/{route}", bulk::VERSION);
-        let reply = self.post(
-            &route,
-            "application/octet-stream",
-            &mut &*body,
-            body.len() as u64,
-            bytes_to_hash,
-        );
+        let reply = self.post_bytes(&route, "application/octet-stream", body, bytes_to_hash);
         let error = match reply.and_then(read) {
             Ok(answer) => return Some(answer),
             Err(error) => error,
@@ -152,6 +154,12 @@ impl BulkRead for Client {
 impl BulkWrite for Client {
     fn put_pack(&self, files: &[(&PacketFile, Bytes)]) -> bool {
         let items = Vec::from_iter(files.iter().map(|(file, bytes)| (file.hash, bytes.as_ref())));
-        self.bulk_post("put-files", &bulk::pack_hashed(&items), 0, Reply::data::<()>).is_some()
+        self.bulk_post(
+            "put-files",
+            &bulk::pack_hashed(&items, self.server.savings.codec()),
+            0,
+            Reply::data::<()>,
+        )
+        .is_some()
     }
 }

@@ -12,13 +12,16 @@ use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use url::Url;
 
+use crate::delta;
 use crate::error::{Error, Result};
 use crate::format::FormatError;
 use crate::interrupt::Interrupt;
 use crate::location::Credentials;
 use crate::location::http::Service;
 use crate::location::http::bulk::Bulk;
+use crate::location::http::delta::Savings;
 use crate::location::http::reply::Reply;
+use crate::location::meter::Meter;
 use crate::location::runtime::BlockingRuntime;
 
 /// A server may hash or copy content before it answers. It gets a second more for this many bytes.
@@ -45,6 +48,8 @@ pub(super) struct Server {
     token: Option<String>,
     has_answered: AtomicBool,
     pub(super) bulk: Bulk,
+    pub(super) savings: Savings,
+    pub(super) meter: Meter,
 }
 
 impl Client {
@@ -91,13 +96,24 @@ impl Client {
         self.finish(url, self.start(request.body(body)), 0)
     }
 
-    /// Streams `length` bytes of `content`.
+    pub(super) fn post_bytes(
+        &self,
+        route: &str,
+        media_type: &str,
+        mut body: &[u8],
+        bytes_to_hash: u64,
+    ) -> Result<Reply> {
+        let length = Some(body.len() as u64);
+        self.post(route, media_type, &mut body, length, bytes_to_hash)
+    }
+
+    /// Streams `length` bytes of `content`, or else all of it in chunks.
     pub(super) fn post(
         &self,
         route: &str,
         media_type: &str,
         content: &mut dyn Read,
-        length: u64,
+        length: Option<u64>,
         bytes_to_hash: u64,
     ) -> Result<Reply> {
         let url = self.url(route)?;
@@ -105,23 +121,29 @@ impl Client {
         let body = Body::wrap_stream(futures_util::stream::poll_fn(move |context| {
             receiver.poll_recv(context)
         }));
-        let request = self.start(
-            self.http
-                .post(&url)
-                .header(CONTENT_TYPE, media_type)
-                .header(CONTENT_LENGTH, length)
-                .body(body),
-        );
-        let mut sent = 0;
-        while sent < length {
+        let mut request = self.http.post(&url).header(CONTENT_TYPE, media_type);
+        if let Some(length) = length {
+            request = request.header(CONTENT_LENGTH, length);
+        }
+        let request = self.start(request.body(body));
+        // Between two parts of a delta, the server may have much of the basis to copy.
+        let runtime = self.runtime.plus(bytes_to_hash / SLOWEST_WORK_PER_SECOND);
+        let (mut content, mut sent) = (content.take(length.unwrap_or(u64::MAX)), 0);
+        loop {
             let mut chunk = Vec::new();
-            if content.take(UPLOAD_CHUNK.min(length - sent)).read_to_end(&mut chunk)? == 0 {
-                return Err(FormatError::WrongSize { expected: length, found: sent }.into());
+            if (&mut content).take(UPLOAD_CHUNK).read_to_end(&mut chunk)? == 0 {
+                match length {
+                    Some(expected) if sent < expected => {
+                        return Err(FormatError::WrongSize { expected, found: sent }.into());
+                    }
+                    _ => break,
+                }
             }
             sent += chunk.len() as u64;
+            self.server.meter.add(chunk.len() as u64);
             // Chunks are accepted until the buffers are full, so this does not show that the server
             // is there.
-            if self.runtime.wait(&url, sender.send(Ok(chunk)))?.is_err() {
+            if runtime.wait(&url, sender.send(Ok(chunk)))?.is_err() {
                 // The server has stopped reading, and its reply says why.
                 break;
             }
@@ -167,6 +189,9 @@ impl Client {
     fn start(&self, mut request: RequestBuilder) -> Running {
         if let Some(token) = &self.server.token {
             request = request.bearer_auth(token);
+        }
+        if self.server.savings.has_compression() {
+            request = request.header(delta::ACCEPT_HEADER, delta::VERSION);
         }
         Running(self.runtime.handle.spawn(send(request)))
     }

@@ -2,6 +2,7 @@
 
 mod bulk;
 mod client;
+mod delta;
 mod download;
 mod packit;
 mod reply;
@@ -23,8 +24,8 @@ use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::parallel::generations;
 use crate::location::{
-    BlockingRuntime, BulkRead, BulkWrite, Credentials, Delivery, FileSink, ReadLocation, Stream,
-    Wanted, WriteLocation, each, parse_url,
+    BlockingRuntime, BulkRead, BulkWrite, Credentials, Delivery, DeltaRead, DeltaWrite, FileSink,
+    ReadLocation, Stream, Wanted, WriteLocation, each, parse_url,
 };
 use crate::repository::{ContentRef, Dependencies, Listing, Opener};
 
@@ -65,24 +66,17 @@ impl HttpLocation {
         bytes_to_hash: u64,
     ) -> Result<T> {
         let body = question.to_string();
-        self.client
-            .post(
-                route,
-                "application/json",
-                &mut body.as_bytes(),
-                body.len() as u64,
-                bytes_to_hash,
-            )?
-            .data()
+        self.client.post_bytes(route, "application/json", body.as_bytes(), bytes_to_hash)?.data()
+    }
+
+    /// Has files travel whole and as they are, whatever the server offers.
+    pub(super) fn decline_savings(&self) {
+        self.client.server.savings.decline();
     }
 
     fn put_packet(&self, document: &Document) -> Result<()> {
-        let route = format!("packet/{}", document.hash());
-        let mut bytes = document.bytes();
-        let (length, bytes_to_hash) = (bytes.len() as u64, document.packet().size());
-        self.client
-            .post(&route, "text/plain; charset=utf-8", &mut bytes, length, bytes_to_hash)?
-            .data()
+        let (route, size) = (format!("packet/{}", document.hash()), document.packet().size());
+        self.client.post_bytes(&route, "text/plain; charset=utf-8", document.bytes(), size)?.data()
     }
 }
 
@@ -135,6 +129,14 @@ impl ReadLocation for HttpLocation {
     fn bulk(&self) -> Option<&dyn BulkRead> {
         if self.client.has_bulk() { Some(&self.client) } else { None }
     }
+
+    fn delta(&self) -> Option<&dyn DeltaRead> {
+        if self.client.server.savings.has_deltas() { Some(&self.client) } else { None }
+    }
+
+    fn wire_bytes(&self) -> Option<u64> {
+        Some(self.client.server.meter.total())
+    }
 }
 
 impl WriteLocation for HttpLocation {
@@ -171,11 +173,11 @@ impl WriteLocation for HttpLocation {
 
 impl FileSink for &HttpLocation {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
-        let route = format!("file/{}", file.hash);
-        self.client
-            .post(&route, "application/octet-stream", &mut open(0)?, file.size, file.size)?
-            .data::<()>()?;
-        Ok(0)
+        self.client.put_file(file, open).map(|()| 0)
+    }
+
+    fn delta(&self) -> Option<&dyn DeltaWrite> {
+        if self.client.server.savings.has_deltas() { Some(&self.client) } else { None }
     }
 
     fn bulk(&self) -> Option<&dyn BulkWrite> {

@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_json::value::RawValue;
 
+use crate::delta::frames;
 use crate::error::{Error, Result};
 use crate::format::Limit;
 use crate::location::Stream;
@@ -44,7 +45,7 @@ impl Reply {
         let headers = std::mem::take(response.headers_mut());
         let place = url.clone();
         let chunks = response.bytes_stream().map_err(move |error| failure(&place, &error, true));
-        let body = client.runtime.reader(&url, chunks.boxed());
+        let body = client.server.meter.watch(client.runtime.reader(&url, chunks.boxed()));
         let mut reply = Self { client: client.clone(), url, status, headers, length, body };
         if status.is_success() {
             return Ok(reply);
@@ -108,9 +109,17 @@ impl Reply {
         if self.is_html() && self.length.is_some_and(|length| length != size) {
             return Err(self.error(WEB_PAGE.to_owned()));
         }
+        if self.is_in_frames() && offset > 0 {
+            self.client.server.savings.note_failure();
+            return Err(Error::without_status(&self.url, "the reply ignores the range", true));
+        }
         // outpack_server knows nothing of ranges, and starts again.
         io::copy(&mut (&mut self).take(offset), &mut io::sink())?;
         Ok(self)
+    }
+
+    pub(super) fn is_in_frames(&self) -> bool {
+        self.header(CONTENT_TYPE.as_str()) == frames::MEDIA_TYPE
     }
 
     /// Whether the end of the body can be told from a lost connection.

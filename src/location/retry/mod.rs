@@ -1,21 +1,25 @@
 //! Repeats the requests of any location, and goes on with a download from where it broke off.
 
+mod delta;
 mod policy;
 mod resume;
 
 use std::collections::{HashMap, HashSet};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
 pub(super) use policy::{BACKOFF, RetryPolicy, is_transient_status};
 use resume::Resuming;
 
+use crate::delta::Ranges;
 use crate::error::{Error, Result};
 use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
 use crate::location::folder::{NewFile, Opened, Tree};
 use crate::location::{
-    BulkRead, BulkWrite, Delivery, FileSink, Location, ReadLocation, Stream, Wanted, WriteLocation,
+    BulkRead, BulkWrite, Delivery, DeltaRead, DeltaWrite, FileSink, Location, ReadLocation, Stream,
+    Wanted, WriteLocation,
 };
 use crate::repository::{ContentRef, Dependencies, Listing, Opener};
 
@@ -80,6 +84,14 @@ impl<L: Location + 'static> ReadLocation for Retrying<L> {
         self.inner.bulk()
     }
 
+    fn delta(&self) -> Option<&dyn DeltaRead> {
+        self.inner.delta().and(Some(self))
+    }
+
+    fn wire_bytes(&self) -> Option<u64> {
+        self.inner.wire_bytes()
+    }
+
     fn greeting_time(&self) -> Duration {
         self.inner.greeting_time()
     }
@@ -116,6 +128,14 @@ impl FileSink for RetryingDelivery<'_> {
 
     fn bulk(&self) -> Option<&dyn BulkWrite> {
         self.inner.bulk()
+    }
+
+    fn delta(&self) -> Option<&dyn DeltaWrite> {
+        self.inner.delta().and(Some(self))
+    }
+
+    fn path_of(&self, file: &PacketFile) -> Option<PathBuf> {
+        self.inner.path_of(file)
     }
 }
 
@@ -159,6 +179,7 @@ fn first_transient(refused: &[(PacketId, Error)]) -> Option<&Error> {
 impl<T: Tree> Tree for Retrying<T> {
     const STARTS_EMPTY: bool = T::STARTS_EMPTY;
     const HAS_UPKEEP: bool = T::HAS_UPKEEP;
+    const HAS_RANGES: bool = T::HAS_RANGES;
     const CONCURRENCY: usize = T::CONCURRENCY;
     const GREETING_TIME: Duration = T::GREETING_TIME;
 
@@ -189,6 +210,13 @@ impl<T: Tree> Tree for Retrying<T> {
                 None => Err(Error::remote(&inner.address(), format_args!("{path} has gone"))),
             };
         Ok(Some(Resuming::wrap(opened, offset, reopen, &self.policy, interrupt)))
+    }
+
+    fn open_ranges(&self, path: &str, ranges: &Ranges, interrupt: &Interrupt) -> Result<Stream> {
+        let path = path.to_owned();
+        self.resuming_ranges(ranges, interrupt, move |inner, ranges, interrupt| {
+            inner.open_ranges(&path, ranges, interrupt)
+        })
     }
 
     fn write(&self, file: &NewFile<'_>) -> Result<bool> {

@@ -10,15 +10,18 @@ use std::time::Duration;
 
 pub use bucket::Bucket;
 use errors::ErrorFormatter;
-use futures_util::{StreamExt, TryStreamExt};
+use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::aws::AmazonS3;
 use object_store::path::Path;
 use object_store::{GetOptions, GetRange, ObjectStore, ObjectStoreExt};
 
+use crate::delta::Ranges;
 use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
-use crate::location::BlockingRuntime;
 use crate::location::folder::{NewFile, Opened, Tree};
+use crate::location::{BlockingRuntime, Stream};
+
+const RANGES_AHEAD: usize = 16;
 
 pub(crate) struct Objects {
     store: AmazonS3,
@@ -81,6 +84,7 @@ impl Objects {
 impl Tree for Objects {
     const STARTS_EMPTY: bool = true;
     const HAS_UPKEEP: bool = false;
+    const HAS_RANGES: bool = true;
     const CONCURRENCY: usize = 32;
     const GREETING_TIME: Duration = Duration::from_millis(750);
 
@@ -128,6 +132,22 @@ impl Tree for Objects {
             content: runtime.reader(&self.errors.address, chunks.boxed()),
             size: Some(size),
         }))
+    }
+
+    /// S3 takes one range to a request, so several are asked for ahead.
+    fn open_ranges(&self, path: &str, ranges: &Ranges, interrupt: &Interrupt) -> Result<Stream> {
+        let (store, key, errors) = (self.store.clone(), self.key(path)?, self.errors.clone());
+        let request = move |range| {
+            let options =
+                GetOptions { range: Some(GetRange::Bounded(range)), ..GetOptions::default() };
+            let (store, key) = (store.clone(), key.clone());
+            async move {
+                Ok::<_, object_store::Error>(store.get_opts(&key, options).await?.into_stream())
+            }
+        };
+        let parts = stream::iter(Vec::from_iter(ranges.iter())).map(request).buffered(RANGES_AHEAD);
+        let chunks = parts.try_flatten().map_err(move |error| errors.failure(&error));
+        Ok(self.runtime.until(interrupt).reader(&self.errors.address, chunks.boxed()))
     }
 
     fn write(&self, file: &NewFile<'_>) -> Result<bool> {

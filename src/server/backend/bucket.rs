@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use bytes::Bytes;
 use parking_lot::Mutex;
 
+use crate::delta::Reopening;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, HashAlgorithm, PacketId, Record, Settings};
 use crate::handle::Repository;
@@ -22,7 +23,7 @@ use crate::packagemap;
 use crate::query::Bindings;
 use crate::report::Warning;
 use crate::repository::{RemoteLayout, Scope, Staging};
-use crate::server::backend::{Backend, FoundContent, read_small, up_to};
+use crate::server::backend::{Backend, FoundContent, SeekableContent, read_small, up_to};
 use crate::tokens::Tokens;
 use crate::transfer::{Pull, Remote, fetch_from};
 
@@ -150,6 +151,17 @@ impl Backend for BucketBackend {
         Ok(Some(FoundContent { size, open: Box::new(open) }))
     }
 
+    fn find_seekable(&self, hash: &Hash) -> Result<Option<(u64, SeekableContent)>> {
+        let (bucket, hash, path) = (Arc::clone(&self.bucket), *hash, RemoteLayout::stored(hash));
+        let Some(size) = bucket.tree.size(&path)? else { return Ok(None) };
+        let interrupt = self.cache.local.options.interrupt.clone();
+        let open = move |offset| match bucket.tree.open(&path, offset, &interrupt)? {
+            Some(opened) => Ok(opened.content),
+            None => Err(Error::MissingContent(Box::new(hash))),
+        };
+        Ok(Some((size, Box::new(Reopening::new(open)))))
+    }
+
     fn read_many(&self, hashes: &[Hash], limit: u64, enough: u64) -> Vec<Option<Vec<u8>>> {
         let concurrency = self.bucket.concurrency();
         let read = |hashes| each(concurrency, hashes, |hash| read_small(self, hash, limit));
@@ -161,12 +173,12 @@ impl Backend for BucketBackend {
         let staging = Staging::begin(&self.cache.local, "upload")?;
         let path = staging.receive((*hash).into(), content)?;
         let size = fs_err::metadata(&path)?.len();
-        self.bucket.store(hash, size, &|_| Ok(Box::new(fs_err::File::open(&path)?)))
+        self.bucket.store(hash, size, &|_| Ok(Box::new(fs_err::File::open(&path)?)), None)
     }
 
     fn put_files(&self, files: &[(Hash, Bytes)]) -> Result<()> {
         let put = |(hash, bytes): &(Hash, Bytes)| {
-            self.bucket.store(hash, bytes.len() as u64, &|_| Ok(Box::new(bytes.as_ref())))
+            self.bucket.store(hash, bytes.len() as u64, &|_| Ok(Box::new(bytes.as_ref())), None)
         };
         each(self.bucket.concurrency(), files, put).into_iter().collect()
     }

@@ -11,7 +11,7 @@ use crate::handle::Repository;
 use crate::location::{Location, PathLocation, ReadLocation, Stream};
 use crate::report::Warning;
 use crate::repository::Staging;
-use crate::server::backend::{Backend, FoundContent, read_small, up_to};
+use crate::server::backend::{Backend, FoundContent, SeekableContent, read_small, up_to};
 
 pub(in crate::server) struct FolderBackend {
     repository: Repository,
@@ -52,11 +52,7 @@ impl Backend for FolderBackend {
     }
 
     fn find(&self, hash: &Hash) -> Result<Option<FoundContent>> {
-        let mut file = match self.repository.local.store.open((*hash).into()) {
-            Err(Error::MissingContent(_)) => return Ok(None),
-            file => file?,
-        };
-        let size = file.metadata()?.len();
+        let Some((size, mut file)) = self.find_seekable(hash)? else { return Ok(None) };
         let open = move |offset| -> Result<Stream> {
             if offset > 0 {
                 file.seek(SeekFrom::Start(offset))?;
@@ -64,6 +60,14 @@ impl Backend for FolderBackend {
             Ok(Box::new(file))
         };
         Ok(Some(FoundContent { size, open: Box::new(open) }))
+    }
+
+    fn find_seekable(&self, hash: &Hash) -> Result<Option<(u64, SeekableContent)>> {
+        let file = match self.repository.local.store.open((*hash).into()) {
+            Err(Error::MissingContent(_)) => return Ok(None),
+            file => file?,
+        };
+        Ok(Some((file.metadata()?.len(), Box::new(file))))
     }
 
     fn read_at_once(&self, hash: &Hash) -> Option<Vec<u8>> {

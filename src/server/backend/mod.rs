@@ -3,7 +3,7 @@
 mod bucket;
 mod folder;
 
-use std::io::Read;
+use std::io::{Read, Seek};
 
 pub(super) use bucket::BucketBackend;
 use bytes::Bytes;
@@ -20,6 +20,12 @@ pub(super) struct FoundContent {
     /// Takes an offset.
     pub(super) open: Box<dyn FnOnce(u64) -> Result<Stream> + Send>,
 }
+
+pub(super) type SeekableContent = Box<dyn ReadAndSeek + Send>;
+
+pub(super) trait ReadAndSeek: Read + Seek {}
+
+impl<T: Read + Seek> ReadAndSeek for T {}
 
 /// What a server offers. Packets are asked about and added through [`Backend::location`], as a client's
 /// own locations are. The rest is here because the protocol names a file by its hash alone, and because
@@ -55,6 +61,9 @@ pub(super) trait Backend: Send + Sync {
     fn records(&self) -> Result<Vec<Record>>;
 
     fn find(&self, hash: &Hash) -> Result<Option<FoundContent>>;
+
+    /// The same with its size, for reading parts of it in any order.
+    fn find_seekable(&self, hash: &Hash) -> Result<Option<(u64, SeekableContent)>>;
 
     /// A small file that can be had without waiting for anything but a local disk.
     fn read_at_once(&self, _: &Hash) -> Option<Vec<u8>> {
