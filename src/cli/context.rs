@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use clap::builder::FalseyValueParser;
 use packhorse::{Interrupt, OpenOptions, Repository};
 use serde::Serialize;
 use tracing::Level;
@@ -32,6 +33,9 @@ pub(super) struct Globals {
     /// Do not flush to disk; only for scratch repositories
     #[arg(long, global = true)]
     no_sync: bool,
+    /// Send files whole and uncompressed, for a very fast network
+    #[arg(long, global = true, env = "PACKHORSE_WHOLE_FILES", hide_env_values = true, value_parser = FalseyValueParser::new())]
+    whole_files: bool,
     /// Give up on a connection that is silent for this long
     #[arg(
         long,
@@ -100,6 +104,7 @@ impl Context {
     pub(super) fn open_options(&self) -> OpenOptions {
         OpenOptions::new()
             .sync(!self.globals.no_sync)
+            .whole_files(self.globals.whole_files)
             .timeout(Duration::from_secs(self.globals.timeout))
             .reporter(self.console.clone())
             .interrupt(self.interrupt.clone())

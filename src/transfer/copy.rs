@@ -37,35 +37,56 @@ pub(super) struct Copier<'a> {
 impl Copier<'_> {
     /// Every file is tried, whatever becomes of the others.
     pub(super) fn copy(&self, task: &str, files: &[&PacketFile]) -> Result<CopyOutcomes> {
+        self.copy_with_bases(task, files, &HashMap::new())
+    }
+
+    /// The same, where some files have a basis. One that is among `files` must come before its file.
+    pub(super) fn copy_with_bases(
+        &self,
+        task: &str,
+        files: &[&PacketFile],
+        bases: &HashMap<Hash, PacketFile>,
+    ) -> Result<CopyOutcomes> {
         let progress =
             self.options.progress(task, files.iter().map(|file| Amount::file(file.size)).sum());
         let mut copies = self.copy_packs(files, &progress);
 
-        let rest: Vec<_> = files.iter().filter(|file| !copies.contains_key(&file.hash)).collect();
-        let jobs: Vec<_> = rest
-            .iter()
-            .map(|file| Job { routes: self.offers.routes(file), bytes: file.size })
-            .collect();
-        let slots = |source: &Source| source.location.concurrency().max(self.concurrency);
-        let copied =
-            workers::run(&jobs, slots, |_, routes, read| self.copy_file(routes, read, &progress));
-        copies.extend(rest.iter().map(|file| file.hash).zip(copied));
+        let rest = files.iter().copied().filter(|file| !copies.contains_key(&file.hash));
+        for wave in waves(rest, bases) {
+            let job =
+                |file: &&PacketFile| Job { routes: self.offers.routes(file), bytes: file.size };
+            let jobs = Vec::from_iter(wave.iter().map(job));
+            let slots = |source: &Source| source.location.concurrency().max(self.concurrency);
+            let copied = workers::run(&jobs, slots, |number, routes, read| {
+                let file = wave[number];
+                let basis = bases.get(&file.hash);
+                let as_delta = basis
+                    .and_then(|basis| self.copy_as_delta(file, basis, &routes, read, &progress));
+                let reused = match as_delta {
+                    Some(reused) => reused,
+                    None => self.copy_whole(routes, read, &progress)?,
+                };
+                progress.advance(Amount::file(reused));
+                Ok(read.bytes_by_source())
+            });
+            copies.extend(wave.iter().map(|file| file.hash).zip(copied));
+            self.options.interrupt.check()?;
+        }
         self.options.interrupt.check()?;
         Ok(copies)
     }
 
-    fn copy_file(
+    /// Returns how many bytes an earlier attempt had left.
+    fn copy_whole(
         &self,
         routes: Vec<Route>,
         read: &Arc<ReadProgress>,
         progress: &Progress<'_>,
-    ) -> Result<BytesBySource, Box<FileFailure>> {
+    ) -> Result<u64, Box<FileFailure>> {
         let put = |file: &PacketFile, open: &dyn Fn(u64) -> Result<Stream>| {
             self.sink.put_file(file, &|offset| Ok(Box::new(progress.watch(open(offset)?))))
         };
-        let reused = first_intact(routes, read, self.options, put)?;
-        progress.advance(Amount::file(reused));
-        Ok(read.bytes_by_source())
+        first_intact(routes, read, self.options, put)
     }
 
     /// Sends small files in packs, where either end has that ability. What fails here is left out, and
@@ -165,6 +186,26 @@ impl Copier<'_> {
         }
         files.into_iter().map(|(file, _)| file).collect()
     }
+}
+
+/// Splits files into groups that can each travel at once, since none has its basis in its own group
+/// or a later one.
+fn waves<'f>(
+    files: impl Iterator<Item = &'f PacketFile>,
+    bases: &HashMap<Hash, PacketFile>,
+) -> Vec<Vec<&'f PacketFile>> {
+    let mut waves = Vec::<Vec<_>>::new();
+    let mut wave_of = HashMap::<Hash, usize>::new();
+    for file in files {
+        let after = bases.get(&file.hash).and_then(|basis| wave_of.get(&basis.hash));
+        let wave = after.map_or(0, |earlier| earlier + 1);
+        if !bases.is_empty() {
+            wave_of.insert(file.hash, wave);
+        }
+        waves.resize_with(waves.len().max(wave + 1), Vec::new);
+        waves[wave].push(file);
+    }
+    waves
 }
 
 /// Small files that have the same sources, in the same order.

@@ -3,9 +3,11 @@
 //! A bad packet or a dead location never holds back the rest. Each operation returns a report, and
 //! what could not be done is among its [`Failure`]s.
 
+mod basis;
 mod bundle;
 mod confirm;
 mod copy;
+mod delta;
 mod failover;
 mod fetch;
 mod health;

@@ -17,6 +17,8 @@ pub(super) struct Offers<'p> {
     /// One for each hash.
     pub(super) files: Vec<&'p PacketFile>,
     by_hash: HashMap<Hash, Vec<Offer<'p>>>,
+    /// Every location that offers anything.
+    pub(super) all_sources: Vec<&'p Arc<Source>>,
 }
 
 /// One packet with a wrong size must not spoil another that has the same content, so each size at each
@@ -36,6 +38,11 @@ impl<'p> Offers<'p> {
         files: impl IntoIterator<Item = &'p PacketFile>,
         sources: &'p [Arc<Source>],
     ) {
+        for source in sources {
+            if self.all_sources.iter().all(|known| known.name != source.name) {
+                self.all_sources.push(source);
+            }
+        }
         for file in files {
             let offers = self.by_hash.entry(file.hash).or_insert_with(|| {
                 self.files.push(file);

@@ -19,7 +19,10 @@ pub struct TransferReport {
     pub packets_held: usize,
     /// The content that was sent, each hash once.
     pub moved: Amount,
-    /// How much of that came from each location, or went to it.
+    /// The bytes that it took to send that content, after compression and without the parts that the
+    /// receiver had. Headers are not counted, and a dry run has none.
+    pub wire_bytes: u64,
+    /// How much of the content came from each location, or went to it.
     pub shares: BTreeMap<String, Amount>,
     /// The content that these packets needed and that was there already.
     pub held: Amount,

@@ -12,6 +12,7 @@ use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Dependencies, Local, Scope};
+use crate::transfer::basis::BasisFinder;
 use crate::transfer::fetch::Fetcher;
 use crate::transfer::probe::Probe;
 use crate::transfer::send::{Rules, Sender};
@@ -186,7 +187,8 @@ impl Puller<'_> {
         let here = PathLocation::new(self.local);
         let dependencies = Dependencies::of(self.local.settings());
         let rules = Rules { task: "pulling", dependencies, dry_run: self.pull.dry_run };
-        let mut sender = Sender::new(&self.local.options, &here, rules);
+        let finder = BasisFinder::new(&self.local.records, catalog.packets(&Scope::present())?);
+        let mut sender = Sender::new(&self.local.options, &here, rules).with_deltas(finder);
         for failure in &self.fetcher.report.failures {
             if let Error::Conflict(id) = failure.error {
                 sender.note_conflict(id);

@@ -7,11 +7,12 @@ use rayon::prelude::*;
 
 use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{LocationEntry, PacketId};
+use crate::format::{LocationEntry, PacketId, Summary};
 use crate::location::PathLocation;
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Dependencies, Listing, Local, Scope};
+use crate::transfer::basis::BasisFinder;
 use crate::transfer::send::{Rules, Sender};
 use crate::transfer::source::Source;
 use crate::transfer::{Failure, Network, Selection, TransferReport};
@@ -130,7 +131,9 @@ impl Push {
             Source::new(&entry.name, Arc::new(PathLocation::new(local)), &network.connector.clock);
         let rules =
             Rules { task: "pushing", dependencies: Dependencies::Required, dry_run: self.dry_run };
-        let mut sender = Sender::new(&local.options, remote.location.as_ref(), rules);
+        let finder = BasisFinder::new(&local.records, likely_held(catalog, entry, &missing)?);
+        let mut sender =
+            Sender::new(&local.options, remote.location.as_ref(), rules).with_deltas(finder);
         let mut packets_held = 0;
         for &id in wanted {
             let is_known = catalog.get(id).is_some();
@@ -163,6 +166,20 @@ impl Push {
         }
         Ok(TransferReport { packets_held, ..sender.finish()? })
     }
+}
+
+/// The packets that a location was last seen to hold. If it has never been asked, it may hold any.
+fn likely_held<'c>(
+    catalog: &'c Catalog,
+    entry: &LocationEntry,
+    missing: &HashSet<PacketId>,
+) -> Result<Vec<&'c Summary>> {
+    let mut packets = catalog.packets(&Scope::locations([&entry.name]))?;
+    if packets.is_empty() {
+        packets = catalog.packets(&Scope::known())?;
+    }
+    packets.retain(|packet| !missing.contains(&packet.id));
+    Ok(packets)
 }
 
 /// Records what the location now holds, as the next fetch would.

@@ -1,14 +1,17 @@
 //! One way to get one thing, and how far a read of it has come.
 
-use std::io::{self, Read};
+use std::io::{self, Cursor, Read};
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use fs_err::File;
 use parking_lot::Mutex;
 
+use crate::delta::{Delta, Rebuilt};
 use crate::error::{Error, Result};
-use crate::format::Hash;
+use crate::format::{Hash, PacketFile};
 use crate::interrupt::Interrupt;
-use crate::location::{Stream, Wanted};
+use crate::location::{DeltaRead, Stream, Wanted};
 use crate::transfer::source::Source;
 
 /// A location, and what to ask it for.
@@ -23,14 +26,25 @@ pub(super) enum Request {
     File(Arc<Wanted>),
     /// Two servers that hold these files make the same pack of them.
     Pack(Arc<[Hash]>),
+    /// They make the same signature of a file, too.
+    Signature(Arc<PacketFile>),
+    /// A file, of which the location is asked only for what is new.
+    Patch(Arc<Patch>),
+}
+
+pub(super) struct Patch {
+    pub(super) file: PacketFile,
+    pub(super) basis: PathBuf,
+    pub(super) delta: Delta,
 }
 
 impl Route {
-    /// The length of a pack is not known beforehand.
+    /// The length of a pack or a signature is not known beforehand.
     pub(super) fn size(&self) -> Option<u64> {
         match &self.request {
             Request::File(wanted) => Some(wanted.file.size),
-            Request::Pack(_) => None,
+            Request::Patch(patch) => Some(patch.file.size),
+            Request::Pack(_) | Request::Signature(_) => None,
         }
     }
 
@@ -46,7 +60,22 @@ impl Route {
                 io::copy(&mut (&mut pack).take(offset), &mut io::sink())?;
                 Ok(pack)
             }
+            Request::Signature(file) => {
+                let mut signature = Cursor::new(self.delta()?.signature(file, interrupt)?);
+                signature.set_position(offset);
+                Ok(Box::new(signature))
+            }
+            Request::Patch(patch) => {
+                let (rest, basis) = (patch.delta.after(offset), File::open(&patch.basis)?);
+                let new = self.delta()?.open_ranges(&patch.file, &rest.new_ranges(), interrupt)?;
+                Ok(Box::new(Rebuilt::new(rest, basis, new)))
+            }
         }
+    }
+
+    fn delta(&self) -> Result<&dyn DeltaRead> {
+        let location = &self.source.location;
+        location.delta().ok_or_else(|| Error::remote(&location.address(), "it sends no deltas"))
     }
 }
 

@@ -8,6 +8,7 @@ use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
 use crate::location::{Delivery, Location};
 use crate::options::OpenOptions;
 use crate::repository::Dependencies;
+use crate::transfer::basis::BasisFinder;
 use crate::transfer::copy::{Copier, CopyOutcomes};
 use crate::transfer::offers::Offers;
 use crate::transfer::source::Source;
@@ -29,6 +30,7 @@ pub(super) struct Sender<'a> {
     options: &'a OpenOptions,
     destination: &'a dyn Location,
     rules: Rules,
+    basis_finder: Option<BasisFinder<'a>>,
     queue: Vec<Outgoing>,
     queued: Amount,
     queued_metadata: u64,
@@ -64,6 +66,7 @@ impl<'a> Sender<'a> {
             options,
             destination,
             rules,
+            basis_finder: None,
             queue: Vec::new(),
             queued: Amount::default(),
             queued_metadata: 0,
@@ -72,6 +75,11 @@ impl<'a> Sender<'a> {
             conflicts: HashSet::new(),
             report: TransferReport::default(),
         }
+    }
+
+    /// Has large files go as deltas, where the locations allow that.
+    pub(super) fn with_deltas(self, finder: BasisFinder<'a>) -> Self {
+        Self { basis_finder: Some(finder), ..self }
     }
 
     pub(super) fn send(&mut self, document: Document, sources: Vec<Arc<Source>>) -> Result<()> {
@@ -182,9 +190,30 @@ impl<'a> Sender<'a> {
         );
         let concurrency = self.destination.concurrency();
         let copier = Copier { options: self.options, offers: &offers, sink: delivery, concurrency };
-        let copies = copier.copy(self.rules.task, &files)?;
+        let sources = &offers.all_sources;
+        let mut bases = HashMap::new();
+        if let Some(finder) = &mut self.basis_finder
+            && (delivery.delta().is_some()
+                || sources.iter().any(|source| source.location.delta().is_some()))
+        {
+            let packets = Vec::from_iter(batch.iter().map(|outgoing| outgoing.document.packet()));
+            bases = finder.find(&packets, &missing);
+        }
+
+        let before = self.wire_bytes(sources);
+        let copies = copier.copy_with_bases(self.rules.task, &files, &bases)?;
         self.count(&offers.files, &copies);
+        self.report.wire_bytes += self.wire_bytes(sources) - before;
         Ok(copies)
+    }
+
+    /// A running total of what has left these sources, or gone to the destination if that is far.
+    fn wire_bytes(&self, sources: &[&Arc<Source>]) -> u64 {
+        let of_source = |source: &&Arc<Source>| {
+            let share = self.report.shares.get(&source.name).map_or(0, |share| share.bytes);
+            source.location.wire_bytes().unwrap_or(share)
+        };
+        self.destination.wire_bytes().unwrap_or_else(|| sources.iter().map(of_source).sum())
     }
 
     /// A server gives every reason for a refusal the same status, so it is asked whether files are missing.

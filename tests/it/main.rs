@@ -8,6 +8,7 @@ mod checkout;
 mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
+mod delta;
 mod drafts;
 mod errors;
 mod fixture;

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use indicatif::HumanBytes;
 use packhorse::{Failure, Fetch, FetchReport, Pull, Push, TransferReport};
 
 use crate::cli::commands::address::AddressArgs;
@@ -190,6 +191,10 @@ pub(super) fn print_transfer(
         ));
         for (location, share) in &report.shares {
             context.console.note(format_args!("  {direction} {location}: {}", amount(*share)));
+        }
+        if !dry_run && report.moved.bytes > 0 && report.wire_bytes != report.moved.bytes {
+            let (wire, files) = (HumanBytes(report.wire_bytes), HumanBytes(report.moved.bytes));
+            context.console.note(format_args!("  on the wire: {wire}, for {files} of files"));
         }
     }
     Ok(print_failures(context, &report.failures))

@@ -1,7 +1,8 @@
 //! Stands before a real server, notes each request, and lets a test answer some of them itself.
 
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
@@ -10,6 +11,8 @@ use crate::support::Serving;
 pub(crate) enum Answer {
     /// Whatever the real server says.
     Pass,
+    /// The same, but only so many bytes of it.
+    Cut(u64),
     /// These bytes, and then the connection is closed.
     Raw(Vec<u8>),
     /// These bytes, and then silence.
@@ -30,7 +33,14 @@ impl Answer {
 
 pub(crate) struct Proxy {
     pub(crate) url: String,
-    requests: Arc<Mutex<Vec<String>>>,
+    traffic: Arc<Traffic>,
+}
+
+#[derive(Default)]
+struct Traffic {
+    heads: Mutex<Vec<String>>,
+    /// All that has passed to and from the real server.
+    bytes: AtomicU64,
 }
 
 impl Proxy {
@@ -56,10 +66,10 @@ impl Proxy {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self {
             url: format!("http://{}", listener.local_addr().unwrap()),
-            requests: Arc::default(),
+            traffic: Arc::default(),
         };
         let shared =
-            Arc::new((server.url.replace("http://", ""), answer, Arc::clone(&proxy.requests)));
+            Arc::new((server.url.replace("http://", ""), answer, Arc::clone(&proxy.traffic)));
         thread::spawn(move || {
             for client in listener.incoming().map_while(Result::ok) {
                 let shared = Arc::clone(&shared);
@@ -69,9 +79,15 @@ impl Proxy {
         proxy
     }
 
+    /// How many bytes have passed since this was last asked.
+    pub(crate) fn take_bytes(&self) -> u64 {
+        self.traffic.bytes.swap(0, Ordering::Relaxed)
+    }
+
     /// The heads of the requests so far that start with `prefix`.
     pub(crate) fn requests(&self, prefix: &str) -> Vec<String> {
-        self.requests
+        self.traffic
+            .heads
             .lock()
             .unwrap()
             .iter()
@@ -85,7 +101,7 @@ fn relay(
     mut client: &TcpStream,
     server: &str,
     answer: &impl Fn(&str) -> Answer,
-    log: &Mutex<Vec<String>>,
+    traffic: &Traffic,
 ) -> io::Result<()> {
     let mut reader = BufReader::new(client);
     let mut head = String::new();
@@ -94,24 +110,41 @@ fn relay(
             return Ok(());
         }
     }
-    log.lock().unwrap().push(head.clone());
-    match answer(&head) {
+    traffic.heads.lock().unwrap().push(head.clone());
+    let limit = match answer(&head) {
         Answer::Raw(bytes) => {
             client.write_all(&bytes).and_then(|()| client.shutdown(Shutdown::Write))?;
+            return io::copy(&mut reader, &mut io::sink()).map(drop);
         }
-        Answer::Stall(bytes) => client.write_all(&bytes)?,
-        Answer::Pass => {
-            let server = TcpStream::connect(server)?;
-            // One request to a connection, so that every request passes through `answer`.
-            write!(&server, "{}\r\nconnection: close\r\n\r\n", head.trim_end())?;
-            return thread::scope(|scope| {
-                scope.spawn(|| {
-                    io::copy(&mut reader, &mut &server)
-                        .and_then(|_| server.shutdown(Shutdown::Write))
-                });
-                io::copy(&mut &server, &mut client).and_then(|_| client.shutdown(Shutdown::Write))
-            });
+        Answer::Stall(bytes) => {
+            client.write_all(&bytes)?;
+            return io::copy(&mut reader, &mut io::sink()).map(drop);
         }
+        Answer::Pass => u64::MAX,
+        Answer::Cut(bytes) => bytes,
+    };
+    let server = TcpStream::connect(server)?;
+    // One request to a connection, so that every request passes through `answer`.
+    write!(Counted(&server, traffic), "{}\r\nconnection: close\r\n\r\n", head.trim_end())?;
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            io::copy(&mut reader, &mut Counted(&server, traffic))
+                .and_then(|_| server.shutdown(Shutdown::Write))
+        });
+        io::copy(&mut (&server).take(limit), &mut Counted(client, traffic))
+            .and_then(|_| client.shutdown(Shutdown::Write))
+    })
+}
+
+struct Counted<'a>(&'a TcpStream, &'a Traffic);
+
+impl Write for Counted<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.1.bytes.fetch_add(bytes.len() as u64, Ordering::Relaxed);
+        self.0.write_all(bytes).map(|()| bytes.len())
     }
-    io::copy(&mut reader, &mut io::sink()).map(drop)
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
