@@ -152,7 +152,7 @@ impl Bench {
         command
     }
 
-    fn create(&self, relative: &str) -> File {
+    pub(crate) fn create(&self, relative: &str) -> File {
         fs::create_dir_all(self.path(relative).parent().unwrap()).unwrap();
         File::create(self.path(relative)).unwrap()
     }

@@ -2,7 +2,7 @@
 //!
 //! `cargo bench` runs every group, and `cargo bench -- NAME...` some. Data is made from fixed seeds
 //! under the system's temporary folder. `BENCH_PERCENT` scales it. Peers are measured if they
-//! are there: restic, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`.
+//! are there: restic, rsync, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`.
 
 #![allow(
     clippy::print_stdout,
@@ -14,6 +14,7 @@
 mod bench;
 mod bucket;
 mod crowd;
+mod delta;
 mod import;
 mod maps;
 mod memory;
@@ -28,10 +29,11 @@ use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 9] = [
+const GROUPS: [Group; 10] = [
     ("import", import::run),
     ("search", search::run),
     ("transfer", transfer::run),
+    ("delta", delta::run),
     ("serve", serve::run),
     ("crowd", crowd::run),
     ("sharing", sharing::run),

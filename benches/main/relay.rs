@@ -16,9 +16,9 @@ pub(crate) struct Relay {
 
 struct Link {
     delay: Duration,
-    /// How long one takes to pass, and when the link is next free.
+    /// How long one takes to pass, and when the link is next free in each direction.
     megabyte: Duration,
-    free: Mutex<Instant>,
+    free: [Mutex<Instant>; 2],
     bytes: AtomicUsize,
     limit: AtomicUsize,
 }
@@ -29,9 +29,14 @@ impl Relay {
         Self::start(server, round_trip, Duration::ZERO)
     }
 
-    /// Lets through so many megabytes a second, over all connections.
+    /// Lets through so many megabytes a second each way, over all connections.
     pub(crate) fn throttled(server: &Serving, rate: f64) -> Self {
         Self::start(server, Duration::ZERO, Duration::from_secs_f64(1.0 / rate))
+    }
+
+    /// Both of those.
+    pub(crate) fn distant(server: &Serving, round_trip: Duration, rate: f64) -> Self {
+        Self::start(server, round_trip, Duration::from_secs_f64(1.0 / rate))
     }
 
     fn start(server: &Serving, round_trip: Duration, megabyte: Duration) -> Self {
@@ -39,7 +44,7 @@ impl Relay {
         let link = Arc::new(Link {
             delay: round_trip / 2,
             megabyte,
-            free: Mutex::new(Instant::now()),
+            free: [(); 2].map(|()| Mutex::new(Instant::now())),
             bytes: AtomicUsize::new(0),
             limit: AtomicUsize::new(usize::MAX),
         });
@@ -86,14 +91,14 @@ fn forward(mut from: TcpStream, mut to: TcpStream, open: Instant, link: Arc<Link
                 continue;
             }
             link.bytes.fetch_add(length, Ordering::Relaxed);
-            if is_reply {
-                let mut free = link.free.lock().unwrap();
-                *free = Instant::now().max(*free)
-                    + link.megabyte * u32::try_from(length).unwrap() / 1_000_000;
-                let due = *free;
-                drop(free);
-                thread::sleep(due.saturating_duration_since(Instant::now()));
-            }
+            let mut free = link.free[usize::from(is_reply)].lock().unwrap();
+            // A little credit makes up for sleeping too long.
+            let now = Instant::now();
+            *free = now.checked_sub(Duration::from_millis(2)).unwrap().max(*free)
+                + link.megabyte * u32::try_from(length).unwrap() / 1_000_000;
+            let due = *free;
+            drop(free);
+            thread::sleep(due.saturating_duration_since(now));
             if sender
                 .send((Instant::now().max(open) + link.delay, buffer[..length].to_vec()))
                 .is_err()
