@@ -1,12 +1,12 @@
 //! Says whether one copy is good, by reading it through.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use fs_err::File;
-use parking_lot::Mutex;
+use parking_lot::{Condvar, Mutex};
 
 use crate::disk::{Stamp, file_identity};
 use crate::error::{Error, Result};
@@ -38,7 +38,12 @@ pub(crate) fn check_all_are_held(packet: &Packet, folder: &Path) -> Result<()> {
 /// The large files that were lately found good, so that one which is uploaded, committed and
 /// downloaded is not hashed for each step. Any write to a file, or its replacement, ends its entry.
 #[derive(Debug, Default)]
-pub(super) struct RecentChecks(Mutex<HashMap<PathBuf, Check>>);
+pub(super) struct RecentChecks {
+    checks: Mutex<HashMap<PathBuf, Check>>,
+    /// The files that some thread is reading through. Others wait for its verdict.
+    under_way: Mutex<HashSet<PathBuf>>,
+    has_ended: Condvar,
+}
 
 #[derive(Debug)]
 struct Check {
@@ -56,7 +61,7 @@ impl RecentChecks {
     const CAPACITY: usize = 10_000;
 
     /// Reads a copy through, and goes back to its start.
-    pub(super) fn check(&self, mut copy: File, content: ContentRef) -> Result<File> {
+    fn check(&self, mut copy: File, content: ContentRef) -> Result<File> {
         let before = copy.metadata()?;
         copy_checked(&mut copy, io::sink(), &content.hash, content.size)?;
         copy.rewind()?;
@@ -65,13 +70,27 @@ impl RecentChecks {
     }
 
     pub(super) fn check_unless_recent(&self, copy: File, content: ContentRef) -> Result<File> {
-        if self.is_recent(&copy, content)? { Ok(copy) } else { self.check(copy, content) }
+        if content.size.map_or_else(|| copy.metadata().map(|found| found.len()), Ok)? < Self::LARGE
+        {
+            return self.check(copy, content);
+        }
+        let path = copy.path().to_owned();
+        let mut under_way = self.under_way.lock();
+        self.has_ended.wait_while(&mut under_way, |paths| !paths.insert(path.clone()));
+        drop(under_way);
+        let outcome = match self.is_recent(&copy, content) {
+            Ok(false) => self.check(copy, content),
+            known => known.map(|_| copy),
+        };
+        self.under_way.lock().remove(&path);
+        self.has_ended.notify_all();
+        outcome
     }
 
     /// Notes a file that is known to have this hash.
     pub(super) fn note(&self, path: &Path, hash: Hash, file: &std::fs::Metadata) {
         if file.len() >= Self::LARGE {
-            let mut checks = self.0.lock();
+            let mut checks = self.checks.lock();
             if checks.len() >= Self::CAPACITY {
                 checks.clear();
             }
@@ -81,7 +100,7 @@ impl RecentChecks {
     }
 
     fn is_recent(&self, copy: &File, content: ContentRef) -> Result<bool> {
-        let checks = self.0.lock();
+        let checks = self.checks.lock();
         let Some(check) = checks.get(copy.path()) else { return Ok(false) };
         let now = copy.metadata()?;
         Ok(check.hash == content.hash

@@ -98,8 +98,8 @@ impl Store {
         })
     }
 
-    /// The content that a sender must bring. Every copy that counts is read through now, since whoever
-    /// asks may be about to let go of theirs.
+    /// The content that a sender must bring. Every copy that counts has been read through, now or a
+    /// moment ago with no write since, because whoever asks may be about to let go of theirs.
     ///
     /// Content that is damaged in the file store is missing even if the archive has it intact. Other
     /// tools read the store's copy, so it is worth having the sender replace it.
@@ -121,7 +121,8 @@ impl Store {
     }
 
     fn must_be_sent(&self, content: ContentRef) -> Result<bool> {
-        let check = |copy: File| self.recent_checks.check(copy, content).map(File::into_path);
+        let check =
+            |copy: File| self.recent_checks.check_unless_recent(copy, content).map(File::into_path);
         let good_copy = match self.find(&content.hash, None, Reach::InPlace, check) {
             Ok(path) => path,
             Err(Error::MissingContent(_)) => return Ok(true),
