@@ -138,6 +138,31 @@ pub(crate) fn ask_to_end(child: &mut Child) -> io::Result<()> {
     child.kill()
 }
 
+/// How many files this process may have open.
+#[cfg(unix)]
+pub(crate) fn open_file_limit() -> u64 {
+    rustix::process::getrlimit(rustix::process::Resource::Nofile).current.unwrap_or(u64::MAX)
+}
+
+/// Handles are limited only by memory here.
+#[cfg(not(unix))]
+pub(crate) fn open_file_limit() -> u64 {
+    u64::MAX
+}
+
+/// Raises that limit to what a busy server can use, as far as the system allows.
+pub(crate) fn raise_open_file_limit() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, getrlimit, setrlimit};
+        // macOS refuses much more than this.
+        const ENOUGH: u64 = 10_000;
+        let mut limit = getrlimit(Resource::Nofile);
+        limit.current = Some(limit.maximum.unwrap_or(ENOUGH).min(ENOUGH).max(open_file_limit()));
+        let _ = setrlimit(Resource::Nofile, limit);
+    }
+}
+
 /// Bytes that differ between machines, even ones with the same name, and outlast a restart.
 pub(crate) fn machine_identity() -> Vec<u8> {
     let mut identity = gethostname::gethostname().into_encoded_bytes();

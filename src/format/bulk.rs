@@ -55,19 +55,13 @@ pub(crate) fn pack<'i>(items: impl IntoIterator<Item = Option<&'i [u8]>>, codec:
 
 pub(crate) fn unpack(pack: Vec<u8>) -> Result<Vec<Option<Bytes>>, FormatError> {
     let read = || {
-        let mut rest = match pack.split_first()? {
+        let mut rest: Bytes = match pack.split_first()? {
             (&PLAIN, _) => Bytes::from(pack).slice(1..),
             (&LZ4, compressed) => {
-                let (length, block) = lz4_flex::block::uncompressed_size(compressed)
-                    .ok()
-                    .filter(|(length, _)| *length <= MAX_PACK_BYTES)?;
-                lz4_flex::decompress(block, length).ok()?.into()
+                lz4_flex::decompress(compressed.get(4..)?, unpacked_size(&pack)?).ok()?.into()
             }
             (&ZSTD, compressed) => {
-                let length = zstd::zstd_safe::get_frame_content_size(compressed).ok()??;
-                let length =
-                    usize::try_from(length).ok().filter(|length| *length <= MAX_PACK_BYTES)?;
-                zstd::bulk::decompress(compressed, length).ok()?.into()
+                zstd::bulk::decompress(compressed, unpacked_size(&pack)?).ok()?.into()
             }
             _ => return None,
         };
@@ -83,6 +77,18 @@ pub(crate) fn unpack(pack: Vec<u8>) -> Result<Vec<Option<Bytes>>, FormatError> {
         rest.is_empty().then_some(items)
     };
     read().ok_or_else(|| FormatError::Json("the body is not a valid pack".to_owned()))
+}
+
+/// The size that a compressed pack states at its start, unless that is more than a pack may hold.
+pub(crate) fn unpacked_size(pack: &[u8]) -> Option<usize> {
+    let size = match pack.split_first()? {
+        (&LZ4, compressed) => lz4_flex::block::uncompressed_size(compressed).ok()?.0,
+        (&ZSTD, compressed) => {
+            zstd::zstd_safe::get_frame_content_size(compressed).ok()??.try_into().ok()?
+        }
+        _ => return None,
+    };
+    (size <= MAX_PACK_BYTES).then_some(size)
 }
 
 /// Packs each item after its hash.

@@ -12,11 +12,12 @@ use axum::response::{IntoResponse, Response};
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
+use crate::disk::{open_file_limit, raise_open_file_limit};
 use crate::error::{Error, Result};
 use crate::format::PacketId;
 use crate::server::ServerOptions;
 use crate::server::backend::Backend;
-use crate::server::body::Budgets;
+use crate::server::budgets::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
 use crate::server::signatures::Signatures;
@@ -64,10 +65,14 @@ impl ServerState {
         }
         let signer = Hmac::new_from_slice(&tokens.signing_key()?)
             .map_err(|_| std::io::Error::other("the key has the wrong length"))?;
+        if options.raise_file_limit {
+            raise_open_file_limit();
+        }
+        let budgets = Budgets::new(open_file_limit(), backend.repository().local.options.timeout);
         Ok(Self(Arc::new(Rules {
             backend,
             tokens,
-            budgets: Budgets::default(),
+            budgets,
             recent: Recent::default(),
             signatures: Signatures::default(),
             options: options.clone(),

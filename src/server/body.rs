@@ -1,7 +1,6 @@
 //! Request bodies, which are given up on if they are too slow or too long, and replies that stream.
 
 use std::io::{self, Read};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::body::{Body, BodyDataStream, HttpBody};
@@ -10,12 +9,13 @@ use bytes::Bytes;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 use tokio::runtime::Handle;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Limit};
+use crate::format::bulk::{self, MAX_PACK_BYTES};
+use crate::format::{FormatError, Hash, Limit};
 use crate::server::access::ServerState;
+use crate::server::budgets::Share;
 use crate::server::reply::Refusal;
 
 /// The longest list of ids or hashes: about 800,000 SHA-256 hashes.
@@ -30,27 +30,8 @@ const HEAD_START: u64 = 256 << 10;
 /// A reply is read this much at a time.
 const CHUNK: usize = 256 << 10;
 
-/// Beyond this, a body that is held in memory waits its turn.
-const LARGE: u64 = 16 << 20;
-
-/// What all requests share, so that slow or large ones cannot starve the rest.
-pub(super) struct Budgets {
-    /// For work that holds a thread while it waits for its client. There are twice as many threads.
-    threads: Arc<Semaphore>,
-    large_bodies: Arc<Semaphore>,
-}
-
-impl Default for Budgets {
-    fn default() -> Self {
-        Self { threads: Arc::new(Semaphore::new(256)), large_bodies: Arc::new(Semaphore::new(2)) }
-    }
-}
-
-impl Budgets {
-    pub(super) async fn thread(&self) -> Option<OwnedSemaphorePermit> {
-        Arc::clone(&self.threads).acquire_owned().await.ok()
-    }
-}
+/// A body in memory takes about this many times its length, with what is parsed from it.
+const OVERHEAD: u64 = 3;
 
 /// A request's body, to be read on a blocking thread.
 pub(super) struct Upload {
@@ -60,7 +41,7 @@ pub(super) struct Upload {
     promised: u64,
     read: u64,
     limit: u64,
-    permits: Vec<OwnedSemaphorePermit>,
+    shares: Vec<Share>,
 }
 
 impl Upload {
@@ -73,13 +54,34 @@ impl Upload {
     }
 
     pub(super) fn bytes(&mut self, limit: u64) -> Result<Vec<u8>, Refusal> {
+        self.read_all(limit, |_| 0)
+    }
+
+    pub(super) fn hashed_pack(&mut self) -> Result<Vec<(Hash, Bytes)>, Refusal> {
+        let unpacked = |start: &[u8]| bulk::unpacked_size(start).unwrap_or_default() as u64;
+        Ok(bulk::unpack_hashed(self.read_all(MAX_PACK_BYTES as u64, unpacked)?)?)
+    }
+
+    /// Waits for the memory that this takes. `expanded` tells from the body's start how long it will be
+    /// once it is decompressed.
+    fn read_all(
+        &mut self,
+        limit: u64,
+        expanded: impl Fn(&[u8]) -> u64,
+    ) -> Result<Vec<u8>, Refusal> {
         self.limit = limit;
         let mut bytes = Vec::new();
-        if self.take(LARGE).read_to_end(&mut bytes).map_err(Error::from)? as u64 == LARGE {
-            let turn = Arc::clone(&self.state.budgets.large_bodies).acquire_owned();
-            self.permits.extend(Handle::current().block_on(turn));
-            self.read_to_end(&mut bytes).map_err(Error::from)?;
+        let start = self.take(HEAD_START).read_to_end(&mut bytes).map_err(Error::from)? as u64;
+        let length = match self.promised {
+            0 if start == HEAD_START => limit,
+            promised => promised.max(start),
+        };
+        let length = length.max(expanded(&bytes));
+        if length >= HEAD_START {
+            self.shares
+                .push(Handle::current().block_on(self.state.budgets.body(OVERHEAD * length))?);
         }
+        self.read_to_end(&mut bytes).map_err(Error::from)?;
         Ok(bytes)
     }
 
@@ -118,16 +120,16 @@ impl FromRequest<ServerState> for Upload {
                 first_chunks.push(Ok(chunk));
             }
         }
-        let mut permits = Vec::new();
+        let mut shares = Vec::new();
         if !body.has_ended {
-            permits.extend(state.budgets.thread().await);
+            shares.push(state.budgets.upload().await?);
         }
         let later_chunks = stream::try_unfold(body, async |mut body| {
             Ok::<_, Error>(body.next_chunk().await?.map(|chunk| (chunk, body)))
         });
         let chunks = stream::iter(first_chunks).chain(later_chunks).map_err(io::Error::other);
         let content = Box::new(SyncIoBridge::new(StreamReader::new(chunks.fuse().boxed())));
-        Ok(Self { state: state.clone(), content, promised, read: 0, limit, permits })
+        Ok(Self { state: state.clone(), content, promised, read: 0, limit, shares })
     }
 }
 

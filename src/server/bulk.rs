@@ -71,7 +71,7 @@ pub(super) async fn files(
 
 pub(super) async fn put_files(State(state): State<ServerState>, mut body: Upload) -> Reply<()> {
     blocking(move || {
-        let files = bulk::unpack_hashed(body.bytes(MAX_PACK_BYTES as u64)?)?;
+        let files = body.hashed_pack()?;
         if files.iter().any(|(_, bytes)| bytes.len() as u64 > state.options.max_upload) {
             return Err(Refusal::bad_request(
                 "a file in this pack is larger than this server takes",
@@ -91,10 +91,8 @@ pub(super) async fn put_packets(
         let parse = |(hash, bytes): (Hash, bytes::Bytes)| {
             Document::parse(None, hash, bytes.into()).map_err(Error::Metadata)
         };
-        let documents: Vec<_> = bulk::unpack_hashed(body.bytes(MAX_PACK_BYTES as u64)?)?
-            .into_par_iter()
-            .map(parse)
-            .collect::<Result<_, _>>()?;
+        let documents: Vec<_> =
+            body.hashed_pack()?.into_par_iter().map(parse).collect::<Result<_, _>>()?;
         let refused = write::commit(&state, &Vec::from_iter(&documents))?;
         Ok(Data(refused.into_iter().map(|(id, _)| id).collect()))
     })

@@ -1,20 +1,22 @@
 //! Takes connections, with or without TLS, and ends those that fall silent.
 
-use crate::disk;
-use crate::format::Limit;
-
+use std::convert::Infallible;
 use std::io;
+use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::http::HeaderValue;
+use axum::http::header::CONNECTION;
 use hyper::server::conn::http1;
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::server::graceful::{GracefulShutdown, Watcher};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 use tokio_io_timeout::TimeoutStream;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
@@ -22,14 +24,33 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ServerConfig, crypto};
 use tokio_util::sync::CancellationToken;
 
+use crate::disk;
+use crate::format::Limit;
+use crate::server::access::ServerState;
+use crate::server::clients::Client;
+use crate::server::holding::holding;
+use crate::server::routes;
+
+/// How much a connection may buffer in each direction.
+const BUFFER: usize = 128 << 10;
+
+/// The queue is long, since that is where a crowd waits. The system may shorten it.
+pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
+    // On Windows this would let another program take the port over.
+    socket.set_reuseaddr(!cfg!(windows))?;
+    socket.bind(address)?;
+    socket.listen(4096)
+}
+
 /// Serves until `stop`, and then until the requests under way are done.
 pub(super) async fn serve(
     listener: TcpListener,
     tls: Option<TlsAcceptor>,
-    router: Router,
-    timeout: Duration,
+    state: ServerState,
     stop: CancellationToken,
 ) {
+    let (router, timeout) = (routes::router(state.clone()), state.timeout());
     let connections = GracefulShutdown::new();
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         let stream = match accepted {
@@ -41,40 +62,66 @@ pub(super) async fn serve(
                 continue;
             }
         };
+        let Some(share) = stop.run_until_cancelled(state.budgets.connection()).await else { break };
         // Nagle's algorithm would hold up each small file on a kept connection.
         let _ = stream.set_nodelay(true);
-        let mut stream = TimeoutStream::new(stream);
+        let client = state.budgets.clients.add();
+        let mut stream = TimeoutStream::new(client.watch(stream));
         stream.set_write_timeout(Some(timeout));
-        let (stream, tls, router, watcher) =
-            (Box::pin(stream), tls.clone(), router.clone(), connections.watcher());
-        tokio::spawn(async move {
+        let (stream, tls, dismissal) = (Box::pin(stream), tls.clone(), client.dismissal.clone());
+        let connection = Connection {
+            state: state.clone(),
+            router: router.clone(),
+            client,
+            watcher: connections.watcher(),
+        };
+        tokio::spawn(dismissal.run_until_cancelled_owned(async move {
+            let _share = share;
             match tls {
-                None => converse(stream, router, timeout, watcher).await,
+                None => connection.converse(stream).await,
                 Some(tls) => {
                     if let Ok(Ok(stream)) = tokio::time::timeout(timeout, tls.accept(stream)).await
                     {
-                        converse(stream, router, timeout, watcher).await;
+                        connection.converse(stream).await;
                     }
                 }
             }
-        });
+        }));
     }
     drop(listener);
     connections.shutdown().await;
 }
 
-async fn converse(
-    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+struct Connection {
+    state: ServerState,
     router: Router,
-    timeout: Duration,
+    client: Arc<Client>,
     watcher: Watcher,
-) {
-    let connection = http1::Builder::new()
-        .timer(TokioTimer::new())
-        .header_read_timeout(timeout)
-        .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router));
-    // Clients often just go away, so that is not worth logging.
-    let _ = watcher.watch(connection).await;
+}
+
+impl Connection {
+    async fn converse(self, stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
+        let Self { state, router, client, watcher } = self;
+        let (routes, timeout) = (TowerToHyperService::new(router), state.timeout());
+        let answer = service_fn(move |request| {
+            let (open, answering, state) =
+                (client.begin_request(), routes.call(request), state.clone());
+            async move {
+                let mut response = answering.await?;
+                if state.budgets.is_crowded() {
+                    response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
+                }
+                Ok::<_, Infallible>(holding(response, open))
+            }
+        });
+        let connection = http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(timeout)
+            .max_buf_size(BUFFER)
+            .serve_connection(TokioIo::new(stream), answer);
+        // Clients often just go away, so that is not worth logging.
+        let _ = watcher.watch(connection).await;
+    }
 }
 
 pub(super) fn acceptor(certificate: &Path, key: &Path) -> io::Result<TlsAcceptor> {

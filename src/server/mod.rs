@@ -3,10 +3,13 @@
 mod access;
 mod backend;
 mod body;
+mod budgets;
 mod bulk;
+mod clients;
 mod connection;
 mod content;
 mod delta;
+mod holding;
 mod metrics;
 mod options;
 mod pages;
@@ -24,7 +27,6 @@ use std::time::Duration;
 
 use access::ServerState;
 pub use options::ServerOptions;
-use tokio::net::TcpListener;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
@@ -92,15 +94,21 @@ impl Server {
     }
 
     fn run(state: ServerState, options: &ServerOptions) -> Result<Self> {
-        let timeout = state.timeout();
         let tls = match &options.tls {
             Some((certificate, key)) => Some(connection::acceptor(certificate, key)?),
             None => None,
         };
-        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
-        let listener = runtime.block_on(TcpListener::bind(options.listen)).map_err(|error| {
-            io::Error::new(error.kind(), format!("cannot listen on {}: {error}", options.listen))
-        })?;
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .max_blocking_threads(state.budgets.threads)
+            .enable_all()
+            .build()?;
+        let listener =
+            runtime.block_on(async { connection::listen(options.listen) }).map_err(|error| {
+                io::Error::new(
+                    error.kind(),
+                    format!("cannot listen on {}: {error}", options.listen),
+                )
+            })?;
         let address = listener.local_addr()?;
         state.address.get_or_init(|| address);
 
@@ -113,8 +121,7 @@ impl Server {
             });
         }
         let scheme = if tls.is_some() { "https" } else { "http" };
-        let serving =
-            connection::serve(listener, tls, routes::router(state), timeout, stop.clone());
+        let serving = connection::serve(listener, tls, state, stop.clone());
         Ok(Self { address, scheme, stop, task: runtime.spawn(serving), runtime })
     }
 

@@ -12,6 +12,7 @@ pub struct ServerOptions {
     pub(super) public_read: bool,
     pub(super) allow_anonymous: bool,
     pub(super) stop_on_signal: bool,
+    pub(super) raise_file_limit: bool,
     pub(super) hosts: Vec<String>,
     pub(super) max_upload: u64,
     pub(super) tls: Option<(PathBuf, PathBuf)>,
@@ -25,6 +26,7 @@ impl ServerOptions {
             read_only: false,
             allow_anonymous: false,
             stop_on_signal: false,
+            raise_file_limit: false,
             public_read: false,
             hosts: Vec::new(),
             max_upload: 1 << 40,
@@ -86,6 +88,14 @@ impl ServerOptions {
     #[must_use]
     pub fn stop_on_signal(mut self, stop: bool) -> Self {
         self.stop_on_signal = stop;
+        self
+    }
+
+    /// Whether to raise the whole process's limit of open files, which decides how many clients are
+    /// served at once.
+    #[must_use]
+    pub fn raise_file_limit(mut self, raise: bool) -> Self {
+        self.raise_file_limit = raise;
         self
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use axum::extract::rejection::{PathRejection, QueryRejection};
 use axum::http::StatusCode;
-use axum::http::header::WWW_AUTHENTICATE;
+use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::response::{IntoResponse, Response};
 use axum::{Extension, Json};
 use serde::Serialize;
@@ -55,6 +55,10 @@ impl Refusal {
         Self::new(StatusCode::NOT_FOUND, detail)
     }
 
+    pub(super) fn busy() -> Self {
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, "the server is too busy; try again in a moment")
+    }
+
     pub(super) fn internal(cause: impl Display) -> Self {
         let refusal = Self::new(
             StatusCode::INTERNAL_SERVER_ERROR,
@@ -71,7 +75,8 @@ impl IntoResponse for Refusal {
         let body = json!({"status": "failure", "data": null, "errors": [{"error": code, "detail": self.detail}]});
         let challenge =
             (self.status == StatusCode::UNAUTHORIZED).then_some([(WWW_AUTHENTICATE, "Bearer")]);
-        (self.status, challenge, self.cause.map(Extension), Json(body)).into_response()
+        let wait = (self.status == StatusCode::SERVICE_UNAVAILABLE).then_some([(RETRY_AFTER, "2")]);
+        (self.status, challenge, wait, self.cause.map(Extension), Json(body)).into_response()
     }
 }
 

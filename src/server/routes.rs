@@ -11,6 +11,7 @@ use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
 
 use crate::server::access::{self, ServerState};
+use crate::server::budgets::{self, STREAM, WHOLE};
 use crate::server::metrics::{self, Metrics};
 use crate::server::reply::{Data, Refusal};
 use crate::server::{bulk, content, delta, pages, read, write};
@@ -22,22 +23,23 @@ const PREFIXES: [&str; 3] = ["", "/api/outpack", "/packit/api/outpack"];
 pub(super) fn router(state: ServerState) -> Router {
     let metrics = Arc::new(Metrics::new(&state.backend));
     let guard = |need| middleware::from_fn_with_state((state.clone(), need), access::require);
+    let reserve = |bytes| middleware::from_fn_with_state((state.clone(), bytes), budgets::reserve);
     let reading = [
         ("/", get(read::root)),
-        ("/metadata/list", get(read::list)),
-        ("/metadata/{id}/text", get(read::metadata_text)),
-        ("/metadata/{id}/json", get(read::metadata_json)),
-        ("/packit/metadata", get(read::packit_metadata)),
+        ("/metadata/list", get(read::list).route_layer(reserve(WHOLE))),
+        ("/metadata/{id}/text", get(read::metadata_text).route_layer(reserve(STREAM))),
+        ("/metadata/{id}/json", get(read::metadata_json).route_layer(reserve(STREAM))),
+        ("/packit/metadata", get(read::packit_metadata).route_layer(reserve(WHOLE))),
         ("/checksum", get(read::checksum)),
         ("/packets/missing", post(read::missing_packets)),
         ("/files/missing", post(read::missing_files)),
-        ("/file/{hash}", get(content::file)),
+        ("/file/{hash}", get(content::file).route_layer(reserve(STREAM))),
         ("/metrics", get(metrics::render).with_state(Arc::clone(&metrics))),
-        ("/packhorse/1/list", post(bulk::list)),
-        ("/packhorse/1/metadata", post(bulk::metadata)),
-        ("/packhorse/1/files", post(bulk::files)),
-        ("/packhorse/1/signature/{hash}", get(delta::signature)),
-        ("/packhorse/1/ranges/{hash}", post(delta::ranges)),
+        ("/packhorse/1/list", post(bulk::list).route_layer(reserve(WHOLE))),
+        ("/packhorse/1/metadata", post(bulk::metadata).route_layer(reserve(WHOLE))),
+        ("/packhorse/1/files", post(bulk::files).route_layer(reserve(WHOLE))),
+        ("/packhorse/1/signature/{hash}", get(delta::signature).route_layer(reserve(STREAM))),
+        ("/packhorse/1/ranges/{hash}", post(delta::ranges).route_layer(reserve(STREAM))),
     ];
     let writing = [
         ("/file/{hash}", post(write::file)),

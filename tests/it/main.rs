@@ -8,6 +8,8 @@ mod checkout;
 mod cluster;
 #[cfg(target_os = "linux")]
 mod crash;
+#[cfg(target_os = "linux")]
+mod crowd;
 mod delta;
 mod drafts;
 mod errors;

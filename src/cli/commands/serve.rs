@@ -54,6 +54,7 @@ impl Serve {
             .read_only(self.read_only)
             .allow_anonymous(self.allow_anonymous)
             .public_read(self.public_read)
+            .raise_file_limit(true)
             .stop_on_signal(true);
         for host in self.allow_host {
             options = options.allow_host(host);

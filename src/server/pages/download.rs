@@ -1,10 +1,7 @@
 //! Content for a browser: one file, a zip of all, a map's XML, or a file to show in a sandbox.
 
-use std::collections::HashSet;
-use std::io::{self, BufWriter, Seek, SeekFrom, Write};
-use std::sync::Arc;
+use std::io::{Seek, SeekFrom};
 
-use axum::body::Body;
 use axum::extract::Path;
 use axum::extract::rejection::PathRejection;
 use axum::http::header::{
@@ -14,17 +11,14 @@ use axum::http::header::{
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect, Response};
 use serde::Deserialize;
-use tokio::sync::mpsc;
-use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipWriter};
 
-use crate::format::{Extras, Packet, PacketId, PacketPath};
-use crate::handle::Repository;
+use crate::format::{PacketId, PacketPath};
 use crate::server::access::header;
 use crate::server::backend::FoundContent;
-use crate::server::content;
+use crate::server::pages::zip_stream::ZipStream;
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::{Refusal, blocking};
+use crate::server::{body, content};
 
 /// Scripts may run, as reports need, but in an origin of their own and with nothing from outside.
 const SANDBOX: &str = "sandbox allow-scripts allow-downloads; default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'";
@@ -93,14 +87,11 @@ pub(super) async fn sandboxed(
 }
 
 pub(super) async fn all(context: Context) -> Response {
-    let permit = context.state.budgets.thread().await;
-    let respond = move |context: &Context| {
-        let repository = context.state.backend.repository().clone();
+    let respond = |context: &Context| {
         let packet = context.offered(context.arguments::<PacketArguments>()?.id)?;
         let headers = attachment(&format!("{}-{}.zip", packet.name, packet.id));
-        let write =
-            move |to: &mut dyn Write| write_zip(&repository, &packet, to).map(|()| drop(permit));
-        Ok((headers, streamed(write)).into_response())
+        let zip = ZipStream::new(context.state.backend.repository().clone(), packet);
+        Ok((headers, body::stream_to_end(zip)).into_response())
     };
     context.respond(respond).await
 }
@@ -126,48 +117,6 @@ fn content(context: &Context, id: PacketId, path: &PacketPath) -> Result<Respons
         &context.headers,
         HeaderMap::new(),
     )
-}
-
-fn write_zip(repository: &Repository, packet: &Arc<Packet>, to: &mut dyn Write) -> io::Result<()> {
-    let executable: HashSet<_> =
-        Extras::of(packet).unwrap_or_default().executable.into_iter().collect();
-    let (mut zip, mut reader) = (ZipWriter::new_stream(to), None);
-    for file in &packet.files {
-        let options = SimpleFileOptions::default()
-            .compression_method(CompressionMethod::Stored)
-            .large_file(file.size >= u64::from(u32::MAX))
-            .unix_permissions(if executable.contains(&file.path) { 0o755 } else { 0o644 });
-        zip.start_file(file.path.as_str(), options)?;
-        // While one reader lasts, the next shares its connection.
-        io::copy(reader.insert(repository.files().open_in(packet, file)), &mut zip)?;
-    }
-    Ok(zip.finish().map(drop)?)
-}
-
-/// A body that `write` produces on a blocking thread. If that fails, so does the download.
-fn streamed(write: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static) -> Body {
-    struct Sending(mpsc::Sender<io::Result<Vec<u8>>>);
-    impl Write for Sending {
-        fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-            self.0
-                .blocking_send(Ok(bytes.to_vec()))
-                .map(|()| bytes.len())
-                .map_err(|_| io::ErrorKind::BrokenPipe.into())
-        }
-
-        fn flush(&mut self) -> io::Result<()> {
-            Ok(())
-        }
-    }
-    let (sender, mut receiver) = mpsc::channel(2);
-    tokio::task::spawn_blocking(move || {
-        let mut to = BufWriter::with_capacity(64 << 10, Sending(sender.clone()));
-        if let Err(error) = write(&mut to).and_then(|()| to.flush()) {
-            tracing::info!("a download broke off: {error}");
-            let _ = sender.blocking_send(Err(error));
-        }
-    });
-    Body::from_stream(futures_util::stream::poll_fn(move |context| receiver.poll_recv(context)))
 }
 
 fn attachment(name: &str) -> impl axum::response::IntoResponseParts + use<> {

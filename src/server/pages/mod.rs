@@ -13,6 +13,7 @@ mod packets;
 mod preview;
 mod sign_in;
 mod version;
+mod zip_stream;
 
 use axum::Router;
 use axum::extract::{FromRequestParts, Query, Request, State};
@@ -28,10 +29,12 @@ use serde::de::DeserializeOwned;
 use crate::error::Error;
 use crate::packagemap;
 use crate::server::access::{ServerState, Visitor};
+use crate::server::budgets;
 use crate::server::reply::{Refusal, blocking};
 use crate::tokens::TokenScope;
 
 pub(super) fn router(state: &ServerState) -> Router<ServerState> {
+    let reserve = |bytes| middleware::from_fn_with_state((state.clone(), bytes), budgets::reserve);
     Router::new()
         .route("/ui/", get(page(packets::show)))
         .route("/ui/packet", get(page(packet::show)))
@@ -49,11 +52,15 @@ pub(super) fn router(state: &ServerState) -> Router<ServerState> {
                 context.failure(Refusal::not_found("There is no such page."))
             }),
         )
+        .route_layer(reserve(budgets::WHOLE))
         .route_layer(middleware::from_fn_with_state(state.clone(), admit))
         .route("/ui", get(async || Redirect::to("ui/")))
         .route("/ui/sign-in", post(sign_in::enter).get(async || Redirect::to("./")))
         .route("/ui/sign-out", post(sign_in::leave).get(async || Redirect::to("./")))
-        .route("/ui/raw/{ticket}/{id}/{*path}", get(download::sandboxed))
+        .route(
+            "/ui/raw/{ticket}/{id}/{*path}",
+            get(download::sandboxed).route_layer(reserve(budgets::STREAM)),
+        )
 }
 
 /// What every page knows about its request.
