@@ -1,5 +1,6 @@
 //! Makes packets by running commands, compares them, and finds those that are due to be made again.
 
+mod causes;
 mod diff;
 mod outdated;
 mod process;

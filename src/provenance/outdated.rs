@@ -1,12 +1,15 @@
 //! Asks each recorded query again, to find the packets that would now come out differently.
 
-use std::collections::{HashMap, HashSet, VecDeque};
+use std::cell::OnceCell;
+use std::collections::{HashMap, HashSet};
+use std::ops::Not;
 
 use serde::Serialize;
 
 use crate::error::Result;
 use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
-use crate::query::{self, Bindings, Query};
+use crate::provenance::causes::{Cause, Causes};
+use crate::query::{Bindings, Lookup, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
 
@@ -54,11 +57,15 @@ pub struct Outdated {
     pub name: PacketName,
     /// Its parameters.
     pub parameters: Parameters,
-    /// Its own stale queries, and then those further upstream.
+    /// Its own stale queries, and then those further upstream, nearest first.
     pub reasons: Vec<Stale>,
     /// The purged packets that it was made from, and then those further upstream.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub purged: Vec<PurgedInput>,
+    /// Whether causes further upstream are left out. Beyond the nearest twenty, each is given only for
+    /// the first packet that it affects, so that a report grows no faster than the repository.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub more_upstream: bool,
 }
 
 /// A dependency that has been purged from this repository.
@@ -93,10 +100,12 @@ impl Recheck {
         let mut rechecker = Rechecker {
             local,
             catalog: &catalog,
+            lookup: Lookup::new(packets.clone()),
             packets,
+            dependents: OnceCell::new(),
             purged: HashSet::from_iter(local.records.purged_ids()?),
             answers: HashMap::new(),
-            causes: HashMap::new(),
+            causes: Causes::default(),
         };
 
         let in_order = rechecker.with_upstream(&latest);
@@ -134,16 +143,13 @@ struct Rechecker<'a> {
     local: &'a Local,
     catalog: &'a Catalog,
     packets: Vec<&'a Summary>,
+    lookup: Lookup<'a>,
+    /// The packets that depend on each directly, once that is needed.
+    dependents: OnceCell<HashMap<PacketId, Vec<PacketId>>>,
     purged: HashSet<PacketId>,
     /// The newest match of each query so far. Many packets record the same one.
     answers: HashMap<String, Option<PacketId>>,
-    /// Each packet that has been found outdated, with the causes that are its own.
-    causes: HashMap<PacketId, Causes>,
-}
-
-struct Causes {
-    stale: Vec<Stale>,
-    purged: Vec<PurgedInput>,
+    causes: Causes,
 }
 
 impl<'a> Rechecker<'a> {
@@ -163,18 +169,12 @@ impl<'a> Rechecker<'a> {
 
     /// Says whether a packet is outdated. Those upstream of it must have been checked.
     fn check(&mut self, packet: &'a Summary) -> bool {
-        let stale = self.stale_queries(packet);
-        let mut purged = Vec::new();
+        let mut own = Vec::from_iter(self.stale_queries(packet).into_iter().map(Cause::Stale));
         for &used in packet.depends.iter().filter(|id| self.purged.contains(id)) {
-            purged.push(PurgedInput { packet: packet.id, used });
+            own.push(Cause::Purged(PurgedInput { packet: packet.id, used }));
         }
-        let is_outdated = !stale.is_empty()
-            || !purged.is_empty()
-            || self.upstream_of(packet).any(|other| self.causes.contains_key(&other.id));
-        if is_outdated {
-            self.causes.insert(packet.id, Causes { stale, purged });
-        }
-        is_outdated
+        let upstream = self.upstream_of(packet).map(|other| other.id);
+        self.causes.note(packet.id, own, upstream)
     }
 
     fn stale_queries(&mut self, packet: &Summary) -> Vec<Stale> {
@@ -213,35 +213,48 @@ impl<'a> Rechecker<'a> {
         let key = query.to_string();
         let mut newest = match self.answers.get(&key) {
             Some(answer) => *answer,
-            None => query::evaluate(&query, &self.packets)?.pop(),
+            None => self.lookup.newest(&query, |_| true)?,
         };
         self.answers.insert(key, newest);
         // A packet could never have been made from itself, or from what was made from it.
-        if newest
-            .is_some_and(|id| id > used && self.catalog.with_dependencies(&[id]).contains(&asker))
-        {
+        if newest.is_some_and(|id| id > used && self.is_made_from(id, asker)) {
             let later = self.downstream_of(asker);
-            let others = Vec::from_iter(
-                self.packets.iter().copied().filter(|packet| !later.contains(&packet.id)),
-            );
-            newest = query::evaluate(&query, &others)?.pop();
+            newest = self.lookup.newest(&query, |id| !later.contains(&id))?;
         }
         Ok(newest.filter(|id| *id > used))
     }
 
+    /// It looks from both ends in turn, since either may lead to most of the repository.
+    fn is_made_from(&self, id: PacketId, origin: PacketId) -> bool {
+        let upwards =
+            reachable(id, |id| self.catalog.get(id).map_or(&[], |packet| &packet.depends));
+        upwards
+            .zip(reachable(origin, |id| self.dependents_of(id)))
+            .any(|(up, down)| up == origin || down == id)
+    }
+
     /// The packet, and all that were made from it.
     fn downstream_of(&self, id: PacketId) -> HashSet<PacketId> {
-        let derived = self.packets.iter().filter(|packet| !packet.depends.is_empty());
-        let derived = Vec::from_iter(derived.map(|packet| packet.id));
-        let mut found = HashSet::from([id]);
-        for other in self.catalog.with_dependencies(&derived) {
-            if let Some(packet) = self.catalog.get(other)
-                && packet.depends.iter().any(|id| found.contains(id))
+        reachable(id, |id| self.dependents_of(id)).collect()
+    }
+
+    fn dependents_of(&self, id: PacketId) -> &[PacketId] {
+        let dependents = self.dependents.get_or_init(|| {
+            let mut dependents = HashMap::<_, Vec<_>>::new();
+            let in_scope = Vec::from_iter(self.packets.iter().map(|packet| packet.id));
+            for packet in self
+                .catalog
+                .with_dependencies(&in_scope)
+                .into_iter()
+                .filter_map(|id| self.catalog.get(id))
             {
-                found.insert(other);
+                for dependency in &packet.depends {
+                    dependents.entry(*dependency).or_default().push(packet.id);
+                }
             }
-        }
-        found
+            dependents
+        });
+        dependents.get(&id).map_or(&[], Vec::as_slice)
     }
 
     /// An earlier version of the packet itself is left out, since it will never be made again.
@@ -251,22 +264,36 @@ impl<'a> Rechecker<'a> {
         direct.filter(|other| other.name != packet.name || other.kind() != packet.kind())
     }
 
-    /// Gathers the causes breadth first, so that the nearest come first.
-    fn describe(&self, packet: &'a Summary) -> Outdated {
+    fn describe(&mut self, packet: &Summary) -> Outdated {
         let (mut reasons, mut purged) = (Vec::new(), Vec::new());
-        let mut seen = HashSet::from([packet.id]);
-        let mut pending = VecDeque::from([packet]);
-        while let Some(next) = pending.pop_front() {
-            let Some(causes) = self.causes.get(&next.id) else { continue };
-            reasons.extend_from_slice(&causes.stale);
-            purged.extend_from_slice(&causes.purged);
-            for other in self.upstream_of(next) {
-                if seen.insert(other.id) {
-                    pending.push_back(other);
-                }
+        let (causes, more_upstream) = self.causes.report(packet.id);
+        for cause in causes {
+            match cause {
+                Cause::Stale(stale) => reasons.push(stale),
+                Cause::Purged(input) => purged.push(input),
             }
         }
         let (name, parameters) = (packet.name.clone(), packet.parameters());
-        Outdated { id: packet.id, name, parameters, reasons, purged }
+        Outdated { id: packet.id, name, parameters, reasons, purged, more_upstream }
     }
+}
+
+/// `start`, and then each packet that steps lead to from it, once. It goes no further than it is asked to.
+fn reachable<'s>(
+    start: PacketId,
+    steps_from: impl Fn(PacketId) -> &'s [PacketId],
+) -> impl Iterator<Item = PacketId> {
+    let mut seen = HashSet::from([start]);
+    let mut pending = vec![steps_from(start).iter()];
+    std::iter::once(start).chain(std::iter::from_fn(move || {
+        loop {
+            match pending.last_mut()?.find(|id| seen.insert(**id)) {
+                Some(&id) => {
+                    pending.push(steps_from(id).iter());
+                    return Some(id);
+                }
+                None => pending.pop(),
+            };
+        }
+    }))
 }

@@ -188,17 +188,27 @@ pub(super) enum Scalar<'a> {
 impl<'a> Scalar<'a> {
     pub(super) fn of(operand: &'a Operand, packet: &'a Summary, id: &'a str) -> Option<Self> {
         Some(match operand {
-            Operand::Literal(Literal::Text(text)) => Self::Text(text),
-            Operand::Literal(Literal::Number(number)) => Self::Number(*number),
-            Operand::Literal(Literal::Bool(flag)) => Self::Bool(*flag),
+            Operand::Literal(literal) => Self::of_literal(literal),
             Operand::Name => Self::Text(packet.name.as_str()),
             Operand::Id => Self::Text(id),
-            Operand::Parameter(key) => match packet.parameter(key)? {
-                Value::String(text) => Self::Text(text),
-                Value::Number(number) => Self::Number(number.as_f64()?),
-                Value::Bool(flag) => Self::Bool(*flag),
-            },
+            Operand::Parameter(key) => Self::of_value(packet.parameter(key)?)?,
             Operand::This(_) | Operand::Environment(_) => return None,
+        })
+    }
+
+    pub(super) fn of_literal(literal: &'a Literal) -> Self {
+        match literal {
+            Literal::Text(text) => Self::Text(text),
+            Literal::Number(number) => Self::Number(*number),
+            Literal::Bool(flag) => Self::Bool(*flag),
+        }
+    }
+
+    pub(super) fn of_value(value: &'a Value) -> Option<Self> {
+        Some(match value {
+            Value::String(text) => Self::Text(text),
+            Value::Number(number) => Self::Number(number.as_f64()?),
+            Value::Bool(flag) => Self::Bool(*flag),
         })
     }
 

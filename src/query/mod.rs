@@ -14,7 +14,9 @@
 mod error;
 mod evaluate;
 mod explain;
+mod filter;
 mod lexer;
+mod lookup;
 mod parser;
 mod resolve;
 mod syntax;
@@ -26,6 +28,8 @@ pub use error::QueryError;
 pub(crate) use evaluate::evaluate;
 pub(crate) use explain::explain;
 pub use explain::{Clause, Explanation};
+pub(crate) use filter::{Filter, Term};
+pub(crate) use lookup::Lookup;
 pub use resolve::Bindings;
 pub(crate) use resolve::Resolved;
 use syntax::{Comparison, Expr, Literal, Operand};

@@ -28,7 +28,7 @@ impl OutdatedArgs {
             repository.outdated(&recheck.scope(scope.clone()).bindings(select::environment()))?;
         let catalog = repository.catalog()?;
         context.report(&outdated, |out| {
-            for Outdated { id, reasons, purged, .. } in &outdated {
+            for Outdated { id, reasons, purged, more_upstream, .. } in &outdated {
                 let who = |packet: &PacketId| {
                     if packet == id {
                         "it".to_owned()
@@ -43,6 +43,9 @@ impl OutdatedArgs {
                 for Stale { packet, query, used, newer, .. } in reasons {
                     let who = who(packet);
                     out.line(format_args!("  {who} used {used}, but {query} now finds {newer}"));
+                }
+                if *more_upstream {
+                    out.line("  and more upstream, as given above");
                 }
             }
         })?;

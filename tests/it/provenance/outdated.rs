@@ -85,3 +85,24 @@ fn a_number_is_the_same_parameter_however_it_was_written() {
     }
     sandbox.ok("outdated");
 }
+
+#[test]
+fn a_long_chain_gives_every_cause_but_repeats_only_the_nearest() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("raw", "1");
+    sandbox.import("step0 --depends raw", "step");
+    for step in 1..30 {
+        sandbox.import(&format!("step{step} --depends raw --depends step{}", step - 1), "step");
+    }
+    sandbox.import("raw", "2");
+    let counts = |command| {
+        let report = sandbox.run(command).exits(3).json();
+        let count = |packet: &serde_json::Value| {
+            (packet["reasons"].as_array().unwrap().len(), packet["more_upstream"] == true)
+        };
+        Vec::from_iter(report.as_array().unwrap().iter().map(count))
+    };
+    let expected = (1..=30).map(|causes| (causes.min(21), causes > 21));
+    assert_eq!(counts("outdated --json"), Vec::from_iter(expected));
+    assert_eq!(counts("outdated step29 --json"), [(30, false)]);
+}

@@ -1,0 +1,43 @@
+//! Answers many queries about the same packets, each in about the time that its answer takes.
+
+use std::collections::HashMap;
+
+use crate::format::{PacketId, Summary};
+use crate::query::{Filter, QueryError, Resolved, Term, evaluate};
+
+pub(crate) struct Lookup<'p> {
+    packets: Vec<&'p Summary>,
+    /// Each list ascends, as `packets` does.
+    by_term: HashMap<Term, Vec<&'p Summary>>,
+}
+
+impl<'p> Lookup<'p> {
+    pub(crate) fn new(packets: Vec<&'p Summary>) -> Self {
+        let mut by_term = HashMap::<_, Vec<_>>::new();
+        for packet in &packets {
+            for term in Term::all_of(packet) {
+                by_term.entry(term).or_default().push(*packet);
+            }
+        }
+        Self { packets, by_term }
+    }
+
+    /// The newest match of a query among the packets that `counts`. It does not insist on a `single`.
+    pub(crate) fn newest(
+        &self,
+        query: &Resolved,
+        counts: impl Fn(PacketId) -> bool,
+    ) -> Result<Option<PacketId>, QueryError> {
+        let among = |packets: &[&'p Summary]| {
+            Vec::from_iter(packets.iter().copied().filter(|packet| counts(packet.id)))
+        };
+        let Some(filter) = Filter::of(query) else {
+            return Ok(evaluate(query, &among(&self.packets))?.pop());
+        };
+        let having = |term| self.by_term.get(&term).map_or(&[][..], Vec::as_slice);
+        let fewest = filter.terms().into_iter().map(having).min_by_key(|packets| packets.len());
+        let mut matches =
+            fewest.unwrap_or(&self.packets).rchunks(64).map(|some| filter.apply(&among(some)));
+        Ok(matches.find_map(|matches| Some(matches.last()?.id)))
+    }
+}
