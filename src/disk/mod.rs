@@ -3,6 +3,7 @@
 
 mod batch;
 mod flush;
+mod folder_stamp;
 mod lock;
 mod platform;
 mod read;
@@ -13,6 +14,7 @@ use std::io;
 
 pub(crate) use batch::Batch;
 pub(crate) use flush::flush_folder;
+pub(crate) use folder_stamp::{FolderStamp, change_time};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use platform::{
     Access, Stamp, ask_to_end, file_identity, for_each_entry, is_executable, machine_identity,

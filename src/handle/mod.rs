@@ -101,9 +101,20 @@ impl Repository {
         self.local.catalog()
     }
 
-    /// The present packets that match, ascending. [`Catalog::search`] offers more choices.
+    /// The present packets that match, ascending. [`Repository::search_in`] offers more choices.
     pub fn search(&self, query: &Query) -> Result<Vec<PacketId>> {
-        self.catalog()?.search(query, &Scope::present(), &Bindings::new())
+        self.search_in(query, &Scope::present(), &Bindings::new())
+    }
+
+    /// The packets in `scope` that match, ascending. For one query this is quicker than a [`Catalog`],
+    /// which reads about every packet.
+    pub fn search_in(
+        &self,
+        query: &Query,
+        scope: &Scope,
+        bindings: &Bindings,
+    ) -> Result<Vec<PacketId>> {
+        self.local.search(query, scope, bindings)
     }
 
     /// Counts packets and their files, from their metadata.

@@ -2,14 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use rayon::prelude::*;
-
 use crate::error::{Error, Result};
-use crate::format::{LOCAL, LocationEntry, ORPHAN, PacketId, Summary, dependencies_first};
+use crate::format::{LOCAL, ORPHAN, PacketId, Summary, dependencies_first};
 use crate::options::OpenOptions;
 use crate::query::{self, Bindings, Explanation, Query, QueryError};
 use crate::report::Warning;
-use crate::repository::index::Index;
+use crate::repository::index::{Index, Known};
 use crate::repository::{Local, Scope};
 
 /// Every known packet and the locations that list it, as they were when the catalog was read.
@@ -27,37 +25,14 @@ pub struct Catalog {
 impl Catalog {
     /// A packet whose metadata is unreadable is left out, with a warning.
     pub(crate) fn read(local: &Local) -> Result<Self> {
-        if let Err(error) = local.records.finish_groups() {
-            local.options.warn(&Warning::UnfinishedCommit(error));
-        }
-        let config = local.config.read()?;
-        let index = Index::of(local);
-        let list = |location: &LocationEntry| {
-            Ok((location.name.clone(), local.records.listed_ids(location)?))
-        };
-        // Listing the records, listing the metadata and loading the index take about as long as
-        // each other. A pool of two threads would run the third alone, so the index gets a thread
-        // of its own.
-        let (locations, files, entries) = std::thread::scope(|scope| {
-            let loading = std::thread::Builder::new().spawn_scoped(scope, || index.load());
-            let (locations, files): (Result<Vec<_>>, _) = rayon::join(
-                || config.locations.par_iter().map(list).collect(),
-                || index.metadata_files(),
-            );
-            let entries = loading.ok().and_then(|thread| thread.join().ok());
-            (locations, files, entries.unwrap_or_default())
-        });
-        let locations = locations?;
-        // Each list is already ascending, so a stable sort only has to merge them.
-        let mut listed: Vec<_> = locations.iter().flat_map(|(_, ids)| ids).copied().collect();
-        listed.sort();
-        listed.dedup();
+        Ok(Self::new(local, Index::open(local)?.read_all()?))
+    }
 
-        let (packets, unreadable) = index.summaries(&listed, &files?, entries);
+    pub(super) fn new(local: &Local, Known { packets, locations, unreadable }: Known) -> Self {
         for (id, error) in &unreadable {
             local.options.warn(&Warning::SkippedPacket(*id, error.clone()));
         }
-        Ok(Self { options: local.options.clone(), packets, locations, unreadable })
+        Self { options: local.options.clone(), packets, locations, unreadable }
     }
 
     /// The packets in `scope` that match, ascending.

@@ -24,6 +24,7 @@ mod partial;
 mod records;
 mod remote_layout;
 mod scope;
+mod search;
 mod staging;
 mod status;
 mod store;

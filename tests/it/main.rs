@@ -14,6 +14,8 @@ mod delta;
 mod drafts;
 mod errors;
 mod fixture;
+#[cfg(target_os = "linux")]
+mod fresh_index;
 mod good_copies;
 #[cfg(target_os = "linux")]
 mod hardship;

@@ -41,11 +41,11 @@ fn the_index_gives_the_same_answers_whatever_happens_to_it() {
 
     let index = fs::read(sandbox.path(INDEX)).unwrap();
     let mut flipped = index.clone();
-    *flipped.last_mut().unwrap() ^= 1;
-    for content in [index.clone(), flipped, index[..index.len() / 2].to_vec(), Vec::new()] {
-        sandbox.write(INDEX, content);
+    flipped[index.len() / 4] ^= 1;
+    for content in [flipped, index[..index.len() / 2].to_vec(), Vec::new()] {
+        sandbox.write(INDEX, &content);
         assert_eq!(answers(), expected);
-        assert_eq!(fs::read(sandbox.path(INDEX)).unwrap(), index);
+        assert_ne!(fs::read(sandbox.path(INDEX)).unwrap(), content);
     }
     fs::remove_dir_all(sandbox.path("lab/.outpack/index")).unwrap();
     sandbox.write("lab/.outpack/index", "nothing can be written here");

@@ -1,7 +1,7 @@
 //! `search`, `parse` and `explain`
 
 use packhorse::query::{Bindings, Clause, Query};
-use packhorse::{Catalog, Scope};
+use packhorse::{Repository, Scope};
 use serde_json::json;
 
 use crate::cli::select::{self, ScopeArgs};
@@ -46,19 +46,17 @@ pub(in crate::cli) struct Search {
 
 impl Search {
     pub(super) fn search(self, context: &Context) -> Result {
-        let (catalog, query, scope, bindings) = self.prepare(context)?;
-        let ids = catalog.search(&query, &scope, &bindings)?;
+        let (repository, query, scope, bindings) = self.prepare(context)?;
+        let ids = repository.search_in(&query, &scope, &bindings)?;
         if ids.is_empty() {
-            select::explain_no_match(context, &catalog, &query, &scope, &bindings);
+            select::explain_no_match(context, &repository.catalog()?, &query, &scope, &bindings);
         }
-        // The process is about to end, and freeing a large catalog would take a tenth of its time.
-        std::mem::forget(catalog);
         context.report(&ids, |out| out.lines(&ids))
     }
 
     pub(super) fn explain(self, context: &Context) -> Result {
-        let (catalog, query, scope, bindings) = self.prepare(context)?;
-        let explanation = catalog.explain(&query, &scope, &bindings)?;
+        let (repository, query, scope, bindings) = self.prepare(context)?;
+        let explanation = repository.catalog()?.explain(&query, &scope, &bindings)?;
         let as_row = |clause: &Clause| {
             let matches =
                 clause.matches.map_or_else(|| "fails".to_owned(), |count| count.to_string());
@@ -78,7 +76,7 @@ impl Search {
         })
     }
 
-    fn prepare(&self, context: &Context) -> Result<(Catalog, Query, Scope, Bindings)> {
+    fn prepare(&self, context: &Context) -> Result<(Repository, Query, Scope, Bindings)> {
         let mut query: Query = self.query.parse()?;
         if let Some(name) = &self.name {
             query = query.scoped(name);
@@ -92,6 +90,6 @@ impl Search {
         }
         let repository = context.repository()?;
         let scope = self.scope.prepare(context, &repository)?;
-        Ok((repository.catalog()?, query, scope, bindings))
+        Ok((repository, query, scope, bindings))
     }
 }

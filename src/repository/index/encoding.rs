@@ -1,4 +1,4 @@
-//! The index as bytes: a header, a checksum, a table of words, and a row for each packet.
+//! A page of packets as bytes: a table of words, a row for each packet, and who lists it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -6,12 +6,27 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::Number;
 
-use crate::format::{Hash, HashAlgorithm, PacketId, PacketName, Summary, Value};
+use crate::format::{PacketId, PacketName, Summary, Value};
 use crate::repository::index::Entry;
 
-const HEADER: &[u8] = b"packhorse index 1\n";
+/// Some packets that follow each other.
+#[derive(Default)]
+pub(super) struct Page {
+    pub(super) entries: Vec<Entry>,
+    /// For each location, those of them that it lists.
+    pub(super) listings: Vec<Vec<PacketId>>,
+}
 
-/// An entry as it is stored. Names and keys are numbers in a table of words.
+#[derive(Serialize, Deserialize)]
+struct StoredPage<'a> {
+    #[serde(borrow)]
+    words: Vec<&'a str>,
+    rows: Vec<Row<'a>>,
+    /// Positions among the rows.
+    listings: Vec<Vec<usize>>,
+}
+
+/// An entry as it is stored. Names and keys are numbers in the table of words.
 #[derive(Serialize, Deserialize)]
 struct Row<'a> {
     id: [u8; 12],
@@ -31,7 +46,8 @@ enum Cell<'a> {
     Text(&'a str),
 }
 
-pub(super) fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
+/// `listings` may have other packets too.
+pub(super) fn encode(entries: &[Entry], listings: &[&[PacketId]]) -> Option<Vec<u8>> {
     let (mut words, mut numbers) = (Vec::new(), HashMap::new());
     let mut number_of = |word| {
         *numbers.entry(word).or_insert_with(|| {
@@ -41,7 +57,7 @@ pub(super) fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
     };
     let mut rows = Vec::new();
     for (summary, inode) in entries {
-        let row = Row {
+        rows.push(Row {
             id: summary.id.to_bytes(),
             inode: *inode,
             name: number_of(summary.name.as_str()),
@@ -51,26 +67,32 @@ pub(super) fn encode(entries: &[Entry]) -> Option<Vec<u8>> {
                 .iter()
                 .map(|(key, value)| Some((number_of(key), Cell::of(value)?)))
                 .collect::<Option<_>>()?,
-        };
-        rows = postcard::to_extend(&row, rows).ok()?;
+        });
     }
-    let body = [postcard::to_allocvec(&words).ok()?, rows].concat();
-    Some([HEADER, checksum(&body).as_bytes(), &body].concat())
+    let (first, last) = (entries.first()?.0.id, entries.last()?.0.id);
+    let positions = |ids: &&[PacketId]| {
+        let within =
+            &ids[ids.partition_point(|id| *id < first)..ids.partition_point(|id| *id <= last)];
+        within
+            .iter()
+            .filter_map(|id| entries.binary_search_by_key(id, |(summary, _)| summary.id).ok())
+            .collect()
+    };
+    postcard::to_allocvec(&StoredPage {
+        words,
+        rows,
+        listings: listings.iter().map(positions).collect(),
+    })
+    .ok()
 }
 
-/// `None` if the bytes are damaged in any way.
-pub(super) fn decode(bytes: &[u8]) -> Option<Vec<Entry>> {
-    let (sum, body) = bytes.strip_prefix(HEADER)?.split_at_checked(64)?;
-    if sum != checksum(body).as_bytes() {
-        return None;
-    }
-    let (words, mut rest): (Vec<&str>, _) = postcard::take_from_bytes(body).ok()?;
+/// `None` if the bytes are damaged.
+pub(super) fn decode(bytes: &[u8]) -> Option<Page> {
+    let StoredPage { words, rows, listings } = postcard::from_bytes(bytes).ok()?;
     let keys: Vec<Arc<str>> = words.iter().map(|word| (*word).into()).collect();
     let names: Vec<Option<PacketName>> = words.iter().map(|word| word.parse().ok()).collect();
-    let mut entries = Vec::with_capacity(rest.len() / 32);
-    while !rest.is_empty() {
-        let row: Row<'_>;
-        (row, rest) = postcard::take_from_bytes(rest).ok()?;
+    let mut entries = Vec::with_capacity(rows.len());
+    for row in rows {
         let mut parameters = Vec::with_capacity(row.parameters.len());
         for (key, cell) in row.parameters {
             parameters.push((Arc::clone(keys.get(key)?), cell.value()?));
@@ -79,11 +101,11 @@ pub(super) fn decode(bytes: &[u8]) -> Option<Vec<Entry>> {
         let (id, name) = (PacketId::from_bytes(row.id), names.get(row.name)?.clone()?);
         entries.push((Summary { id, name, depends, parameters: parameters.into() }, row.inode));
     }
-    entries.is_sorted_by(|a, b| a.0.id < b.0.id).then_some(entries)
-}
-
-fn checksum(body: &[u8]) -> String {
-    Hash::of(HashAlgorithm::Sha256, body).hex()
+    let ids = |positions: Vec<usize>| {
+        positions.into_iter().map(|row| Some(entries.get(row)?.0.id)).collect()
+    };
+    let listings = listings.into_iter().map(ids).collect::<Option<_>>()?;
+    Some(Page { entries, listings })
 }
 
 impl<'a> Cell<'a> {

@@ -31,7 +31,7 @@ pub(super) fn inspect(
         ids.par_iter().map(|id| inspect_packet(local, *id)).unzip();
     let packets = Vec::from_iter(packets.into_iter().flatten());
     let mut findings = Vec::from_iter(findings.into_iter().flatten());
-    Index::of(local).drop_if_wrong(&packets);
+    Index::drop_if_wrong(local, &packets);
     if local.settings().require_complete_tree {
         findings.extend(inspect_tree(local, &packets));
     }
