@@ -1,10 +1,8 @@
-//! What travels on the routes that only packhorse speaks, as `docs/sharing.md` describes it.
+//! What travels on the routes that only packhorse speaks, as `docs/server.md` describes it.
 
 use bytes::{Buf, Bytes};
-use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
-use crate::format::{FormatError, Hash, PacketId, Record};
+use crate::format::{FormatError, Hash};
 
 /// The header of the reply to `GET /` that lists the versions of these routes that a server has.
 pub(crate) const HEADER: &str = "x-packhorse-bulk";
@@ -123,57 +121,6 @@ pub(crate) fn batches<T>(items: &[T], size: impl Fn(&T) -> u64) -> Vec<&[T]> {
         }
     }
     batches
-}
-
-/// A stretch of a client's list: the records after the previous span's, up to and including `last`.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Span {
-    pub(crate) last: PacketId,
-    pub(crate) digest: String,
-}
-
-/// A server's list, less the spans that the client has right.
-#[derive(Debug, Serialize, Deserialize)]
-pub(crate) struct Changes {
-    /// For each span, whether the server's records in it are the same.
-    pub(crate) same: Vec<bool>,
-    pub(crate) records: Vec<Record>,
-}
-
-/// Describes ascending records in at most 64 spans.
-pub(crate) fn spans(records: &[Record]) -> Vec<(Span, &[Record])> {
-    let chunks = records.chunks(records.len().div_ceil(64).max(1));
-    chunks
-        .filter_map(|chunk| {
-            Some((Span { last: chunk.last()?.packet, digest: digest(chunk) }, chunk))
-        })
-        .collect()
-}
-
-impl Changes {
-    pub(crate) fn between(theirs: &[Span], mut ours: &[Record]) -> Self {
-        let mut changes = Self { same: Vec::new(), records: Vec::new() };
-        for span in theirs {
-            let within;
-            (within, ours) =
-                ours.split_at(ours.partition_point(|record| record.packet <= span.last));
-            let is_same = digest(within) == span.digest;
-            changes.same.push(is_same);
-            if !is_same {
-                changes.records.extend(within);
-            }
-        }
-        changes.records.extend(ours);
-        changes
-    }
-}
-
-fn digest(records: &[Record]) -> String {
-    let mut hasher = Sha256::new();
-    for record in records {
-        hasher.update(format!("{} {}\n", record.packet, record.hash));
-    }
-    hex::encode(&hasher.finalize()[..16])
 }
 
 #[cfg(test)]

@@ -20,6 +20,7 @@ macro_rules! serde_as_text {
 
 mod amount;
 pub(crate) mod bulk;
+pub(crate) mod changes;
 mod config;
 mod copied;
 mod document;

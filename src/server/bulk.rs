@@ -3,14 +3,17 @@
 //! What cannot be had this way is marked as absent, and the client's standard request for it then
 //! says why.
 
-use axum::extract::State;
+use std::num::NonZeroUsize;
+
+use axum::extract::rejection::QueryRejection;
+use axum::extract::{Query, State};
 use axum::http::HeaderMap;
 use rayon::prelude::*;
+use serde::Deserialize;
 
 use crate::error::Error;
-use crate::format::bulk::{
-    self, Changes, Codec, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE, Span,
-};
+use crate::format::bulk::{self, Codec, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE};
+use crate::format::changes::{Changes, PAGE, Span};
 use crate::format::{Document, Hash, PacketId};
 use crate::server::access::ServerState;
 use crate::server::backend::up_to;
@@ -21,13 +24,29 @@ use crate::server::{delta, read, write};
 /// A reply stops once it has this much, which is more than a client of ours asks for.
 const ENOUGH: u64 = 2 * PACK_BYTES;
 
+#[derive(Deserialize)]
+pub(super) struct PageOptions {
+    /// A client that gives none knows nothing of pages.
+    limit: Option<NonZeroUsize>,
+    after: Option<PacketId>,
+}
+
 pub(super) async fn list(
     State(state): State<ServerState>,
+    options: Result<Query<PageOptions>, QueryRejection>,
     headers: HeaderMap,
     mut body: Upload,
 ) -> Result<Vec<u8>, Refusal> {
+    let Query(PageOptions { limit, after }) = options?;
+    let limit = limit.map_or(usize::MAX, |limit| limit.get().min(PAGE));
     blocking(move || {
-        let changes = Changes::between(&body.json::<Vec<Span>>()?, &state.backend.records()?);
+        let spans: Vec<Span> = body.json()?;
+        if after.is_none() {
+            state.backend.learn_all()?;
+        }
+        let mut ids = state.backend.offered_ids()?;
+        ids.retain(|id| Some(*id) > after);
+        let changes = Changes::between(&spans, &ids, limit, |ids| state.backend.records_of(ids));
         Ok(bulk::pack(
             [Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())],
             codec_for(&headers),

@@ -53,6 +53,24 @@ fn the_index_gives_the_same_answers_whatever_happens_to_it() {
 }
 
 #[test]
+fn a_servers_list_comes_in_pages_for_a_client_that_asks() {
+    let (sandbox, ids) = with_many("lab");
+    let server = sandbox.serve("lab");
+    let page = |options: &str| {
+        let pack = server.post(&format!("/packhorse/1/list{options}"), "[]").bytes().unwrap();
+        let plain = match pack[0] {
+            0 => pack[1..].to_vec(),
+            _ => lz4_flex::decompress_size_prepended(&pack[1..]).unwrap(),
+        };
+        let page: serde_json::Value = serde_json::from_slice(&plain[4..]).unwrap();
+        (page["records"].as_array().unwrap().len(), page["last"].clone())
+    };
+    assert_eq!(page(""), (100, json!(null)));
+    assert_eq!(page("?limit=60"), (60, json!(ids[59])));
+    assert_eq!(page(&format!("?limit=60&after={}", ids[59])), (40, json!(null)));
+}
+
+#[test]
 fn the_index_is_used_but_never_hides_what_a_peer_did() {
     let (sandbox, ids) = with_many("lab");
     sandbox.ok("list");

@@ -10,8 +10,7 @@ use bytes::Bytes;
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::format::bulk::{self, Changes};
-use crate::format::{Document, Hash, PacketFile, PacketId, Record};
+use crate::format::{Document, Hash, PacketFile, PacketId, Record, bulk, changes};
 use crate::interrupt::Interrupt;
 use crate::location::http::client::Client;
 use crate::location::http::reply::Reply;
@@ -54,17 +53,12 @@ impl Client {
 
     /// The whole list, of which only the spans that differ from `earlier` are sent.
     pub(super) fn bulk_list(&self, earlier: &[Record]) -> Option<Vec<Record>> {
-        let (spans, parts): (Vec<_>, Vec<_>) = bulk::spans(earlier).into_iter().unzip();
-        let reply = self.bulk_ask("list", &spans)?.pop()??;
-        let Changes { same, mut records } = serde_json::from_slice(&reply).ok()?;
-        for (part, is_same) in parts.into_iter().zip(same) {
-            if is_same {
-                records.extend(part);
-            }
-        }
-        records.sort_by_key(|record| record.packet);
-        records.dedup_by_key(|record| record.packet);
-        Some(records)
+        changes::list(earlier, |after, spans| {
+            let after = after.map(|id| format!("&after={id}")).unwrap_or_default();
+            let page =
+                self.bulk_ask(&format!("list?limit={}{after}", changes::PAGE), spans)?.pop()??;
+            serde_json::from_slice(&page).ok()
+        })
     }
 
     /// Sends packets, and returns the ids that were refused. `None` if none was taken this way.

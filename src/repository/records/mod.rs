@@ -54,6 +54,13 @@ impl Records {
         ids_in(self.layout.local_records())
     }
 
+    /// The same, with any whose writer died after committing them.
+    pub(crate) fn committed_ids(&self) -> Result<Vec<PacketId>> {
+        // A reader who may not write lists what is in place, and the rest follows later.
+        let _ = self.finish_groups();
+        self.present_ids()
+    }
+
     /// The ids that a location lists, ascending.
     pub(crate) fn listed_ids(&self, location: &LocationEntry) -> Result<Vec<PacketId>> {
         ids_in(&self.layout.records(location))
@@ -127,13 +134,11 @@ impl Records {
 
     /// The records of the present packets.
     pub(crate) fn listing(&self) -> Result<Listing> {
-        // A reader who may not write lists what is in place, and the rest follows later.
-        let _ = self.finish_groups();
         let read = |id| match self.local_record(id) {
             Ok(record) => Either::Left(record),
             Err(error) => Either::Right((Some(id), error)),
         };
-        let (records, unreadable) = self.present_ids()?.into_par_iter().partition_map(read);
+        let (records, unreadable) = self.committed_ids()?.into_par_iter().partition_map(read);
         Ok(Listing { records, unreadable })
     }
 

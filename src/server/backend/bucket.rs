@@ -129,10 +129,12 @@ impl Backend for BucketBackend {
         report.complete().map(drop).map_err(|failure| failure.error)
     }
 
-    fn records(&self) -> Result<Vec<Record>> {
-        self.learn_all()?;
-        let (records, entry) = (&self.cache.local.records, &self.remote.entry);
-        Ok(records.records_of(entry, &records.listed_ids(entry)?))
+    fn offered_ids(&self) -> Result<Vec<PacketId>> {
+        self.cache.local.records.listed_ids(&self.remote.entry)
+    }
+
+    fn records_of(&self, ids: &[PacketId]) -> Vec<Record> {
+        self.cache.local.records.records_of(&self.remote.entry, ids)
     }
 
     fn find(&self, hash: &Hash) -> Result<Option<FoundContent>> {

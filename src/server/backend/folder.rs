@@ -8,8 +8,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, LOCAL, PacketId, Record};
 use crate::handle::Repository;
-use crate::location::{Location, PathLocation, ReadLocation, Stream};
-use crate::report::Warning;
+use crate::location::{Location, PathLocation, Stream};
 use crate::repository::Staging;
 use crate::server::backend::{Backend, FoundContent, SeekableContent, read_small, up_to};
 
@@ -41,14 +40,14 @@ impl Backend for FolderBackend {
         Ok(self.repository.is_present(id))
     }
 
-    fn records(&self) -> Result<Vec<Record>> {
-        let listing = self.location.list(&[])?;
-        for (id, error) in listing.unreadable {
-            if let Some(id) = id {
-                self.repository.local.options.warn(&Warning::SkippedPacket(id, error));
-            }
-        }
-        Ok(listing.records)
+    fn offered_ids(&self) -> Result<Vec<PacketId>> {
+        self.repository.local.records.committed_ids()
+    }
+
+    fn records_of(&self, ids: &[PacketId]) -> Vec<Record> {
+        let local = &self.repository.local;
+        let read = |id: &PacketId| local.options.or_skip(*id, local.records.local_record(*id));
+        ids.par_iter().filter_map(read).collect()
     }
 
     fn find(&self, hash: &Hash) -> Result<Option<FoundContent>> {

@@ -57,8 +57,17 @@ pub(super) trait Backend: Send + Sync {
         Ok(())
     }
 
-    /// The records of the packets that are offered, ascending.
-    fn records(&self) -> Result<Vec<Record>>;
+    /// The packets that are offered, ascending, as far as that has been learned.
+    fn offered_ids(&self) -> Result<Vec<PacketId>>;
+
+    /// The records of those of them whose records can be read.
+    fn records_of(&self, ids: &[PacketId]) -> Vec<Record>;
+
+    /// The records of all the packets that are offered, ascending.
+    fn records(&self) -> Result<Vec<Record>> {
+        self.learn_all()?;
+        Ok(self.records_of(&self.offered_ids()?))
+    }
 
     fn find(&self, hash: &Hash) -> Result<Option<FoundContent>>;
 
