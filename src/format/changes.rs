@@ -93,7 +93,7 @@ pub(crate) fn list(
     Some(records)
 }
 
-fn digest(records: &[Record]) -> String {
+pub(crate) fn digest(records: &[Record]) -> String {
     let mut hasher = Sha256::new();
     for record in records {
         hasher.update(format!("{} {}\n", record.packet, record.hash));

@@ -56,6 +56,17 @@ pub(crate) trait ReadLocation: Send + Sync {
     /// is what it was last seen to hold, and may save it from sending all that again.
     fn list(&self, earlier: &[Record]) -> Result<Listing>;
 
+    /// Text that changes whenever packhorse adds a packet to it, if it keeps such a mark. Other programs
+    /// do not change it.
+    fn change_mark(&self) -> Option<String> {
+        None
+    }
+
+    /// False if it is quickly seen to hold no packet with a greater id than this.
+    fn may_hold_after(&self, _: PacketId) -> bool {
+        true
+    }
+
     /// The metadata of a packet that it lists, checked against the record.
     fn metadata(&self, record: &Record) -> Result<Document>;
 

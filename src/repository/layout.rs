@@ -168,6 +168,8 @@ pub(crate) enum Area {
     Secrets,
     /// The configuration and the records of locations that other tools would reject.
     Locations,
+    /// For each large bucket, a note of its last whole listing. These may be deleted at any moment.
+    Listings,
     /// The files that processes lock.
     Locks,
 }
@@ -193,6 +195,7 @@ impl Area {
             Self::Tokens => "tokens",
             Self::Secrets => "secrets",
             Self::Locations => "locations",
+            Self::Listings => "listings",
             Self::Locks => "locks",
         }
     }

@@ -17,6 +17,8 @@ impl RemoteLayout {
     pub(crate) const CONFIG: &str = ".outpack/config.json";
     pub(crate) const METADATA: &str = ".outpack/metadata";
     pub(crate) const STORE: &str = ".outpack/files";
+    /// A random number, which each push to a bucket replaces once its packets are there.
+    pub(crate) const CHANGE_MARK: &str = ".outpack/packhorse/changed";
     /// The secret with which all servers of a bucket sign tickets.
     pub(crate) const SIGNING_KEY: &str = ".outpack/packhorse/signing-key";
 

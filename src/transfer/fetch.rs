@@ -10,7 +10,7 @@ use crate::format::{Amount, Document, PacketId, Record, Summary};
 use crate::location::{ReadLocation, each};
 use crate::report::Progress;
 use crate::repository::{Catalog, Listing, Local};
-use crate::transfer::{Failure, FetchReport, Fetched, Network, Remote};
+use crate::transfer::{Failure, FetchReport, Fetched, Network, Remote, listing};
 
 /// How many packets' metadata is flushed together.
 const BATCH: usize = 5000;
@@ -23,6 +23,7 @@ const BULK_BATCH: usize = 500;
 pub struct Fetch {
     locations: Vec<String>,
     dry_run: bool,
+    full: bool,
 }
 
 impl Fetch {
@@ -45,9 +46,17 @@ impl Fetch {
         self
     }
 
+    /// Whether to list a large bucket even though nothing seems to have changed. That finds at once
+    /// what another program has removed from it, or has added with an old id.
+    #[must_use]
+    pub fn full(mut self, full: bool) -> Self {
+        self.full = full;
+        self
+    }
+
     pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<FetchReport> {
         let (remotes, failures) = network.connect_all(local, &self.locations)?;
-        let mut fetcher = Fetcher::new(local, self.dry_run);
+        let mut fetcher = Fetcher { is_full: self.full, ..Fetcher::new(local, self.dry_run) };
         fetcher.report.failures = failures;
         for remote in &remotes {
             fetcher.fetch(remote);
@@ -65,6 +74,7 @@ pub(crate) fn fetch_from(local: &Local, remote: &Remote) -> FetchReport {
 
 pub(super) struct Fetcher<'a> {
     local: &'a Local,
+    is_full: bool,
     pub(super) report: FetchReport,
     /// In a dry run, what would have been stored.
     pub(super) preview: Option<Preview>,
@@ -92,7 +102,12 @@ impl Preview {
 
 impl<'a> Fetcher<'a> {
     pub(super) fn new(local: &'a Local, dry_run: bool) -> Self {
-        Self { local, report: FetchReport::default(), preview: dry_run.then(Preview::default) }
+        Self {
+            local,
+            is_full: false,
+            report: FetchReport::default(),
+            preview: dry_run.then(Preview::default),
+        }
     }
 
     /// Says whether the location answered.
@@ -114,8 +129,10 @@ impl<'a> Fetcher<'a> {
         // These are read before asking, so that a record which a push adds meanwhile is not taken for stale.
         let recorded = records.listed_ids(&remote.entry)?;
         let earlier = records.records_of(&remote.entry, &recorded);
-        let Listing { records: mut offered, unreadable: mut failures } =
-            remote.location.list(&earlier)?;
+        let Listing { records: mut offered, unreadable: mut failures } = match self.preview {
+            Some(_) => remote.location.list(&earlier)?,
+            None => listing::list(self.local, remote.location.as_ref(), &earlier, self.is_full)?,
+        };
         let purged = records.purged_ids()?;
         offered.retain(|record| purged.binary_search(&record.packet).is_err());
 

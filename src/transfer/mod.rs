@@ -14,6 +14,7 @@ mod health;
 mod hedge;
 mod idle;
 mod lazy;
+mod listing;
 mod network;
 mod offers;
 mod outcome;

@@ -16,7 +16,7 @@ fn id(number: usize) -> String {
 }
 
 /// Adds a packet as R does, straight under its final names.
-fn add(sandbox: &Sandbox, number: usize, location: &str) {
+pub(crate) fn add(sandbox: &Sandbox, number: usize, location: &str) {
     let seed = [json!(number % 100), json!(-0.0), json!("77"), json!(true), json!(77.0)];
     let metadata = json!({
         "schema_version": "0.1.1", "id": id(number), "name": format!("task{}", number % 3),

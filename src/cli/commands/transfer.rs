@@ -17,6 +17,9 @@ pub(in crate::cli) struct FetchArgs {
     /// The locations to ask [default: all]
     #[arg(value_name = "LOCATION")]
     locations: Vec<String>,
+    /// List a large bucket even if nothing seems to have changed there
+    #[arg(long)]
+    full: bool,
     /// Say what would be learned, and store nothing
     #[arg(long)]
     dry_run: bool,
@@ -24,7 +27,7 @@ pub(in crate::cli) struct FetchArgs {
 
 impl FetchArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let mut fetch = Fetch::new();
+        let mut fetch = Fetch::new().full(self.full);
         for name in &self.locations {
             fetch = fetch.location(name);
         }

@@ -6,11 +6,13 @@ use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{Document, Limit, PacketFile, PacketId};
 use crate::location::each;
-use crate::location::folder::Tree;
 use crate::location::folder::operation::RemoteOperation;
 use crate::location::folder::receiver::{FolderReceiver, failures};
+use crate::location::folder::{FileKind, NewFile, Tree};
 use crate::location::parallel::generations;
-use crate::repository::{Admission, Area, Dependencies, Incoming, Refusals, RemoteLayout, admit};
+use crate::repository::{
+    Admission, Area, Dependencies, Incoming, Opener, Refusals, RemoteLayout, admit,
+};
 
 pub(super) struct FolderCommit<'l, T: Tree> {
     pub(super) receiver: FolderReceiver<'l, T>,
@@ -43,8 +45,19 @@ impl<T: Tree> FolderCommit<'_, T> {
         location.tree.flush()?;
         if let Some(operation) = self.operation {
             operation.end_commit();
+        } else if let Err(error) = self.renew_change_mark() {
+            // The packets are there, and readers find them in any case within the hour.
+            tracing::warn!("could not tell readers that the bucket has changed: {error}");
         }
         Ok(admission.refused)
+    }
+
+    fn renew_change_mark(&self) -> Result<()> {
+        let mark = format!("{:032x}", fastrand::u128(..));
+        let (path, size) = (RemoteLayout::CHANGE_MARK, mark.len() as u64);
+        let open: Opener<'_> = &|_| Ok(Box::new(mark.as_bytes()));
+        let file = NewFile { path, size, open, kind: FileKind::Stored, staging: None };
+        self.receiver.location.tree.write(&file).map(drop)
     }
 
     fn put_metadata(&self, document: &Document) -> Result<()> {

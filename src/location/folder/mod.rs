@@ -207,6 +207,20 @@ impl<T: Tree> ReadLocation for FolderLocation<T> {
         Ok(listing)
     }
 
+    /// Upkeep removes packets, and would not change the mark.
+    fn change_mark(&self) -> Option<String> {
+        if T::HAS_UPKEEP {
+            return None;
+        }
+        String::from_utf8(self.read(RemoteLayout::CHANGE_MARK, Limit::RECORD).ok()??).ok()
+    }
+
+    fn may_hold_after(&self, id: PacketId) -> bool {
+        let ask =
+            |layout: RemoteLayout| self.tree.may_have_name_after(&layout.records, &id.to_string());
+        self.layout().and_then(ask).unwrap_or(true)
+    }
+
     fn metadata(&self, record: &Record) -> Result<Document> {
         let Some(bytes) = self.read(&RemoteLayout::metadata(record.packet), Limit::METADATA)?
         else {

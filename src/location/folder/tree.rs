@@ -31,6 +31,11 @@ pub(crate) trait Tree: Send + Sync + 'static {
     /// The names in a folder, of which there are none if it does not exist.
     fn names(&self, folder: &str) -> Result<Vec<String>>;
 
+    /// False if a folder has no name that sorts after `name`, where that is quicker to learn than all names.
+    fn may_have_name_after(&self, _folder: &str, _name: &str) -> Result<bool> {
+        Ok(true)
+    }
+
     /// `None` if there is no such file.
     fn size(&self, path: &str) -> Result<Option<u64>>;
 
@@ -111,7 +116,7 @@ pub(crate) struct NewFile<'a> {
 /// What a file is, which decides what becomes of one that has its name.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum FileKind {
-    /// Content in the file store. It is read-only, and replaces an unfinished copy.
+    /// Content in the file store, or a bucket's mark. It is read-only, and replaces what was there.
     Stored,
     /// Content in the archive. It is read-only, and replaces nothing, since that may be someone's edit.
     Archived,

@@ -191,6 +191,10 @@ impl<T: Tree> Tree for Retrying<T> {
         self.policy.run(|| self.inner.names(folder))
     }
 
+    fn may_have_name_after(&self, folder: &str, name: &str) -> Result<bool> {
+        self.policy.run(|| self.inner.may_have_name_after(folder, name))
+    }
+
     fn size(&self, path: &str) -> Result<Option<u64>> {
         self.policy.run(|| self.inner.size(path))
     }

@@ -97,6 +97,12 @@ impl Tree for Objects {
         Ok(paths.map(|mut path| path.split_off(folder.len() + 1)).collect())
     }
 
+    fn may_have_name_after(&self, folder: &str, name: &str) -> Result<bool> {
+        let (prefix, last) = (self.key(folder)?, self.key(&format!("{folder}/{name}"))?);
+        let mut later = self.store.list_with_offset(Some(&prefix), &last);
+        Ok(self.request(&self.runtime, later.try_next())?.is_some())
+    }
+
     fn size(&self, path: &str) -> Result<Option<u64>> {
         let object = self.request_object(&self.runtime, self.store.head(&self.key(path)?))?;
         Ok(object.map(|object| object.size))

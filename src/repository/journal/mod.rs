@@ -58,7 +58,7 @@ impl Journal {
     }
 
     /// Begins an operation that writes only a cache, and so need not flush.
-    pub(super) fn begin_unflushed(&self, operation: &str) -> Result<Operation> {
+    pub(crate) fn begin_unflushed(&self, operation: &str) -> Result<Operation> {
         let options = self.options.clone().sync(false);
         Operation::begin(Self { options, ..self.clone() }, operation)
     }

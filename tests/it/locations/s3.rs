@@ -106,3 +106,39 @@ fn credentials_come_from_a_profile_and_their_absence_is_named() {
         "NoSuchBucket",
     );
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+#[ignore = "needs an S3 server"]
+fn a_large_bucket_is_listed_again_only_once_it_has_changed() {
+    use crate::fresh_index::add;
+    use crate::support::far::counting_proxy;
+
+    let (sandbox, bucket) = (Sandbox::with_lab(""), Bucket::new());
+    for number in 10..2100 {
+        add(&sandbox, number, "local");
+    }
+    sandbox.ok(&format!("location add cloud {}", bucket.address));
+    sandbox.ok("push cloud --all");
+    let (proxy, address) = counting_proxy(&bucket);
+    sandbox.ok(&format!("clone {address} reader --metadata-only"));
+    let fetch = |flags: &str| {
+        let before = proxy.requests("").len();
+        let new = sandbox.json(&format!("-r reader fetch {flags}"))["locations"][0]["new"].clone();
+        (new.as_u64().unwrap(), proxy.requests("").len() - before)
+    };
+    assert_eq!(fetch(""), (0, 3));
+
+    add(&sandbox, 1, "local");
+    sandbox.ok("push cloud --all");
+    assert_eq!([fetch("").0, fetch("").0], [1, 0]);
+
+    // Another program adds one packet with a new id, and then one with an old id.
+    for (number, seen) in [(5000, [1, 0]), (2, [0, 1])] {
+        let other = Sandbox::with_lab("");
+        add(&other, number, "local");
+        let (from, to) = ("lab/.outpack", format!("{}/.outpack", bucket.remote));
+        Ran::of(other.program("rclone").args(["copy", from, &to, "--include", "2024*"])).exits(0);
+        assert_eq!([fetch("").0, fetch("--full").0], seen);
+    }
+}

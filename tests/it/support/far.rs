@@ -127,3 +127,10 @@ pub(crate) fn packit_before(server: &Serving, api: &'static str, token: &'static
         Some(_) => Answer::Pass,
     })
 }
+
+/// A proxy before the S3 server, and a bucket's address through it.
+pub(crate) fn counting_proxy(bucket: &Bucket) -> (Proxy, String) {
+    let proxy = Proxy::to(&Bucket::endpoint(), |_| Answer::Pass);
+    let address = bucket.address.replace(&Bucket::endpoint(), &proxy.url);
+    (proxy, address)
+}

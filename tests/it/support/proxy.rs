@@ -63,13 +63,17 @@ impl Proxy {
         server: &Serving,
         answer: impl Fn(&str) -> Answer + Send + Sync + 'static,
     ) -> Self {
+        Self::to(&server.url, answer)
+    }
+
+    /// The same before any server.
+    pub(crate) fn to(url: &str, answer: impl Fn(&str) -> Answer + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self {
             url: format!("http://{}", listener.local_addr().unwrap()),
             traffic: Arc::default(),
         };
-        let shared =
-            Arc::new((server.url.replace("http://", ""), answer, Arc::clone(&proxy.traffic)));
+        let shared = Arc::new((url.replace("http://", ""), answer, Arc::clone(&proxy.traffic)));
         thread::spawn(move || {
             for client in listener.incoming().map_while(Result::ok) {
                 let shared = Arc::clone(&shared);
