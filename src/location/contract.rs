@@ -132,6 +132,11 @@ pub(crate) trait Delivery: FileSink {
     /// The content that must be sent.
     fn missing_files(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>>;
 
+    /// Hears that many more files are to come, so that it had better not keep those so far in mind.
+    fn put_away_files(&self) -> Result<()> {
+        Ok(())
+    }
+
     /// Adds packets, given dependencies first, and returns those that [`admit`](crate::repository::admit)
     /// refused. All the others are whole there, and would outlast a power cut. One that was there already
     /// is not refused, and metadata is never overwritten. A location that cannot hash its files judges

@@ -108,6 +108,10 @@ impl Delivery for LocalDelivery {
         self.staging.missing(wanted)
     }
 
+    fn put_away_files(&self) -> Result<()> {
+        self.staging.put_away()
+    }
+
     fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
         self.staging.commit(documents, self.rule)
     }

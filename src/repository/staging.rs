@@ -14,6 +14,9 @@ use crate::format::{FormatError, Hash, Packet, PacketFile};
 use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
 use crate::repository::{ContentRef, Local, Operation};
 
+/// Beyond this many, a stored file that was found good is not remembered, and so may be read twice.
+const MOST_HELD: usize = 400_000;
+
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.
 #[derive(Debug)]
@@ -53,7 +56,7 @@ impl Staging {
     /// The content that must be sent, as [`Store::missing`](super::Store::missing) has it. A commit
     /// relies on the rest without reading it again.
     pub(crate) fn missing(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
-        let missing = self.local.store.missing(wanted)?;
+        let mut missing = self.local.store.missing(wanted)?;
         if !self.has_archive() {
             for ContentRef { hash, size } in wanted {
                 if let Some(size) = size
@@ -63,6 +66,8 @@ impl Staging {
                 }
             }
         }
+        let staged = self.staged.lock();
+        missing.retain(|hash| !staged.contains_key(hash));
         Ok(missing)
     }
 
@@ -144,6 +149,16 @@ impl Staging {
         Ok(self.operation.flush()?)
     }
 
+    /// Frees the memory that notes each file so far, at the price of reading them again in the commit.
+    /// An archive needs its copies to stay where they are.
+    pub(crate) fn put_away(&self) -> Result<()> {
+        if self.has_archive() {
+            return Ok(());
+        }
+        *self.held.lock() = HashMap::new();
+        self.keep()
+    }
+
     /// Makes sure that a commit has what it needs for one file. If that was not staged, it must come
     /// from what the repository holds.
     pub(super) fn gather(&self, packet: &Packet, file: &PacketFile) -> Result<()> {
@@ -188,7 +203,10 @@ impl Staging {
     /// Other tools flush nothing, so the next flush must cover a stored file that is relied on.
     fn note_held(&self, hash: &Hash, size: u64) {
         self.operation.rely_on(&self.local.store.stored_path(hash));
-        self.held.lock().insert(*hash, size);
+        let mut held = self.held.lock();
+        if held.len() < MOST_HELD {
+            held.insert(*hash, size);
+        }
     }
 
     fn has_archive(&self) -> bool {

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::format::{Amount, Document, Hash, PacketFile, PacketId};
+use crate::format::{Amount, Document, Packet, PacketFile, PacketId};
 use crate::location::{Delivery, Location};
 use crate::options::OpenOptions;
 use crate::repository::Dependencies;
@@ -18,7 +18,11 @@ use crate::transfer::{Failure, TransferReport};
 /// bounds what an interruption costs.
 const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
 
-/// They are also committed once this much of their metadata is in memory.
+/// What is noted of each file takes ten times the memory of its metadata. So the files of a larger batch,
+/// which only a huge packet makes, are copied this many at a time.
+const SLICE: usize = 100_000;
+
+/// Packets are also committed once this much of their metadata is in memory.
 const METADATA_IN_MEMORY: u64 = 8 << 20;
 
 /// The receiver's garbage collection may take files before their packet arrives. They are then sent
@@ -35,7 +39,7 @@ pub(super) struct Sender<'a> {
     queued: Amount,
     queued_metadata: u64,
     /// Content that the report has counted, so that a later batch does not count it again.
-    counted: HashSet<Hash>,
+    counted: HashSet<u128>,
     failed: HashSet<PacketId>,
     conflicts: HashSet<PacketId>,
     report: TransferReport,
@@ -182,29 +186,53 @@ impl<'a> Sender<'a> {
         Ok(refused)
     }
 
+    /// Returns the files that could not be copied.
     fn copy_files(&mut self, batch: &[Outgoing], delivery: &dyn Delivery) -> Result<CopyOutcomes> {
-        let offers = offers_of(batch);
+        let packets = Vec::from_iter(batch.iter().map(|outgoing| outgoing.document.packet()));
+        let (mut offers, mut failures) = (Offers::default(), CopyOutcomes::new());
+        for Outgoing { document, sources } in batch {
+            for files in document.packet().files.chunks(SLICE / 10) {
+                if offers.files.len() >= SLICE {
+                    failures.extend(self.copy_slice(
+                        &std::mem::take(&mut offers),
+                        &packets,
+                        delivery,
+                    )?);
+                    delivery.put_away_files()?;
+                }
+                offers.add(document.packet(), files, sources);
+            }
+        }
+        failures.extend(self.copy_slice(&offers, &packets, delivery)?);
+        Ok(failures)
+    }
+
+    fn copy_slice(
+        &mut self,
+        offers: &Offers<'_>,
+        packets: &[&Packet],
+        delivery: &dyn Delivery,
+    ) -> Result<CopyOutcomes> {
         let missing = delivery.missing_files(&offers.content())?;
         let files = Vec::from_iter(
             offers.files.iter().copied().filter(|file| missing.contains(&file.hash)),
         );
         let concurrency = self.destination.concurrency();
-        let copier = Copier { options: self.options, offers: &offers, sink: delivery, concurrency };
+        let copier = Copier { options: self.options, offers, sink: delivery, concurrency };
         let sources = &offers.all_sources;
         let mut bases = HashMap::new();
         if let Some(finder) = &mut self.basis_finder
             && (delivery.delta().is_some()
                 || sources.iter().any(|source| source.location.delta().is_some()))
         {
-            let packets = Vec::from_iter(batch.iter().map(|outgoing| outgoing.document.packet()));
-            bases = finder.find(&packets, &missing);
+            bases = finder.find(packets, &missing);
         }
 
         let before = self.wire_bytes(sources);
         let copies = copier.copy_with_bases(self.rules.task, &files, &bases)?;
         self.count(&offers.files, &copies);
         self.report.wire_bytes += self.wire_bytes(sources) - before;
-        Ok(copies)
+        Ok(copies.into_iter().filter(|(_, outcome)| outcome.is_err()).collect())
     }
 
     /// A running total of what has left these sources, or gone to the destination if that is far.
@@ -251,7 +279,7 @@ impl<'a> Sender<'a> {
                 Some(Ok(senders)) => senders.as_slice(),
                 None => &[],
             };
-            if !self.counted.insert(file.hash) {
+            if !self.counted.insert(file.hash.short()) {
                 continue;
             }
             let mut sent = Amount::default();

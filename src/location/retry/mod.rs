@@ -144,6 +144,10 @@ impl Delivery for RetryingDelivery<'_> {
         self.policy.run(|| self.inner.missing_files(wanted))
     }
 
+    fn put_away_files(&self) -> Result<()> {
+        self.inner.put_away_files()
+    }
+
     /// While any packet fails in a way that may pass, all that were refused are sent again, since
     /// some may have been refused only for depending on it. The attempts start afresh with each gain.
     fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
