@@ -1,15 +1,11 @@
-//! Versions, activations and deployments, as read from their packets.
+//! Versions, activations and deployments.
 
-use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
-use crate::format::{FormatError, Hash, Packet, PacketId, Timestamp, Value};
+use crate::format::{FormatError, Hash, PacketId, Timestamp};
 use crate::packagemap::order::Vector;
-use crate::packagemap::skim::Skimmed;
-use crate::packagemap::stamp::{ACTIVATION, Stamp};
 use crate::packagemap::stored_deployment::{Baseline, Replaced, StoredDeployment};
 use crate::packagemap::{DeploymentState, MapId, Result, SuspendedQuery};
-use crate::repository::Records;
 
 /// A version, an activation or a deployment.
 #[derive(Debug, Clone, Serialize)]
@@ -162,52 +158,10 @@ impl Entry {
             Self::Deployment(deployment) => &deployment.event,
         }
     }
-
-    /// `None` for a packet that only happens to have an entry's name.
-    pub(super) fn read(records: &Records, id: PacketId) -> Result<Option<Self>> {
-        let Some(Skimmed { packet, stamp, .. }) =
-            Skimmed::<IgnoredAny, IgnoredAny>::read(records, id)?
-        else {
-            return Ok(None);
-        };
-        let packet = &packet;
-        let Stamp {
-            author,
-            message,
-            action,
-            parents,
-            restores,
-            vector,
-            deleted,
-            staged,
-            origin,
-            request,
-            served,
-            folder,
-            ..
-        } = stamp;
-        let map = served.as_ref().map_or_else(
-            || map_of(packet),
-            |served| MapId::new(parameter(packet, "target")?, &served.map),
-        )?;
-        let time = packet.time.end;
-        let event = Event { id, map, time, author, message, action, parents, restores, vector };
-        if let Some(served) = served {
-            let server = parameter(packet, "server")?.to_owned();
-            return Ok(Some(Self::Deployment(Deployment::new(event, server, served))));
-        }
-        if packet.name == *ACTIVATION {
-            let version = packet.depends.first().map(|dependency| dependency.packet);
-            let process = parameter(packet, "process")?.to_owned();
-            return Ok(Some(Self::Activation(Activation { event, process, version, request })));
-        }
-        let is_sync = folder.is_some();
-        Ok(Some(Self::Version(Version { event, deleted, staged, origin, is_sync })))
-    }
 }
 
 impl Deployment {
-    fn new(event: Event, server: String, served: StoredDeployment) -> Self {
+    pub(super) fn new(event: Event, server: String, served: StoredDeployment) -> Self {
         Self {
             event,
             server,
@@ -254,19 +208,4 @@ impl AsRef<Event> for Deployment {
     fn as_ref(&self) -> &Event {
         &self.event
     }
-}
-
-pub(super) fn map_of(packet: &Packet) -> Result<MapId, FormatError> {
-    MapId::new(parameter(packet, "target")?, parameter(packet, "map")?)
-}
-
-fn parameter<'p>(packet: &'p Packet, key: &str) -> Result<&'p str, FormatError> {
-    let missing = || {
-        FormatError::invalid(
-            "package map packet",
-            &packet.id.to_string(),
-            format!("it has no {key}"),
-        )
-    };
-    packet.parameters.get(key).and_then(Value::as_str).ok_or_else(missing)
 }

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use rayon::prelude::*;
 
 use crate::format::{ORPHAN, PacketId, PacketName, Summary, Value};
+use crate::packagemap::entry_reader::EntryReader;
 use crate::packagemap::error::join;
 use crate::packagemap::names::EVERY_PROCESS;
 use crate::packagemap::order::gap_before;
@@ -15,7 +16,7 @@ use crate::packagemap::{
     Activation, Deployment, Entry, Error, Event, Listing, Live, MapId, Moment, PackageMaps, Result,
     Target, Version,
 };
-use crate::repository::{Catalog, Records, Scope};
+use crate::repository::{Catalog, Scope};
 use crate::roxie::{self, Registration};
 use crate::suggest::nearest;
 
@@ -46,13 +47,11 @@ impl History {
         scope: &Scope,
         wanted: impl Fn(&Target) -> bool,
     ) -> Result<Self> {
-        let history = Self::read_quietly(maps, catalog, scope, &wanted)?;
-        let is_obtainable = |id: &&PacketId| catalog.locations_of(**id) != [ORPHAN];
-        let last = ids_in(catalog, scope, &wanted)?.pop();
-        if let Some(newer) = ids_in(catalog, &Scope::known(), &wanted)?
-            .iter()
-            .rfind(is_obtainable)
-            .filter(|id| Some(**id) > last)
+        let history = Self::read_quietly(maps, catalog, scope, wanted)?;
+        let last = history.last_id();
+        let mut absent = history.absent.iter().map(|(id, _)| *id);
+        if let Some(newer) = absent.rfind(|id| catalog.locations_of(*id) != [ORPHAN])
+            && Some(newer) > last
         {
             maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
         }
@@ -73,14 +72,21 @@ impl History {
         scope: &Scope,
         wanted: impl Fn(&Target) -> bool,
     ) -> Result<Self> {
-        let in_scope = ids_in(catalog, scope, &wanted)?;
-        check_nothing_is_hidden(&maps.repository.records, catalog, &in_scope)?;
-        let mut absent = Vec::new();
-        for id in ids_in(catalog, &Scope::known(), &wanted)? {
-            if in_scope.binary_search(&id).is_err() {
-                absent.extend(catalog.get(id).map(|packet| (id, packet.name.clone())));
+        let (mut in_scope, mut absent) = (Vec::new(), Vec::new());
+        let mut scoped = catalog.packets(scope)?.into_iter().peekable();
+        for packet in entries_in(catalog, &wanted)? {
+            while scoped.next_if(|other| other.id < packet.id).is_some() {}
+            if scoped.peek().is_some_and(|other| other.id == packet.id) {
+                in_scope.push(packet.id);
+            } else {
+                absent.push((packet.id, packet.name.clone()));
             }
         }
+        let reader = EntryReader::open(&maps.repository);
+        check_nothing_is_hidden(&reader, catalog, &in_scope)?;
+        let entries = reader.entries(&in_scope)?;
+        reader.close();
+
         let mut history = Self {
             maps: maps.clone(),
             versions: BTreeMap::new(),
@@ -89,16 +95,26 @@ impl History {
             being_sent: SendingNote::versions(maps),
             absent,
         };
-        history.add(&in_scope)?;
+        history.insert_all(entries);
         Ok(history)
     }
 
     /// Reads more entries from their metadata, and puts each in its place.
     pub(super) fn add(&mut self, ids: &[PacketId]) -> Result<()> {
-        let records = &self.maps.repository.records;
-        let entries: Vec<_> =
-            ids.par_iter().map(|id| Entry::read(records, *id)).collect::<Result<_>>()?;
-        for entry in entries.into_iter().flatten() {
+        let entries = EntryReader::open(&self.maps.repository).entries(ids)?;
+        self.insert_all(entries);
+        Ok(())
+    }
+
+    fn last_id(&self) -> Option<PacketId> {
+        let versions = self.versions.values().filter_map(|chain| Some(chain.last()?.event.id));
+        let activations =
+            self.activations.values().filter_map(|chain| Some(chain.last()?.event.id));
+        versions.chain(activations).chain(self.deployments.last().map(|last| last.event.id)).max()
+    }
+
+    fn insert_all(&mut self, entries: Vec<Entry>) {
+        for entry in entries {
             match entry {
                 Entry::Version(version) => {
                     insert(self.versions.entry(version.event.map.clone()).or_default(), version);
@@ -110,7 +126,6 @@ impl History {
                 }
             }
         }
-        Ok(())
     }
 
     /// This history as it stood at `moment`. At a version, that includes its going live. It fails
@@ -263,18 +278,17 @@ pub(super) fn withdrawn_entries(maps: &PackageMaps, catalog: &Catalog) -> Result
 
 /// Entries are found by their name and target, which the catalog has from unchecked metadata. Damage
 /// to either would hide an entry, and so make an older one look like the last.
-fn check_nothing_is_hidden(records: &Records, catalog: &Catalog, found: &[PacketId]) -> Result<()> {
+fn check_nothing_is_hidden(
+    reader: &EntryReader<'_>,
+    catalog: &Catalog,
+    found: &[PacketId],
+) -> Result<()> {
     if let Some((id, error)) = catalog.unreadable().iter().find(|(id, _)| catalog.is_present(*id)) {
         return Err(Error::DamagedHistory(*id, Box::new(error.clone())));
     }
     let mut others = catalog.packets(&Scope::present())?;
     others.retain(|packet| may_be_history(packet) && found.binary_search(&packet.id).is_err());
-    others.par_iter().try_for_each(|packet| match records.check_metadata(packet.id) {
-        Err(error @ crate::Error::Unreadable { .. }) => {
-            Err(Error::DamagedHistory(packet.id, Box::new(error)))
-        }
-        result => Ok(result?),
-    })
+    others.par_iter().try_for_each(|packet| reader.check_summary(packet))
 }
 
 /// Whether either its name or its parameters are those of an entry.
@@ -287,16 +301,23 @@ pub(super) fn has_entry_name(packet: &Summary) -> bool {
     [VERSION, ACTIVATION, DEPLOYMENT].contains(&packet.name.as_str())
 }
 
-fn ids_in(
-    catalog: &Catalog,
-    scope: &Scope,
+/// The known packets that seem to be entries of the `wanted` targets, ascending.
+fn entries_in<'c>(
+    catalog: &'c Catalog,
     wanted: &impl Fn(&Target) -> bool,
-) -> Result<Vec<PacketId>> {
-    let is_wanted = |packet: &&Summary| {
-        let target = || packet.parameter("target").and_then(Value::as_str)?.parse().ok();
-        has_entry_name(packet) && target().is_some_and(|target| wanted(&target))
-    };
-    Ok(catalog.packets(scope)?.into_iter().filter(is_wanted).map(|packet| packet.id).collect())
+) -> Result<Vec<&'c Summary>> {
+    let mut verdicts = BTreeMap::new();
+    let mut packets = catalog.packets(&Scope::known())?;
+    packets.retain(|packet| {
+        let target =
+            packet.parameter("target").and_then(Value::as_str).filter(|_| has_entry_name(packet));
+        target.is_some_and(|target| {
+            *verdicts
+                .entry(target)
+                .or_insert_with(|| target.parse().is_ok_and(|target| wanted(&target)))
+        })
+    });
+    Ok(packets)
 }
 
 fn existing(version: &Version) -> Result<&Version> {

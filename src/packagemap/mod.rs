@@ -44,6 +44,7 @@ mod draft;
 mod drift;
 mod edit;
 mod effect;
+mod entry_reader;
 mod error;
 mod event;
 mod folder;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use crate::format::{Dependency, Hash, Packet, PacketId, PacketPath};
-use crate::packagemap::event::map_of;
+use crate::packagemap::entry_reader::map_of;
 use crate::packagemap::stamp::{Feed, Pin, Stamp, StoredSegment, VERSION};
 use crate::packagemap::{Error, MapId, PackageMaps, Result};
 use crate::roxie::{Kind, PackageMap, Segment, SubfileLists, names};

@@ -97,6 +97,11 @@ impl Layout {
         self.outpack.join("index").join("packhorse")
     }
 
+    /// The folder of our caches of what has been worked out from checked metadata.
+    pub(crate) fn memos(&self) -> PathBuf {
+        self.outpack.join("index").join("packhorse-memos")
+    }
+
     /// R's cache, which notices additions but not removals.
     pub(crate) fn r_index(&self) -> PathBuf {
         self.outpack.join("index").join("outpack.rds")

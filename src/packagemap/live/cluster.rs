@@ -114,14 +114,18 @@ impl<'h> Live<'h> {
         if activation.request.is_none() || self.may_be_served(activation) {
             return false;
         }
-        let seen = self.history.deployments(activation.event.map.target());
-        let (earlier, later): (Vec<_>, Vec<_>) = seen
-            .filter(|seen| seen.process == activation.process)
-            .partition(|seen| seen.event.id < activation.event.id);
+        let all = &self.history.deployments;
+        let (earlier, later) =
+            all.split_at(all.partition_point(|record| record.event.id < activation.event.id));
+        let is_seen = |record: &&Deployment| {
+            record.state.is_served()
+                && record.process == activation.process
+                && record.event.map.target() == activation.event.map.target()
+        };
         let is_its_own = |seen: &Deployment| Some(seen.version) == activation.version;
         // A record that settles an earlier deployment may come between an activation and its own.
-        let next = later.into_iter().find(|seen| is_its_own(seen) || !seen.unfinished);
-        !earlier.is_empty() && !next.is_some_and(is_its_own)
+        let next = later.iter().filter(is_seen).find(|seen| is_its_own(seen) || !seen.unfinished);
+        !next.is_some_and(is_its_own) && earlier.iter().rfind(is_seen).is_some()
     }
 
     /// Whether an entry is an activation that was made in order to be deployed, and that no record

@@ -117,6 +117,7 @@ impl Records {
     /// Drops R's index and ours, after metadata has been replaced or erased.
     pub(crate) fn drop_indexes(&self, batch: &Batch) -> Result<()> {
         self.drop_r_index(batch)?;
+        batch.remove(&self.layout.memos())?;
         Ok(batch.remove(&self.layout.index())?)
     }
 }
