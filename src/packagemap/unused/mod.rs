@@ -1,18 +1,18 @@
 //! Which files no map needs any longer. People delete what this lists, so doubt keeps.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
-use std::sync::Arc;
+mod standing;
+mod steps;
+
+use std::collections::{BTreeSet, HashSet};
 use std::time::Duration;
 
 use serde::Serialize;
 
 use crate::clock;
-use crate::format::{ORPHAN, PacketId, Timestamp};
+use crate::format::Timestamp;
 use crate::packagemap::history::withdrawn_entries;
-use crate::packagemap::pieces::PieceReader;
 use crate::packagemap::{Error, History, PackageMaps, Result};
-use crate::repository::Catalog;
-use crate::roxie::{Contents, FileList, names, pattern};
+use crate::roxie::{FileList, names, pattern};
 use crate::transfer::{Fetch, PacketFiles};
 
 /// Which files to list as unused.
@@ -36,34 +36,6 @@ pub struct UnusedFile {
     pub file: String,
     /// When it last stopped being active or deployed, if it ever was.
     pub last_live: Option<Timestamp>,
-}
-
-/// What the versions that name a file say about it, taken together.
-#[derive(Clone, Copy, Default)]
-struct Standing {
-    is_needed: bool,
-    /// The entry that ended its last time of being live, and when that was.
-    last_live: Option<(PacketId, f64)>,
-    /// The last version that has it and was staged, but never published.
-    last_staged: Option<PacketId>,
-    /// When the last version that names it was followed by another.
-    last_named: f64,
-}
-
-impl Standing {
-    fn include(&mut self, other: Self) {
-        self.is_needed |= other.is_needed;
-        if other.last_live > self.last_live {
-            self.last_live = other.last_live;
-        }
-        self.last_staged = self.last_staged.max(other.last_staged);
-        self.last_named = self.last_named.max(other.last_named);
-    }
-
-    /// A staged version also has the files that were live beside its edit, which do not count.
-    fn is_kept(self) -> bool {
-        self.is_needed || self.last_staged > self.last_live.map(|(end, _)| end)
-    }
 }
 
 impl Default for Unused {
@@ -135,17 +107,12 @@ impl Unused {
         let mut needed = HashSet::from_iter(present.live().needed(self.keep_last, &mut |_| {})?);
         needed.extend(history.live().needed(self.keep_last, &mut |_| {})?);
         let unpublished = history.live().unpublished();
-        let contents = read_versions(maps, &catalog, &history, &needed, &unpublished, elsewhere)?;
+        let chains = steps::read(maps, &catalog, &history, &needed, &unpublished, elsewhere)?;
         warn_of_unconfirmed(maps, &history);
 
-        let mut superfiles = Vec::new();
-        let mut files = BTreeMap::<&str, Standing>::new();
-        for (piece, standing) in standings(&history, &needed, &unpublished, &contents) {
-            superfiles.extend(piece.superfiles.keys().map(|(_, name)| name.as_str()));
-            for file in &piece.files {
-                files.entry(file).or_default().include(standing);
-            }
-        }
+        let files = standing::of_files(&history, &needed, &unpublished, &chains);
+        let superfiles =
+            chains.iter().flatten().flat_map(|(_, step)| &step.superfiles).map(String::as_str);
         let kept = files.iter().filter(|(_, standing)| standing.is_kept()).map(|(file, _)| *file);
         let kept = FileList::from_iter(kept.chain(superfiles));
         // A file that only a wildcard named was live for as long as that was.
@@ -189,73 +156,4 @@ fn warn_of_unconfirmed(maps: &PackageMaps, history: &History) {
             "Roxie has not been seen to load the last deployment of {target}, so the files of those before it are kept; `packagemap deploy` confirms it"
         ));
     }
-}
-
-/// The pieces of every version that can be read. It warns of the others, or fails if they matter.
-fn read_versions(
-    maps: &PackageMaps,
-    catalog: &Catalog,
-    history: &History,
-    needed: &HashSet<PacketId>,
-    unpublished: &HashSet<PacketId>,
-    elsewhere: Option<&PacketFiles>,
-) -> Result<HashMap<PacketId, Vec<Arc<Contents>>>> {
-    // What gc has dropped for good can never be active again, but anything else that is needed must be read.
-    let is_obtainable =
-        |id: &&PacketId| catalog.locations_of(**id).iter().any(|location| *location != ORPHAN);
-    if let Some(id) = needed.iter().filter(is_obtainable).find(|id| history.version(**id).is_none())
-    {
-        return Err(Error::NotInHistory(*id, "any map".to_owned()));
-    }
-    let reader = PieceReader::new(maps, elsewhere);
-    let mut contents = HashMap::new();
-    let mut missing = history.versions.keys().find_map(|map| Some((map, history.gap_in(map)?)));
-    let mut can_ask = true;
-    for event in history.versions.values().flatten().map(|version| &version.event) {
-        let must_be_read = catalog.is_present(event.id)
-            || needed.contains(&event.id)
-            || unpublished.contains(&event.id);
-        if must_be_read || can_ask {
-            match reader.all(&reader.pieces(event.id)?) {
-                Ok(pieces) => drop(contents.insert(event.id, pieces)),
-                Err(error) if must_be_read => return Err(error),
-                Err(_) => {
-                    can_ask = false;
-                    missing = Some((&event.map, event.id));
-                }
-            }
-        }
-    }
-    if let Some((map, id)) = missing {
-        maps.warn_loudly(format!(
-            "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed, and an edit that it had staged protects nothing"
-        ));
-    }
-    Ok(contents)
-}
-
-/// Each distinct piece, with what all the versions that have it say about its files.
-fn standings<'c>(
-    history: &History,
-    needed: &HashSet<PacketId>,
-    unpublished: &HashSet<PacketId>,
-    contents: &'c HashMap<PacketId, Vec<Arc<Contents>>>,
-) -> impl Iterator<Item = (&'c Contents, Standing)> {
-    let ends = history.live().ends(&contents.keys().copied().collect());
-    let mut pieces = HashMap::<_, (&Contents, Standing)>::new();
-    for chain in history.versions.values() {
-        for (position, version) in chain.iter().enumerate() {
-            let id = version.event.id;
-            let standing = Standing {
-                is_needed: needed.contains(&id),
-                last_live: ends.get(&id).map(|end| (end.id, end.time.seconds())),
-                last_staged: unpublished.get(&id).copied(),
-                last_named: chain.get(position + 1).unwrap_or(version).event.time.seconds(),
-            };
-            for piece in contents.get(&id).into_iter().flatten() {
-                pieces.entry(Arc::as_ptr(piece)).or_insert((piece, standing)).1.include(standing);
-            }
-        }
-    }
-    pieces.into_values()
 }

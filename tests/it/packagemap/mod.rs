@@ -10,6 +10,7 @@ mod forks;
 mod history;
 mod hub;
 mod live;
+mod long_history;
 mod model;
 mod past;
 mod promote;
