@@ -2,6 +2,7 @@
 
 use crate::Bench;
 use crate::bench::scaled;
+use crate::delta::write_table;
 use crate::import::CLEAR;
 
 pub(crate) fn run(bench: &Bench) {
@@ -32,4 +33,25 @@ pub(crate) fn run(bench: &Bench) {
             ("`rclone copy` and `sync`", "rclone copy s3:tests/theirs$(cat name) copy; sync");
         bench.compare("Pull them", 3, CLEAR, &format!("packhorse clone {ours} new"), download);
     }
+    after_an_append(bench, &endpoint);
+}
+
+fn after_an_append(bench: &Bench, endpoint: &str) {
+    let rows = scaled(2_100_000);
+    write_table(bench, "old/cases.csv", rows, 0, 0);
+    write_table(bench, "appended/cases.csv", rows + rows / 100, 50, 0);
+    let report = bench.output(&format!(
+        "rm -rf lab new; bucket=\"s3://tests/table$(date +%s%N) --endpoint {endpoint}\"
+         {{ packhorse init lab; packhorse -r lab location add cloud $bucket
+           packhorse -r lab import cases old; packhorse -r lab push cloud cases; packhorse clone $bucket new
+           packhorse -r lab import cases appended; packhorse -r lab push cloud cases; }} > /dev/null
+         packhorse -r new pull cases --json"
+    ));
+    let report: serde_json::Value = serde_json::from_str(&report).unwrap();
+    let [wire, file] =
+        [&report["wire_bytes"], &report["moved"]["bytes"]].map(|bytes| bytes.as_f64().unwrap());
+    println!(
+        "| Pull a table, 1% appended and 50 rows inserted | {wire} bytes | The file, {file} bytes | {:.3} | |",
+        wire / file
+    );
 }

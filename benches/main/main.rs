@@ -15,6 +15,7 @@ mod bench;
 mod bucket;
 mod crowd;
 mod delta;
+mod growth;
 mod import;
 mod maps;
 mod memory;
@@ -29,9 +30,10 @@ use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 10] = [
+const GROUPS: [Group; 12] = [
     ("import", import::run),
     ("search", search::run),
+    ("growth", growth::run),
     ("transfer", transfer::run),
     ("delta", delta::run),
     ("serve", serve::run),
@@ -40,6 +42,7 @@ const GROUPS: [Group; 10] = [
     ("bucket", bucket::run),
     ("maps", maps::run),
     ("memory", memory::run),
+    ("files", memory::with_very_many_files),
 ];
 
 fn main() {

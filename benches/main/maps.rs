@@ -82,7 +82,7 @@ fn as_a_team(bench: &Bench, scale: usize, size: &str) {
 
 /// Copies the newest version of `lab` and its activation for each day, with one more delta in another
 /// superfile each time. This is written straight to disk, since making each edit would take many minutes.
-fn add_daily_versions(bench: &Bench, days: usize) {
+pub(crate) fn add_daily_versions(bench: &Bench, days: usize) {
     let newest = |name: &str| -> Value {
         let id = bench.output(&format!("packhorse -r lab search 'latest(name == \"{name}\")'"));
         serde_json::from_slice(
@@ -92,12 +92,13 @@ fn add_daily_versions(bench: &Bench, days: usize) {
     };
     let (mut version, mut activation) = (newest("packagemap"), newest("packagemap-activation"));
     for day in 1..=days {
-        let name = format!("data{day}");
+        let number = day % (2 * BASES);
+        let name = format!("data{number}");
         let delta =
-            format!("  <SubFile value=\"thor::key::index{day}::day{day}\"/>\n    </SuperFile>");
+            format!("  <SubFile value=\"thor::key::index{number}::day{day}\"/>\n    </SuperFile>");
         let part = format!(
             "\n<Part id=\"{name}\">\n{}</Part>",
-            data_package(day, 0).replace("</SuperFile>", &delta)
+            data_package(number, 0).replace("</SuperFile>", &delta)
         );
         let segments = version["custom"]["packhorse"]["packagemap"]["segments"].as_array().unwrap();
         let path = segments.iter().find(|segment| segment["part"] == name).unwrap()["file"].clone();
@@ -121,6 +122,19 @@ fn add_daily_versions(bench: &Bench, days: usize) {
     }
 }
 
+/// A map with a part for each superfile, and no queries.
+pub(crate) fn map_of_data() -> String {
+    format!("<PackageMaps multipart=\"1\">\n{}</PackageMaps>\n", data_parts(1))
+}
+
+fn data_parts(scale: usize) -> String {
+    let mut xml = String::new();
+    for data in 0..BASES * 2 * scale {
+        writeln!(xml, "<Part id=\"data{data}\">\n{}</Part>", data_package(data, 0)).unwrap();
+    }
+    xml
+}
+
 /// A part for each query and for each superfile. Every query has the same number of bases, and
 /// the first superfile is among them.
 fn map(scale: usize) -> String {
@@ -137,10 +151,7 @@ fn map(scale: usize) -> String {
         }
         xml.push_str("  </Package>\n</Part>\n");
     }
-    for data in 0..BASES * 2 * scale {
-        writeln!(xml, "<Part id=\"data{data}\">\n{}</Part>", data_package(data, 0)).unwrap();
-    }
-    xml + "</PackageMaps>\n"
+    xml + &data_parts(scale) + "</PackageMaps>\n"
 }
 
 fn data_package(number: usize, generation: usize) -> String {

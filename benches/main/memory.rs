@@ -1,6 +1,7 @@
 //! Memory does not grow with the size of a file, and grows only slowly with that of `custom` JSON.
 
-use crate::Bench;
+use crate::bench::scaled;
+use crate::{Bench, packets};
 
 pub(crate) fn run(bench: &Bench) {
     with_large_custom_json(bench);
@@ -44,4 +45,26 @@ fn with_a_large_file(bench: &Bench) {
         );
     }
     println!("| The server meanwhile | | | | {} MB |", server.peak_memory() / 1_000_000);
+}
+
+pub(crate) fn with_very_many_files(bench: &Bench) {
+    let count = scaled(1_000_000);
+    bench.run("packhorse init lab");
+    let file = |number: usize| {
+        let hash = packets::store(bench, "lab", format!("{number:08}").as_bytes());
+        format!(r#"{{"path":"{}/{number}.txt","size":8,"hash":"{hash}"}}"#, number / 1000)
+    };
+    let (id, files) = (packets::id(0), Vec::from_iter((0..count).map(file)).join(","));
+    let metadata = format!(
+        r#"{{"schema_version":"0.1.1","id":"{id}","name":"many","parameters":null,"time":{{"start":1,"end":2}},"files":[{files}],"depends":[],"git":null,"custom":null}}"#
+    );
+    packets::record(bench, "lab", &id, &metadata);
+    let server = bench.serve("lab");
+    let cost = bench.run(&format!("packhorse clone {} new", server.url));
+    println!(
+        "| Clone one packet of {count} files by HTTP | {} ms | | | {} MB, and {} MB in the server |",
+        cost.time.as_millis(),
+        cost.memory / 1_000_000,
+        server.peak_memory() / 1_000_000
+    );
 }

@@ -14,8 +14,6 @@ pub(crate) fn write(
     files: impl Fn(usize) -> usize,
     with_content: bool,
 ) {
-    let id =
-        |number: usize| format!("20240131-{:06}-{:08x}", number / 100, number % 100 * 0x28f_5c28);
     let mut random = fastrand::Rng::with_seed(3);
     bench.run(&format!("packhorse init {root} --require-complete-tree"));
     for number in 0..count {
@@ -31,7 +29,7 @@ pub(crate) fn write(
             "schema_version": "0.1.1",
             "id": id(number),
             "name": format!("task{}", number % 50),
-            "parameters": {"run": number, "region": format!("region{}", number % 7), "final": number % 2 == 0},
+            "parameters": {"run": number, "seed": number % 1000, "region": format!("region{}", number % 7), "final": number % 2 == 0},
             "time": {"start": 1_706_702_400.5, "end": 1_706_702_401.5},
             "files": Vec::from_iter((0..files(number)).map(file)),
             "depends": Vec::from_iter(depends),
@@ -41,6 +39,10 @@ pub(crate) fn write(
         .to_string();
         record(bench, root, &id(number), &metadata);
     }
+}
+
+pub(crate) fn id(number: usize) -> String {
+    format!("20240131-{:06}-{:08x}", number / 100, number % 100 * 0x28f_5c28)
 }
 
 /// Puts content in the file store.

@@ -31,6 +31,15 @@ pub(crate) fn run(bench: &Bench) {
             &format!(r#"'{server}' search --root lab 'name == "task7"'"#),
         );
     }
+    let latest = search("latest(parameter:seed == 77)");
+    bench.compare("The latest with a parameter", 11, "", &latest, list);
+    bench.compare(
+        "The same just after a change",
+        5,
+        "touch lab/.outpack/metadata; sleep 0.1",
+        &latest,
+        list,
+    );
     bench.compare(
         "Search by parameter",
         11,
