@@ -17,8 +17,8 @@ pub(crate) use flush::flush_folder;
 pub(crate) use folder_stamp::{FolderStamp, change_time};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use platform::{
-    Access, Stamp, ask_to_end, file_identity, for_each_entry, is_executable, machine_identity,
-    open_file_limit, raise_open_file_limit, termination,
+    Access, CAN_REUSE_ADDRESSES, Stamp, ask_to_end, file_identity, for_each_entry, is_executable,
+    machine_identity, open_file_limit, raise_open_file_limit, termination,
 };
 pub(crate) use read::read;
 pub(crate) use survey::{idle_time, measure, names_in};

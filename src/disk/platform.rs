@@ -10,6 +10,10 @@ use fs_err::{File, OpenOptions};
 
 use crate::format::portable::is_reserved_on_windows;
 
+/// Whether a server may bind a port that has only just been closed. On Windows, the same option would
+/// let another program take the port over.
+pub(crate) const CAN_REUSE_ADDRESSES: bool = cfg!(unix);
+
 /// What a new file may be used for. The umask and default ACLs still apply.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Access {

@@ -37,8 +37,7 @@ const BUFFER: usize = 128 << 10;
 /// The queue is long, since that is where a crowd waits. The system may shorten it.
 pub(super) fn listen(address: SocketAddr) -> io::Result<TcpListener> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4()? } else { TcpSocket::new_v6()? };
-    // On Windows this would let another program take the port over.
-    socket.set_reuseaddr(!cfg!(windows))?;
+    socket.set_reuseaddr(disk::CAN_REUSE_ADDRESSES)?;
     socket.bind(address)?;
     socket.listen(4096)
 }
