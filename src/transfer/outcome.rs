@@ -20,8 +20,9 @@ pub struct TransferReport {
     /// The content that was sent, each hash once.
     pub moved: Amount,
     /// The bytes that it took to send that content, after compression and without the parts that the
-    /// receiver had. Headers are not counted, and a dry run has none.
-    pub wire_bytes: u64,
+    /// receiver had. Headers are not counted. `None` in a dry run, or if no network was crossed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wire_bytes: Option<u64>,
     /// How much of the content came from each location, or went to it.
     pub shares: BTreeMap<String, Amount>,
     /// The content that these packets needed and that was there already.

@@ -231,17 +231,16 @@ impl<'a> Sender<'a> {
         let before = self.wire_bytes(sources);
         let copies = copier.copy_with_bases(self.rules.task, &files, &bases)?;
         self.count(&offers.files, &copies);
-        self.report.wire_bytes += self.wire_bytes(sources) - before;
+        if let (Some(before), Some(after)) = (before, self.wire_bytes(sources)) {
+            *self.report.wire_bytes.get_or_insert(0) += after - before;
+        }
         Ok(copies.into_iter().filter(|(_, outcome)| outcome.is_err()).collect())
     }
 
-    /// A running total of what has left these sources, or gone to the destination if that is far.
-    fn wire_bytes(&self, sources: &[&Arc<Source>]) -> u64 {
-        let of_source = |source: &&Arc<Source>| {
-            let share = self.report.shares.get(&source.name).map_or(0, |share| share.bytes);
-            source.location.wire_bytes().unwrap_or(share)
-        };
-        self.destination.wire_bytes().unwrap_or_else(|| sources.iter().map(of_source).sum())
+    /// A running total of what has crossed a network to the destination, or else from these sources.
+    fn wire_bytes(&self, sources: &[&Arc<Source>]) -> Option<u64> {
+        let of_sources = sources.iter().filter_map(|source| source.location.wire_bytes());
+        self.destination.wire_bytes().or_else(|| of_sources.reduce(u64::saturating_add))
     }
 
     /// A server gives every reason for a refusal the same status, so it is asked whether files are missing.

@@ -195,8 +195,8 @@ pub(super) fn print_transfer(
         for (location, share) in &report.shares {
             context.console.note(format_args!("  {direction} {location}: {}", amount(*share)));
         }
-        if !dry_run && report.moved.bytes > 0 && report.wire_bytes != report.moved.bytes {
-            let (wire, files) = (HumanBytes(report.wire_bytes), HumanBytes(report.moved.bytes));
+        if let Some(wire @ 1..) = report.wire_bytes {
+            let (wire, files) = (HumanBytes(wire), HumanBytes(report.moved.bytes));
             context.console.note(format_args!("  on the wire: {wire}, for {files} of files"));
         }
     }
