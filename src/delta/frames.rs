@@ -18,7 +18,7 @@ const HEAD: usize = 8;
 const LEVEL: i32 = 3;
 
 /// Whether a few samples of this content shrink by a twentieth.
-pub(crate) fn is_compressible(content: &[u8]) -> bool {
+fn is_compressible(content: &[u8]) -> bool {
     const SAMPLE: usize = 4 << 10;
     let parts = content.chunks(content.len().div_ceil(4).max(SAMPLE));
     let sample = Vec::from_iter(parts.map(|part| &part[..part.len().min(SAMPLE)])).concat();
@@ -34,14 +34,16 @@ pub(crate) fn sample<R: Read>(mut content: R) -> io::Result<(bool, impl Read + u
 }
 
 /// Content, as frames.
-pub(crate) struct Encoder<R> {
+pub(crate) struct Encoder<R, F> {
     content: R,
+    may_compress: F,
     frame: Cursor<Vec<u8>>,
 }
 
-impl<R: Read> Encoder<R> {
-    pub(crate) fn new(content: R) -> Self {
-        Self { content, frame: Cursor::default() }
+impl<R: Read, F: Fn(usize) -> bool> Encoder<R, F> {
+    /// `may_compress` is asked about each frame, and told how much content that has.
+    pub(crate) fn new(content: R, may_compress: F) -> Self {
+        Self { content, may_compress, frame: Cursor::default() }
     }
 
     /// The next frame, which is empty at the end.
@@ -51,7 +53,7 @@ impl<R: Read> Encoder<R> {
             return Ok(Vec::new());
         }
         let mut small = None;
-        if is_compressible(&content) {
+        if (self.may_compress)(content.len()) && is_compressible(&content) {
             small = Some(zstd::bulk::compress(&content, LEVEL)?);
         }
         let body = small.as_ref().filter(|small| small.len() < content.len()).unwrap_or(&content);
@@ -60,7 +62,7 @@ impl<R: Read> Encoder<R> {
     }
 }
 
-impl<R: Read> Read for Encoder<R> {
+impl<R: Read, F: Fn(usize) -> bool> Read for Encoder<R, F> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if is_used_up(&self.frame) {
             self.frame = Cursor::new(self.next_frame()?);

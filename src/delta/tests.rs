@@ -55,10 +55,14 @@ fn all(mut reader: impl Read) -> io::Result<Vec<u8>> {
     reader.read_to_end(&mut bytes).map(|_| bytes)
 }
 
+fn encoded(content: impl Read) -> impl Read {
+    Encoder::new(content, |_| true)
+}
+
 fn rebuild(delta: Delta, basis: &[u8], file: &[u8]) -> io::Result<Vec<u8>> {
     let ranges = delta.new_ranges();
     let file = Reopening::new(|offset| Ok(&file[usize::try_from(offset).unwrap()..]));
-    let new = Decoder::new(Encoder::new(Rebuilt::parts_of(file, &ranges)), ranges.bytes());
+    let new = Decoder::new(encoded(Rebuilt::parts_of(file, &ranges)), ranges.bytes());
     all(Rebuilt::new(delta, Cursor::new(basis), new))
 }
 
@@ -133,14 +137,14 @@ fn frames_shrink_text_and_leave_noise_as_it_is() {
     let (text, mut noise) = (table(random, FRAME), vec![0; FRAME]);
     random.fill(&mut noise);
     let both = [noise.as_slice(), &text[..FRAME]].concat();
-    let frames = all(Encoder::new(both.as_slice())).unwrap();
+    let frames = all(encoded(both.as_slice())).unwrap();
     assert!(frames[8..8 + FRAME] == noise && frames.len() < FRAME * 3 / 2);
     assert!(all(Decoder::new(frames.as_slice(), both.len() as u64)).unwrap() == both);
 }
 
 #[test]
 fn frames_that_expand_past_their_size_are_refused_before_any_of_them_is_given() {
-    let mut frames = all(Encoder::new(vec![0; FRAME].as_slice())).unwrap();
+    let mut frames = all(encoded(vec![0; FRAME].as_slice())).unwrap();
     let error = Decoder::new(&frames[..8], 1000).read(&mut [0]).unwrap_err();
     assert!(error.to_string().contains("expands past"));
     frames[..4].copy_from_slice(&1000_u32.to_le_bytes());
@@ -158,7 +162,7 @@ fn mangled_input_is_refused_or_stays_within_its_size() {
         signature(&file, &file).to_bytes(),
         delta.to_bytes(),
         delta.new_ranges().to_bytes(),
-        all(Encoder::new(file.as_slice())).unwrap(),
+        all(encoded(file.as_slice())).unwrap(),
     ];
     let mut accepted = 0;
     for round in 0..20_000 {

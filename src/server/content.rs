@@ -68,7 +68,9 @@ pub(super) fn respond(
     if delta::may_compress(asked) {
         let (is_compressible, sampled) = frames::sample(content).map_err(Error::from)?;
         if is_compressible {
-            return Ok((status, part, delta::in_frames(sampled.take(end - start))).into_response());
+            return Ok(
+                (status, part, delta::in_frames(sampled.take(end - start), true)).into_response()
+            );
         }
         content = Box::new(sampled);
     }

@@ -28,9 +28,9 @@ pub(super) fn may_compress(request: &HeaderMap) -> bool {
 }
 
 /// A reply with this content in frames. Nothing on the way may keep it for a client that did not ask.
-pub(super) fn in_frames(content: impl Read + Send + 'static) -> Response {
+pub(super) fn in_frames(content: impl Read + Send + 'static, may_compress: bool) -> Response {
     let headers = [(CONTENT_TYPE, frames::MEDIA_TYPE), (CACHE_CONTROL, "no-store")];
-    (headers, body::stream_to_end(Encoder::new(content))).into_response()
+    (headers, body::stream_to_end(Encoder::new(content, move |_| may_compress))).into_response()
 }
 
 pub(super) async fn signature(
@@ -48,13 +48,14 @@ pub(super) async fn signature(
 pub(super) async fn ranges(
     State(state): State<ServerState>,
     hash: Segment,
+    headers: HeaderMap,
     mut body: Upload,
 ) -> Result<Response, Refusal> {
     let hash: Hash = hash?.parse()?;
     blocking(move || {
         let (size, content) = find(&state, &hash)?;
         let ranges = Ranges::parse(&Upload::bytes(&mut body, Delta::max_bytes(size))?, size)?;
-        Ok(in_frames(Rebuilt::parts_of(content, &ranges)))
+        Ok(in_frames(Rebuilt::parts_of(content, &ranges), may_compress(&headers)))
     })
     .await
 }

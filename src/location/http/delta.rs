@@ -5,8 +5,9 @@ use std::io::{Cursor, Read};
 use std::net::SocketAddr;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use url::{Host, Url};
 
 use crate::delta::frames::{self, Encoder};
@@ -16,7 +17,8 @@ use crate::format::bulk::Codec;
 use crate::format::{Hash, PacketFile};
 use crate::interrupt::Interrupt;
 use crate::location::http::client::Client;
-use crate::location::http::download::Download;
+use crate::location::http::download::InFrames;
+use crate::location::http::pace::Pace;
 use crate::location::http::reply::Reply;
 use crate::location::{DeltaRead, DeltaWrite, Stream};
 use crate::repository::Opener;
@@ -32,6 +34,7 @@ const SHORT_UPLOAD: u64 = 2 << 20;
 pub(super) struct Savings {
     offer: OnceLock<Offer>,
     failures: AtomicU32,
+    pace: Mutex<Pace>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -65,7 +68,7 @@ impl Savings {
     }
 
     pub(super) fn has_compression(&self) -> bool {
-        self.offer() == Offer::DeltasAndCompression
+        self.offer() == Offer::DeltasAndCompression && self.pace.lock().compresses()
     }
 
     pub(super) fn codec(&self) -> Codec {
@@ -101,6 +104,19 @@ fn is_next_door(base: &str, own_address: &str, time: Duration) -> bool {
 }
 
 impl Client {
+    /// Notes content that has passed in a way that may be compressed, or may stand in for that.
+    pub(super) fn note_pace(&self, content: usize) {
+        let mut pace = self.server.savings.pace.lock();
+        pace.note(content as u64, self.server.meter.total(), Instant::now());
+    }
+
+    fn encode(&self, content: impl Read) -> impl Read {
+        Encoder::new(content, |length| {
+            self.note_pace(length);
+            self.server.savings.has_compression()
+        })
+    }
+
     /// Sends a whole file, compressed if the server takes that and a sample says that it pays.
     pub(super) fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<()> {
         let mut content = open(0)?;
@@ -108,7 +124,7 @@ impl Client {
             let (is_compressible, sampled) = frames::sample(content)?;
             content = Box::new(sampled);
             if is_compressible {
-                match self.put_frames(file, "", Encoder::new(content.take(file.size))) {
+                match self.put_frames(file, "", self.encode(content.take(file.size))) {
                     // The standard route gives the reason, if it refuses too.
                     Err(error @ Error::Remote { transient: false, .. }) => {
                         tracing::info!("sending it uncompressed: {error}");
@@ -163,7 +179,7 @@ impl DeltaRead for Client {
             &question,
             file.size,
         )?;
-        Ok(Box::new(Download::in_frames(&client, reply, ranges.bytes())))
+        Ok(Box::new(InFrames::new(&client, reply, ranges.bytes())))
     }
 }
 
@@ -181,7 +197,7 @@ impl DeltaWrite for Client {
     ) -> Result<()> {
         let pieces = delta.to_bytes();
         let new = Rebuilt::parts_of(Reopening::new(open), &delta.new_ranges());
-        let frames = Encoder::new(pieces.as_slice()).chain(Encoder::new(new));
+        let frames = self.encode(pieces.as_slice()).chain(self.encode(new));
         self.put_frames(file, &format!("&basis={basis}&delta={}", pieces.len()), frames)
     }
 }

@@ -8,52 +8,91 @@ use crate::format::PacketFile;
 use crate::location::http::client::Client;
 use crate::location::http::reply::Reply;
 
-pub(super) enum Download {
-    Plain {
-        reply: Reply,
-        /// How many bytes are still to come.
-        left: u64,
-    },
-    InFrames(Client, Decoder<Reply>),
+/// With less than this left, it is not worth asking again in order to start or stop compressing.
+const WORTH_REOPENING: u64 = 16 << 20;
+
+pub(super) struct Download {
+    client: Client,
+    file: PacketFile,
+    /// How many bytes are still to come.
+    left: u64,
+    body: Body,
+    /// Whether the request allowed compression.
+    could_compress: bool,
+}
+
+enum Body {
+    Plain(Reply),
+    InFrames(InFrames),
 }
 
 impl Download {
     pub(super) fn start(client: &Client, file: &PacketFile, offset: u64) -> Result<Self> {
+        let could_compress = client.server.savings.has_compression();
         let reply = client.get(&format!("file/{}", file.hash), offset, file.size)?;
         let (reply, left) = (reply.content(offset, file.size)?, file.size.saturating_sub(offset));
-        Ok(if reply.is_in_frames() {
-            Self::in_frames(client, reply, left)
+        let body = if reply.is_in_frames() {
+            Body::InFrames(InFrames::new(client, reply, left))
         } else {
-            Self::Plain { reply, left }
-        })
+            Body::Plain(reply)
+        };
+        Ok(Self { client: client.clone(), file: file.clone(), left, body, could_compress })
     }
 
-    pub(super) fn in_frames(client: &Client, reply: Reply, size: u64) -> Self {
-        Self::InFrames(client.clone(), Decoder::new(reply, size))
+    /// Content that the server would not compress says nothing of whether compressing pays.
+    fn follows_the_pace(&self) -> bool {
+        !self.could_compress || matches!(self.body, Body::InFrames(_))
     }
 }
 
 impl Read for Download {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self {
-            Self::Plain { reply, left } => {
+        if self.follows_the_pace()
+            && self.left >= WORTH_REOPENING
+            && self.could_compress != self.client.server.savings.has_compression()
+        {
+            *self = Self::start(&self.client, &self.file, self.file.size - self.left)
+                .map_err(io::Error::other)?;
+        }
+        let length = match &mut self.body {
+            Body::InFrames(content) => content.read(buffer)?,
+            Body::Plain(reply) => {
                 let length = reply.read(buffer)?;
-                if length == 0 && !buffer.is_empty() && *left > 0 && !reply.has_length() {
+                if length == 0 && !buffer.is_empty() && self.left > 0 && !reply.has_length() {
                     return Err(io::Error::other(reply.cut_short()));
                 }
-                *left = left.saturating_sub(length as u64);
-                Ok(length)
+                length
             }
-            Self::InFrames(client, content) => content.read(buffer).map_err(|error| {
-                io::Error::other(match Error::from(error) {
-                    // The file may be sound, so it is asked for again, and in the end uncompressed.
-                    Error::Format(fault) => {
-                        client.server.savings.note_failure();
-                        Error::without_status(&client.server.base, fault, true)
-                    }
-                    error => error,
-                })
-            }),
+        };
+        if self.follows_the_pace() {
+            self.client.note_pace(length);
         }
+        self.left = self.left.saturating_sub(length as u64);
+        Ok(length)
+    }
+}
+
+/// The content of a reply that is in frames.
+pub(super) struct InFrames(Client, Decoder<Reply>);
+
+impl InFrames {
+    pub(super) fn new(client: &Client, reply: Reply, size: u64) -> Self {
+        Self(client.clone(), Decoder::new(reply, size))
+    }
+}
+
+impl Read for InFrames {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Self(client, content) = self;
+        content.read(buffer).map_err(|error| {
+            io::Error::other(match Error::from(error) {
+                // The file may be sound, so it is asked for again, and in the end uncompressed.
+                Error::Format(fault) => {
+                    client.server.savings.note_failure();
+                    Error::without_status(&client.server.base, fault, true)
+                }
+                error => error,
+            })
+        })
     }
 }

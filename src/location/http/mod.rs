@@ -4,6 +4,7 @@ mod bulk;
 mod client;
 mod delta;
 mod download;
+mod pace;
 mod packit;
 mod reply;
 
