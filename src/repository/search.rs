@@ -1,5 +1,7 @@
 //! Answers one query, from only the pages of the index that can matter where that is possible.
 
+use rayon::prelude::*;
+
 use crate::error::Result;
 use crate::format::{PacketId, Summary};
 use crate::query::{self, Bindings, Filter, Query};
@@ -31,18 +33,22 @@ impl Local {
         filter: &Filter<'_>,
         scope: &Scope,
     ) -> Result<Option<Vec<Summary>>> {
-        let terms = filter.terms();
-        let Some(stretches) = index.stretches_with(&terms) else { return Ok(None) };
-        let mut packets = Vec::new();
-        for stretch in stretches {
-            let Some(stretch) = stretch else { return Ok(None) };
-            let catalog = Catalog::new(self, stretch);
-            packets.extend(filter.apply(&catalog.packets(scope)?).into_iter().rev().cloned());
-            if filter.is_latest && !packets.is_empty() {
-                break;
-            }
+        let Some(pages) = index.pages_with(&filter.terms()) else { return Ok(None) };
+        // This finds a mistake in the scope, even if no page is read.
+        if let Some(locations) = index.page(None) {
+            Catalog::new(self, locations).packets(scope)?;
         }
-        packets.reverse();
-        Ok(Some(packets))
+        let read = |number: &usize| {
+            let catalog = Catalog::new(self, index.page(Some(*number))?);
+            Some(Vec::from_iter(filter.apply(&catalog.packets(scope).ok()?).into_iter().cloned()))
+        };
+        if filter.is_latest {
+            let is_final = |page: &Option<Vec<Summary>>| {
+                page.as_ref().is_none_or(|packets| !packets.is_empty())
+            };
+            return Ok(pages.iter().rev().map(read).find(is_final).unwrap_or(Some(Vec::new())));
+        }
+        let pages: Option<Vec<_>> = pages.par_iter().map(read).collect();
+        Ok(pages.map(|pages| pages.into_iter().flatten().collect()))
     }
 }

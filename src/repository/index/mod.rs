@@ -64,18 +64,19 @@ impl<'l> Index<'l> {
         self.refresh()
     }
 
-    /// If it is fresh, each stretch of the known packets that may have one with all these terms, last
-    /// first. A stretch that turns out to be damaged is `None`.
-    pub(super) fn stretches_with(
-        &self,
-        terms: &[Term],
-    ) -> Option<impl Iterator<Item = Option<Known>>> {
+    /// The pages that may have a packet with all these terms, ascending. `None` unless it is fresh.
+    pub(super) fn pages_with(&self, terms: &[Term]) -> Option<Vec<usize>> {
+        self.fresh()?.0.pages_with(terms)
+    }
+
+    /// The packets of one of those pages, or without a number only the locations. `None` if it is damaged.
+    pub(super) fn page(&self, number: Option<usize>) -> Option<Known> {
         let (file, folders) = self.fresh()?;
-        let numbers = file.pages_with(terms)?.into_iter().rev();
-        // An empty one comes first, so that there is always one to learn the locations from.
-        let pages =
-            std::iter::once(Some(Page::default())).chain(numbers.map(|number| file.page(number)));
-        Some(pages.map(|page| Some(known_in(page?, folders))))
+        let page = match number {
+            Some(number) => file.page(number)?,
+            None => Page::default(),
+        };
+        Some(known_in(page, folders))
     }
 
     /// Drops the index if it disagrees with checked metadata, as it does if it was made while that
