@@ -15,7 +15,7 @@ use crate::repository::stream::{Comparing, copy_checked, copy_hashing};
 use crate::repository::{ContentRef, Local, Operation};
 
 /// Beyond this many, a stored file that was found good is not remembered, and so may be read twice.
-const MOST_HELD: usize = 400_000;
+const MOST_HELD: usize = 200_000;
 
 /// Gathers the content of one or more packets, from any number of threads. If it is dropped
 /// without a commit, nothing is left behind.

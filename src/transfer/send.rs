@@ -18,9 +18,10 @@ use crate::transfer::{Failure, TransferReport};
 /// bounds what an interruption costs.
 const BATCH: Amount = Amount { files: 50_000, bytes: 1 << 30 };
 
-/// What is noted of each file takes ten times the memory of its metadata. So the files of a larger batch,
-/// which only a huge packet makes, are copied this many at a time.
-const SLICE: usize = 100_000;
+/// What is noted of each file takes several times the memory of its metadata. So if a packet has more
+/// files than this, they are copied a [`SLICE`] at a time.
+const HUGE_PACKET: usize = 100_000;
+const SLICE: usize = 10_000;
 
 /// Packets are also committed once this much of their metadata is in memory.
 const METADATA_IN_MEMORY: u64 = 8 << 20;
@@ -191,8 +192,9 @@ impl<'a> Sender<'a> {
         let packets = Vec::from_iter(batch.iter().map(|outgoing| outgoing.document.packet()));
         let (mut offers, mut failures) = (Offers::default(), CopyOutcomes::new());
         for Outgoing { document, sources } in batch {
-            for files in document.packet().files.chunks(SLICE / 10) {
-                if offers.files.len() >= SLICE {
+            let is_huge = document.packet().files.len() > HUGE_PACKET;
+            for files in document.packet().files.chunks(SLICE) {
+                if is_huge && !offers.files.is_empty() {
                     failures.extend(self.copy_slice(
                         &std::mem::take(&mut offers),
                         &packets,
