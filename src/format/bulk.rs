@@ -8,6 +8,9 @@ use crate::format::{FormatError, Hash};
 pub(crate) const HEADER: &str = "x-packhorse-bulk";
 pub(crate) const VERSION: &str = "1";
 
+/// The detail of a 503 from a server that is well, and has kept a request in its queue for as long as it may.
+pub(crate) const BUSY: &str = "the server is too busy; try again in a moment";
+
 /// The largest file that goes in a pack.
 pub(crate) const SMALL_FILE: u64 = 256 << 10;
 /// A pack is closed once it has this many bytes, or this many things.

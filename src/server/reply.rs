@@ -12,6 +12,7 @@ use serde_json::json;
 
 use crate::error::Error;
 use crate::format::FormatError;
+use crate::format::bulk::BUSY;
 
 pub(super) type Reply<T> = Result<Data<T>, Refusal>;
 
@@ -56,7 +57,7 @@ impl Refusal {
     }
 
     pub(super) fn busy() -> Self {
-        Self::new(StatusCode::SERVICE_UNAVAILABLE, "the server is too busy; try again in a moment")
+        Self::new(StatusCode::SERVICE_UNAVAILABLE, BUSY)
     }
 
     pub(super) fn internal(cause: impl Display) -> Self {

@@ -186,6 +186,33 @@ fn whatever_goes_wrong_with_a_delta_the_whole_file_comes() {
 }
 
 #[test]
+fn a_proxy_that_relabels_frames_or_fails_them_gets_plain_content() {
+    let link = Link::new("", |head| {
+        if head.starts_with("GET /file/") && head.contains("x-packhorse-accept") {
+            Answer::body(200, "application/octet-stream", "frames")
+        } else if head.starts_with(PUT_FILE) {
+            Answer::body(503, "text/html", "<html>")
+        } else {
+            Answer::Pass
+        }
+    });
+    assert!(link.send("pull", 0) > size() && link.send("push", 1) > size());
+}
+
+#[test]
+fn a_server_that_is_only_busy_is_waited_for_beyond_the_usual_attempts() {
+    let refusals = std::sync::atomic::AtomicUsize::new(0);
+    let link = Link::new("", move |head| {
+        let busy = r#"{"errors": [{"detail": "the server is too busy; try again in a moment"}]}"#;
+        if head.starts_with(PUT_FILE) && refusals.fetch_add(1, Ordering::Relaxed) < 7 {
+            return Answer::body(503, "application/json", busy);
+        }
+        Answer::Pass
+    });
+    assert!(link.send("push", 0) < size() / 3);
+}
+
+#[test]
 fn a_damaged_basis_spoils_nothing() {
     for (direction, receiver) in [("pull", "lab"), ("push", "team")] {
         let link = Link::plain();

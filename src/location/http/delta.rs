@@ -20,6 +20,7 @@ use crate::location::http::client::Client;
 use crate::location::http::download::InFrames;
 use crate::location::http::pace::Pace;
 use crate::location::http::reply::Reply;
+use crate::location::retry::is_queued;
 use crate::location::{DeltaRead, DeltaWrite, Stream};
 use crate::repository::Opener;
 
@@ -73,6 +74,10 @@ impl Savings {
 
     pub(super) fn codec(&self) -> Codec {
         if self.has_compression() { Codec::Zstd } else { Codec::Lz4 }
+    }
+
+    pub(super) fn stop_compressing(&self) {
+        *self.pace.lock() = Pace::Settled { compresses: false };
     }
 
     pub(super) fn note_failure(&self) {
@@ -151,7 +156,8 @@ impl Client {
         match &sent {
             Ok(()) => self.server.savings.failures.store(0, Ordering::Relaxed),
             // Being busy says nothing of what is understood.
-            Err(Error::Remote { status: Some(429 | 503), .. }) => {}
+            Err(Error::Remote { status: Some(429), .. }) => {}
+            Err(error) if is_queued(error) => {}
             Err(_) => self.server.savings.note_failure(),
         }
         sent

@@ -31,6 +31,11 @@ impl Download {
         let could_compress = client.server.savings.has_compression();
         let reply = client.get(&format!("file/{}", file.hash), offset, file.size)?;
         let (reply, left) = (reply.content(offset, file.size)?, file.size.saturating_sub(offset));
+        // A server states the length of what it does not compress, so a proxy may have relabelled this.
+        if could_compress && !reply.is_in_frames() && !reply.states_length_of(&[left, file.size]) {
+            client.server.savings.stop_compressing();
+            return Self::start(client, file, offset);
+        }
         let body = if reply.is_in_frames() {
             Body::InFrames(InFrames::new(client, reply, left))
         } else {

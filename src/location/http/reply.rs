@@ -122,6 +122,10 @@ impl Reply {
         self.header(CONTENT_TYPE.as_str()) == frames::MEDIA_TYPE
     }
 
+    pub(super) fn states_length_of(&self, lengths: &[u64]) -> bool {
+        self.length.is_some_and(|length| lengths.contains(&length))
+    }
+
     /// Whether the end of the body can be told from a lost connection.
     pub(super) fn has_length(&self) -> bool {
         [CONTENT_LENGTH, TRANSFER_ENCODING].iter().any(|name| self.headers.contains_key(name))

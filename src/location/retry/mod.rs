@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(super) use policy::{BACKOFF, RetryPolicy, is_transient_status};
+pub(super) use policy::{BACKOFF, RetryPolicy, is_queued, is_transient_status};
 use resume::Resuming;
 
 use crate::delta::Ranges;

@@ -10,6 +10,7 @@ use parking_lot::Mutex;
 
 use crate::clock::Clock;
 use crate::error::{Error, Result};
+use crate::format::bulk::BUSY;
 use crate::interrupt::Interrupt;
 use crate::options::OpenOptions;
 
@@ -22,6 +23,9 @@ pub(in crate::location) const BACKOFF: ExponentialBuilder = ExponentialBuilder::
 
 /// A server that asks for a longer wait than this is not waited for.
 const LONGEST_RETRY_AFTER: Duration = Duration::from_mins(2);
+
+/// Being in a busy server's queue is no fault, and uses up no attempts for this long.
+const LONGEST_QUEUE: Duration = Duration::from_hours(1);
 
 /// Once this many requests in a row have run out of attempts, the location is taken for gone, and
 /// others fail at once for the length of the timeout. Otherwise thousands would each wait their turn.
@@ -71,10 +75,21 @@ impl RetryPolicy {
         }
         // A silent server uses up the whole timeout at each attempt, and so is asked only twice.
         let slow_attempts = Cell::new(0);
+        let first_asked = self.clock.now();
         let attempt = || {
-            interrupt.check()?;
-            let start = self.clock.now();
-            let outcome = request();
+            let (start, outcome) = loop {
+                interrupt.check()?;
+                let (start, outcome) = (self.clock.now(), request());
+                match &outcome {
+                    Err(error) if is_queued(error) && start - first_asked < LONGEST_QUEUE => {
+                        tracing::info!("waiting for a turn: {error}");
+                        let pause =
+                            retry_after(error).clamp(Duration::from_secs(1), LONGEST_RETRY_AFTER);
+                        sleep(self.clock.as_ref(), interrupt, pause);
+                    }
+                    _ => break (start, outcome),
+                }
+            };
             if self.clock.now() - start >= self.timeout {
                 slow_attempts.set(slow_attempts.get() + 1);
             }
@@ -124,6 +139,11 @@ impl RetryPolicy {
 /// Whether an HTTP status tells of a fault that may pass.
 pub(in crate::location) fn is_transient_status(status: u16) -> bool {
     matches!(status, 408 | 429 | 500 | 502..=504)
+}
+
+/// Whether a packhorse server has said that it is only busy.
+pub(in crate::location) fn is_queued(error: &Error) -> bool {
+    matches!(error, Error::Remote { status: Some(503), reason, .. } if reason.ends_with(BUSY))
 }
 
 fn retry_after(error: &Error) -> Duration {
