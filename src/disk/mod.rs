@@ -18,7 +18,7 @@ pub(crate) use folder_stamp::{FolderStamp, change_time};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use platform::{
     Access, CAN_REUSE_ADDRESSES, Stamp, ask_to_end, file_identity, for_each_entry, is_executable,
-    machine_identity, open_file_limit, raise_open_file_limit, termination,
+    keep_send_queue_short, machine_identity, open_file_limit, raise_open_file_limit, termination,
 };
 pub(crate) use read::read;
 pub(crate) use survey::{idle_time, measure, names_in};

@@ -167,6 +167,14 @@ pub(crate) fn raise_open_file_limit() {
     }
 }
 
+/// Has a socket take more as soon as its reader has taken a little. Otherwise megabytes must drain first,
+/// and a slow reader looks like one that has stalled.
+#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
+pub(crate) fn keep_send_queue_short(socket: &tokio::net::TcpStream) {
+    #[cfg(target_os = "linux")]
+    let _ = socket2::SockRef::from(socket).set_tcp_notsent_lowat(128 << 10);
+}
+
 /// Bytes that differ between machines, even ones with the same name, and outlast a restart.
 pub(crate) fn machine_identity() -> Vec<u8> {
     let mut identity = gethostname::gethostname().into_encoded_bytes();

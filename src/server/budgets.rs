@@ -126,17 +126,27 @@ impl Memory {
     }
 }
 
-/// Sets aside so many bytes for a reply, and keeps what that needs until it has been sent.
+/// [`with_room`] for a route that has no body.
 pub(super) async fn reserve(
     State((state, bytes)): State<(ServerState, u64)>,
     request: Request,
     next: Next,
 ) -> Response {
+    with_room(&state, bytes, next.run(request)).await
+}
+
+/// Sets aside so many bytes for a reply, and keeps what that needs until it has been sent. A route with a
+/// body asks only once that has come, or slow senders would hold the room.
+pub(super) async fn with_room(
+    state: &ServerState,
+    bytes: u64,
+    answer: impl Future<Output: IntoResponse>,
+) -> Response {
     let mut share = match state.budgets.reply(bytes).await {
         Ok(share) => share,
         Err(refusal) => return refusal.into_response(),
     };
-    let response = next.run(request).await;
+    let response = answer.await.into_response();
     let needed =
         state.budgets.replies.units_for(response.body().size_hint().exact().unwrap_or(STREAM));
     drop(share.split(share.num_permits().saturating_sub(needed as usize)));

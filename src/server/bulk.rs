@@ -8,6 +8,7 @@ use std::num::NonZeroUsize;
 use axum::extract::rejection::QueryRejection;
 use axum::extract::{Query, State};
 use axum::http::HeaderMap;
+use axum::response::Response;
 use rayon::prelude::*;
 use serde::Deserialize;
 
@@ -18,6 +19,7 @@ use crate::format::{Document, Hash, PacketId};
 use crate::server::access::ServerState;
 use crate::server::backend::up_to;
 use crate::server::body::Upload;
+use crate::server::budgets::{WHOLE, with_room};
 use crate::server::reply::{Data, Refusal, Reply, blocking};
 use crate::server::{delta, read, write};
 
@@ -36,10 +38,11 @@ pub(super) async fn list(
     options: Result<Query<PageOptions>, QueryRejection>,
     headers: HeaderMap,
     mut body: Upload,
-) -> Result<Vec<u8>, Refusal> {
+) -> Result<Response, Refusal> {
     let Query(PageOptions { limit, after }) = options?;
     let limit = limit.map_or(usize::MAX, |limit| limit.get().min(PAGE));
-    blocking(move || {
+    let server = state.clone();
+    let answer = blocking(move || {
         let spans: Vec<Span> = body.json()?;
         if after.is_none() {
             state.backend.learn_all()?;
@@ -51,16 +54,17 @@ pub(super) async fn list(
             [Some(serde_json::to_vec(&changes).map_err(Refusal::internal)?.as_slice())],
             codec_for(&headers),
         ))
-    })
-    .await
+    });
+    Ok(with_room(&server, WHOLE, answer).await)
 }
 
 pub(super) async fn metadata(
     State(state): State<ServerState>,
     headers: HeaderMap,
     mut body: Upload,
-) -> Result<Vec<u8>, Refusal> {
-    blocking(move || {
+) -> Result<Response, Refusal> {
+    let server = state.clone();
+    let answer = blocking(move || {
         let read = |id: &PacketId| {
             read::metadata(&state, &id.to_string())
                 .ok()
@@ -68,24 +72,25 @@ pub(super) async fn metadata(
         };
         let items = up_to(ENOUGH, body.json::<Vec<PacketId>>()?.iter().take(PACK_ITEMS).map(read));
         Ok(bulk::pack(items.iter().map(Option::as_deref), codec_for(&headers)))
-    })
-    .await
+    });
+    Ok(with_room(&server, WHOLE, answer).await)
 }
 
 pub(super) async fn files(
     State(state): State<ServerState>,
     headers: HeaderMap,
     mut body: Upload,
-) -> Result<Vec<u8>, Refusal> {
-    blocking(move || {
+) -> Result<Response, Refusal> {
+    let server = state.clone();
+    let answer = blocking(move || {
         let mut hashes: Vec<Hash> = body.json()?;
         hashes.truncate(PACK_ITEMS);
         Ok(bulk::pack(
             state.backend.read_many(&hashes, SMALL_FILE, ENOUGH).iter().map(Option::as_deref),
             codec_for(&headers),
         ))
-    })
-    .await
+    });
+    Ok(with_room(&server, WHOLE, answer).await)
 }
 
 pub(super) async fn put_files(State(state): State<ServerState>, mut body: Upload) -> Reply<()> {

@@ -13,8 +13,8 @@ use tokio_util::sync::CancellationToken;
 /// A connection with no request may be dropped once it has been silent this long.
 const IDLE: Duration = Duration::from_secs(1);
 
-/// One with a reply under way may be dropped once its client has taken none of that for this long.
-const STALLED: Duration = Duration::from_secs(3);
+/// One with a reply under way may be dropped once none of that could be written for this long.
+const STALLED: Duration = Duration::from_secs(4);
 
 #[derive(Default)]
 pub(super) struct Clients(Mutex<Vec<Weak<Client>>>);

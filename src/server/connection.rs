@@ -64,6 +64,7 @@ pub(super) async fn serve(
         let Some(share) = stop.run_until_cancelled(state.budgets.connection()).await else { break };
         // Nagle's algorithm would hold up each small file on a kept connection.
         let _ = stream.set_nodelay(true);
+        disk::keep_send_queue_short(&stream);
         let client = state.budgets.clients.add();
         let mut stream = TimeoutStream::new(client.watch(stream));
         stream.set_write_timeout(Some(timeout));

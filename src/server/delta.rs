@@ -20,6 +20,7 @@ use crate::format::Hash;
 use crate::server::access::{ServerState, header};
 use crate::server::backend::SeekableContent;
 use crate::server::body::{self, Upload};
+use crate::server::budgets::{STREAM, with_room};
 use crate::server::read::Segment;
 use crate::server::reply::{Data, Refusal, Reply, blocking};
 
@@ -52,12 +53,13 @@ pub(super) async fn ranges(
     mut body: Upload,
 ) -> Result<Response, Refusal> {
     let hash: Hash = hash?.parse()?;
-    blocking(move || {
+    let server = state.clone();
+    let answer = blocking(move || {
         let (size, content) = find(&state, &hash)?;
         let ranges = Ranges::parse(&Upload::bytes(&mut body, Delta::max_bytes(size))?, size)?;
         Ok(in_frames(Rebuilt::parts_of(content, &ranges), may_compress(&headers)))
-    })
-    .await
+    });
+    Ok(with_room(&server, STREAM, answer).await)
 }
 
 #[derive(Deserialize)]

@@ -35,11 +35,11 @@ pub(super) fn router(state: ServerState) -> Router {
         ("/files/missing", post(read::missing_files)),
         ("/file/{hash}", get(content::file).route_layer(reserve(STREAM))),
         ("/metrics", get(metrics::render).with_state(Arc::clone(&metrics))),
-        ("/packhorse/1/list", post(bulk::list).route_layer(reserve(WHOLE))),
-        ("/packhorse/1/metadata", post(bulk::metadata).route_layer(reserve(WHOLE))),
-        ("/packhorse/1/files", post(bulk::files).route_layer(reserve(WHOLE))),
+        ("/packhorse/1/list", post(bulk::list)),
+        ("/packhorse/1/metadata", post(bulk::metadata)),
+        ("/packhorse/1/files", post(bulk::files)),
         ("/packhorse/1/signature/{hash}", get(delta::signature).route_layer(reserve(STREAM))),
-        ("/packhorse/1/ranges/{hash}", post(delta::ranges).route_layer(reserve(STREAM))),
+        ("/packhorse/1/ranges/{hash}", post(delta::ranges)),
     ];
     let writing = [
         ("/file/{hash}", post(write::file)),

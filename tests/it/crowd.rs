@@ -65,6 +65,38 @@ fn readers_that_stall_and_connections_that_idle_give_way() {
 }
 
 #[test]
+fn readers_that_are_only_slow_are_served_to_the_end() {
+    let sandbox = Sandbox::with_lab("");
+    let content = noise(8 << 20, 1);
+    sandbox.write("data/large", &content);
+    sandbox.ok("import data data");
+    let server = serve(&sandbox, "");
+    let request = format!("GET /file/{}", Hash::of(HashAlgorithm::Sha256, &content));
+    let read_slowly = || {
+        let mut reply = begin(&server, &request, "connection: close\r\n");
+        for _ in 0..60 {
+            reply.read_exact(&mut vec![0; 20_000]).unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
+        assert!(std::io::copy(&mut reply, &mut std::io::sink()).unwrap() > (8 << 20) - 60 * 20_000);
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..85 {
+            scope.spawn(read_slowly);
+        }
+    });
+}
+
+#[test]
+fn questions_that_come_slowly_hold_no_room_for_their_replies() {
+    let sandbox = Sandbox::with_lab("");
+    let server = serve(&sandbox, "--timeout 86400");
+    let ask = |_| begin(&server, "POST /packhorse/1/files", "content-length: 60000\r\n");
+    let _slow = Vec::from_iter((0..30).map(ask));
+    assert!(server.get("/metadata/list").status().is_success());
+}
+
+#[test]
 fn work_that_would_wait_too_long_is_told_when_to_come_back() {
     let sandbox = Sandbox::with_lab("");
     let server = serve(&sandbox, "--timeout 3");
