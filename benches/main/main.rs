@@ -2,7 +2,8 @@
 //!
 //! `cargo bench` runs every group, and `cargo bench -- NAME...` some. Data is made from fixed seeds
 //! under the system's temporary folder. `BENCH_PERCENT` scales it. Peers are measured if they
-//! are there: restic, rsync, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`.
+//! are there: restic, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`. The group
+//! `delta` needs rsync.
 
 #![allow(
     clippy::print_stdout,
