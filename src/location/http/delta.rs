@@ -18,7 +18,7 @@ use crate::format::{Hash, PacketFile};
 use crate::interrupt::Interrupt;
 use crate::location::http::client::Client;
 use crate::location::http::download::InFrames;
-use crate::location::http::pace::Pace;
+use crate::location::http::pace::{Direction, Pace};
 use crate::location::http::reply::Reply;
 use crate::location::retry::is_queued;
 use crate::location::{DeltaRead, DeltaWrite, Stream};
@@ -110,14 +110,14 @@ fn is_next_door(base: &str, own_address: &str, time: Duration) -> bool {
 
 impl Client {
     /// Notes content that has passed in a way that may be compressed, or may stand in for that.
-    pub(super) fn note_pace(&self, content: usize) {
+    pub(super) fn note_pace(&self, direction: Direction, content: usize) {
         let mut pace = self.server.savings.pace.lock();
-        pace.note(content as u64, self.server.meter.total(), Instant::now());
+        pace.note(direction, content as u64, self.server.meter.total(), Instant::now());
     }
 
     fn encode(&self, content: impl Read) -> impl Read {
         Encoder::new(content, |length| {
-            self.note_pace(length);
+            self.note_pace(Direction::Up, length);
             self.server.savings.has_compression()
         })
     }

@@ -6,6 +6,7 @@ use crate::delta::frames::Decoder;
 use crate::error::{Error, Result};
 use crate::format::PacketFile;
 use crate::location::http::client::Client;
+use crate::location::http::pace::Direction;
 use crate::location::http::reply::Reply;
 
 /// With less than this left, it is not worth asking again in order to start or stop compressing.
@@ -70,7 +71,7 @@ impl Read for Download {
             }
         };
         if self.follows_the_pace() {
-            self.client.note_pace(length);
+            self.client.note_pace(Direction::Down, length);
         }
         self.left = self.left.saturating_sub(length as u64);
         Ok(length)
