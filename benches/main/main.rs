@@ -31,9 +31,10 @@ use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 12] = [
+const GROUPS: [Group; 14] = [
     ("import", import::run),
     ("search", search::run),
+    ("million", search::among_a_million),
     ("growth", growth::run),
     ("transfer", transfer::run),
     ("delta", delta::run),
@@ -43,6 +44,7 @@ const GROUPS: [Group; 12] = [
     ("bucket", bucket::run),
     ("maps", maps::run),
     ("memory", memory::run),
+    ("huge", memory::with_a_huge_table),
     ("files", memory::with_very_many_files),
 ];
 

@@ -1,7 +1,8 @@
 //! Memory does not grow with the size of a file, and grows only slowly with that of `custom` JSON.
 
 use crate::bench::scaled;
-use crate::{Bench, packets};
+use crate::relay::Relay;
+use crate::{Bench, delta, packets};
 
 pub(crate) fn run(bench: &Bench) {
     with_large_custom_json(bench);
@@ -45,6 +46,39 @@ fn with_a_large_file(bench: &Bench) {
         );
     }
     println!("| The server meanwhile | | | | {} MB |", server.peak_memory() / 1_000_000);
+}
+
+/// The table goes whole and then as a delta, through a relay so that it is compressed too.
+pub(crate) fn with_a_huge_table(bench: &Bench) {
+    delta::write_table(bench, "block.csv", scaled(22_200_000), 0, 0);
+    // Each copy has its digits changed in another way, so that no two have a piece in common.
+    bench.run(
+        "mkdir data; packhorse init near
+         for letter in a b c d e f g h i j k l m n o p q r s t; do tr 0 $letter < block.csv; done > data/cases.csv
+         rm block.csv",
+    );
+    let size = bench.path("data/cases.csv").metadata().unwrap().len() / 1_000_000;
+    // No more than three copies are on the disk at once.
+    for (work, before, after) in [
+        (format!("Pull a table of {size} MB"), "", ""),
+        ("Pull it with a row appended".to_owned(), "echo late >> data/cases.csv", "rm -r data"),
+    ] {
+        bench.run(&format!(
+            "{before}\nrm -rf lab; packhorse init lab; packhorse -r lab import cases data\n{after}"
+        ));
+        let server = bench.serve("lab");
+        let relay = Relay::to(&server, std::time::Duration::ZERO);
+        bench.run(&format!("packhorse -r near location add lab {}", relay.url));
+        let cost = bench.run("packhorse -r near pull cases");
+        println!(
+            "| {work} | {} bytes, {} ms | | | {} MB, and {} MB in the server |",
+            relay.take_bytes(),
+            cost.time.as_millis(),
+            cost.memory / 1_000_000,
+            server.peak_memory() / 1_000_000
+        );
+        bench.run("packhorse -r near location remove lab");
+    }
 }
 
 pub(crate) fn with_very_many_files(bench: &Bench) {

@@ -86,3 +86,15 @@ pub(crate) fn run(bench: &Bench) {
         ("Into an empty one", &import("empty")),
     );
 }
+
+/// The search for one packet should hardly notice how many there are.
+pub(crate) fn among_a_million(bench: &Bench) {
+    let count = scaled(1_000_000);
+    let search = |root: &str| format!("packhorse -r {root} search 'latest(parameter:seed == 77)'");
+    for (root, count) in [("many", count), ("tenth", count / 10)] {
+        packets::write(bench, root, count, |_| 1, false);
+        bench.run(&format!("sleep 0.1; {}", search(root)));
+    }
+    let work = format!("The latest with a parameter, among {count} packets");
+    bench.compare(&work, 11, "", &search("many"), ("Among a tenth", &search("tenth")));
+}
