@@ -45,7 +45,9 @@ impl<T: Tree> FolderCommit<'_, T> {
         location.tree.flush()?;
         if let Some(operation) = self.operation {
             operation.end_commit();
-        } else if let Err(error) = self.renew_change_mark() {
+        } else if !admission.accepted.is_empty()
+            && let Err(error) = self.renew_change_mark()
+        {
             // The packets are there, and readers find them in any case within the hour.
             tracing::warn!("could not tell readers that the bucket has changed: {error}");
         }

@@ -133,18 +133,24 @@ impl Sandbox {
 
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
-        let is_lasting = |path: &String| {
-            ["locks/", "set-aside/", "purged/", "removed/", "tokens/", "secrets/", "locations/"]
-                .iter()
-                .any(|area| path.starts_with(area))
-        };
+        const LASTING: [&str; 9] = [
+            "locks",
+            "set-aside",
+            "purged",
+            "removed",
+            "tokens",
+            "secrets",
+            "locations",
+            "signatures",
+            "changed",
+        ];
         let ours = self.path(&format!("{root}/.outpack/packhorse"));
         let areas = ours.read_dir().into_iter().flatten().map(|area| area.unwrap().path());
-        let entries =
-            areas.flat_map(|area| area.read_dir().unwrap()).map(|entry| entry.unwrap().path());
-        entries
+        areas
+            .filter(|area| !LASTING.iter().any(|name| area.ends_with(name)))
+            .flat_map(|area| area.read_dir().unwrap())
+            .map(|entry| entry.unwrap().path())
             .map(|path| path.strip_prefix(&ours).unwrap().to_str().unwrap().replace('\\', "/"))
-            .filter(|path| !is_lasting(path))
             .collect()
     }
 
