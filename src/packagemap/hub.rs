@@ -166,7 +166,7 @@ impl Hub {
 
     /// One bad packet there must not stop the whole team's work, so that is only warned of.
     fn fetch_metadata(&self) -> Result<()> {
-        let fetch = Fetch::new().location(&self.location);
+        let fetch = Fetch::new().location(&self.location).full(true);
         for failure in fetch.run(&self.maps.repository, &self.network)?.failures {
             if failure.packet.is_none() {
                 return Err(Error::NotShared(Box::new(failure)));

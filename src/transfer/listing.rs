@@ -46,6 +46,7 @@ pub(super) fn list(
         && note.digest == changes::digest(earlier)
         && earlier.last().is_some_and(|newest| !location.may_hold_after(newest.packet))
     {
+        tracing::info!("not listing {}, whose mark has not changed", location.address());
         return Ok(Listing { records: earlier.to_vec(), unreadable: Vec::new() });
     }
     let listing = location.list(earlier)?;

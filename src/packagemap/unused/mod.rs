@@ -87,7 +87,8 @@ impl Unused {
         if !self.fetch {
             return self.find(maps, None);
         }
-        for failure in Fetch::new().run(&maps.repository, &elsewhere.network)?.failures {
+        // People delete what this lists, so a bucket is listed afresh however large it is.
+        for failure in Fetch::new().full(true).run(&maps.repository, &elsewhere.network)?.failures {
             if self.strict {
                 return Err(Error::NotShared(Box::new(failure)));
             }

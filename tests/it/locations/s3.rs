@@ -134,11 +134,19 @@ fn a_large_bucket_is_listed_again_only_once_it_has_changed() {
     assert_eq!([fetch("").0, fetch("").0], [1, 0]);
 
     // Another program adds one packet with a new id, and then one with an old id.
-    for (number, seen) in [(5000, [1, 0]), (2, [0, 1])] {
+    let add_by_rclone = |number| {
         let other = Sandbox::with_lab("");
         add(&other, number, "local");
         let (from, to) = ("lab/.outpack", format!("{}/.outpack", bucket.remote));
         Ran::of(other.program("rclone").args(["copy", from, &to, "--include", "2024*"])).exits(0);
+    };
+    for (number, seen) in [(5000, [1, 0]), (2, [0, 1])] {
+        add_by_rclone(number);
         assert_eq!([fetch("").0, fetch("--full").0], seen);
     }
+
+    // What is unused must not rest on an old listing.
+    add_by_rclone(3);
+    sandbox.ok("-r reader packagemap unused");
+    assert_eq!(fetch("--full").0, 0);
 }
