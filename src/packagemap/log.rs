@@ -104,7 +104,7 @@ impl PackageMaps {
             .map(Entry::event)
             .filter(|event| log.since.is_none_or(|since| since.precedes(event)));
         if let Some(event) = recent.find(|event| !event.parents.iter().all(is_here)) {
-            self.warn_loudly(format!("part of the history before {} is not here: gc removed it, or it has not been pulled", event.id));
+            self.warn_loudly(format!("part of the history before {} is not here: it was removed or purged, or has not been pulled", event.id));
         }
         for version in history.being_sent.iter().flatten().filter(|version| is_here(version)) {
             self.warn_loudly(format!("a deployment of version {version} is under way or was cut off, so its outcome is unknown"));

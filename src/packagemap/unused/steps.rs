@@ -72,7 +72,7 @@ pub(super) fn read(
     reader.memo.close();
     if let Some((map, id)) = missing {
         maps.warn_loudly(format!(
-            "part of the history of {map} is not here, such as {id}, which gc removed or was not pulled; files that only it named cannot be listed, and an edit that it had staged protects nothing"
+            "part of the history of {map} is not here, such as {id}, which was removed or purged, or has not been pulled; files that only it named cannot be listed, and an edit that it had staged protects nothing"
         ));
     }
     Ok(chains)
