@@ -17,6 +17,7 @@ pub struct OpenOptions {
     pub(crate) timeout: Duration,
     pub(crate) interrupt: Interrupt,
     pub(crate) whole_files: bool,
+    pub(crate) raise_file_limit: bool,
 }
 
 impl OpenOptions {
@@ -28,6 +29,7 @@ impl OpenOptions {
             timeout: Duration::from_secs(30),
             interrupt: Interrupt::new(),
             whole_files: false,
+            raise_file_limit: false,
         }
     }
 
@@ -65,6 +67,14 @@ impl OpenOptions {
     #[must_use]
     pub fn whole_files(mut self, whole: bool) -> Self {
         self.whole_files = whole;
+        self
+    }
+
+    /// Whether to raise the whole process's limit on open files before the network is first used.
+    /// macOS starts with 256, which the connections to several locations can use up.
+    #[must_use]
+    pub fn raise_file_limit(mut self, raise: bool) -> Self {
+        self.raise_file_limit = raise;
         self
     }
 

@@ -105,6 +105,7 @@ impl Context {
         OpenOptions::new()
             .sync(!self.globals.no_sync)
             .whole_files(self.globals.whole_files)
+            .raise_file_limit(true)
             .timeout(Duration::from_secs(self.globals.timeout))
             .reporter(self.console.clone())
             .interrupt(self.interrupt.clone())

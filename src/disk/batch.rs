@@ -8,7 +8,7 @@ use fs_err::File;
 use serde::Serialize;
 
 use crate::disk::flush::{FEW, Flusher};
-use crate::disk::if_exists;
+use crate::disk::{if_exists, names};
 use crate::disk::platform::{self, Access};
 use crate::disk::streaming::Streaming;
 
@@ -77,7 +77,7 @@ impl Batch {
         });
         drop(file);
         if filled.is_err() {
-            let _ = fs_err::remove_file(path);
+            let _ = names::remove_file(path);
         }
         self.changed_entry(path);
         filled
@@ -122,7 +122,7 @@ impl Batch {
     /// Gives a file or folder its final name, replacing a file of that name. A file may go to
     /// another disk, but a folder may not.
     pub(crate) fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
-        match self.with_parents(to, || fs_err::rename(from, to)) {
+        match self.with_parents(to, || names::rename(from, to)) {
             Err(error) if error.kind() == ErrorKind::CrossesDevices && from.is_file() => {
                 self.move_across(from, to)?;
             }
@@ -134,7 +134,7 @@ impl Batch {
 
     /// Gives a file in the scratch folder its final name, unless that is taken. Says whether it did.
     pub(crate) fn rename_new(&self, from: &Path, to: &Path) -> io::Result<bool> {
-        match self.with_parents(to, || platform::rename_new(from, to)) {
+        match self.with_parents(to, || names::rename_new(from, to)) {
             Ok(()) => self.renamed(from, to),
             Err(error) if error.kind() == ErrorKind::AlreadyExists => return Ok(false),
             // On a share without links, looking first is the best that can be done.
@@ -149,12 +149,12 @@ impl Batch {
         if path.is_dir() {
             return match self.rename(path, &self.temp_path()) {
                 Err(error) if error.kind() == ErrorKind::CrossesDevices => {
-                    fs_err::remove_dir_all(path)
+                    names::remove_folder(path)
                 }
                 result => if_exists(result).map(drop),
             };
         }
-        if if_exists(fs_err::remove_file(path))?.is_some() {
+        if if_exists(names::remove_file(path))?.is_some() {
             self.changed_entry(path);
         }
         Ok(())
@@ -208,8 +208,8 @@ impl Batch {
         fs_err::copy(from, &copy)?;
         near.rely_on(&copy);
         near.flush()?;
-        fs_err::rename(&copy, to)?;
-        fs_err::remove_file(from)
+        names::rename(&copy, to)?;
+        names::remove_file(from)
     }
 
     fn renamed(&self, from: &Path, to: &Path) {
@@ -232,6 +232,6 @@ impl Batch {
 
 impl Drop for Batch {
     fn drop(&mut self) {
-        let _ = fs_err::remove_dir_all(&self.scratch);
+        let _ = names::remove_folder(&self.scratch);
     }
 }

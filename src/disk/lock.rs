@@ -44,8 +44,7 @@ impl Lock {
     }
 
     pub(crate) fn try_acquire(path: &Path) -> io::Result<LockState> {
-        // NFS gives an exclusive lock only on a file that is open for writing.
-        let file = OpenOptions::new().append(true).open(path).or_else(|_| File::open(path))?;
+        let file = lockable().open(path).or_else(|_| File::open(path))?;
         Ok(match file.file().try_lock() {
             Ok(()) => LockState::Free(Self { file }),
             Err(TryLockError::WouldBlock) => LockState::Held,
@@ -68,11 +67,19 @@ impl Lock {
     }
 }
 
+/// NFS gives an exclusive lock only on a file that is open for writing, and Windows gives none on
+/// a file that is only open for appending.
+fn lockable() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    options.read(true).write(true);
+    options
+}
+
 fn open(path: &Path) -> io::Result<File> {
     if let Some(folder) = path.parent() {
         fs_err::create_dir_all(folder)?;
     }
-    match OpenOptions::new().append(true).read(true).create(true).open(path) {
+    match lockable().create(true).truncate(false).open(path) {
         // A colleague's lock file can be locked without leave to write it.
         Err(error) if error.kind() == ErrorKind::PermissionDenied && path.exists() => {
             File::open(path)

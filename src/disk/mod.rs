@@ -5,10 +5,12 @@ mod batch;
 mod flush;
 mod folder_stamp;
 mod lock;
+mod names;
 mod platform;
 mod read;
 mod streaming;
 mod survey;
+mod sync;
 
 use std::io;
 
@@ -16,6 +18,7 @@ pub(crate) use batch::Batch;
 pub(crate) use flush::flush_folder;
 pub(crate) use folder_stamp::{FolderStamp, change_time};
 pub(crate) use lock::{Lock, LockState};
+pub(crate) use names::{remove_file, remove_folder, rename};
 pub(crate) use platform::{
     Access, CAN_REUSE_ADDRESSES, Stamp, ask_to_end, file_identity, for_each_entry, is_executable,
     keep_send_queue_short, machine_identity, open_file_limit, raise_open_file_limit, termination,

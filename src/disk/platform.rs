@@ -185,26 +185,11 @@ pub(crate) fn machine_identity() -> Vec<u8> {
 /// Whether a lock failed because the file system has none.
 pub(super) fn has_no_locks(error: &io::Error) -> bool {
     // This is what NFS says without its lock daemon.
-    #[cfg(target_os = "linux")]
+    #[cfg(unix)]
     if error.raw_os_error() == Some(rustix::io::Errno::NOLCK.raw_os_error()) {
         return true;
     }
-    error.kind() == io::ErrorKind::Unsupported
-}
-
-/// Renames a file, unless the new name is taken.
-pub(super) fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
-    #[cfg(target_os = "linux")]
-    {
-        use rustix::fs::{CWD, RenameFlags, renameat_with};
-        use rustix::io::Errno;
-        match renameat_with(CWD, from, CWD, to, RenameFlags::NOREPLACE) {
-            // NFS has links, but not this.
-            Err(Errno::INVAL | Errno::NOSYS) => {}
-            result => return Ok(result?),
-        }
-    }
-    fs_err::hard_link(from, to).and_then(|()| fs_err::remove_file(from))
+    super::sync::is_unsupported(error)
 }
 
 /// Gives `visit` the name of each entry of `folder` and, where the system tells it for free, its inode.

@@ -5,6 +5,8 @@ use std::thread::JoinHandle;
 
 use fs_err::File;
 
+use crate::disk::sync;
+
 /// A background flush begins after this many new bytes, unless the last one is still under way.
 const STRIDE: usize = 8 << 20;
 
@@ -32,7 +34,7 @@ impl Write for Streaming<'_> {
             self.flush()?;
             let file = self.file.try_clone()?;
             (self.unflushed, self.flushing) =
-                (0, Some(std::thread::Builder::new().spawn(move || file.sync_data())?));
+                (0, Some(std::thread::Builder::new().spawn(move || sync::flush_file(&file))?));
         }
         Ok(length)
     }

@@ -10,6 +10,7 @@ use futures_util::{StreamExt, TryStreamExt};
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio_util::io::{StreamReader, SyncIoBridge};
 
+use crate::disk::raise_open_file_limit;
 use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
@@ -53,6 +54,9 @@ pub(crate) struct BlockingRuntime {
 
 impl BlockingRuntime {
     pub(super) fn new(threads: &Arc<NetworkThreads>, options: &OpenOptions) -> Result<Self> {
+        if options.raise_file_limit {
+            raise_open_file_limit();
+        }
         Ok(Self {
             timeout: options.timeout,
             interrupt: options.interrupt.clone(),

@@ -8,7 +8,7 @@ use std::path::Path;
 
 use fs_err::File;
 
-use crate::disk::Access;
+use crate::disk::{self, Access};
 use crate::error::{Error, Result};
 use crate::format::{FileName, PacketFile};
 use crate::repository::stream::copy_checked;
@@ -67,7 +67,7 @@ impl Staging {
                 && self.operation.rename(&partial, path).is_ok()
                 && is_intact(path, &file.hash)
         };
-        let _ = fs_err::remove_file(partial);
+        let _ = disk::remove_file(&partial);
         if !is_right {
             self.operation.remove(path)?;
             return Ok(None);

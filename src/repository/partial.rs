@@ -58,9 +58,9 @@ impl PartialDownloads {
         let length = |path: &Path| path.metadata().map_or(0, |file| file.len());
         if length(download) > length(&kept) {
             let _ = fs_err::create_dir_all(&self.folder);
-            let _ = fs_err::rename(download, kept);
+            let _ = disk::rename(download, &kept);
         } else {
-            let _ = fs_err::remove_file(download);
+            let _ = disk::remove_file(download);
         }
     }
 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use fs_err::File;
 use rayon::prelude::*;
 
-use crate::disk::{Access, is_executable};
+use crate::disk::{self, Access, is_executable};
 use crate::error::{Error, Result};
 use crate::format::{Amount, Hash, PacketId, PacketPath};
 use crate::report::{Progress, Warning};
@@ -93,7 +93,7 @@ impl<'l> Workspace<'l> {
 
     /// A folder that cannot be removed only wastes space, and `status` shows it.
     pub(crate) fn discard(&self) {
-        let _ = fs_err::remove_dir_all(&self.folder);
+        let _ = disk::remove_folder(&self.folder);
     }
 
     fn warn_of_changes(&self, packet: &NewPacket, unchanged: &HashSet<&PacketPath>) {

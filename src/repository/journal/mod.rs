@@ -107,7 +107,7 @@ impl Journal {
             self.partial.keep_downloads_in(&staging);
             let amount = disk::measure(&staging);
             // We may not be allowed to remove what a colleague left, and then its entry stays too.
-            if if_exists(fs_err::remove_dir_all(staging)).is_ok() {
+            if if_exists(disk::remove_folder(&staging)).is_ok() {
                 let _ = fs_err::remove_file(self.entry_of(&name));
                 freed = freed + amount;
             }

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
+use anyhow::ensure;
 use packhorse::roxie::{Formatted, PackageMap};
 use serde_json::json;
 
@@ -86,6 +87,9 @@ fn replace(file: &Path, text: &str) -> Result<()> {
     let mut new = tempfile::NamedTempFile::new_in(file.parent().unwrap_or(&file))?;
     new.write_all(text.as_bytes())?;
     new.as_file().set_permissions(fs_err::metadata(&file)?.permissions())?;
-    new.as_file().sync_all()?;
+    // A share that macOS has mounted refuses this flush, with an error that has no kind of its own.
+    if let Err(error) = new.as_file().sync_all() {
+        ensure!(fs_err::read(new.path())? == text.as_bytes(), error);
+    }
     Ok(new.persist(file).map(drop)?)
 }
