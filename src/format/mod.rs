@@ -40,6 +40,7 @@ pub(crate) mod portable;
 mod record;
 mod schema;
 mod summary;
+mod text;
 mod time;
 mod value;
 
@@ -67,6 +68,7 @@ pub use path::PacketPath;
 pub(crate) use path::check_portable_name;
 pub(crate) use record::Record;
 pub use summary::Summary;
+pub(crate) use text::decode_text;
 pub use time::Timestamp;
 pub use value::{Parameters, Value};
 

@@ -5,12 +5,11 @@ use std::io::{BufRead, BufReader, Read};
 use std::sync::Arc;
 use std::time::Duration;
 
-use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use serde::Serialize;
 use similar::TextDiff;
 
 use crate::error::Result;
-use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value};
+use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value, decode_text};
 use crate::report::Warning;
 use crate::transfer::{FileReader, PacketFiles};
 
@@ -166,11 +165,9 @@ fn text_diff((old, new): (FileReader, FileReader)) -> Result<Option<String>> {
 fn read_text(mut file: FileReader) -> Result<Option<String>> {
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
-    let is_utf8 = Encoding::utf8_valid_up_to(&bytes) == bytes.len();
-    // A byte-order mark overrides that guess.
-    let (text, ..) = (if is_utf8 { UTF_8 } else { WINDOWS_1252 }).decode(&bytes);
+    let text = decode_text(&bytes);
     let is_binary = text.contains(|c: char| c < ' ' && !"\t\n\r\x0c\x1b".contains(c));
-    Ok((!is_binary).then(|| text.replace("\r\n", "\n").replace('\r', "\n")))
+    Ok((!is_binary).then_some(text))
 }
 
 /// The keys whose values differ.

@@ -9,7 +9,7 @@ use object_store::{Certificate, ClientOptions, RetryConfig, StaticCredentialProv
 
 use crate::disk::{self, if_exists};
 use crate::error::{Error, Result};
-use crate::format::{FormatError, Limit};
+use crate::format::{FormatError, Limit, decode_text};
 use crate::location::Bucket;
 use crate::location::address::parse_url;
 
@@ -139,7 +139,7 @@ fn read_profile() -> Result<HashMap<String, String>> {
         if let Some(path) = path
             && let Some(bytes) = if_exists(disk::read(&path, Limit::CONFIG))?
         {
-            settings.extend(section(&encoding_rs::UTF_8.decode(&bytes).0, name));
+            settings.extend(section(&decode_text(&bytes), name));
         }
     }
     match chosen {

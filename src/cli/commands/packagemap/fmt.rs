@@ -4,7 +4,6 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use anyhow::{bail, ensure};
-use anyhow::ensure;
 use packhorse::roxie::{Formatted, PackageMap};
 use serde_json::json;
 
