@@ -8,9 +8,9 @@ use fs_err::File;
 use serde::Serialize;
 
 use crate::disk::flush::{FEW, Flusher};
-use crate::disk::{if_exists, names};
 use crate::disk::platform::{self, Access};
 use crate::disk::streaming::Streaming;
+use crate::disk::{if_exists, names};
 
 /// A scratch folder, which goes when the batch is dropped, and the changes that await a flush.
 /// Many threads may use one batch.

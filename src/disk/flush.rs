@@ -124,7 +124,9 @@ fn flush_closed_file(path: &Path) -> io::Result<()> {
 /// Flushes a folder's entries, where that can be done: Windows and many shares refuse.
 pub(crate) fn flush_folder(folder: &Path) -> io::Result<()> {
     match flush_closed_file(folder) {
-        Err(error) if sync::is_unsupported(&error) || error.kind() == ErrorKind::PermissionDenied => {
+        Err(error)
+            if sync::is_unsupported(&error) || error.kind() == ErrorKind::PermissionDenied =>
+        {
             Ok(())
         }
         result => result,

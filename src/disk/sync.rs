@@ -94,7 +94,10 @@ mod tests {
     fn a_whole_file_system_is_flushed_only_on_a_local_disk_and_a_kernel_that_reports_errors() {
         let (ext4, nfs, lustre) = (0xef53, 0x6969, 0x0bd0_0bd0);
         for release in ["5.8.0", "5.15.0-91-generic", "6.1-rc2"] {
-            assert_eq!([ext4, nfs, lustre].map(|kind| syncfs_serves(release, kind)), [true, false, false]);
+            assert_eq!(
+                [ext4, nfs, lustre].map(|kind| syncfs_serves(release, kind)),
+                [true, false, false]
+            );
         }
         for release in ["4.18.0-513.el8.x86_64", "5.4.0", ""] {
             assert!(!syncfs_serves(release, ext4));

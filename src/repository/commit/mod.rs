@@ -1,7 +1,8 @@
 //! The one path by which packets become present.
 //!
-//! 1. The packets are announced, everything is written in the staging folder, and both are flushed.
-//! 2. The store's files, the archive's folders and the metadata get their names, and are flushed.
+//! 1. The packets are announced, all but their records are written in the staging folder, and both are flushed.
+//! 2. The store's files, the archive's folders and the metadata get their names, the records are written,
+//!    and all are flushed.
 //! 3. The local records get theirs, the announcement is cleared, and both are flushed.
 //!
 //! A record is what makes a packet present, so after a crash at any point a reader sees a whole
@@ -104,6 +105,7 @@ impl<'a> Commit<'a> {
         self.check_group_is_whole()?;
         let placed = self.packets().map(|packet| packet.id).collect();
         self.operation.cancel_other_announcements(&announcement, &placed)?;
+        self.write_records(&prepared)?;
         self.operation.flush()?;
 
         self.place_records(&prepared)?;
@@ -167,8 +169,6 @@ impl<'a> Commit<'a> {
             Some(group) => group.join(id.to_string()),
             None => self.operation.temp_path(),
         };
-        let bytes = clock::new_record(id, document.hash()).to_bytes();
-        self.operation.write(&record, Access::Writable, |file| file.write_all(&bytes))?;
         Ok(Prepared { archive_folder: self.operation.temp_path(), metadata, record })
     }
 
@@ -212,6 +212,16 @@ impl<'a> Commit<'a> {
             )?;
         }
         archive::place_folder(self.staging, document.packet(), &prepared.archive_folder)
+    }
+
+    /// This comes after all that is slow. A Packit asks only for the records whose time is later than its
+    /// last visit, and would never see one that appeared long after its time.
+    fn write_records(&self, prepared: &PreparedById) -> Result<()> {
+        self.admission.accepted.par_iter().try_for_each(|document| {
+            let bytes = clock::new_record(document.id(), document.hash()).to_bytes();
+            let path = &prepared[&document.id()].record;
+            Ok(self.operation.write(path, Access::Writable, |file| file.write_all(&bytes))?)
+        })
     }
 
     fn place_records(&self, prepared: &PreparedById) -> Result<()> {
