@@ -225,6 +225,10 @@ impl LocationEntry {
         self.kind == "s3"
     }
 
+    pub(crate) fn is_packit(&self) -> bool {
+        self.kind == "packit"
+    }
+
     /// Whether this is somewhere else, rather than `local` or `orphan`.
     pub(crate) fn is_remote(&self) -> bool {
         self.name != LOCAL && self.name != ORPHAN

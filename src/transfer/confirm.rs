@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::io;
 use std::sync::Arc;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::{Document, Packet, PacketFile, PacketId, Record};
 use crate::location::{FileSink, each};
 use crate::repository::{Local, Opener, copy_checked};
@@ -29,10 +29,8 @@ pub(crate) fn pullable(
         wanted.contains(&record.packet)
             && local.records.confirm(record.packet, &record.hash).is_ok()
     });
-    let absent = remote
-        .location
-        .missing_packets(&Vec::from_iter(records.iter().map(|record| record.packet)))?;
-    let absent = HashSet::<_>::from_iter(absent);
+    let absent =
+        disowned(local, remote, &Vec::from_iter(records.iter().map(|record| record.packet)))?;
     records.retain(|record| !absent.contains(&record.packet));
     let mut packets = read_metadata(remote, &records);
     for packet in &mut packets {
@@ -62,6 +60,26 @@ pub(crate) fn pullable(
         );
     }
     Ok(whole)
+}
+
+/// Those of `ids` that a location now says it does not hold. The direct question is a POST, which a
+/// Packit and many proxies allow only to those who may write, so then the list answers.
+pub(crate) fn disowned(
+    local: &Local,
+    remote: &Remote,
+    ids: &[PacketId],
+) -> Result<HashSet<PacketId>> {
+    if !remote.entry.is_packit() {
+        match remote.location.missing_packets(ids) {
+            Err(Error::Remote { status: Some(401 | 403 | 405), .. }) => {}
+            missing => return Ok(HashSet::from_iter(missing?)),
+        }
+    }
+    let mut disowned = HashSet::from_iter(ids.iter().copied());
+    for record in remote.list(local)?.records {
+        disowned.remove(&record.packet);
+    }
+    Ok(disowned)
 }
 
 /// The packets whose metadata the location can send intact.

@@ -30,7 +30,7 @@ mod unbundle;
 mod workers;
 
 pub use bundle::{Bundle, Bundled};
-pub(crate) use confirm::pullable;
+pub(crate) use confirm::{disowned, pullable};
 pub use fetch::Fetch;
 pub(crate) use fetch::fetch_from;
 pub(crate) use lazy::PacketFiles;

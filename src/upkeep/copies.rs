@@ -8,7 +8,7 @@ use crate::format::{Packet, PacketFile, PacketId};
 use crate::location::{PathLocation, ReadLocation};
 use crate::report::Warning;
 use crate::repository::Local;
-use crate::transfer::{Network, Remote, pullable};
+use crate::transfer::{Network, Remote, disowned, pullable};
 
 /// The copies that locations were found to have.
 #[derive(Default)]
@@ -63,7 +63,7 @@ impl Copies {
     /// Asks again, but only for each location's word, and forgets the copies that it now disowns.
     pub(super) fn keep_still_listed(&mut self, local: &Local) -> Result<()> {
         for (remote, held) in self.found.iter_mut().filter(|(_, held)| !held.is_empty()) {
-            match remote.location.missing_packets(&Vec::from_iter(held.iter().copied())) {
+            match disowned(local, remote, &Vec::from_iter(held.iter().copied())) {
                 Ok(missing) => {
                     for id in missing {
                         held.remove(&id);
