@@ -104,6 +104,16 @@ pub enum Warning {
     /// A location could not be asked, so its copies do not count.
     #[error("location {0:?} could not be asked: {1}")]
     Unconfirmed(String, Error),
+    /// This bucket cannot write an object only if its name is free.
+    #[error(
+        "{0} refuses or ignores If-None-Match, so each name is checked just before it is written; two different packets with one id must not be pushed at the same moment"
+    )]
+    NoConditionalWrites(String),
+    /// There is no repository under this bucket's prefix, which may have been mistyped.
+    #[error(
+        "{0} is empty: nothing has been pushed there, so check the prefix unless it is meant to be new"
+    )]
+    EmptyBucket(String),
     /// Something about a package map's history or data is not as one would expect.
     #[error("{0}")]
     PackageMap(String),

@@ -85,7 +85,9 @@ impl Tokens {
 
     /// The tokens that servers of a bucket take.
     pub fn in_bucket(bucket: &Bucket, options: &OpenOptions) -> Result<Self> {
-        Ok(Self::of_bucket(Arc::new(Connector::new(options).bucket(bucket)?)))
+        let bucket = Connector::new(options).bucket(bucket)?;
+        bucket.warn_if_empty(options)?;
+        Ok(Self::of_bucket(Arc::new(bucket)))
     }
 
     pub(crate) fn of_bucket(bucket: Arc<BucketLocation>) -> Self {

@@ -52,6 +52,7 @@ impl Error {
                 "add one with `packhorse location add NAME URL_OR_PATH`".to_owned()
             }
             Self::UnknownToken(_) => "`packhorse token list` shows them all".to_owned(),
+            Self::Remote { advice: Some(advice), .. } => advice.to_string(),
             Self::Remote { status: Some(401), .. } => "give a token with --token, on `clone`, `location add` or `location login`".to_owned(),
             Self::Remote { url, reason, .. } if url.starts_with("ssh:") && reason.contains("no outpack repository") => {
                 "ssh://host/path starts from the user's home, and ssh://host//path from the root".to_owned()

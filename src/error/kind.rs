@@ -53,7 +53,7 @@ impl Error {
             Self::File { cause, .. } | Self::UnreadableDraft(_, cause) => cause.kind(),
             Self::Io(error) => kind_of_io(error),
             Self::Format(error) | Self::Metadata(error) => kind_of_format(error),
-            Self::Remote { status: Some(401 | 403), .. } => ErrorKind::PermissionDenied,
+            Self::Remote { status: Some(401 | 403 | 407), .. } => ErrorKind::PermissionDenied,
             Self::Remote { status: Some(404), .. }
             | Self::Query(QueryError::NotSingle { found: 0, .. })
             | Self::NoRepository(_)

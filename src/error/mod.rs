@@ -226,6 +226,8 @@ pub enum Error {
         transient: bool,
         /// How long the server asked to be left alone, if it did.
         retry_after: Option<Duration>,
+        /// A next step that only the request itself could tell, which [`Error::hint`] gives.
+        advice: Option<Box<str>>,
     },
 }
 
@@ -254,7 +256,15 @@ impl Error {
     /// A failure that has no status, such as a lost connection.
     pub(crate) fn without_status(url: &str, reason: impl Display, transient: bool) -> Self {
         let (url, reason) = (url.to_owned(), reason.to_string());
-        Self::Remote { url, status: None, reason, transient, retry_after: None }
+        Self::Remote { url, status: None, reason, transient, retry_after: None, advice: None }
+    }
+
+    /// Gives a failure of a request this hint.
+    pub(crate) fn with_advice(mut self, text: impl Into<Box<str>>) -> Self {
+        if let Self::Remote { advice, .. } = &mut self {
+            *advice = Some(text.into());
+        }
+        self
     }
 
     pub(crate) fn is_transient(&self) -> bool {

@@ -70,7 +70,7 @@ impl Connector {
     }
 
     pub(crate) fn bucket(&self, bucket: &Bucket) -> Result<BucketLocation> {
-        let objects = Objects::new(bucket, self.runtime()?)?;
+        let objects = Objects::new(bucket, self.runtime()?, &self.options)?;
         let tree = Retrying::new(objects, self.retry_policy(&bucket.to_string()));
         Ok(FolderLocation::new(tree, &self.options))
     }

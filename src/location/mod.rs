@@ -1,6 +1,7 @@
 //! Places that hold packets. `contract` has the traits that they all keep to.
 
 mod address;
+mod advice;
 pub(crate) mod bundle;
 pub(crate) mod configured;
 mod connector;
@@ -13,6 +14,8 @@ pub(crate) mod memory;
 mod meter;
 mod parallel;
 mod path;
+mod pool;
+mod proxy;
 mod retry;
 mod runtime;
 mod s3;
@@ -32,5 +35,6 @@ pub use http::LoginPrompt;
 pub(crate) use http::log_in;
 pub(crate) use parallel::{each, with_threads};
 pub(crate) use path::PathLocation;
+pub(crate) use proxy::Proxies;
 pub(crate) use runtime::BlockingRuntime;
 pub use s3::Bucket;

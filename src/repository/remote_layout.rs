@@ -19,6 +19,8 @@ impl RemoteLayout {
     pub(crate) const STORE: &str = ".outpack/files";
     /// A random number, which each push to a bucket replaces once its packets are there.
     pub(crate) const CHANGE_MARK: &str = ".outpack/packhorse/changed";
+    /// An empty object, which shows whether a bucket refuses to create one that exists.
+    pub(crate) const PROBE: &str = ".outpack/packhorse/probe";
     /// The secret with which all servers of a bucket sign tickets.
     pub(crate) const SIGNING_KEY: &str = ".outpack/packhorse/signing-key";
 

@@ -9,6 +9,8 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, Method, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
@@ -93,10 +95,10 @@ impl Rules {
     ) -> Result<Visitor, Refusal> {
         let headers = request.headers();
         let is_guarded = self.is_guarded()?;
-        let bearer = match header(headers, AUTHORIZATION) {
-            Some(value) if is_guarded => Some(bearer_digest(value)),
-            _ => None,
-        };
+        let authorization = header(headers, AUTHORIZATION).filter(|_| is_guarded);
+        let bearer = authorization.map(bearer_digest);
+        // A browser may send a password by itself, and `.netrc` may have one that is meant for a proxy.
+        let is_basic = authorization.is_some_and(|value| value.to_lowercase().starts_with("basic"));
         let token = match bearer.as_deref().or(pass).map(digest) {
             Some(key) => self.tokens.get(&key)?.map(|token| (token, key)),
             None => None,
@@ -104,7 +106,7 @@ impl Rules {
         if let Some((token, _)) = &token {
             tracing::Span::current().record("token", &token.name);
         }
-        if token.is_none() || bearer.is_none() {
+        if token.is_none() || bearer.is_none() || is_basic {
             refuse_other_sites(request)?;
         }
         match &token {
@@ -115,7 +117,7 @@ impl Rules {
                 ));
             }
             Some(_) => {}
-            None if bearer.is_some() => {
+            None if bearer.is_some() && !is_basic => {
                 return Err(Refusal::new(
                     StatusCode::UNAUTHORIZED,
                     "this token is wrong, or has been revoked",
@@ -252,10 +254,15 @@ impl std::ops::Deref for ServerState {
     }
 }
 
-/// The digest of the token in an `Authorization` header. Any other scheme gives one that no token has.
+/// The digest of the token in an `Authorization` header. With `Basic`, as from `.netrc`, the token is the
+/// password. Any other scheme gives a digest that no token has.
 fn bearer_digest(authorization: &str) -> String {
     match authorization.split_once(' ') {
         Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
+        Some((scheme, encoded)) if scheme.eq_ignore_ascii_case("basic") => {
+            let pair = BASE64_STANDARD.decode(encoded.trim()).unwrap_or_default();
+            digest(String::from_utf8_lossy(&pair).split_once(':').unwrap_or_default().1)
+        }
         _ => String::new(),
     }
 }

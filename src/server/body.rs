@@ -177,7 +177,14 @@ impl TimedBody {
 
 fn refusal(status: u16, reason: String) -> Error {
     let url = "the request".to_owned();
-    Error::Remote { url, status: Some(status), reason, transient: false, retry_after: None }
+    Error::Remote {
+        url,
+        status: Some(status),
+        reason,
+        transient: false,
+        retry_after: None,
+        advice: None,
+    }
 }
 
 /// A reply of `length` bytes. If the content ends early, so does the connection.

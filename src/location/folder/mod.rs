@@ -23,6 +23,7 @@ use crate::interrupt::Interrupt;
 use crate::location::meter::Meter;
 use crate::location::{Delivery, DeltaRead, ReadLocation, Stream, Wanted, WriteLocation, each};
 use crate::options::OpenOptions;
+use crate::report::Warning;
 use crate::repository::{Checker, ContentRef, Dependencies, Listing, RemoteLayout};
 
 /// One request lists a thousand files, and takes about as long as asking about this many at once.
@@ -62,6 +63,14 @@ impl<T: Tree> FolderLocation<T> {
     /// Where it keeps things, as that was when it was last read.
     pub(crate) fn layout(&self) -> Result<RemoteLayout> {
         Ok(self.found()?.layout)
+    }
+
+    /// Warns if nothing has been pushed there. That is no error, since a new bucket starts so.
+    pub(crate) fn warn_if_empty(&self, options: &OpenOptions) -> Result<()> {
+        if !self.found()?.has_config {
+            options.warn(&Warning::EmptyBucket(self.address()));
+        }
+        Ok(())
     }
 
     /// The record of a packet that is present there.

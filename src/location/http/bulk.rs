@@ -14,6 +14,7 @@ use crate::format::{Document, Hash, PacketFile, PacketId, Record, bulk, changes}
 use crate::interrupt::Interrupt;
 use crate::location::http::client::Client;
 use crate::location::http::reply::Reply;
+use crate::location::retry::is_throttled;
 use crate::location::{BulkRead, BulkWrite, Stream};
 
 /// Whether a server has these routes.
@@ -24,13 +25,16 @@ pub(super) struct Bulk {
 }
 
 impl Client {
-    /// Asks the server, once, whether it has these routes. This fails only if it cannot be reached at all.
+    /// Asks the server, once, whether it has these routes. This fails only if it cannot be reached at
+    /// all, or asks for a pause.
     pub(super) fn greet(&self) -> Result<()> {
         if self.server.bulk.is_offered.get().is_some() {
             return Ok(());
         }
         let start = Instant::now();
         let is_offered = match self.get("", 0, 0) {
+            // A Packit drops the query of a request, and takes every POST for a write.
+            Ok(_) if self.server.api.is_some() => false,
             Ok(mut reply) => {
                 self.server.savings.learn(&self.server.base, &reply, start.elapsed());
                 let has_ours = reply
@@ -39,6 +43,7 @@ impl Client {
                     .any(|version| version.trim() == bulk::VERSION);
                 has_ours && reply.text().is_ok()
             }
+            Err(error) if is_throttled(&error) => return Err(error),
             Err(Error::Remote { status: Some(_), .. }) => false,
             Err(error) => return Err(error),
         };

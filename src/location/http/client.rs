@@ -5,9 +5,8 @@ use std::io::Read;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
-use reqwest::header::{AUTHORIZATION, CONTENT_LENGTH, CONTENT_TYPE, LOCATION, RANGE};
-use reqwest::redirect::Policy;
-use reqwest::{Body, Certificate, RequestBuilder, Response};
+use reqwest::header::{CONTENT_LENGTH, CONTENT_TYPE, RANGE};
+use reqwest::{Body, RequestBuilder, Response};
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use url::Url;
@@ -16,18 +15,20 @@ use crate::delta;
 use crate::error::{Error, Result};
 use crate::format::FormatError;
 use crate::interrupt::Interrupt;
-use crate::location::Credentials;
+use crate::location::advice::failure;
 use crate::location::http::Service;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::delta::Savings;
+use crate::location::http::redirects::{self, MAX_REDIRECTS, Moves};
 use crate::location::http::reply::Reply;
+use crate::location::http::secrets::Secrets;
 use crate::location::meter::Meter;
+use crate::location::pool::{Trust, connection_pool};
 use crate::location::runtime::BlockingRuntime;
+use crate::location::{Credentials, Proxies};
 
 /// A server may hash or copy content before it answers. It gets a second more for this many bytes.
 const SLOWEST_WORK_PER_SECOND: u64 = 20 << 20;
-
-const MAX_REDIRECTS: usize = 10;
 
 const UPLOAD_CHUNK: u64 = 128 << 10;
 
@@ -40,12 +41,13 @@ pub(super) struct Client {
 }
 
 /// What is known of the other end.
-#[derive(Default)]
 pub(super) struct Server {
     pub(super) base: String,
     /// What comes between that and `outpack/`, for a Packit, once it has been found.
     pub(super) api: Option<OnceLock<&'static str>>,
-    token: Option<String>,
+    pub(super) secrets: Secrets,
+    pub(super) proxies: Proxies,
+    moves: Moves,
     has_answered: AtomicBool,
     pub(super) bulk: Bulk,
     pub(super) savings: Savings,
@@ -59,15 +61,24 @@ impl Client {
         credentials: &Credentials,
         runtime: BlockingRuntime,
     ) -> Result<Self> {
-        let token = credentials.secret()?;
-        let http = connection_pool(base, credentials)?;
+        let (secrets, proxies) =
+            (Secrets::new(base, credentials.secret()?), Proxies::from_environment());
+        let trust = match &credentials.authority {
+            Some(pem) => Trust::Only(pem.as_bytes()),
+            None => Trust::SystemAnd(b""),
+        };
+        let http = connection_pool(base, trust, &proxies)?;
         let server = Server {
             base: base.as_str().trim_end_matches('/').to_owned(),
             api: (service == Service::Packit).then(OnceLock::new),
-            token,
-            ..Server::default()
+            secrets,
+            proxies,
+            moves: Moves::default(),
+            has_answered: AtomicBool::default(),
+            bulk: Bulk::default(),
+            savings: Savings::default(),
+            meter: Meter::default(),
         };
-
         Ok(Self { http, runtime, server: Arc::new(server) })
     }
 
@@ -100,14 +111,22 @@ impl Client {
         &self,
         route: &str,
         media_type: &str,
-        mut body: &[u8],
+        body: &[u8],
         bytes_to_hash: u64,
     ) -> Result<Reply> {
         let length = Some(body.len() as u64);
-        self.post(route, media_type, &mut body, length, bytes_to_hash)
+        let attempt = || self.post(route, media_type, &mut &*body, length, bytes_to_hash);
+        for _ in 0..MAX_REDIRECTS {
+            match attempt() {
+                Err(Error::Remote { status: Some(300..400), transient: true, .. }) => {}
+                outcome => return outcome,
+            }
+        }
+        attempt()
     }
 
-    /// Streams `length` bytes of `content`, or else all of it in chunks.
+    /// Streams `length` bytes of `content`, or else all of it in chunks. A redirect is a failure that
+    /// may pass, since the next attempt goes where it leads.
     pub(super) fn post(
         &self,
         route: &str,
@@ -121,15 +140,17 @@ impl Client {
         let body = Body::wrap_stream(futures_util::stream::poll_fn(move |context| {
             receiver.poll_recv(context)
         }));
-        let mut request = self.http.post(&url).header(CONTENT_TYPE, media_type);
+        let place = self.server.moves.take(route).unwrap_or_else(|| url.clone());
+        let mut request = self.http.post(place).header(CONTENT_TYPE, media_type);
         if let Some(length) = length {
             request = request.header(CONTENT_LENGTH, length);
         }
-        let request = self.start(request.body(body));
+        let mut request = self.start(request.body(body));
         // Between two parts of a delta, the server may have much of the basis to copy.
         let runtime = self.runtime.plus(bytes_to_hash / SLOWEST_WORK_PER_SECOND);
         let (mut content, mut sent) = (content.take(length.unwrap_or(u64::MAX)), 0);
-        loop {
+        // A server that refuses an upload may answer before it has all of it.
+        while !request.0.is_finished() {
             let mut chunk = Vec::new();
             if (&mut content).take(UPLOAD_CHUNK).read_to_end(&mut chunk)? == 0 {
                 match length {
@@ -149,33 +170,49 @@ impl Client {
             }
         }
         drop(sender);
-        self.finish(url, request, bytes_to_hash)
+        let response = self.await_reply(&url, &mut request, bytes_to_hash)?;
+        if let Some(target) = redirects::target_of(&response)
+            && !self.server.secrets.is_downgrade(&target)
+            && self.server.moves.note(route, response.status(), &target)
+        {
+            let (status, reason) =
+                (Some(response.status().as_u16()), "it keeps being redirected".to_owned());
+            return Err(Error::Remote {
+                url,
+                status,
+                reason,
+                transient: true,
+                retry_after: None,
+                advice: None,
+            });
+        }
+        Reply::new(self, url, response, length.unwrap_or(sent))
     }
 
-    /// Waits for something from the server.
-    fn hear<T>(
+    fn await_reply(
         &self,
         url: &str,
+        request: &mut Running,
         bytes_to_hash: u64,
-        future: impl Future<Output = reqwest::Result<T>>,
-    ) -> Result<T> {
+    ) -> Result<Response> {
+        let outcome = async {
+            (&mut request.0)
+                .await
+                .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
+        };
         // A server that has never answered is more likely a wrong address than one that restarts.
         let is_transient = |error: &reqwest::Error| {
             !error.is_builder()
                 && (!error.is_connect() || self.server.has_answered.load(Ordering::Relaxed))
         };
-        self.runtime
+        let response = self
+            .runtime
             .plus(bytes_to_hash / SLOWEST_WORK_PER_SECOND)
-            .wait(url, future)?
-            .map_err(|error| failure(url, &error, is_transient(&error)))
-    }
-
-    /// A server's message may repeat what it was sent.
-    pub(super) fn without_token(&self, text: String) -> String {
-        match &self.server.token {
-            Some(token) => text.replace(token, "[token]"),
-            None => text,
-        }
+            .wait(url, outcome)?
+            .map_err(|error| failure(url, &error, &self.server.proxies, is_transient(&error)))?;
+        tracing::info!(%url, status = response.status().as_u16(), "request");
+        self.server.has_answered.store(true, Ordering::Relaxed);
+        Ok(response)
     }
 
     fn url(&self, route: &str) -> Result<String> {
@@ -187,77 +224,16 @@ impl Client {
     }
 
     fn start(&self, mut request: RequestBuilder) -> Running {
-        if let Some(token) = &self.server.token {
-            request = request.bearer_auth(token);
-        }
         if self.server.savings.has_compression() {
             request = request.header(delta::ACCEPT_HEADER, delta::VERSION);
         }
-        Running(self.runtime.handle.spawn(send(request)))
+        Running(self.runtime.handle.spawn(redirects::send(request, Arc::clone(&self.server))))
     }
 
     fn finish(&self, url: String, mut request: Running, bytes_to_hash: u64) -> Result<Reply> {
-        let outcome = async {
-            (&mut request.0)
-                .await
-                .unwrap_or_else(|error| std::panic::resume_unwind(error.into_panic()))
-        };
-        let response = self.hear(&url, bytes_to_hash, outcome)?;
-        tracing::info!(%url, status = response.status().as_u16(), "request");
-        self.server.has_answered.store(true, Ordering::Relaxed);
-        Reply::new(self, url, response)
+        let response = self.await_reply(&url, &mut request, bytes_to_hash)?;
+        Reply::new(self, url, response, 0)
     }
-}
-
-fn connection_pool(base: &Url, credentials: &Credentials) -> Result<reqwest::Client> {
-    let builder = || {
-        reqwest::Client::builder()
-            .redirect(Policy::none())
-            .user_agent(concat!("packhorse/", env!("CARGO_PKG_VERSION")))
-    };
-    let mut built = match &credentials.authority {
-        Some(pem) => {
-            let certificates = Certificate::from_pem_bundle(pem.as_bytes()).unwrap_or_default();
-            if certificates.is_empty() {
-                let reason = "it has no certificate in PEM";
-                return Err(FormatError::invalid("certificate authority", "...", reason).into());
-            }
-            builder().tls_certs_only(certificates).build()
-        }
-        None => builder().build(),
-    };
-    // A machine without certificates can still speak plain HTTP.
-    if built.is_err() && base.scheme() == "http" {
-        built = builder().tls_certs_only([]).build();
-    }
-    built.map_err(|error| failure(base.as_str(), &error, false))
-}
-
-/// Follows redirects of a request that has no body. reqwest's own way would give the token to
-/// another host on a second hop.
-async fn send(request: RequestBuilder) -> reqwest::Result<Response> {
-    let (http, request) = request.build_split();
-    let mut request = request?;
-    for _ in 0..MAX_REDIRECTS {
-        let next = request.try_clone();
-        let response = http.execute(request).await?;
-        let Some((next, target)) = next.zip(redirect_target(&response)) else {
-            return Ok(response);
-        };
-        request = next;
-        if target.origin() != request.url().origin() {
-            request.headers_mut().remove(AUTHORIZATION);
-        }
-        *request.url_mut() = target;
-    }
-    http.execute(request).await
-}
-
-fn redirect_target(response: &Response) -> Option<Url> {
-    if !response.status().is_redirection() {
-        return None;
-    }
-    response.url().join(response.headers().get(LOCATION)?.to_str().ok()?).ok()
 }
 
 /// A request under way, which is cancelled if nobody waits for it any more.
@@ -267,25 +243,4 @@ impl Drop for Running {
     fn drop(&mut self) {
         self.0.abort();
     }
-}
-
-/// The outer layers of the error only repeat the URL, so the innermost is the one to show.
-pub(super) fn failure(url: &str, error: &reqwest::Error, transient: bool) -> Error {
-    let outer: &dyn std::error::Error = error;
-    let cause = std::iter::successors(Some(outer), |error| error.source()).last().unwrap_or(outer);
-    let advice = match format!("{cause:?}") {
-        text if text.contains("CaUsedAsEndEntity") => {
-            "; the server's certificate needs basicConstraints=CA:FALSE"
-        }
-        text if text.contains("UnknownIssuer") => "; give a private authority with --ca-cert",
-        _ => "",
-    };
-    let what = if error.is_connect() {
-        "cannot connect"
-    } else if error.is_body() || error.is_decode() {
-        "the reply was cut short"
-    } else {
-        "the request failed"
-    };
-    Error::without_status(url, format_args!("{what}: {cause}{advice}"), transient)
 }

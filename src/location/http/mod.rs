@@ -4,9 +4,12 @@ mod bulk;
 mod client;
 mod delta;
 mod download;
+mod netrc;
 mod pace;
 mod packit;
+mod redirects;
 mod reply;
+mod secrets;
 
 use std::collections::HashSet;
 

@@ -78,6 +78,7 @@ impl Client {
                 Err(Error::Remote { status: Some(401 | 403), .. }) => {
                     guarded = guarded.or(Some(api));
                 }
+                Err(error) if error.is_transient() => return Err(error),
                 // Packit answers an address that it does not know with its front page.
                 Err(Error::Remote { status: Some(..500), .. }) => {}
                 Err(error) => return Err(error),

@@ -1,9 +1,8 @@
 //! Reads what a server sends back, and recognises what a proxy sends in its place.
 
 use std::io::{self, Read};
-use std::time::Duration;
+use std::sync::Arc;
 
-use chrono::{DateTime, Utc};
 use futures_util::{StreamExt, TryStreamExt};
 use reqwest::header::{CONTENT_LENGTH, CONTENT_RANGE, CONTENT_TYPE, HeaderMap, TRANSFER_ENCODING};
 use reqwest::{Response, StatusCode};
@@ -11,15 +10,28 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_json::value::RawValue;
+use url::Url;
 
 use crate::delta::frames;
 use crate::error::{Error, Result};
 use crate::format::Limit;
 use crate::location::Stream;
-use crate::location::http::client::{Client, failure};
-use crate::location::retry::is_transient_status;
+use crate::location::advice::{PROXY_PASSWORD, USE_HTTPS, failure};
+use crate::location::http::client::Client;
+use crate::location::retry::{is_transient_status, pause_in};
 
 const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a login screen, or because the address is that of a page";
+
+const REDIRECTED: &str = "an upload follows no redirect to a login page or down to plain HTTP, and no request \
+    follows more than ten; use the address that the server is at";
+
+const NETRC: &str = "put `machine HOST login USER password PASSWORD` in ~/.netrc, which is used unless the \
+    location has a token";
+
+const TOO_LARGE: &str = "the limit is --max-upload in `packhorse serve`, and client_max_body_size in nginx \
+    (1 MB unless it is set); outpack_server takes 2 MB of metadata for a packet";
+
+const LONGEST_REFUSAL: u64 = 64 << 10;
 
 /// What every JSON reply comes in. The data stays as text until its type is known.
 #[derive(Deserialize)]
@@ -40,29 +52,64 @@ pub(super) struct Reply {
 }
 
 impl Reply {
-    pub(super) fn new(client: &Client, url: String, mut response: Response) -> Result<Self> {
-        let (status, length) = (response.status(), response.content_length());
+    /// Fails unless the status is a success. `sent` is the length of the request's body.
+    pub(super) fn new(
+        client: &Client,
+        url: String,
+        mut response: Response,
+        sent: u64,
+    ) -> Result<Self> {
+        let (status, length, answerer) =
+            (response.status(), response.content_length(), response.url().clone());
         let headers = std::mem::take(response.headers_mut());
-        let place = url.clone();
-        let chunks = response.bytes_stream().map_err(move |error| failure(&place, &error, true));
+        let (place, server) = (url.clone(), Arc::clone(&client.server));
+        let chunks = response
+            .bytes_stream()
+            .map_err(move |error| failure(&place, &error, &server.proxies, true));
         let body = client.server.meter.watch(client.runtime.reader(&url, chunks.boxed()));
-        let mut reply = Self { client: client.clone(), url, status, headers, length, body };
-        if status.is_success() {
-            return Ok(reply);
+        let reply = Self { client: client.clone(), url, status, headers, length, body };
+        if status.is_success() { Ok(reply) } else { Err(reply.refusal(&answerer, sent)) }
+    }
+
+    /// Explains a status that is no success. `answerer` is where any redirects led.
+    fn refusal(mut self, answerer: &Url, sent: u64) -> Error {
+        let mut body = Vec::new();
+        // The status alone will do if the body cannot be read.
+        let _ = (&mut self).take(LONGEST_REFUSAL).read_to_end(&mut body);
+        let (text, detail) = (String::from_utf8_lossy(&body), detail_in(&body));
+        let say = |detail: &str| self.error(format!("{}: {detail}", self.status));
+        match self.status.as_u16() {
+            300..400 => {
+                let moved = self.header("location").split('?').next().unwrap_or_default();
+                say(&format!("not following the redirect to {moved}")).with_advice(REDIRECTED)
+            }
+            400 if text.contains("to HTTPS port")
+                || text.contains("to an HTTPS server")
+                || text.contains("SSL-enabled server") =>
+            {
+                say("the request was not encrypted").with_advice(USE_HTTPS)
+            }
+            401 | 403 if !self.client.server.secrets.trusts(answerer) => {
+                let origin = answerer.origin().ascii_serialization();
+                say(&format!("it redirects to {origin}, which is not sent this location's secret"))
+                    .with_advice("if you trust that address, add it as the location")
+            }
+            401 if self.header("www-authenticate").to_lowercase().starts_with("basic") => {
+                say("it asks for a user and a password").with_advice(NETRC)
+            }
+            407 => say("the proxy needs a password").with_advice(PROXY_PASSWORD),
+            413 => match detail {
+                Some(detail) => say(&format!("an upload of {sent} bytes was refused: {detail}"))
+                    .with_advice(TOO_LARGE),
+                None => say(&format!(
+                    "an upload of {sent} bytes is over the size limit of the server or its proxy"
+                ))
+                .with_advice(TOO_LARGE),
+            },
+            429 => self.error(self.status.to_string()),
+            _ if self.is_html() => say(WEB_PAGE),
+            _ => detail.map_or_else(|| self.error(self.status.to_string()), |detail| say(&detail)),
         }
-        let detail = if status.is_redirection() {
-            let moved = reply.header("location").split('?').next().unwrap_or_default();
-            Some(format!(
-                "an upload does not follow a redirect; use the address that leads to {moved}"
-            ))
-        } else if reply.is_html() {
-            Some(WEB_PAGE.to_owned())
-        } else {
-            detail_in(&mut reply)
-        };
-        Err(reply.error(
-            detail.map_or_else(|| status.to_string(), |detail| format!("{status}: {detail}")),
-        ))
     }
 
     /// The `data` of the envelope that every JSON reply comes in.
@@ -145,24 +192,16 @@ impl Reply {
             .is_some_and(|value| value.as_bytes().starts_with(b"text/html"))
     }
 
-    /// The header gives either a number of seconds or a date.
-    fn retry_after(&self) -> Option<Duration> {
-        let text = self.header("retry-after").trim();
-        if let Ok(seconds) = text.parse() {
-            return Some(Duration::from_secs(seconds));
-        }
-        (DateTime::parse_from_rfc2822(text).ok()?.to_utc() - Utc::now()).to_std().ok()
-    }
-
     fn error(&self, reason: String) -> Error {
         let status = self.status.as_u16();
         let transient = is_transient_status(status);
         Error::Remote {
             url: self.url.clone(),
             status: Some(status),
-            reason: self.client.without_token(reason),
+            reason: self.client.server.secrets.redact(reason),
             transient,
-            retry_after: self.retry_after(),
+            retry_after: pause_in(&self.headers),
+            advice: None,
         }
     }
 }
@@ -174,8 +213,8 @@ impl Read for Reply {
 }
 
 /// The message in a failure's envelope. Packit has one `error` where outpack_server has `errors`.
-fn detail_in(body: impl Read) -> Option<String> {
-    let envelope: Value = serde_json::from_reader(body.take(64 << 10)).ok()?;
+fn detail_in(body: &[u8]) -> Option<String> {
+    let envelope: Value = serde_json::from_slice(body).ok()?;
     let error = envelope.pointer("/errors/0").or(envelope.get("error"))?;
     // The codes of a login, such as `authorization_pending`, come where an error's kind does.
     let code = error.as_str().or(error["error"].as_str());

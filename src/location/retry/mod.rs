@@ -9,7 +9,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-pub(super) use policy::{BACKOFF, RetryPolicy, is_queued, is_transient_status};
+pub(super) use policy::{
+    BACKOFF, RetryPolicy, is_queued, is_throttled, is_transient_status, pause_in,
+};
 use resume::Resuming;
 
 use crate::delta::Ranges;

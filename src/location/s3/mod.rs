@@ -2,10 +2,13 @@
 
 mod bucket;
 mod errors;
+mod exclusive;
 mod settings;
+mod transport;
 mod upload;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 pub use bucket::Bucket;
@@ -14,12 +17,14 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::aws::AmazonS3;
 use object_store::path::Path;
 use object_store::{GetOptions, GetRange, ObjectStore, ObjectStoreExt};
+use parking_lot::Mutex;
 
 use crate::delta::Ranges;
 use crate::error::{Error, Result};
 use crate::interrupt::Interrupt;
 use crate::location::folder::{NewFile, Opened, Tree};
 use crate::location::{BlockingRuntime, Stream};
+use crate::options::OpenOptions;
 
 const RANGES_AHEAD: usize = 16;
 
@@ -28,23 +33,28 @@ pub(crate) struct Objects {
     prefix: String,
     errors: ErrorFormatter,
     runtime: BlockingRuntime,
+    options: OpenOptions,
     buffers: upload::Buffers,
+    /// `None` until the first write that needs to know.
+    honours_conditions: Mutex<Option<bool>>,
 }
 
 impl Objects {
-    pub(super) fn new(bucket: &Bucket, runtime: BlockingRuntime) -> Result<Self> {
-        let settings = settings::Settings::find(bucket)?;
-        let address = match &settings.endpoint {
-            Some(endpoint) => format!("{bucket} at {endpoint}"),
-            None => bucket.to_string(),
-        };
-        let errors = ErrorFormatter::new(address, settings.is_anonymous);
+    pub(super) fn new(
+        bucket: &Bucket,
+        runtime: BlockingRuntime,
+        options: &OpenOptions,
+    ) -> Result<Self> {
+        let settings = Arc::new(settings::Settings::find(bucket)?);
+        let errors = ErrorFormatter::new(Arc::clone(&settings));
         Ok(Self {
-            store: settings.builder.build().map_err(|error| errors.failure(&error))?,
+            store: settings.builder.clone().build().map_err(|error| errors.failure(&error))?,
             prefix: bucket.prefix.clone(),
             errors,
             runtime,
+            options: options.clone(),
             buffers: upload::Buffers::default(),
+            honours_conditions: Mutex::default(),
         })
     }
 

@@ -5,20 +5,28 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey, AwsCredential};
-use object_store::{Certificate, ClientOptions, RetryConfig, StaticCredentialProvider};
+use object_store::{RetryConfig, StaticCredentialProvider};
+use url::Url;
 
 use crate::disk::{self, if_exists};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::format::{FormatError, Limit, decode_text};
-use crate::location::Bucket;
 use crate::location::address::parse_url;
+use crate::location::pool::{Trust, connection_pool};
+use crate::location::s3::transport::Transport;
+use crate::location::{Bucket, Proxies};
 
 /// Set to 1, this lets the machine's own role be asked for, at the instance metadata service.
 const INSTANCE_ROLE: &str = "PACKHORSE_AWS_INSTANCE_ROLE";
 
 pub(super) struct Settings {
     pub(super) builder: AmazonS3Builder,
-    pub(super) endpoint: Option<String>,
+    /// The bucket and any endpoint, for people.
+    pub(super) address: String,
+    pub(super) service: Url,
+    pub(super) region: String,
+    pub(super) proxies: Proxies,
+    pub(super) transport: Transport,
     pub(super) is_anonymous: bool,
 }
 
@@ -49,26 +57,23 @@ impl Settings {
             .into());
         }
 
-        let is_plain = endpoint.as_ref().is_some_and(|url| url.starts_with("http:"));
-        let mut client = ClientOptions::new()
-            .with_allow_http(is_plain)
-            .with_timeout_disabled()
-            .with_connect_timeout_disabled();
-        if !is_plain && let Some(path) = setting(&["AWS_CA_BUNDLE"], "ca_bundle") {
-            let certificates =
-                Certificate::from_pem_bundle(&disk::read(path.as_ref(), Limit::CONFIG)?)
-                    .map_err(|error| Error::remote(&path, error))?;
-            for certificate in certificates {
-                client = client.with_root_certificate(certificate);
-            }
-        }
+        let service =
+            parse_url(endpoint.as_ref().unwrap_or(&format!("https://s3.{region}.amazonaws.com")))?;
+        let authorities = match setting(&["AWS_CA_BUNDLE"], "ca_bundle") {
+            Some(path) if service.scheme() == "https" => disk::read(path.as_ref(), Limit::CONFIG)?,
+            _ => Vec::new(),
+        };
+        let proxies = Proxies::from_environment();
+        let transport =
+            Transport::new(connection_pool(&service, Trust::SystemAnd(&authorities), &proxies)?);
         // `Retrying` repeats requests for every type of location, so the library must not as well.
         let retry = RetryConfig { max_retries: 0, ..RetryConfig::default() };
 
         // The variables also choose such things as encryption.
         let mut builder = AmazonS3Builder::from_env()
             .with_bucket_name(&bucket.name)
-            .with_region(region)
+            .with_region(&region)
+            .with_http_connector(transport.clone())
             .with_retry(retry)
             .with_disable_bulk_delete(true);
         if let Some(url) = &endpoint {
@@ -76,26 +81,23 @@ impl Settings {
         }
         let credential = credential(variable)
             .or_else(|| credential(|name| profile.get(&name.to_lowercase()).cloned()));
-        if credential.is_none() && has_role() {
-            return Ok(Self {
-                builder: builder.with_client_options(client),
-                endpoint,
-                is_anonymous: false,
-            });
+        let is_anonymous = credential.is_none() && !has_role();
+        if credential.is_some() || is_anonymous {
+            // Once it has a credential, even an empty one, `object_store` never asks the instance
+            // metadata service.
+            let none =
+                AwsCredential { key_id: String::new(), secret_key: String::new(), token: None };
+            builder = builder
+                .with_credentials(Arc::new(StaticCredentialProvider::new(
+                    credential.unwrap_or(none),
+                )))
+                .with_skip_signature(is_anonymous);
         }
-        // Once it has a credential, even an empty one, `object_store` never asks the instance
-        // metadata service.
-        let is_anonymous = credential.is_none();
-        let credential = credential.unwrap_or(AwsCredential {
-            key_id: String::new(),
-            secret_key: String::new(),
-            token: None,
-        });
-        let builder = builder
-            .with_client_options(client.with_no_system_certificates(is_plain))
-            .with_credentials(Arc::new(StaticCredentialProvider::new(credential)))
-            .with_skip_signature(is_anonymous);
-        Ok(Self { builder, endpoint, is_anonymous })
+        let address = match endpoint {
+            Some(endpoint) => format!("{bucket} at {endpoint}"),
+            None => bucket.to_string(),
+        };
+        Ok(Self { builder, address, service, region, proxies, transport, is_anonymous })
     }
 }
 

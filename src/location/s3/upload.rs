@@ -2,6 +2,7 @@
 
 use std::io::Read;
 use std::sync::Arc;
+use std::time::Duration;
 
 use backon::BackoffBuilder;
 use futures_util::future::BoxFuture;
@@ -32,6 +33,10 @@ const UNPOOLED: usize = 32 << 20;
 /// this many bytes.
 const SLOWEST_BYTES_PER_SECOND: u64 = 16 << 10;
 
+/// A part that is told to slow down goes on trying for about a minute, with these pauses after the usual ones.
+const SLOW_DOWN_ATTEMPTS: usize = 12;
+const SLOW_DOWN_PAUSE: Duration = Duration::from_secs(8);
+
 pub(super) struct Buffers(Arc<Semaphore>);
 
 impl Default for Buffers {
@@ -46,18 +51,18 @@ struct PartRetries;
 
 impl RetryPolicy for PartRetries {
     fn retry<'s: 'f, 'f>(&'s self, context: RetryContext) -> BoxFuture<'f, bool> {
-        let may_pass = match context.failure {
-            RetryFailure::Status(status) => is_transient_status(status.as_u16()),
-            _ => true,
+        let usual = BACKOFF.build().nth(context.attempt.saturating_sub(1));
+        let pause = match context.failure {
+            RetryFailure::Status(status) if matches!(status.as_u16(), 429 | 503) => {
+                usual.or((context.attempt < SLOW_DOWN_ATTEMPTS).then_some(SLOW_DOWN_PAUSE))
+            }
+            RetryFailure::Status(status) if !is_transient_status(status.as_u16()) => None,
+            _ => usual,
         };
         Box::pin(async move {
-            match BACKOFF.build().nth(context.attempt.saturating_sub(1)) {
-                Some(pause) if may_pass => {
-                    tokio::time::sleep(pause).await;
-                    true
-                }
-                _ => false,
-            }
+            let Some(pause) = pause else { return false };
+            tokio::time::sleep(pause).await;
+            true
         })
     }
 }
@@ -86,8 +91,13 @@ impl Objects {
     }
 
     fn put_whole(&self, key: &Path, content: &mut dyn Read, file: &NewFile<'_>) -> Result<bool> {
+        let is_conditional = file.kind != FileKind::Stored && self.honours_conditions()?;
+        let mode = if is_conditional { PutMode::Create } else { PutMode::Overwrite };
         let (bytes, _space) = self.next_part(content, file.size, true)?;
-        let mode = if file.kind == FileKind::Stored { PutMode::Overwrite } else { PutMode::Create };
+        // Without a condition, looking at the last moment is the best that can be done.
+        if file.kind != FileKind::Stored && !is_conditional && self.size(file.path)?.is_some() {
+            return Ok(false);
+        }
         let runtime = self.runtime.plus(file.size / SLOWEST_BYTES_PER_SECOND);
         let address = &self.errors.address;
         match runtime.wait(address, self.store.put_opts(key, bytes.into(), mode.into()))? {

@@ -32,7 +32,7 @@ pub(super) use validate::Verdict;
 use version::ServiceVersion;
 
 use crate::format::FormatError;
-use crate::location::{BlockingRuntime, Connector, parse_url};
+use crate::location::{BlockingRuntime, Connector, Proxies, parse_url};
 use crate::options::OpenOptions;
 use crate::packagemap::{Error, Result};
 
@@ -69,7 +69,8 @@ impl Cluster {
         let url = parse_url(&options.url)?;
         let not_pem = |what| move |_| FormatError::invalid(what, "...", "it is not valid PEM");
         // A redirect leads to a login page, and must not take the password elsewhere.
-        let mut builder = reqwest::Client::builder()
+        let mut builder = Proxies::from_environment()
+            .apply(reqwest::Client::builder(), &url)?
             .redirect(Policy::none())
             .tls_danger_accept_invalid_certs(options.accept_self_signed);
         if options.authority.is_some() || url.scheme() == "http" {

@@ -48,6 +48,7 @@ impl BucketBackend {
             let reason = "a bucket that is served must have a file store, and no archive";
             return Err(Error::remote(&bucket.address(), reason));
         }
+        bucket.warn_if_empty(options)?;
         let name = Hash::of(HashAlgorithm::Sha256, bucket.address().as_bytes()).hex();
         let cache = options.init(cache.join(&name[..16]), Settings::default())?;
         match cache.add_location(LOCATION, &Address::S3(address.clone())) {

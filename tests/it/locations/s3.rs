@@ -76,7 +76,10 @@ fn a_damaged_file_is_never_completed_in_the_bucket() {
         sandbox.fails("push cloud data", "hash");
     }
     rclone(&sandbox, &bucket.remote, "synced");
-    assert_eq!(Vec::from_iter(sandbox.files("synced").into_keys()), [".outpack/config.json"]);
+    assert_eq!(
+        Vec::from_iter(sandbox.files("synced").into_keys()),
+        [".outpack/config.json", ".outpack/packhorse/probe"]
+    );
 }
 
 #[test]

@@ -133,7 +133,7 @@ impl Sandbox {
 
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
-        const LASTING: [&str; 9] = [
+        const LASTING: [&str; 11] = [
             "locks",
             "set-aside",
             "purged",
@@ -143,6 +143,8 @@ impl Sandbox {
             "locations",
             "signatures",
             "changed",
+            "probe",
+            "thinned",
         ];
         let ours = self.path(&format!("{root}/.outpack/packhorse"));
         let areas = ours.read_dir().into_iter().flatten().map(|area| area.unwrap().path());
