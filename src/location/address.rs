@@ -40,7 +40,7 @@ pub enum Address {
 }
 
 impl Address {
-    pub(super) fn of(entry: &LocationEntry, root: &Path) -> Result<Self> {
+    pub(crate) fn of(entry: &LocationEntry, root: &Path) -> Result<Self> {
         let arg = |key| {
             entry.arg(key).ok_or_else(|| {
                 FormatError::invalid(

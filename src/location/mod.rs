@@ -30,6 +30,7 @@ pub(crate) use contract::{
     Wanted, WriteLocation,
 };
 pub use credentials::Credentials;
+pub(crate) use folder::StoredContent;
 pub(crate) use folder::Tree;
 pub use http::LoginPrompt;
 pub(crate) use http::log_in;

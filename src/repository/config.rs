@@ -34,6 +34,11 @@ impl ConfigFile {
         remote_entry(&self.read()?, name)
     }
 
+    /// The location `local`.
+    pub(crate) fn local(&self) -> Result<LocationEntry> {
+        self.read()?.location(LOCAL).cloned().ok_or_else(|| Error::unknown_location(LOCAL, []))
+    }
+
     /// The location `orphan`, which is added if the repository has none yet.
     pub(super) fn orphan_location(&self, batch: &Batch) -> Result<LocationEntry> {
         let _lock = self.lock()?;

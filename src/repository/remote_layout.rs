@@ -19,6 +19,12 @@ impl RemoteLayout {
     pub(crate) const STORE: &str = ".outpack/files";
     /// A random number, which each push to a bucket replaces once its packets are there.
     pub(crate) const CHANGE_MARK: &str = ".outpack/packhorse/changed";
+    /// A random number, which thinning a bucket replaces before and after it moves content.
+    pub(crate) const THINNING_MARK: &str = ".outpack/packhorse/thinned/mark";
+    /// A bucket's unused content, laid out like the store, while it waits out its grace period.
+    pub(crate) const THINNED_FILES: &str = ".outpack/packhorse/thinned/files";
+    /// An empty object for each packet that was taken out of a bucket on purpose.
+    pub(crate) const THINNED_PACKETS: &str = ".outpack/packhorse/thinned/packets";
     /// An empty object, which shows whether a bucket refuses to create one that exists.
     pub(crate) const PROBE: &str = ".outpack/packhorse/probe";
     /// The secret with which all servers of a bucket sign tickets.
@@ -43,8 +49,26 @@ impl RemoteLayout {
     }
 
     pub(crate) fn stored(hash: &Hash) -> String {
+        Self::sharded(Self::STORE, hash)
+    }
+
+    pub(crate) fn thinned_file(hash: &Hash) -> String {
+        Self::sharded(Self::THINNED_FILES, hash)
+    }
+
+    pub(crate) fn thinned_packet(id: PacketId) -> String {
+        format!("{}/{id}", Self::THINNED_PACKETS)
+    }
+
+    /// The hash that a path below the store stands for.
+    pub(crate) fn hash_at(path: &str) -> Option<Hash> {
+        let hash = path.replacen('/', ":", 1).replacen('/', "", 1).parse().ok()?;
+        (Self::sharded("", &hash)[1..] == *path).then_some(hash)
+    }
+
+    fn sharded(folder: &str, hash: &Hash) -> String {
         let hex = hash.hex();
-        format!("{}/{}/{}/{}", Self::STORE, hash.algorithm(), &hex[..2], &hex[2..])
+        format!("{folder}/{}/{}/{}", hash.algorithm(), &hex[..2], &hex[2..])
     }
 
     /// Where a bucket keeps the signature of a stored file. The `1` is the version of its format.

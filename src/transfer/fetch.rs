@@ -72,6 +72,13 @@ pub(crate) fn fetch_from(local: &Local, remote: &Remote) -> FetchReport {
     fetcher.report
 }
 
+/// The same, listing it afresh even if it is a large bucket that seems unchanged.
+pub(crate) fn fetch_in_full_from(local: &Local, remote: &Remote) -> FetchReport {
+    let mut fetcher = Fetcher { is_full: true, ..Fetcher::new(local, false) };
+    fetcher.fetch(remote);
+    fetcher.report
+}
+
 pub(super) struct Fetcher<'a> {
     local: &'a Local,
     is_full: bool,

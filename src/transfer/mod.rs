@@ -32,7 +32,7 @@ mod workers;
 pub use bundle::{Bundle, Bundled};
 pub(crate) use confirm::{disowned, pullable};
 pub use fetch::Fetch;
-pub(crate) use fetch::fetch_from;
+pub(crate) use fetch::{fetch_from, fetch_in_full_from};
 pub(crate) use lazy::PacketFiles;
 pub(crate) use network::{Network, Remote};
 pub use outcome::{Failure, FetchReport, Fetched, TransferReport};

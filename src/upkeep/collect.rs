@@ -4,13 +4,15 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use crate::error::Result;
+use crate::format::FormatError;
+use crate::location::{Address, Bucket};
 use crate::query::{Bindings, Query};
 use crate::repository::Local;
 use crate::transfer::Network;
 use crate::upkeep::Collected;
-use crate::upkeep::plan::{Collection, Plan};
+use crate::upkeep::plan::{BucketPlan, Collection, Plan};
 use crate::upkeep::retention::Retention;
-use crate::upkeep::survey::Survey;
+use crate::upkeep::survey::{Mirror, Survey};
 
 /// What to free. By default, only what no packet uses.
 ///
@@ -22,6 +24,15 @@ pub struct Collect {
     grace: Duration,
     force: bool,
     dry_run: bool,
+    place: Place,
+}
+
+/// What a collection frees space in.
+#[derive(Debug, Clone)]
+enum Place {
+    Here,
+    Location(String),
+    Bucket(Bucket),
 }
 
 impl Collect {
@@ -32,6 +43,7 @@ impl Collect {
             grace: Duration::from_hours(24),
             force: false,
             dry_run: false,
+            place: Place::Here,
         }
     }
 
@@ -86,7 +98,53 @@ impl Collect {
         self
     }
 
+    /// Thins this bucket, and changes nothing in the repository, which is the one place that counts as
+    /// having another copy of a packet.
+    #[must_use]
+    pub fn bucket(mut self, bucket: Bucket) -> Self {
+        self.place = Place::Bucket(bucket);
+        self
+    }
+
+    /// The same for the bucket that is the location of this name.
+    #[must_use]
+    pub fn location(mut self, name: impl Into<String>) -> Self {
+        self.place = Place::Location(name.into());
+        self
+    }
+
     pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<Collected> {
+        match &self.place {
+            Place::Here => self.run_here(local, network),
+            Place::Bucket(bucket) => self.thin(bucket, local, network),
+            Place::Location(name) => {
+                let Address::S3(bucket) = Address::of(&local.config.remote(name)?, local.root())?
+                else {
+                    let reason =
+                        "only a bucket can be thinned from afar; run gc where its folder is";
+                    return Err(FormatError::invalid("location to thin", name, reason).into());
+                };
+                self.thin(&bucket, local, network)
+            }
+        }
+    }
+
+    fn thin(&self, bucket: &Bucket, local: &Local, network: &Network) -> Result<Collected> {
+        let _busy = local.options.interrupt.busy()?;
+        let mirror = Mirror::open(bucket, network, &local.options)?;
+        let survey = mirror.survey()?;
+        survey.check_readable(&BTreeSet::new())?;
+        let packets = self.retention.unretained(&survey)?;
+        let plan =
+            BucketPlan::collect(&mirror, survey, (local, network), packets, self.collection())?;
+        if self.dry_run { plan.foresee() } else { plan.apply() }
+    }
+
+    fn collection(&self) -> Collection {
+        Collection { grace: self.grace, force: self.force }
+    }
+
+    fn run_here(&self, local: &Local, network: &Network) -> Result<Collected> {
         if self.dry_run {
             return self.plan(local, network)?.foresee();
         }
@@ -98,7 +156,7 @@ impl Collect {
         let survey = Survey::read(local, self.grace / 24)?;
         survey.check_readable(&BTreeSet::new())?;
         let packets = self.retention.unretained(&survey)?;
-        Plan::collect(survey, network, packets, Collection { grace: self.grace, force: self.force })
+        Plan::collect(survey, network, packets, self.collection())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crate::error::Result;
 use crate::format::{Packet, PacketFile, PacketId};
@@ -30,6 +31,19 @@ impl Copies {
         ids: &[PacketId],
     ) -> Result<Self> {
         Self::find_files(local, network, ids, |packet, file| local.store.has_file_for(packet, file))
+    }
+
+    /// Reads each of a bucket's packets, whole, from the repository `here`. No other location is asked,
+    /// since one may be a server of that same bucket.
+    pub(super) fn find_here(
+        mirror: &Local,
+        here: &Local,
+        network: &Network,
+        ids: &[PacketId],
+    ) -> Result<Self> {
+        let remote = network.remote(here.config.local()?, Arc::new(PathLocation::new(here)));
+        let held = pullable(mirror, &remote, ids, |_, _| true)?;
+        Ok(Self { found: vec![(remote, HashSet::from_iter(held))] })
     }
 
     fn find_files(

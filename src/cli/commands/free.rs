@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use humantime::parse_duration;
-use packhorse::{Collect, Collected, Doubt, Kept, Remove};
+use packhorse::{Collect, Collected, Doubt, Kept, Remove, Settings};
 
+use crate::cli::commands::address::BackendArgs;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::text::{amount, count};
 use crate::cli::{Context, Result};
@@ -67,6 +68,11 @@ pub(in crate::cli) struct Gc {
     /// Say what would go, and change nothing
     #[arg(long)]
     dry_run: bool,
+    /// Thin this location, which must be a bucket, and not the repository here
+    #[arg(long, conflicts_with = "backend")]
+    location: Option<String>,
+    #[command(flatten)]
+    backend: BackendArgs,
 }
 
 impl Gc {
@@ -85,7 +91,20 @@ impl Gc {
         if let Some(age) = self.older_than {
             collect = collect.older_than(age);
         }
-        print(context, self.dry_run, &context.repository()?.collect(&collect)?)
+        if let Some(name) = &self.location {
+            collect = collect.location(name);
+        }
+        let scratch;
+        let mut repository = context.repository();
+        if let Some(bucket) = self.backend.bucket()? {
+            collect = collect.bucket(bucket);
+            // Outside a repository, no packet has another copy.
+            if repository.is_err() && context.named_root().is_none() {
+                scratch = tempfile::tempdir()?;
+                repository = Ok(context.open_options().init(&scratch, Settings::default())?);
+            }
+        }
+        print(context, self.dry_run, &repository?.collect(&collect)?)
     }
 }
 

@@ -1,22 +1,24 @@
 //! Makes packets present in a far repository, in the same order as a local commit does.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{Document, Limit, PacketFile, PacketId};
 use crate::location::each;
+use crate::location::folder::Tree;
 use crate::location::folder::operation::RemoteOperation;
 use crate::location::folder::receiver::{FolderReceiver, failures};
-use crate::location::folder::{FileKind, NewFile, Tree};
 use crate::location::parallel::generations;
 use crate::repository::{
-    Admission, Area, Dependencies, Incoming, Opener, Refusals, RemoteLayout, admit,
+    Admission, Area, Dependencies, Incoming, Receiver, Refusals, RemoteLayout, admit,
 };
 
 pub(super) struct FolderCommit<'l, T: Tree> {
     pub(super) receiver: FolderReceiver<'l, T>,
     pub(super) operation: Option<&'l RemoteOperation<'l, T>>,
+    /// A bucket's, from before any of its content was relied on.
+    pub(super) thinning_mark: Option<&'l [u8]>,
 }
 
 impl<T: Tree> FolderCommit<'_, T> {
@@ -45,21 +47,31 @@ impl<T: Tree> FolderCommit<'_, T> {
         location.tree.flush()?;
         if let Some(operation) = self.operation {
             operation.end_commit();
-        } else if !admission.accepted.is_empty()
-            && let Err(error) = self.renew_change_mark()
-        {
-            // The packets are there, and readers find them in any case within the hour.
-            tracing::warn!("could not tell readers that the bucket has changed: {error}");
+        } else if !admission.accepted.is_empty() {
+            self.withdraw_thinned(&mut admission)?;
+            if let Err(error) = location.renew_mark(RemoteLayout::CHANGE_MARK) {
+                // The packets are there, and readers find them in any case within the hour.
+                tracing::warn!("could not tell readers that the bucket has changed: {error}");
+            }
         }
         Ok(admission.refused)
     }
 
-    fn renew_change_mark(&self) -> Result<()> {
-        let mark = format!("{:032x}", fastrand::u128(..));
-        let (path, size) = (RemoteLayout::CHANGE_MARK, mark.len() as u64);
-        let open: Opener<'_> = &|_| Ok(Box::new(mark.as_bytes()));
-        let file = NewFile { path, size, open, kind: FileKind::Stored, staging: None };
-        self.receiver.location.tree.write(&file).map(drop)
+    /// Takes back the packets whose content has been thinned out since it was seen. Their sender then
+    /// sends that again.
+    fn withdraw_thinned(&self, admission: &mut Admission<'_>) -> Result<()> {
+        let FolderReceiver { location, layout, staged, .. } = self.receiver;
+        if location.thinning_mark()?.as_deref() == self.thinning_mark {
+            return Ok(());
+        }
+        let packets = Vec::from_iter(admission.accepted.iter().map(|document| document.packet()));
+        let afresh = FolderReceiver { location, layout, arrived: HashMap::new(), staged };
+        let refused_before = admission.refused.len();
+        admission.refuse(afresh.lacking_files(&packets)?);
+        for (id, _) in admission.refused[refused_before..].iter().rev() {
+            location.tree.remove(&layout.record(*id))?;
+        }
+        Ok(())
     }
 
     fn put_metadata(&self, document: &Document) -> Result<()> {

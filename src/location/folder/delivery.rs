@@ -17,6 +17,8 @@ pub(super) struct FolderDelivery<'l, T: Tree> {
     location: &'l FolderLocation<T>,
     /// Only a tree that may have upkeep needs one.
     operation: Option<RemoteOperation<'l, T>>,
+    /// Any other has this instead.
+    thinning_mark: Option<Vec<u8>>,
     /// The layout that files are sent for.
     layout: RemoteLayout,
     rule: Dependencies,
@@ -43,9 +45,11 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
             found = location.read_config()?;
         }
         let layout = found.layout;
-        let mut operation = None;
+        let (mut operation, mut thinning_mark) = (None, None);
         if T::HAS_UPKEEP {
             operation = Some(RemoteOperation::begin(&location.tree, packets)?);
+        } else {
+            thinning_mark = location.thinning_mark()?;
         }
 
         // Content that only a purged packet has must not come back, even without its packet.
@@ -61,7 +65,7 @@ impl<'l, T: Tree> FolderDelivery<'l, T> {
             }
         }
         let (arrived, staged) = (Mutex::default(), Mutex::new(staged));
-        Ok(Self { location, operation, layout, rule, holders, arrived, staged })
+        Ok(Self { location, operation, thinning_mark, layout, rule, holders, arrived, staged })
     }
 
     /// Says whether the file was written, as [`Tree::write`] does.
@@ -123,6 +127,7 @@ impl<T: Tree> Delivery for FolderDelivery<'_, T> {
         let staged = self.staged.lock().clone();
         let receiver =
             FolderReceiver { location: self.location, layout: &layout, arrived, staged: &staged };
-        FolderCommit { receiver, operation: self.operation.as_ref() }.run(documents, self.rule)
+        let (operation, thinning_mark) = (self.operation.as_ref(), self.thinning_mark.as_deref());
+        FolderCommit { receiver, operation, thinning_mark }.run(documents, self.rule)
     }
 }

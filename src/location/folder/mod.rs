@@ -5,6 +5,7 @@ mod delivery;
 mod operation;
 mod receiver;
 mod signatures;
+mod thinning;
 mod tree;
 
 use std::collections::HashSet;
@@ -12,8 +13,9 @@ use std::io::{self, Read};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+pub(crate) use thinning::StoredContent;
 pub(crate) use tree::Tree;
-pub(super) use tree::{FileKind, NewFile, Opened};
+pub(super) use tree::{FileKind, ListedFile, NewFile, Opened};
 
 use crate::error::{Error, Result};
 use crate::format::{

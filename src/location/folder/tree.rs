@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::delta::Ranges;
 use crate::error::{Error, Result};
-use crate::format::Hash;
+use crate::format::{Hash, Timestamp};
 use crate::interrupt::Interrupt;
 use crate::location::Stream;
 use crate::repository::{Checker, Opener};
@@ -83,6 +83,17 @@ pub(crate) trait Tree: Send + Sync + 'static {
         Err(Error::remote(&self.address(), format_args!("{from} cannot be renamed to {to}")))
     }
 
+    /// Every file at any depth under `folder`. Only a tree that is thinned from afar is asked.
+    fn files_under(&self, folder: &str) -> Result<Vec<ListedFile>> {
+        Err(Error::remote(&self.address(), format_args!("{folder} cannot be listed with times")))
+    }
+
+    /// Moves content, if it is there, in place of any file with its new name. For a moment it may have both
+    /// names. Only a tree that is thinned from afar is asked.
+    fn move_over(&self, from: &str, to: &str, _size: u64) -> Result<()> {
+        Err(Error::remote(&self.address(), format_args!("{from} cannot be moved to {to}")))
+    }
+
     /// Removes a file, if it exists.
     fn remove(&self, path: &str) -> Result<()>;
 
@@ -94,6 +105,13 @@ pub(crate) trait Tree: Send + Sync + 'static {
     fn flush(&self) -> Result<()> {
         Ok(())
     }
+}
+
+pub(crate) struct ListedFile {
+    /// From the folder that was listed.
+    pub(crate) path: String,
+    pub(crate) size: u64,
+    pub(crate) written: Timestamp,
 }
 
 pub(crate) struct Opened {

@@ -18,7 +18,7 @@ use crate::delta::Ranges;
 use crate::error::{Error, Result};
 use crate::format::{Document, Hash, Packet, PacketFile, PacketId, Record};
 use crate::interrupt::Interrupt;
-use crate::location::folder::{NewFile, Opened, Tree};
+use crate::location::folder::{ListedFile, NewFile, Opened, Tree};
 use crate::location::{
     BulkRead, BulkWrite, Delivery, DeltaRead, DeltaWrite, FileSink, Location, ReadLocation, Stream,
     Wanted, WriteLocation,
@@ -235,6 +235,14 @@ impl<T: Tree> Tree for Retrying<T> {
 
     fn rename_new(&self, from: &str, to: &str) -> Result<bool> {
         self.policy.run(|| self.inner.rename_new(from, to))
+    }
+
+    fn files_under(&self, folder: &str) -> Result<Vec<ListedFile>> {
+        self.policy.run(|| self.inner.files_under(folder))
+    }
+
+    fn move_over(&self, from: &str, to: &str, size: u64) -> Result<()> {
+        self.policy.run(|| self.inner.move_over(from, to, size))
     }
 
     fn remove(&self, path: &str) -> Result<()> {

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use bucket::Bucket;
+use chrono::DateTime;
 use errors::ErrorFormatter;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::aws::AmazonS3;
@@ -21,12 +22,19 @@ use parking_lot::Mutex;
 
 use crate::delta::Ranges;
 use crate::error::{Error, Result};
+use crate::format::Timestamp;
 use crate::interrupt::Interrupt;
-use crate::location::folder::{NewFile, Opened, Tree};
+use crate::location::folder::{FileKind, ListedFile, NewFile, Opened, Tree};
 use crate::location::{BlockingRuntime, Stream};
 use crate::options::OpenOptions;
+use crate::repository::Opener;
 
 const RANGES_AHEAD: usize = 16;
+
+const LARGEST_COPY: u64 = 5_000_000_000;
+
+/// The service is silent while it copies, so the timeout grows by a second for each this many bytes.
+const SLOWEST_COPY_PER_SECOND: u64 = 5 << 20;
 
 pub(crate) struct Objects {
     store: AmazonS3,
@@ -69,6 +77,27 @@ impl Objects {
         request: impl Future<Output = object_store::Result<T>>,
     ) -> Result<T> {
         runtime.wait(&self.errors.address, request)?.map_err(|error| self.errors.failure(&error))
+    }
+
+    /// `None` if there are more objects under `folder` than `limit`.
+    fn list(&self, folder: &str, limit: usize) -> Result<Option<Vec<ListedFile>>> {
+        let prefix = self.key(folder)?;
+        let mut pages = self.store.list(Some(&prefix)).ready_chunks(1000);
+        let mut files = Vec::new();
+        while let Some(page) = self.runtime.wait(&self.errors.address, pages.next())? {
+            for object in page {
+                let object = object.map_err(|error| self.errors.failure(&error))?;
+                let since_1970 = (object.last_modified - DateTime::UNIX_EPOCH).as_seconds_f64();
+                if let Some(below) = object.location.as_ref().get(prefix.as_ref().len() + 1..) {
+                    let written = Timestamp::from_seconds(since_1970);
+                    files.push(ListedFile { path: below.to_owned(), size: object.size, written });
+                }
+            }
+            if files.len() > limit {
+                return Ok(None);
+            }
+        }
+        Ok(Some(files))
     }
 
     /// `None` if there is no such object. It is an error if there is no such bucket.
@@ -119,21 +148,14 @@ impl Tree for Objects {
     }
 
     fn sizes_under(&self, folder: &str, limit: usize) -> Result<Option<HashMap<String, u64>>> {
-        let prefix = self.key(folder)?;
-        let mut pages = self.store.list(Some(&prefix)).ready_chunks(1000);
-        let mut sizes = HashMap::new();
-        while let Some(page) = self.runtime.wait(&self.errors.address, pages.next())? {
-            for object in page {
-                let object = object.map_err(|error| self.errors.failure(&error))?;
-                if let Some(below) = object.location.as_ref().get(prefix.as_ref().len() + 1..) {
-                    sizes.insert(format!("{folder}/{below}"), object.size);
-                }
-            }
-            if sizes.len() > limit {
-                return Ok(None);
-            }
-        }
-        Ok(Some(sizes))
+        let Some(files) = self.list(folder, limit)? else { return Ok(None) };
+        Ok(Some(
+            files.into_iter().map(|file| (format!("{folder}/{}", file.path), file.size)).collect(),
+        ))
+    }
+
+    fn files_under(&self, folder: &str) -> Result<Vec<ListedFile>> {
+        Ok(self.list(folder, usize::MAX)?.unwrap_or_default())
     }
 
     fn open(&self, path: &str, offset: u64, interrupt: &Interrupt) -> Result<Option<Opened>> {
@@ -168,6 +190,24 @@ impl Tree for Objects {
 
     fn write(&self, file: &NewFile<'_>) -> Result<bool> {
         self.upload(file)
+    }
+
+    /// S3 has no rename. It copies an object by itself up to a size, and a larger one passes through here.
+    fn move_over(&self, from: &str, to: &str, size: u64) -> Result<()> {
+        if size <= LARGEST_COPY {
+            let runtime = self.runtime.plus(size / SLOWEST_COPY_PER_SECOND);
+            self.request_object(&runtime, self.store.copy(&self.key(from)?, &self.key(to)?))?;
+        } else if self.size(from)?.is_some() {
+            let open: Opener<'_> =
+                &|offset| match self.open(from, offset, &self.runtime.interrupt)? {
+                    Some(opened) => Ok(opened.content),
+                    None => {
+                        Err(Error::remote(&self.errors.address, format_args!("{from} has gone")))
+                    }
+                };
+            self.upload(&NewFile { path: to, size, open, kind: FileKind::Stored, staging: None })?;
+        }
+        self.remove(from)
     }
 
     fn remove(&self, path: &str) -> Result<()> {

@@ -89,17 +89,9 @@ impl Plan<'_> {
         Ok(())
     }
 
-    /// Asking the locations again also finds out one that is this repository under another name, or
-    /// that was counting on this copy at the same moment.
     fn check_again(&mut self) -> Result<()> {
         self.survey.refresh()?;
-        self.survey.check_readable(&self.removals.to_remove)?;
-        self.removals.keep_needed(&self.survey)?;
-        if self.removals.needs_copies() {
-            self.copies.keep_still_listed(self.survey.local)?;
-            self.removals.keep_only_copies(&self.survey, &self.copies)?;
-        }
-        Ok(())
+        self.removals.check_again(&self.survey, &mut self.copies)
     }
 
     /// Tells later plans that these packets' files are no longer in doubt.

@@ -1,6 +1,6 @@
 //! Finds the files that a plan could move to the trash, and divides them by what is known of them.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use rayon::prelude::*;
@@ -78,20 +78,7 @@ impl Candidates {
             }
         }
         garbage.sort_unstable_by(|(_, one), (_, other)| one.cmp(other));
-
-        let mut kept = Vec::new();
-        for (id, claim) in survey.claims() {
-            let Some(doubt) = claim.doubt() else { continue };
-            let content = claim.content.iter().copied().map(Item::Content);
-            let items: HashSet<_> = content.chain([Item::Archived(id)]).collect();
-            let named: Amount = items.iter().filter_map(|item| doubtful.get(item)).copied().sum();
-            if claim.is_partial && needs.has_partial_claim {
-                kept.push(Kept { id, doubt, files_unknown: true, amount: named + unknown });
-            } else if named.files > 0 {
-                kept.push(Kept { id, doubt, files_unknown: false, amount: named });
-            }
-        }
-        (garbage, kept)
+        (garbage, needs.explain_kept(survey, &doubtful, unknown))
     }
 }
 

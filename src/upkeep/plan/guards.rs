@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use crate::error::{Error, Result};
-use crate::format::PacketId;
-use crate::packagemap::PackageMaps;
+use crate::format::{PacketId, Record, dependencies_first};
+use crate::packagemap::{self, PackageMaps};
+use crate::report::Warning;
 use crate::upkeep::copies::Copies;
 use crate::upkeep::survey::{Standing, Survey};
 
@@ -70,9 +71,52 @@ impl Removals {
         self.check_all_or_none()
     }
 
+    /// Applies the guards once more, after the packets have been unlisted. Asking the locations again also
+    /// finds out one that is this repository under another name, or that was counting on this copy at the
+    /// same moment.
+    pub(super) fn check_again(&mut self, survey: &Survey<'_>, copies: &mut Copies) -> Result<()> {
+        survey.check_readable(&self.to_remove)?;
+        self.keep_needed(survey)?;
+        if self.needs_copies() {
+            copies.keep_still_listed(survey.local)?;
+            self.keep_only_copies(survey, copies)?;
+        }
+        Ok(())
+    }
+
     pub(super) fn only_copies(&self) -> Vec<PacketId> {
         let alone = self.kept.iter().filter(|(_, reason)| matches!(reason, Error::OnlyCopy(_)));
         alone.map(|(id, _)| *id).collect()
+    }
+
+    /// The local records of the packets that go, dependants first.
+    pub(super) fn records_to_unlist(&self, survey: &Survey<'_>) -> Result<Vec<Record>> {
+        let ids = Vec::from_iter(self.to_remove.iter().copied());
+        let depends = |id| survey.packets.get(&id).map_or(&[][..], |claim| &claim.depends);
+        let mut records = Vec::new();
+        for id in dependencies_first(&ids, depends).into_iter().rev() {
+            if self.to_remove.contains(&id) && survey.local.records.is_present(id) {
+                records.push(survey.local.records.local_record(id)?);
+            }
+        }
+        Ok(records)
+    }
+
+    /// Only its versions say which logical files a package map once named.
+    pub(super) fn warn_of_lost_history(&self, survey: &Survey<'_>, copies: &Copies) {
+        let is_lost_version =
+            |id: &&PacketId| match survey.packets.get(id).map(|claim| &claim.standing) {
+                Some(Standing::Present { summary, .. }) => {
+                    packagemap::is_version(summary) && !copies.has(**id)
+                }
+                _ => false,
+            };
+        let count = self.to_remove.iter().filter(is_lost_version).count();
+        if count > 0 {
+            survey.local.options.warn(&Warning::Important(format!(
+                "this thins the history of package maps by {count} of their versions; unless a location has those, `packagemap unused` can no longer list the files that only they named"
+            )));
+        }
     }
 
     /// Keeps all that `staying` depend on, even through packets that are only known.

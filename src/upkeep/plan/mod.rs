@@ -1,9 +1,11 @@
 //! The one answer to: may this be deleted?
 //!
 //! A [`Plan`] is made from a [`Survey`], and changes nothing. A dry run reports it, and
-//! [`Plan::apply`] is the only code that takes packets or their files away.
+//! [`Plan::apply`] is the only code that takes packets or their files away. A [`BucketPlan`] asks the same
+//! guards and claims about a bucket.
 
 mod apply;
+mod bucket;
 mod garbage;
 mod guards;
 mod needs;
@@ -13,6 +15,7 @@ mod sweep;
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+pub(super) use bucket::BucketPlan;
 pub(super) use garbage::Garbage;
 use garbage::{Candidates, measure};
 pub(super) use guards::Guards;
@@ -22,8 +25,7 @@ use purge::Purge;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{PacketId, Record, dependencies_first};
-use crate::packagemap;
+use crate::format::{PacketId, Record};
 use crate::report::Warning;
 use crate::repository::{Announcement, Item, Liveness};
 use crate::transfer::Network;
@@ -67,7 +69,7 @@ impl<'l> Plan<'l> {
     ) -> Result<Self> {
         let guards = Guards { only_copies: !collection.force, needed: true, all_or_none: false };
         let mut plan = Self::select(survey, network, packets, guards)?;
-        plan.warn_of_lost_history();
+        plan.removals.warn_of_lost_history(&plan.survey, &plan.copies);
         plan.collection = Some(collection);
         plan.given_up = plan.absent_packets_to_give_up(network, collection.force)?;
         plan.outdated = std::mem::take(&mut plan.survey.announced.outdated);
@@ -199,32 +201,8 @@ impl<'l> Plan<'l> {
         }
         survey.check_readable(&removals.to_remove)?;
 
-        let ids = Vec::from_iter(removals.to_remove.iter().copied());
-        let depends = |id| survey.packets.get(&id).map_or(&[][..], |claim| &claim.depends);
-        let mut to_unlist = Vec::new();
-        for id in dependencies_first(&ids, depends).into_iter().rev() {
-            if removals.to_remove.contains(&id) && survey.local.records.is_present(id) {
-                to_unlist.push(survey.local.records.local_record(id)?);
-            }
-        }
+        let to_unlist = removals.records_to_unlist(&survey)?;
         Ok(Self { removals, to_unlist, copies, ..Self::empty(survey) })
-    }
-
-    /// Only its versions say which logical files a package map once named.
-    fn warn_of_lost_history(&self) {
-        let is_lost_version =
-            |id: &&PacketId| match self.survey.packets.get(id).map(|claim| &claim.standing) {
-                Some(Standing::Present { summary, .. }) => {
-                    packagemap::is_version(summary) && !self.copies.has(**id)
-                }
-                _ => false,
-            };
-        let count = self.removals.to_remove.iter().filter(is_lost_version).count();
-        if count > 0 {
-            self.survey.local.options.warn(&Warning::Important(format!(
-                "this thins the history of package maps by {count} of their versions; unless a location has those, `packagemap unused` can no longer list the files that only they named"
-            )));
-        }
     }
 
     /// The packets that are not present, and whose files a collection need not keep.

@@ -1,9 +1,10 @@
 //! Turns a survey's claims into an answer for each file: may it go?
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use crate::format::{Hash, PacketId};
+use crate::format::{Amount, Hash, PacketId};
 use crate::repository::{Bin, BinKind, Item};
+use crate::upkeep::Kept;
 use crate::upkeep::survey::{Standing, Survey};
 
 #[derive(Default)]
@@ -83,6 +84,29 @@ impl Needs {
         self.announced.contains(&item)
             && !self.certain.contains(&item)
             && !self.doubtful.contains(&item)
+    }
+
+    /// Says for whom files stay that no present packet uses. `doubtful` and `unknown` are those that
+    /// have these verdicts.
+    pub(super) fn explain_kept(
+        &self,
+        survey: &Survey<'_>,
+        doubtful: &HashMap<Item, Amount>,
+        unknown: Amount,
+    ) -> Vec<Kept> {
+        let mut kept = Vec::new();
+        for (id, claim) in survey.claims() {
+            let Some(doubt) = claim.doubt() else { continue };
+            let content = claim.content.iter().copied().map(Item::Content);
+            let items: HashSet<_> = content.chain([Item::Archived(id)]).collect();
+            let named: Amount = items.iter().filter_map(|item| doubtful.get(item)).copied().sum();
+            if claim.is_partial && self.has_partial_claim {
+                kept.push(Kept { id, doubt, files_unknown: true, amount: named + unknown });
+            } else if named.files > 0 {
+                kept.push(Kept { id, doubt, files_unknown: false, amount: named });
+            }
+        }
+        kept
     }
 
     /// Whether some claim names this content, wherever that is kept.

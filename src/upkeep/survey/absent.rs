@@ -171,7 +171,7 @@ impl Survey<'_> {
     }
 
     /// Those of `ids` that have no claim yet, and could have one.
-    fn unclaimed(&self, ids: impl IntoIterator<Item = PacketId>) -> Vec<PacketId> {
+    pub(super) fn unclaimed(&self, ids: impl IntoIterator<Item = PacketId>) -> Vec<PacketId> {
         let is_open = |id: &PacketId| {
             !self.packets.contains_key(id)
                 && !self.released.contains(id)

@@ -2,11 +2,13 @@
 
 mod absent;
 mod claim;
+mod mirror;
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::time::Duration;
 
 pub(super) use claim::{Claim, Standing};
+pub(super) use mirror::Mirror;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
