@@ -36,7 +36,7 @@ impl Client {
             // A Packit drops the query of a request, and takes every POST for a write.
             Ok(_) if self.server.api.is_some() => false,
             Ok(mut reply) => {
-                self.server.savings.learn(&self.server.base, &reply, start.elapsed());
+                self.server.savings.learn(&self.server, &reply, start.elapsed());
                 let has_ours = reply
                     .header(bulk::HEADER)
                     .split(',')

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::format::bulk::Codec;
 use crate::format::{Hash, PacketFile};
 use crate::interrupt::Interrupt;
-use crate::location::http::client::Client;
+use crate::location::http::client::{Client, Server};
 use crate::location::http::download::InFrames;
 use crate::location::http::pace::{Direction, Pace};
 use crate::location::http::reply::Reply;
@@ -52,11 +52,13 @@ impl Savings {
     }
 
     /// Reads a server's reply to a greeting, which took `time`.
-    pub(super) fn learn(&self, base: &str, greeting: &Reply, time: Duration) {
+    pub(super) fn learn(&self, server: &Server, greeting: &Reply, time: Duration) {
         let versions = greeting.header(delta::HEADER);
         let offer = if !versions.split(',').any(|version| version.trim() == delta::VERSION) {
             Offer::Nothing
-        } else if is_next_door(base, greeting.header(delta::ADDRESS_HEADER), time) {
+        } else if server.proxies.name_for(&server.base).is_none()
+            && is_next_door(&server.base, greeting.header(delta::ADDRESS_HEADER), time)
+        {
             Offer::Deltas
         } else {
             Offer::DeltasAndCompression

@@ -95,7 +95,14 @@ impl Reply {
                     .with_advice("if you trust that address, add it as the location")
             }
             401 if self.header("www-authenticate").to_lowercase().starts_with("basic") => {
-                say("it asks for a user and a password").with_advice(NETRC)
+                // Some proxies say this of a wrong password of their own.
+                match self.client.server.proxies.name_for(&self.url) {
+                    Some(proxy) => {
+                        say(&format!("it, or the proxy {proxy}, asks for a user and a password"))
+                    }
+                    None => say("it asks for a user and a password"),
+                }
+                .with_advice(NETRC)
             }
             407 => say("the proxy needs a password").with_advice(PROXY_PASSWORD),
             413 => match detail {
