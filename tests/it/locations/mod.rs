@@ -4,5 +4,7 @@ mod backend;
 mod packit;
 mod reader;
 mod s3;
+mod s3_quirks;
 mod sharing;
 mod ssh;
+mod thinning;

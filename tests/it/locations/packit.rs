@@ -1,6 +1,7 @@
 //! Packit, against a stand-in.
 
 use crate::support::far::packit_before;
+use crate::support::proxy::{Answer, Proxy};
 use crate::support::{Ran, Sandbox};
 
 #[test]
@@ -35,4 +36,20 @@ fn a_token_that_another_tool_wrote_is_used() {
         .replace(r#""url":"#, r#""token":"$PACKIT_TOKEN","url":"#);
     sandbox.write("lab/.outpack/config.json", config);
     Ran::of(sandbox.command("fetch").env("PACKIT_TOKEN", "theirs")).exits(0);
+}
+
+#[test]
+fn a_reader_never_needs_a_post() {
+    let sandbox = Sandbox::with_lab("");
+    let id = sandbox.import("data", &"a".repeat(300_000));
+    let server = sandbox.serve("lab");
+    let packit = Proxy::with_bulk(&server, |head| match head.split(' ').next() {
+        Some("GET") => Answer::Pass,
+        _ => Answer::body(401, "application/json", r#"{"error": {"detail": "outpack.write"}}"#),
+    });
+    assert_eq!(sandbox.ok(&format!("clone {} copy --type packit", packit.url)), id);
+    for command in ["verify --copies 2", "remove data", "fetch", "cat data data.txt", "pull data"] {
+        sandbox.ok(&format!("-r copy {command}"));
+    }
+    assert_eq!(packit.requests("POST"), [""; 0]);
 }

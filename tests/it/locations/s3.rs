@@ -115,7 +115,8 @@ fn credentials_come_from_a_profile_and_their_absence_is_named() {
 #[ignore = "needs an S3 server"]
 fn a_large_bucket_is_listed_again_only_once_it_has_changed() {
     use crate::fresh_index::add;
-    use crate::support::far::counting_proxy;
+    use crate::support::far::proxy_before;
+    use crate::support::proxy::Answer;
 
     let (sandbox, bucket) = (Sandbox::with_lab(""), Bucket::new());
     for number in 10..2100 {
@@ -123,7 +124,7 @@ fn a_large_bucket_is_listed_again_only_once_it_has_changed() {
     }
     sandbox.ok(&format!("location add cloud {}", bucket.address));
     sandbox.ok("push cloud --all");
-    let (proxy, address) = counting_proxy(&bucket);
+    let (proxy, address) = proxy_before(&bucket, |_| Answer::Pass);
     sandbox.ok(&format!("clone {address} reader --metadata-only"));
     let fetch = |flags: &str| {
         let before = proxy.requests("").len();

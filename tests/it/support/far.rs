@@ -129,8 +129,11 @@ pub(crate) fn packit_before(server: &Serving, api: &'static str, token: &'static
 }
 
 /// A proxy before the S3 server, and a bucket's address through it.
-pub(crate) fn counting_proxy(bucket: &Bucket) -> (Proxy, String) {
-    let proxy = Proxy::to(&Bucket::endpoint(), |_| Answer::Pass);
+pub(crate) fn proxy_before(
+    bucket: &Bucket,
+    answer: impl Fn(&str) -> Answer + Send + Sync + 'static,
+) -> (Proxy, String) {
+    let proxy = Proxy::to(&Bucket::endpoint(), answer);
     let address = bucket.address.replace(&Bucket::endpoint(), &proxy.url);
     (proxy, address)
 }
