@@ -25,6 +25,8 @@ mod layouts;
 mod limits;
 mod locations;
 mod manual;
+#[cfg(target_os = "linux")]
+mod networks;
 mod packagemap;
 mod peers;
 mod provenance;

@@ -4,6 +4,7 @@ pub(crate) mod far;
 pub(crate) mod proxy;
 mod sandbox;
 mod serving;
+mod tls;
 #[cfg(unix)]
 pub(crate) mod transcript;
 

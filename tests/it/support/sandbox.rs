@@ -67,7 +67,14 @@ impl Sandbox {
     pub(crate) fn program(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.current_dir(self.path("")).env("PACKHORSE_AUTHOR", "operator").env("NO_PROXY", "*");
-        for variable in ["PACKHORSE_ROOT", "ORDERLY_ROOT", "PACKHORSE_TIMEOUT", "CLICOLOR_FORCE"] {
+        for variable in [
+            "PACKHORSE_ROOT",
+            "ORDERLY_ROOT",
+            "PACKHORSE_TIMEOUT",
+            "CLICOLOR_FORCE",
+            "NETRC",
+            "no_proxy",
+        ] {
             command.env_remove(variable);
         }
         for (variable, _) in std::env::vars_os() {

@@ -1,7 +1,5 @@
 //! The client's side: tokens, TLS and proxies.
 
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair};
-
 use crate::support::proxy::{Answer, Proxy};
 use crate::support::{Ran, Sandbox};
 
@@ -80,18 +78,7 @@ fn a_server_that_repeats_the_token_does_not_get_it_into_an_error() {
 #[test]
 fn https_works_with_a_private_authority_and_not_without() {
     let sandbox = Sandbox::with_lab("");
-    let mut authority = CertificateParams::default();
-    authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    authority.distinguished_name.push(DnType::CommonName, "test authority");
-    let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
-    let key = KeyPair::generate().unwrap();
-    let certificate = CertificateParams::new(["127.0.0.1".to_owned()])
-        .unwrap()
-        .signed_by(&key, &authority)
-        .unwrap();
-    sandbox.write("authority.pem", authority.pem());
-    sandbox.write("certificate.pem", certificate.pem());
-    sandbox.write("key.pem", key.serialize_pem());
+    sandbox.write_certificates();
     sandbox.import("data", "a");
 
     sandbox
