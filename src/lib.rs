@@ -62,9 +62,10 @@ mod upkeep;
 
 pub use error::{Error, ErrorKind, Result};
 pub use format::{
-    Amount, CopiedFile, Dependency, DependencyFile, DraftStatus, FormatError, Git, Hash,
-    HashAlgorithm, Metadata, Packet, PacketFile, PacketId, PacketName, PacketPath, Parameters,
-    RankState, RankStatus, Settings, Summary, Times, Timestamp, Value, parse_json,
+    Amount, Artefact, CopiedFile, Dependency, DependencyFile, Description, DraftStatus,
+    FormatError, Git, Hash, HashAlgorithm, Metadata, Packet, PacketFile, PacketId, PacketName,
+    PacketPath, Parameters, RankState, RankStatus, Settings, Summary, Times, Timestamp, Value,
+    parse_json,
 };
 pub use handle::Repository;
 pub use interrupt::Interrupt;

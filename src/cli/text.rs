@@ -45,6 +45,15 @@ pub(super) fn parameters(parameters: &Parameters) -> String {
     join(parameters.iter().map(|(key, value)| format!("{key}={value}")), " ")
 }
 
+/// Text as it is, nothing for `null`, and any other value as JSON.
+pub(super) fn json(value: &serde_json::Value) -> String {
+    match value {
+        serde_json::Value::String(text) => text.clone(),
+        serde_json::Value::Null => String::new(),
+        other => other.to_string(),
+    }
+}
+
 /// A packet's id, name and parameters.
 pub(super) fn packet(catalog: &Catalog, id: PacketId) -> String {
     match catalog.get(id) {

@@ -36,9 +36,7 @@ impl Document {
             custom: Custom { packet: &packet, others: custom },
         });
         Limit::METADATA.check(bytes.len() as u64)?;
-        if !custom.is_empty() {
-            json::check_nesting(&bytes)?;
-        }
+        json::check_nesting(&bytes)?;
         Ok(Self { hash: Hash::of(algorithm, &bytes), packet, bytes })
     }
 

@@ -33,6 +33,10 @@ impl JsonText {
         Ok(Self(serde_json::value::to_raw_value(value)?))
     }
 
+    pub(crate) fn is_object(&self) -> bool {
+        self.0.get().starts_with('{')
+    }
+
     /// Reads a file as [`parse_json`] does. However it was laid out, the text comes out the same.
     pub(crate) fn read(bytes: &[u8]) -> Result<Self, FormatError> {
         let text = decode(bytes)?;

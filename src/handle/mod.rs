@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::format::{Amount, Metadata, Packet, PacketId, PacketPath, Settings};
+use crate::format::{Amount, Description, Metadata, Packet, PacketId, PacketPath, Settings};
 use crate::location::{
     self, Address, Credentials, LocationInfo, LoginPrompt, configured, credentials,
 };
@@ -94,6 +94,11 @@ impl Repository {
     /// return it all the same. Nothing that acts on a packet relies on such metadata.
     pub fn metadata_bytes(&self, id: PacketId) -> Result<Vec<u8>> {
         self.local.records.text_to_show(id, &self.local.options)
+    }
+
+    /// A packet's display name, description, custom fields and artefacts, whichever tool wrote them.
+    pub fn description(&self, id: PacketId) -> Result<Description> {
+        Ok(Description::read(&self.metadata_bytes(id)?))
     }
 
     /// Reads the catalog. A packet whose metadata is unreadable is left out, with a warning.

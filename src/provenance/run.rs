@@ -8,7 +8,7 @@ use std::process::Command;
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Dependency, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Value,
+    Dependency, Description, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Value,
 };
 use crate::provenance::uses::Placement;
 use crate::provenance::{Use, process};
@@ -32,6 +32,7 @@ use crate::transfer::{Fetch, Network, Pull};
 pub struct Run {
     name: String,
     command: Vec<String>,
+    description: Description,
     parameters: Parameters,
     inputs: Vec<PathBuf>,
     uses: Vec<Use>,
@@ -47,6 +48,7 @@ impl Run {
         Self {
             name: name.into(),
             command: command.into_iter().map(Into::into).collect(),
+            description: Description::default(),
             parameters: Parameters::new(),
             inputs: Vec::new(),
             uses: Vec::new(),
@@ -55,6 +57,20 @@ impl Run {
             scope: Scope::present(),
             bindings: Bindings::new(),
         }
+    }
+
+    /// Gives it a name for people, which Packit and `list` show.
+    #[must_use]
+    pub fn display(mut self, name: impl Into<String>) -> Self {
+        self.description.display = Some(name.into());
+        self
+    }
+
+    /// Says what it is, at any length.
+    #[must_use]
+    pub fn description(mut self, text: impl Into<String>) -> Self {
+        self.description.long = Some(text.into());
+        self
     }
 
     /// Sets a parameter, which the command gets as an environment variable of that name.
@@ -112,6 +128,7 @@ impl Run {
     pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<PacketId> {
         let mut packet = NewPacket::start(&self.name)?;
         packet.parameters.clone_from(&self.parameters);
+        packet.description.clone_from(&self.description);
         let mut command = self.command_for(local, packet.id)?;
 
         let mut given = GivenFiles::default();

@@ -1,10 +1,13 @@
 //! The metadata of a packet that packhorse itself makes.
 
+use std::collections::HashSet;
+
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Dependency, Document, Extras, FormatError, Git, HashAlgorithm, JsonText, Packet, PacketFile,
-    PacketId, PacketName, PacketPath, Parameters, SCHEMA_VERSION, Times, Timestamp, portable,
+    Dependency, Description, Document, Extras, FormatError, Git, HashAlgorithm, JsonText, Packet,
+    PacketFile, PacketId, PacketName, PacketPath, Parameters, Role, SCHEMA_VERSION, Times,
+    Timestamp, portable,
 };
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
@@ -23,7 +26,11 @@ pub(crate) struct NewPacket {
     pub(crate) depends: Vec<Dependency>,
     pub(crate) git: Option<Git>,
     pub(crate) extras: Extras,
-    /// The keys of `custom` other than ours.
+    /// Only its display name and its longer text are used.
+    pub(crate) description: Description,
+    /// The files that its command was given and left as they were. All others are its artefacts.
+    pub(crate) roles: Vec<Role>,
+    /// The keys of `custom` that the user gave.
     pub(crate) custom: Vec<(String, JsonText)>,
 }
 
@@ -43,6 +50,8 @@ impl NewPacket {
                 system: format!("{}-{}", std::env::consts::OS, std::env::consts::ARCH),
                 ..Extras::default()
             },
+            description: Description::default(),
+            roles: Vec::new(),
             custom: Vec::new(),
         })
     }
@@ -138,7 +147,27 @@ impl NewPacket {
     }
 
     fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {
-        let Self { id, name, start, parameters, files, depends, git, extras, custom } = self;
+        let Self {
+            id,
+            name,
+            start,
+            parameters,
+            files,
+            depends,
+            git,
+            extras,
+            description,
+            roles,
+            mut custom,
+        } = self;
+        if custom.iter().all(|(key, _)| key != Description::KEY) {
+            let given: HashSet<_> = roles.iter().map(|role| &role.path).collect();
+            let results = files.iter().map(|file| &file.path).filter(|path| !given.contains(path));
+            custom.push((
+                Description::KEY.to_owned(),
+                description.to_json(&Vec::from_iter(results), &roles)?,
+            ));
+        }
         let packet = Packet {
             schema_version: SCHEMA_VERSION.to_owned(),
             id,

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use crate::disk::{self, Access, is_executable};
 use crate::error::{Error, Result};
-use crate::format::{Amount, Hash, PacketId, PacketPath};
+use crate::format::{Amount, Hash, PacketId, PacketPath, Role};
 use crate::report::{Progress, Warning};
 use crate::repository::checkout::{copy_to, explain_clash};
 use crate::repository::given::{GivenFiles, Origin};
@@ -85,7 +85,7 @@ impl<'l> Workspace<'l> {
 
         let staging = Staging::begin(self.local, "import")?;
         packet.add_tree(&staging, tree)?;
-        self.warn_of_changes(&packet, &unchanged);
+        packet.roles = self.roles_of_given(&packet, &unchanged);
         let id = packet.commit(&staging)?;
         self.discard();
         Ok(id)
@@ -96,14 +96,22 @@ impl<'l> Workspace<'l> {
         let _ = disk::remove_folder(&self.folder);
     }
 
-    fn warn_of_changes(&self, packet: &NewPacket, unchanged: &HashSet<&PacketPath>) {
+    /// The roles of the given files that the packet holds as they were. Warns of any that has changed.
+    fn roles_of_given(&self, packet: &NewPacket, unchanged: &HashSet<&PacketPath>) -> Vec<Role> {
         let now: HashMap<_, _> = packet.files.iter().map(|file| (&file.path, file.hash)).collect();
+        let used: HashSet<_> =
+            packet.depends.iter().flat_map(|used| &used.files).map(|file| &file.here).collect();
+        let mut roles = Vec::new();
         for (path, hash) in self.given.iter().filter(|(path, _)| !unchanged.contains(path)) {
             // A file that is left out of the packet, or has another algorithm there, must be read.
             if now.get(path) != Some(hash) && !is_intact(&path.under(&self.folder), hash) {
                 self.local.options.warn(&Warning::InputChanged(path.clone()));
+            } else if now.contains_key(path) {
+                let role = if used.contains(path) { "dependency" } else { "resource" };
+                roles.push(Role { path: path.clone(), role });
             }
         }
+        roles
     }
 
     fn copy(&self, origin: &Origin<'_>, to: &Path, progress: &Progress<'_>) -> Result<Hash> {

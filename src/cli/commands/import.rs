@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use packhorse::{Amount, Import};
 use serde_json::json;
 
+use crate::cli::commands::describe::DescriptionArgs;
 use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::values::{self, Assignment};
@@ -21,6 +22,8 @@ pub(in crate::cli) struct ImportArgs {
     /// Set a parameter: a boolean, a number, a "quoted string", or else text
     #[arg(short, long = "parameter", value_name = "KEY=VALUE")]
     parameters: Vec<Assignment>,
+    #[command(flatten)]
+    about: DescriptionArgs,
     /// Record that it was made from this packet
     #[arg(long, value_name = "PACKET")]
     depends: Vec<String>,
@@ -56,6 +59,12 @@ impl ImportArgs {
 
     fn describe(&self, context: &Context) -> Result<Import> {
         let mut import = Import::new(&self.name, &self.path).bindings(select::environment());
+        if let Some(name) = &self.about.display {
+            import = import.display(name);
+        }
+        if let Some(text) = &self.about.description {
+            import = import.description(text);
+        }
         for (key, value) in values::parameters(context, &self.parameters)? {
             import = import.parameter(key, value);
         }

@@ -4,6 +4,7 @@ mod address;
 mod bundle;
 mod completions;
 mod config;
+mod describe;
 mod diff;
 mod draft;
 mod files;

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use packhorse::{Run, Use};
 use serde_json::json;
 
+use crate::cli::commands::describe::DescriptionArgs;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result};
@@ -20,6 +21,8 @@ pub(in crate::cli) struct RunArgs {
     /// Set a parameter, which is also an environment variable for the command
     #[arg(short, long = "parameter", value_name = "KEY=VALUE")]
     parameters: Vec<Assignment>,
+    #[command(flatten)]
+    about: DescriptionArgs,
     /// Copy in this file or folder; . is all of the current one
     #[arg(long = "input", value_name = "PATH")]
     inputs: Vec<PathBuf>,
@@ -42,6 +45,12 @@ pub(in crate::cli) struct RunArgs {
 impl RunArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let mut run = Run::new(self.name, self.command).bindings(select::environment());
+        if let Some(name) = &self.about.display {
+            run = run.display(name);
+        }
+        if let Some(text) = &self.about.description {
+            run = run.description(text);
+        }
         for (key, value) in values::parameters(context, &self.parameters)? {
             run = run.parameter(key, value);
         }

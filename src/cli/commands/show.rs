@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use indicatif::HumanBytes;
-use packhorse::{Amount, Catalog, Git, Packet};
+use packhorse::{Amount, Artefact, Catalog, Description, Git, Packet};
 
 use crate::cli::output::Output;
 use crate::cli::select::ScopeArgs;
@@ -30,7 +30,9 @@ impl Show {
                 .content(repository.metadata_bytes(id)?.trim_ascii_end().chain(&b"\n"[..]))?;
         } else {
             let packet = repository.packet(id)?;
-            print_facts(&context.out, &packet, &catalog);
+            let description = repository.description(id)?;
+            print_facts(&context.out, &packet, &description, &catalog);
+            print_description(&context.out, &packet, &description);
             print_dependencies(&context.out, &packet, &catalog);
             print_files(&context.out, &packet);
         }
@@ -38,11 +40,12 @@ impl Show {
     }
 }
 
-fn print_facts(out: &Output, packet: &Packet, catalog: &Catalog) {
+fn print_facts(out: &Output, packet: &Packet, description: &Description, catalog: &Catalog) {
     let absence = if catalog.is_present(packet.id) { "" } else { " (not present)" };
     let facts = [
         ("id", packet.id.to_string()),
         ("name", packet.name.to_string()),
+        ("display", description.display.clone().unwrap_or_default()),
         ("parameters", text::parameters(&packet.parameters)),
         ("made", packet.time.end.to_string()),
         ("command", command_of(packet).unwrap_or_default()),
@@ -51,6 +54,32 @@ fn print_facts(out: &Output, packet: &Packet, catalog: &Catalog) {
     ];
     let given = facts.into_iter().filter(|(_, value)| !value.is_empty());
     out.table(given.map(|(label, value)| [label.to_owned(), value]));
+}
+
+fn print_description(out: &Output, packet: &Packet, description: &Description) {
+    let Description { long, fields, artefacts, .. } = description;
+    if let Some(long) = long {
+        out.text("\ndescription");
+        out.lines(long.lines().map(|line| format!("  {line}")));
+    }
+    if !fields.is_empty() {
+        out.text("\ncustom fields");
+        out.table(fields.iter().map(|(key, value)| [format!("  {key}"), text::json(value)]));
+    }
+    // An import has all its files as one artefact, and they are listed below.
+    let is_everything = |Artefact { description, paths, .. }: &Artefact| {
+        description.as_deref() == Some("Files") && paths.len() == packet.files.len()
+    };
+    if !artefacts.iter().all(is_everything) {
+        out.text("\nartefacts");
+        for Artefact { description, paths, .. } in artefacts {
+            out.line(format_args!(
+                "  {}: {}",
+                description.as_deref().unwrap_or("Files"),
+                text::join(paths, ", ")
+            ));
+        }
+    }
 }
 
 fn command_of(packet: &Packet) -> Option<String> {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::disk;
 use crate::error::{Error, Result};
-use crate::format::{Extras, FormatError, JsonText, Limit};
+use crate::format::{Description, Extras, FormatError, JsonText, Limit};
 
 #[derive(Debug, Clone)]
 pub(super) enum Custom {
@@ -13,15 +13,23 @@ pub(super) enum Custom {
 }
 
 /// The text for each key. Where a key is given twice, the later text takes its place.
-pub(super) fn read_all(given: &[(String, Custom)]) -> Result<Vec<(String, JsonText)>> {
+pub(super) fn read_all(
+    given: &[(String, Custom)],
+    description: &Description,
+) -> Result<Vec<(String, JsonText)>> {
     let mut texts = Vec::<(String, JsonText)>::new();
     for (key, custom) in given {
-        // R decodes `custom.orderly` strictly, and would fail on anything but its own.
-        if [Extras::KEY, "orderly", ""].contains(&key.as_str()) {
-            let reason = "it is empty, or belongs to packhorse or orderly";
-            return Err(FormatError::invalid("custom key", key, reason).into());
+        let invalid = |reason| Err(FormatError::invalid("custom key", key, reason).into());
+        if [Extras::KEY, ""].contains(&key.as_str()) {
+            return invalid("it is empty, or belongs to packhorse");
         }
         let text = custom.read()?;
+        if key == Description::KEY && !text.is_object() {
+            return invalid("R and Packit need a JSON object there");
+        }
+        if key == Description::KEY && *description != Description::default() {
+            return invalid("it would take the place of the description and the display name");
+        }
         match texts.iter_mut().find(|(earlier, _)| earlier == key) {
             Some((_, earlier)) => *earlier = text,
             None => texts.push((key.clone(), text)),

@@ -14,7 +14,7 @@ pub(super) use stage::stage_tree;
 use walk::SourceTree;
 
 use crate::error::Result;
-use crate::format::{PacketId, PacketPath, Parameters, Value};
+use crate::format::{Description, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
 use crate::repository::{Local, NewPacket, Scope, Staging};
 
@@ -34,6 +34,7 @@ use crate::repository::{Local, NewPacket, Scope, Staging};
 pub struct Import {
     name: String,
     path: PathBuf,
+    description: Description,
     parameters: Parameters,
     depends: Vec<Query>,
     scope: Scope,
@@ -48,6 +49,7 @@ impl Import {
         Self {
             name: name.into(),
             path: path.into(),
+            description: Description::default(),
             parameters: Parameters::new(),
             depends: Vec::new(),
             scope: Scope::present(),
@@ -55,6 +57,20 @@ impl Import {
             exclude: Vec::new(),
             custom: Vec::new(),
         }
+    }
+
+    /// Gives it a name for people, which Packit and `list` show.
+    #[must_use]
+    pub fn display(mut self, name: impl Into<String>) -> Self {
+        self.description.display = Some(name.into());
+        self
+    }
+
+    /// Says what it is, at any length.
+    #[must_use]
+    pub fn description(mut self, text: impl Into<String>) -> Self {
+        self.description.long = Some(text.into());
+        self
     }
 
     /// Sets a parameter.
@@ -93,7 +109,8 @@ impl Import {
         self
     }
 
-    /// Stores `value` in the metadata as `custom.<key>`. `packhorse` and `orderly` are taken.
+    /// Stores `value` in the metadata as `custom.<key>`. `packhorse` is taken, and `orderly` replaces
+    /// the one that packhorse would write.
     #[must_use]
     pub fn custom(mut self, key: impl Into<String>, value: serde_json::Value) -> Self {
         self.custom.push((key.into(), Custom::Value(value)));
@@ -141,7 +158,8 @@ impl Import {
     fn start(&self, local: &Local) -> Result<(NewPacket, SourceTree)> {
         let mut packet = NewPacket::start(&self.name)?;
         packet.parameters.clone_from(&self.parameters);
-        packet.custom = custom::read_all(&self.custom)?;
+        packet.description.clone_from(&self.description);
+        packet.custom = custom::read_all(&self.custom, &self.description)?;
         packet.find_dependencies(local, &self.depends, &self.scope, &self.bindings)?;
         Ok((packet, walk::read(&self.path, &self.exclude, local.store.archive())?))
     }
