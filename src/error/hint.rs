@@ -19,6 +19,9 @@ impl Error {
             Self::WouldOverwrite(_) => {
                 "choose another place, or replace it with --force".to_owned()
             }
+            Self::Unimportable { has_obstacles: true, .. } => {
+                "rename what is named here, leave it out with --exclude or .packhorseignore, or import a tar or zip file of it".to_owned()
+            }
             Self::NameClash(..) => "check them out one at a time, into different folders".to_owned(),
             Self::TakenTwice(_) => "give one another name, with --use PACKET THERE=HERE".to_owned(),
             Self::Unreadable { path, .. } if path.ends_with("config.json") => return None,

@@ -6,7 +6,7 @@ mod kind;
 use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -101,6 +101,8 @@ pub enum Error {
         path: PathBuf,
         /// Why not.
         reason: String,
+        /// Whether the fault is with certain names or kinds of file, which could be left out.
+        has_obstacles: bool,
     },
     /// A checkout or a bundle would replace this file.
     #[error("{} already exists", .0.display())]
@@ -246,6 +248,14 @@ impl Error {
     ) -> Self {
         let similar = nearest(name, known.into_iter().map(String::as_str)).map(str::to_owned);
         Self::UnknownLocation { name: name.to_owned(), similar }
+    }
+
+    pub(crate) fn unimportable(path: &Path, reason: impl Display) -> Self {
+        Self::Unimportable {
+            path: path.to_owned(),
+            reason: reason.to_string(),
+            has_obstacles: false,
+        }
     }
 
     /// A failure that has no status, and is not worth another attempt.

@@ -63,7 +63,7 @@ impl<'p> GivenFiles<'p> {
             Some(parent) if top.file_name().is_some() => parent,
             _ => &top,
         };
-        let tree = walk::read_from(base, &top, exclude, local.store.archive())?;
+        let tree = walk::read_from(base, &top, &walk::Exclusions::of_user(local, exclude))?;
         self.empty_folders.extend(tree.empty_folders);
         let mut paths = Vec::new();
         for walk::SourceFile { origin, path, size } in tree.files {

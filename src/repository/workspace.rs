@@ -71,7 +71,9 @@ impl<'l> Workspace<'l> {
         exclude: &[String],
         left_out: &HashSet<PacketPath>,
     ) -> Result<PacketId> {
-        let mut tree = walk::read(&self.folder, exclude, None)?;
+        // An ignore file keeps old results from being inputs, so it must not keep out the new ones.
+        let exclusions = walk::Exclusions { patterns: exclude, ..walk::Exclusions::default() };
+        let mut tree = walk::read(&self.folder, &exclusions)?;
         let unchanged: HashSet<_> = self
             .given
             .par_iter()

@@ -42,11 +42,8 @@ impl Custom {
     fn read(&self) -> Result<JsonText> {
         match self {
             Self::Value(value) => Ok(JsonText::of(value)?),
-            Self::File(path) => {
-                JsonText::read(&disk::read(path, Limit::CUSTOM)?).map_err(|cause| {
-                    Error::Unimportable { path: path.clone(), reason: cause.to_string() }
-                })
-            }
+            Self::File(path) => JsonText::read(&disk::read(path, Limit::CUSTOM)?)
+                .map_err(|cause| Error::unimportable(path, cause)),
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod custom;
 mod git;
+mod patterns;
 mod stage;
 pub(super) mod walk;
 
@@ -11,7 +12,7 @@ use custom::Custom;
 pub(crate) use git::git_state;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
-use walk::SourceTree;
+use walk::{Exclusions, SourceTree};
 
 use crate::error::Result;
 use crate::format::{Description, PacketId, PacketPath, Parameters, Value};
@@ -20,7 +21,8 @@ use crate::repository::{Local, NewPacket, Scope, Staging};
 
 /// What to make a packet of.
 ///
-/// Symbolic links are followed. `.git`, `.outpack` and the repository's archive are left out.
+/// Symbolic links are followed. `.git`, `.outpack` and the repository's archive are left out, and
+/// so is what any `.packhorseignore` names.
 ///
 /// ```
 /// use packhorse::{Import, query::Query};
@@ -102,7 +104,8 @@ impl Import {
     }
 
     /// Leaves out what matches `glob`. As in `.gitignore`, a pattern without a slash matches a name
-    /// at any depth, one with a slash matches from the top, and a final slash means a folder.
+    /// at any depth, one with a slash matches from the top, a final slash means a folder, and `!` takes
+    /// back what earlier patterns left out.
     #[must_use]
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
         self.exclude.push(glob.into());
@@ -161,6 +164,6 @@ impl Import {
         packet.description.clone_from(&self.description);
         packet.custom = custom::read_all(&self.custom, &self.description)?;
         packet.find_dependencies(local, &self.depends, &self.scope, &self.bindings)?;
-        Ok((packet, walk::read(&self.path, &self.exclude, local.store.archive())?))
+        Ok((packet, walk::read(&self.path, &Exclusions::of_user(local, &self.exclude))?))
     }
 }

@@ -58,10 +58,7 @@ fn stage(
         }
     };
     if size != before.len() || Stamp::of(&file.metadata()?) != Stamp::of(&before) {
-        return Err(Error::Unimportable {
-            path: source.origin.clone(),
-            reason: "it changed while it was being read".to_owned(),
-        });
+        return Err(Error::unimportable(&source.origin, "it changed while it was being read"));
     }
     progress.file_done();
     Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
