@@ -1,7 +1,6 @@
 //! Makes a packet of a folder or a file.
 
 mod custom;
-mod git;
 mod patterns;
 mod stage;
 pub(super) mod walk;
@@ -9,7 +8,6 @@ pub(super) mod walk;
 use std::path::PathBuf;
 
 use custom::Custom;
-pub(crate) use git::git_state;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
 use walk::{Exclusions, SourceTree};
@@ -17,7 +15,7 @@ use walk::{Exclusions, SourceTree};
 use crate::error::Result;
 use crate::format::{Description, PacketId, PacketPath, Parameters, Value};
 use crate::query::{Bindings, Query};
-use crate::repository::{Local, NewPacket, Scope, Staging};
+use crate::repository::{Local, NewPacket, Scope, Staging, git_state};
 
 /// What to make a packet of.
 ///
