@@ -65,7 +65,7 @@ pub use format::{
     Amount, Artefact, CopiedFile, Dependency, DependencyFile, Description, DraftStatus,
     FormatError, Git, Hash, HashAlgorithm, Metadata, Packet, PacketFile, PacketId, PacketName,
     PacketPath, Parameters, RankState, RankStatus, Settings, Summary, Times, Timestamp, Value,
-    parse_json,
+    WorkTree, parse_json,
 };
 pub use handle::Repository;
 pub use interrupt::Interrupt;

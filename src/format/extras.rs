@@ -15,6 +15,8 @@ pub(crate) struct Extras {
     pub(crate) version: String,
     pub(crate) host: String,
     pub(crate) system: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) work_tree: Option<WorkTree>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) executable: Vec<PacketPath>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -41,6 +43,17 @@ impl Extras {
             None => Ok(Self::default()),
         }
     }
+}
+
+/// How a git work tree differed from its commit.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct WorkTree {
+    /// Whether files that git tracks had uncommitted changes.
+    pub dirty: bool,
+    /// Whether there were files that git neither tracks nor ignores.
+    pub untracked: bool,
 }
 
 /// What one rank of a draft contributed.

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use crate::format::json::{Object, null_as_default, object, objects, optional_object};
 use crate::format::{
-    Extras, FormatError, Hash, PacketId, PacketName, PacketPath, Parameters, Timestamp,
+    Extras, FormatError, Hash, PacketId, PacketName, PacketPath, Parameters, Timestamp, WorkTree,
 };
 
 /// A packet as its metadata describes it, leaving out what other tools keep under `custom`.
@@ -57,6 +57,11 @@ impl Packet {
     /// The program and arguments that made it, if it was made by [`Run`](crate::Run).
     pub fn command(&self) -> Option<Vec<String>> {
         Some(Extras::of(self).ok()?.run?.command)
+    }
+
+    /// How its git work tree differed from the commit, if that was recorded.
+    pub fn work_tree(&self) -> Option<WorkTree> {
+        Extras::of(self).ok()?.work_tree
     }
 
     /// The packets that it depends on directly. One may come more than once.

@@ -139,7 +139,7 @@ impl Run {
         inputs.sort_unstable();
         inputs.dedup();
         let mut sources = self.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
-        packet.git = sources.find_map(|path| git_state(path, &local.options));
+        packet.record_git(sources.find_map(|path| git_state(path, &local.options)));
 
         let bindings = self.bindings.clone().with_this(&self.parameters);
         let mut used = Vec::new();

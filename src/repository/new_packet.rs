@@ -11,6 +11,7 @@ use crate::format::{
 };
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
+use crate::repository::git::GitState;
 use crate::repository::import::stage_tree;
 use crate::repository::import::walk::SourceTree;
 use crate::repository::{Local, Scope, Staging};
@@ -24,7 +25,7 @@ pub(crate) struct NewPacket {
     pub(crate) parameters: Parameters,
     pub(crate) files: Vec<PacketFile>,
     pub(crate) depends: Vec<Dependency>,
-    pub(crate) git: Option<Git>,
+    git: Option<Git>,
     pub(crate) extras: Extras,
     /// Only its display name and its longer text are used.
     pub(crate) description: Description,
@@ -54,6 +55,12 @@ impl NewPacket {
             roles: Vec::new(),
             custom: Vec::new(),
         })
+    }
+
+    pub(crate) fn record_git(&mut self, state: Option<GitState>) {
+        if let Some(GitState { git, work_tree }) = state {
+            (self.git, self.extras.work_tree) = (Some(git), work_tree);
+        }
     }
 
     /// Records that this packet was made from another, which `query` found.

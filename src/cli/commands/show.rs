@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use indicatif::HumanBytes;
-use packhorse::{Amount, Artefact, Catalog, Description, Git, Packet};
+use packhorse::{Amount, Artefact, Catalog, Description, Git, Packet, WorkTree};
 
 use crate::cli::output::Output;
 use crate::cli::select::ScopeArgs;
@@ -50,6 +50,7 @@ fn print_facts(out: &Output, packet: &Packet, description: &Description, catalog
         ("made", packet.time.end.to_string()),
         ("command", command_of(packet).unwrap_or_default()),
         ("git", packet.git.as_ref().map(describe_git).unwrap_or_default()),
+        ("work tree", packet.work_tree().map(describe_work_tree).unwrap_or_default().to_owned()),
         ("held by", text::join(catalog.locations_of(packet.id), ", ") + absence),
     ];
     let given = facts.into_iter().filter(|(_, value)| !value.is_empty());
@@ -89,6 +90,15 @@ fn command_of(packet: &Packet) -> Option<String> {
 fn describe_git(git: &Git) -> String {
     let branch = git.branch.iter().map(|branch| format!("on {branch}"));
     text::join(git.sha.iter().cloned().chain(branch).chain(git.url.iter().cloned()), " ")
+}
+
+fn describe_work_tree(WorkTree { dirty, untracked, .. }: WorkTree) -> &'static str {
+    match (dirty, untracked) {
+        (true, true) => "had uncommitted changes and untracked files",
+        (true, false) => "had uncommitted changes",
+        (false, true) => "had untracked files",
+        (false, false) => "was clean",
+    }
 }
 
 fn print_dependencies(out: &Output, packet: &Packet, catalog: &Catalog) {

@@ -141,7 +141,7 @@ pub struct ImportPlan {
 impl Import {
     pub(crate) fn run(&self, local: &Local) -> Result<PacketId> {
         let (mut packet, tree) = self.start(local)?;
-        packet.git = git_state(&self.path, &local.options);
+        packet.record_git(git_state(&self.path, &local.options));
         let staging = Staging::begin(local, "import")?;
         packet.add_tree(&staging, tree)?;
         packet.commit(&staging)
