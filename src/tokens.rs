@@ -19,7 +19,7 @@ use crate::error::{Error, Result};
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, Timestamp};
 use crate::location::{Bucket, BucketLocation, Connector, Tree};
 use crate::options::OpenOptions;
-use crate::repository::{Area, Local, RemoteLayout};
+use crate::repository::{Area, Local, RemoteLayout, ignore_secret};
 
 /// This file stays among the tokens to say that there has been a token, since a bucket has no empty folders,
 /// and many tools that copy a repository leave them out.
@@ -115,6 +115,7 @@ impl Tokens {
         match &self.0 {
             Storage::Folder(local) => {
                 let operation = local.journal.begin("token")?;
+                ignore_secret(local, &operation, &local.area(Area::Tokens).join(&key))?;
                 let file = operation.write_temp(&bytes, Access::Writable)?;
                 let (guard, folder) =
                     (operation.write_temp(b"", Access::Writable)?, local.area(Area::Tokens));

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use crate::disk::Access;
 use crate::error::Result;
 use crate::format::{FormatError, Hash, HashAlgorithm, Limit, LocationEntry};
-use crate::repository::{Area, Local, own_file};
+use crate::repository::{Area, Local, ignore_secret, own_file};
 
 /// A token and a private certificate authority for one server. Either may be left out.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -112,6 +112,7 @@ pub(super) fn replace(
     if is_empty {
         operation.remove(&path)?;
     } else {
+        ignore_secret(local, &operation, &path)?;
         let file = operation.temp_path();
         operation.write(&file, Access::Secret, |file| {
             file.write_all(&serde_json::to_vec(credentials)?)

@@ -8,14 +8,16 @@ use crate::format::{Config, Settings};
 use crate::options::OpenOptions;
 use crate::repository::config::read_config;
 use crate::repository::layout::{Area, Layout, OUTPACK};
-use crate::repository::{Local, checked_settings};
+use crate::repository::{Local, checked_settings, gitignore};
 
 /// Opens the repository whose `.outpack` folder is in `root`.
 pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Local> {
     let root = std::path::absolute(root)?;
     let config = read_config(&root)?;
     let root = dunce::canonicalize(&root).unwrap_or(root);
-    Ok(Local::new(options, Layout::new(root, &config)))
+    let local = Local::new(options, Layout::new(root, &config));
+    gitignore::ignore_earlier_secrets(&local);
+    Ok(local)
 }
 
 /// Opens the nearest repository at or above `start`.
@@ -49,6 +51,7 @@ fn create(root: &Path, config: &Config, options: &OpenOptions) -> Result<()> {
     for folder in local.store.folders() {
         operation.create_folder(&folder)?;
     }
+    gitignore::ignore_store(&local, &operation)?;
     let file = operation.write_temp(&config.to_bytes(), Access::Writable)?;
     operation.flush()?;
 

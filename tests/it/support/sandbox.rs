@@ -140,7 +140,7 @@ impl Sandbox {
 
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
-        const LASTING: [&str; 11] = [
+        const LASTING: [&str; 12] = [
             "locks",
             "set-aside",
             "purged",
@@ -152,6 +152,7 @@ impl Sandbox {
             "changed",
             "probe",
             "thinned",
+            ".gitignore",
         ];
         let ours = self.path(&format!("{root}/.outpack/packhorse"));
         let areas = ours.read_dir().into_iter().flatten().map(|area| area.unwrap().path());
