@@ -66,6 +66,9 @@ pub enum Warning {
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
+    /// A new packet takes these files, which look as if they hold passwords or private keys.
+    #[error("likely secrets go into the packet: {}; leave them out with --exclude or .packhorseignore, and erase a packet that has them with `packhorse remove --purge`", first_few(.0))]
+    LikelySecrets(Vec<PacketPath>),
     /// A new packet has a name or a path that other systems cannot hold, as described.
     #[error("{0}")]
     NotPortable(String),
@@ -121,6 +124,16 @@ pub enum Warning {
     /// program should show it.
     #[error("{0}")]
     Important(String),
+}
+
+/// The first of some paths, and how many more there are.
+fn first_few(paths: &[PacketPath]) -> String {
+    const SHOWN: usize = 20;
+    let mut names = Vec::from_iter(paths.iter().take(SHOWN).map(|path| format!("{path:?}")));
+    if paths.len() > SHOWN {
+        names.push(format!("and {} more", paths.len() - SHOWN));
+    }
+    names.join(", ")
 }
 
 /// A task that has begun, and ends when this is dropped.

@@ -139,7 +139,7 @@ impl Repository {
         import.run(&self.local)
     }
 
-    /// Makes every check that [`Repository::import`] does before it reads content, and writes nothing.
+    /// Makes every check that [`Repository::import`] does before it stores content, and writes nothing.
     pub fn plan_import(&self, import: &Import) -> Result<ImportPlan> {
         import.plan(&self.local)
     }

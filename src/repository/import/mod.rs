@@ -2,6 +2,7 @@
 
 mod custom;
 mod patterns;
+mod secrets;
 mod stage;
 pub(super) mod walk;
 
@@ -10,7 +11,7 @@ use std::path::PathBuf;
 use custom::Custom;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
-use walk::{Exclusions, SourceTree};
+use walk::{Exclusions, SourceFile, SourceTree};
 
 use crate::error::Result;
 use crate::format::{Description, PacketId, PacketPath, Parameters, Value};
@@ -149,6 +150,16 @@ impl Import {
 
     pub(crate) fn plan(&self, local: &Local) -> Result<ImportPlan> {
         let (packet, tree) = self.start(local)?;
+        let is_suspect = |file: &&SourceFile| {
+            let content = if file.size <= secrets::LARGEST_KEY {
+                fs_err::read(&file.origin)
+            } else {
+                Ok(Vec::new())
+            };
+            secrets::is_likely_secret(&file.path, &content.unwrap_or_default())
+        };
+        let suspects = tree.files.iter().filter(is_suspect).map(|file| file.path.clone());
+        secrets::warn_of(suspects.collect(), &local.options);
         Ok(ImportPlan {
             bytes: tree.amount().bytes,
             files: tree.files.into_iter().map(|file| file.path).collect(),

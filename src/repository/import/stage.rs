@@ -4,12 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::io::{Read, Seek};
 
 use fs_err::File;
+use parking_lot::Mutex;
 use rayon::prelude::*;
 
 use crate::disk::{Stamp, is_executable};
 use crate::error::{Error, Result};
 use crate::format::{Hash, PacketFile, PacketPath};
 use crate::report::Progress;
+use crate::repository::import::secrets;
 use crate::repository::import::walk::{SourceFile, SourceTree};
 use crate::repository::stream::CHUNK;
 use crate::repository::{Local, Scope, Staging};
@@ -28,26 +30,33 @@ pub(in crate::repository) fn stage_tree(
     // Small files are given to threads in batches. Large ones are given singly, so that no thread
     // is left with several while the others are idle.
     let run = if tree.amount().bytes / SMALL > tree.files.len() as u64 { 1 } else { 256 };
-    tree.files
+    let suspects = Mutex::default();
+    let staged = tree
+        .files
         .par_iter()
         .with_max_len(run)
-        .map(|file| stage(file, guesses.get(&file.path), staging, &progress))
-        .collect()
+        .map(|file| stage(file, guesses.get(&file.path), staging, &progress, &suspects))
+        .collect::<Result<_>>()?;
+    secrets::warn_of(suspects.into_inner(), &staging.local.options);
+    Ok(staged)
 }
 
+/// Adds the file to `suspects` if it is likely to hold a secret.
 fn stage(
     source: &SourceFile,
     guess: Option<&Hash>,
     staging: &Staging,
     progress: &Progress<'_>,
+    suspects: &Mutex<Vec<PacketPath>>,
 ) -> Result<(PacketFile, bool)> {
     let file = File::open(&source.origin)?;
     let before = file.metadata()?;
     // A file that grows as fast as it is read would otherwise never end.
     let content = || progress.watch((&file).take(before.len() + 1));
+    let mut bytes = Vec::new();
     let (hash, size) = match guess {
         _ if before.len() <= SMALL => {
-            let mut bytes = Vec::with_capacity(usize::try_from(before.len() + 1).unwrap_or(0));
+            bytes.reserve_exact(usize::try_from(before.len() + 1).unwrap_or(0));
             content().read_to_end(&mut bytes)?;
             staging.add(&bytes)?
         }
@@ -59,6 +68,9 @@ fn stage(
     };
     if size != before.len() || Stamp::of(&file.metadata()?) != Stamp::of(&before) {
         return Err(Error::unimportable(&source.origin, "it changed while it was being read"));
+    }
+    if secrets::is_likely_secret(&source.path, &bytes) {
+        suspects.lock().push(source.path.clone());
     }
     progress.file_done();
     Ok((PacketFile { path: source.path.clone(), size, hash }, is_executable(&before)))
