@@ -15,6 +15,7 @@ use crate::report::Progress;
 use crate::repository::{Item, Local, copy_checked};
 use crate::upkeep::verify::finding::{Finding, RepairTarget, fault_of};
 use crate::upkeep::verify::inspect::Extent;
+use crate::upkeep::verify::line_ends;
 use crate::upkeep::{Fault, Subject};
 
 /// Another tool may still be writing a stored file that is newer than this, and that no packet has.
@@ -126,6 +127,11 @@ fn inspect_copy(local: &Local, copy: Expected<'_>, progress: &Progress<'_>) -> O
         Some((id, file)) if fault == Fault::Unreadable => {
             (RepairTarget::File(id, file.clone()), format!("{}: {error}", file.path))
         }
+        Some((id, file)) if has_other_line_ends(&copy.place, file) => {
+            let detail =
+                format!("{}: only the line ends differ, as after passing through git", file.path);
+            (RepairTarget::File(id, file.clone()), detail)
+        }
         Some((id, file)) => (RepairTarget::File(id, file.clone()), file.path.to_string()),
         None if fault == Fault::Damaged && disk::idle_time(&copy.place) >= STILL_WRITING => {
             (RepairTarget::Stray(copy.hash), "no present packet has it".to_owned())
@@ -136,6 +142,12 @@ fn inspect_copy(local: &Local, copy: Expected<'_>, progress: &Progress<'_>) -> O
         Finding::new(local, copy.subject, fault, copy.place, target)
             .affecting(copy.packets, detail),
     )
+}
+
+fn has_other_line_ends(place: &Path, file: &PacketFile) -> bool {
+    line_ends::restored(place, file).is_some_and(|content| {
+        copy_checked(content, io::sink(), &file.hash, Some(file.size)).is_ok()
+    })
 }
 
 fn places_in_trash(local: &Local, copy: &Expected<'_>) -> Vec<PathBuf> {

@@ -1,7 +1,7 @@
 //! Restores one damaged file, record or piece of metadata from any other copy.
 
 use std::io::{self, Read};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use crate::clock;
@@ -15,6 +15,7 @@ use crate::transfer::{Network, Pull, Remote};
 use crate::upkeep::verify::files::inspect_files;
 use crate::upkeep::verify::finding::{Finding, RepairTarget};
 use crate::upkeep::verify::inspect::{Extent, read_metadata};
+use crate::upkeep::verify::line_ends;
 
 /// Each method that mends says whether it could.
 pub(super) struct Mender<'a> {
@@ -128,7 +129,7 @@ impl<'a> Mender<'a> {
     fn mend_file(&self, id: PacketId, file: &PacketFile, finding: &Finding) -> Result<bool> {
         let (store, operation) = (&self.local.store, self.operation());
         let (packet, _) = self.local.records.unchecked_packet(id)?;
-        let Some(good) = self.obtain(&packet, file)? else { return Ok(false) };
+        let Some(good) = self.obtain(&packet, file, &finding.place)? else { return Ok(false) };
         if let Some(nearest) = finding.place.ancestors().skip(1).find(|path| path.exists())
             && !nearest.is_dir()
         {
@@ -141,14 +142,25 @@ impl<'a> Mender<'a> {
         Ok(true)
     }
 
-    /// A checked copy in the staging folder, from here or from any location.
-    fn obtain(&self, packet: &Packet, file: &PacketFile) -> Result<Option<PathBuf>> {
+    /// A checked copy in the staging folder, from here, from the `damaged` file if only its line ends
+    /// are wrong, or from any location.
+    fn obtain(
+        &self,
+        packet: &Packet,
+        file: &PacketFile,
+        damaged: &Path,
+    ) -> Result<Option<PathBuf>> {
         if let Some(copy) = self.staging.copy_of(&file.hash) {
             return Ok(Some(copy));
         }
         let take = |content: &mut dyn Read| self.staging.receive(file.into(), content);
         let here = self.quiet_store.read(packet, file, |mut copy| take(&mut copy));
         if let Some(copy) = unless_source_failed(here)? {
+            return Ok(Some(copy));
+        }
+        if let Some(mut restored) = line_ends::restored(damaged, file)
+            && let Some(copy) = unless_source_failed(take(&mut restored))?
+        {
             return Ok(Some(copy));
         }
         let (wanted, interrupt) = (Wanted::new(packet, file), &self.local.options.interrupt);

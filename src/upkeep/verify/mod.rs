@@ -3,6 +3,7 @@
 mod files;
 mod finding;
 mod inspect;
+mod line_ends;
 mod mend;
 mod outcome;
 mod repair;
