@@ -77,8 +77,8 @@ pub use provenance::{
 };
 pub use report::{Reporter, Warning};
 pub use repository::{
-    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Liveness, NewDraft, Scope, Status,
-    Unfinished,
+    Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Imported, Liveness, NewDraft,
+    Scope, Status, Unfinished,
 };
 pub use server::{Server, ServerOptions};
 pub use tokens::{Token, TokenScope, Tokens};

@@ -40,14 +40,16 @@ impl Summary {
 
     /// What it shares with its other versions: its name and its parameters.
     pub(crate) fn kind(&self) -> (&PacketName, String) {
-        let parameters = self.parameters.iter().map(|(key, value)| match value {
-            // A query takes 1.0 for 1.
-            Value::Number(number) if number.is_f64() => {
-                format!("{key:?}={}", number.as_f64().unwrap_or_default())
-            }
-            _ => format!("{key:?}={value}"),
-        });
-        (&self.name, parameters.collect())
+        (
+            &self.name,
+            canonical_parameters(self.parameters.iter().map(|(key, value)| (&**key, value))),
+        )
+    }
+
+    /// Whether it is a version of the packet with this name and these parameters.
+    pub(crate) fn is_version_of(&self, name: &PacketName, parameters: &Parameters) -> bool {
+        let parameters = parameters.iter().map(|(key, value)| (key.as_str(), value));
+        self.name == *name && self.kind().1 == canonical_parameters(parameters)
     }
 
     /// A copy of all its parameters.
@@ -66,4 +68,16 @@ impl From<&Metadata> for Summary {
     fn from(metadata: &Metadata) -> Self {
         Self::new(metadata.id, &metadata.name, &metadata.parameters, &metadata.depends)
     }
+}
+
+/// Text that is the same for sets of parameters that a query could not tell apart, given in order of key.
+fn canonical_parameters<'p>(parameters: impl Iterator<Item = (&'p str, &'p Value)>) -> String {
+    let pairs = parameters.map(|(key, value)| match value {
+        // A query takes 1.0 for 1.
+        Value::Number(number) if number.is_f64() => {
+            format!("{key:?}={}", number.as_f64().unwrap_or_default())
+        }
+        _ => format!("{key:?}={value}"),
+    });
+    pairs.collect()
 }

@@ -16,7 +16,8 @@ use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
 use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
-    self, Catalog, Checkout, Draft, Import, ImportPlan, Local, NewDraft, Scope, Status, Unfinished,
+    self, Catalog, Checkout, Draft, Import, ImportPlan, Imported, Local, NewDraft, Scope, Status,
+    Unfinished,
 };
 use crate::tokens::Tokens;
 use crate::transfer::{
@@ -137,6 +138,12 @@ impl Repository {
     /// Makes a packet, and returns its id once it is on disk. On failure there is no packet.
     pub fn import(&self, import: &Import) -> Result<PacketId> {
         import.run(&self.local)
+    }
+
+    /// The same, unless the latest present packet with that name and those parameters has the same files
+    /// and dependencies. Then nothing is made, and so nothing downstream becomes outdated.
+    pub fn import_if_changed(&self, import: &Import) -> Result<Imported> {
+        import.run_if_changed(&self.local)
     }
 
     /// Makes every check that [`Repository::import`] does before it stores content, and writes nothing.

@@ -50,7 +50,7 @@ pub use draft::{Contribution, Draft, NewDraft};
 pub(crate) use git::git_state;
 pub(crate) use gitignore::ignore_secret;
 pub(crate) use given::GivenFiles;
-pub use import::{Import, ImportPlan};
+pub use import::{Import, ImportPlan, Imported};
 pub(crate) use index::Index;
 use journal::Journal;
 pub(crate) use journal::{Announced, Announcement, Incoming, Operation, RemoteEntry};

@@ -1,6 +1,6 @@
 //! The metadata of a packet that packhorse itself makes.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use crate::clock;
 use crate::error::{Error, Result};
@@ -120,6 +120,31 @@ impl NewPacket {
         let (hash, size) = staging.add(bytes)?;
         self.files.push(PacketFile { path, size, hash });
         Ok(())
+    }
+
+    /// The latest present packet with this name and these parameters, if it also has the same files and
+    /// dependencies.
+    pub(crate) fn same_as_latest(&self, local: &Local) -> Result<Option<PacketId>> {
+        let catalog = local.catalog()?;
+        let present = catalog.packets(&Scope::present())?;
+        let Some(latest) =
+            present.iter().rfind(|packet| packet.is_version_of(&self.name, &self.parameters))
+        else {
+            return Ok(None);
+        };
+        let Some(latest) = local.options.or_skip(latest.id, local.records.packet(latest.id)) else {
+            return Ok(None);
+        };
+        let extras = Extras::of(&latest)?;
+        let content = |files: &[PacketFile]| {
+            BTreeSet::from_iter(files.iter().map(|file| (file.path.clone(), file.hash)))
+        };
+        let is_same = content(&latest.files) == content(&self.files)
+            && extras.executable == self.extras.executable
+            && extras.empty_folders == self.extras.empty_folders
+            && BTreeSet::from_iter(latest.dependencies())
+                == BTreeSet::from_iter(self.dependencies());
+        Ok(is_same.then_some(latest.id))
     }
 
     /// Finishes the packet, whose files are in `staging`, and makes it present.

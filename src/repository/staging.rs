@@ -71,6 +71,15 @@ impl Staging {
         Ok(missing)
     }
 
+    /// Whether the repository has a good copy of all this content, not counting what is staged.
+    pub(super) fn holds_all(&self, wanted: &[ContentRef]) -> Result<bool> {
+        let held = self.held.lock();
+        let unchecked = Vec::from_iter(
+            wanted.iter().copied().filter(|content| !held.contains_key(&content.hash)),
+        );
+        Ok(self.local.store.missing(&unchecked)?.is_empty())
+    }
+
     /// Takes new content of any size, hashing it as it is written, and returns its hash and size.
     pub(crate) fn add_stream(&self, reader: impl Read) -> Result<(Hash, u64)> {
         let path = self.operation.temp_path();

@@ -33,6 +33,9 @@ pub(in crate::cli) struct ImportArgs {
     /// Store a JSON file in the metadata, as custom.KEY
     #[arg(long, value_name = "KEY=FILE")]
     custom: Vec<Assignment>,
+    /// If the files, parameters and dependencies are those of the latest packet, print its id and make nothing
+    #[arg(long, conflicts_with = "dry_run")]
+    if_changed: bool,
     /// Print the files that the packet would hold, and store nothing
     #[arg(long)]
     dry_run: bool,
@@ -44,6 +47,13 @@ impl ImportArgs {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         let import = self.describe(context)?.scope(self.scope.prepare(context, &repository)?);
+        if self.if_changed {
+            let imported = repository.import_if_changed(&import)?;
+            if !imported.changed {
+                context.console.note("nothing has changed, so there is no new packet");
+            }
+            return context.report(&imported, |out| out.line(imported.id));
+        }
         if !self.dry_run {
             let id = repository.import(&import)?;
             return context.report(&json!({"id": id}), |out| out.line(id));

@@ -127,6 +127,16 @@ impl Import {
     }
 }
 
+/// The packet that holds what was imported.
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Imported {
+    /// Its id.
+    pub id: PacketId,
+    /// Whether it is new. If not, the latest packet was the same.
+    pub changed: bool,
+}
+
 /// What an import would put in its packet.
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -141,11 +151,29 @@ pub struct ImportPlan {
 
 impl Import {
     pub(crate) fn run(&self, local: &Local) -> Result<PacketId> {
+        let (packet, staging) = self.stage(local)?;
+        packet.commit(&staging)
+    }
+
+    pub(crate) fn run_if_changed(&self, local: &Local) -> Result<Imported> {
+        let (packet, staging) = self.stage(local)?;
+        let Some(id) = packet.same_as_latest(local)? else {
+            return Ok(Imported { id: packet.commit(&staging)?, changed: true });
+        };
+        // The user takes these files for stored, so any that the repository has lost is stored after all.
+        let wanted = Vec::from_iter(packet.files.iter().map(Into::into));
+        if !staging.holds_all(&wanted)? || !local.records.is_present(id) {
+            return Ok(Imported { id: packet.commit(&staging)?, changed: true });
+        }
+        Ok(Imported { id, changed: false })
+    }
+
+    fn stage(&self, local: &Local) -> Result<(NewPacket, Staging)> {
         let (mut packet, tree) = self.start(local)?;
         packet.record_git(git_state(&self.path, &local.options));
         let staging = Staging::begin(local, "import")?;
         packet.add_tree(&staging, tree)?;
-        packet.commit(&staging)
+        Ok((packet, staging))
     }
 
     pub(crate) fn plan(&self, local: &Local) -> Result<ImportPlan> {
