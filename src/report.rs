@@ -4,7 +4,7 @@ use std::io::{self, Read};
 use std::path::PathBuf;
 
 use crate::error::Error;
-use crate::format::{Amount, CopiedFile, PacketId, PacketPath};
+use crate::format::{Amount, CopiedFile, PacketId, PacketName, PacketPath, Parameters};
 use crate::interrupt::Interrupt;
 
 /// Receives progress and warnings, from any thread. Every method does nothing by default.
@@ -63,6 +63,9 @@ pub enum Warning {
     /// The first packet was used, though the second is a newer match that is not present.
     #[error("using {0}, but the newer {1} is known elsewhere; `packhorse pull {1}` brings it")]
     NewerElsewhere(PacketId, PacketId),
+    /// A name has this many sets of parameters, and the latest packet of that name has these.
+    #[error("{0} has {1} sets of parameters, and this is the latest of all, with {given}; `packhorse list {0} --latest` shows the others", given = describe_parameters(.2))]
+    ChosenAmong(PacketName, usize, Parameters),
     /// The git state of an imported folder could not be read, and is not recorded.
     #[error("recording no git state: {0}")]
     NoGitState(String),
@@ -124,6 +127,13 @@ pub enum Warning {
     /// program should show it.
     #[error("{0}")]
     Important(String),
+}
+
+fn describe_parameters(parameters: &Parameters) -> String {
+    if parameters.is_empty() {
+        return "none".to_owned();
+    }
+    Vec::from_iter(parameters.iter().map(|(key, value)| format!("{key}={value}"))).join(" ")
 }
 
 /// The first of some paths, and how many more there are.

@@ -127,15 +127,7 @@ impl Recheck {
             let matches = catalog.require(query, &self.scope, &self.bindings)?;
             candidates.retain(|packet| matches.binary_search(&packet.id).is_ok());
         }
-        let mut kinds = HashSet::new();
-        let mut latest = Vec::new();
-        for packet in candidates.iter().rev() {
-            if kinds.insert(packet.kind()) {
-                latest.push(packet.id);
-            }
-        }
-        latest.reverse();
-        Ok(latest)
+        Ok(Catalog::latest_of_each(&candidates).iter().map(|packet| packet.id).collect())
     }
 }
 

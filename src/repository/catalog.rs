@@ -1,6 +1,6 @@
 //! A snapshot of the known packets, for queries to search.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
 use crate::error::{Error, Result};
 use crate::format::{LOCAL, ORPHAN, PacketId, Summary, dependencies_first};
@@ -58,9 +58,10 @@ impl Catalog {
             ([], None) => Err(self.no_match(query, bindings)),
             (&[id], Some(newer)) if newer > id => {
                 self.options.warn(&Warning::NewerElsewhere(id, newer));
+                self.warn_if_chosen_among_others(query, scope, id)?;
                 Ok(id)
             }
-            (&[id], _) => Ok(id),
+            (&[id], _) => self.warn_if_chosen_among_others(query, scope, id).map(|()| id),
             _ => Err(QueryError::NotSingle { query: query.to_string(), found: found.len() }.into()),
         }
     }
@@ -82,7 +83,42 @@ impl Catalog {
         {
             self.options.warn(&Warning::NewerElsewhere(newest, newer));
         }
+        self.warn_if_chosen_among_others(query, scope, newest)?;
         Ok(ids)
+    }
+
+    /// The latest of each name and set of parameters among these packets, which must ascend.
+    pub fn latest_of_each<'p>(packets: &[&'p Summary]) -> Vec<&'p Summary> {
+        let mut kinds = HashSet::new();
+        let mut latest = Vec::from_iter(
+            packets.iter().rev().copied().filter(|packet| kinds.insert(packet.kind())),
+        );
+        latest.reverse();
+        latest
+    }
+
+    /// A name alone means its latest packet, which is a surprise where the name has several sets of parameters.
+    fn warn_if_chosen_among_others(
+        &self,
+        query: &Query,
+        scope: &Scope,
+        id: PacketId,
+    ) -> Result<()> {
+        let Some(chosen) =
+            self.get(id).filter(|chosen| *query == Query::named(chosen.name.as_str()).latest())
+        else {
+            return Ok(());
+        };
+        let mut namesakes = self.packets(scope)?;
+        namesakes.retain(|packet| packet.name == chosen.name);
+        if let sets @ 2.. = Self::latest_of_each(&namesakes).len() {
+            self.options.warn(&Warning::ChosenAmong(
+                chosen.name.clone(),
+                sets,
+                chosen.parameters(),
+            ));
+        }
+        Ok(())
     }
 
     /// What the query would match if `scope` took in packets that are not present. If there
