@@ -32,13 +32,16 @@ impl Output {
     }
 
     /// Prints rows in aligned columns.
-    pub(super) fn table<const N: usize>(&self, rows: impl IntoIterator<Item = [String; N]>) {
-        let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| escape(&cell))).collect();
-        let widths: [usize; N] = std::array::from_fn(|column| {
-            rows.iter().map(|row| row[column].width()).max().unwrap_or(0)
-        });
+    pub(super) fn table(&self, rows: impl IntoIterator<Item: IntoIterator<Item = String>>) {
+        let escaped =
+            rows.into_iter().map(|row| Vec::from_iter(row.into_iter().map(|cell| escape(&cell))));
+        let rows = Vec::from_iter(escaped);
+        let mut widths = vec![0; rows.iter().map(Vec::len).max().unwrap_or(0)];
+        for (column, cell) in rows.iter().flat_map(|row| row.iter().enumerate()) {
+            widths[column] = cell.width().max(widths[column]);
+        }
         for row in rows {
-            let cells = row.iter().zip(widths).filter(|(_, width)| *width > 0);
+            let cells = row.iter().zip(widths.iter().copied()).filter(|(_, width)| *width > 0);
             let padded =
                 cells.map(|(cell, width)| cell.clone() + &" ".repeat(width + 2 - cell.width()));
             self.line(padded.collect::<String>().trim_end());

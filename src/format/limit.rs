@@ -21,6 +21,8 @@ impl Limit {
     pub(crate) const MANIFEST: Self = Self(64 << 20);
     /// The configuration, or any other file of settings, credentials or certificates.
     pub(crate) const CONFIG: Self = Self(1 << 20);
+    /// A JSON file that `list` takes columns from.
+    pub(crate) const COLUMNS: Self = Self(1 << 20);
     /// A location record, a journal entry or a token.
     pub(crate) const RECORD: Self = Self(64 << 10);
 

@@ -13,7 +13,7 @@ use crate::location::{
 };
 use crate::options::OpenOptions;
 use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
-use crate::provenance::{Compare, Difference, Outdated, Recheck, Run};
+use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
     self, Catalog, Checkout, Draft, Import, ImportPlan, Imported, Local, NewDraft, Scope, Status,
@@ -199,6 +199,16 @@ impl Repository {
     #[must_use]
     pub fn reading_from(&self, locations: impl IntoIterator<Item: Into<String>>) -> Self {
         Self { reading_from: locations.into_iter().map(Into::into).collect(), ..self.clone() }
+    }
+
+    /// The values in a JSON file of a known packet, by their keys joined with dots. There are none if it has
+    /// no such file. The file may have up to 1 MiB.
+    pub fn columns(
+        &self,
+        id: PacketId,
+        path: &PacketPath,
+    ) -> Result<serde_json::Map<String, serde_json::Value>> {
+        provenance::read_columns(self.files(), id, path)
     }
 
     /// Compares two packets. Content is read only for text, or where hash algorithms differ.
