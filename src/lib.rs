@@ -72,8 +72,8 @@ pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
 pub use options::OpenOptions;
 pub use provenance::{
-    Changed, ChangedDependencies, ChangedFile, Compare, Difference, Outdated, PurgedInput, Recheck,
-    Run, Stale, Use,
+    Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference, Outdated,
+    PurgedInput, Recheck, Run, Stale, Use,
 };
 pub use report::{Reporter, Warning};
 pub use repository::{

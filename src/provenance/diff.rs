@@ -9,7 +9,10 @@ use serde::Serialize;
 use similar::TextDiff;
 
 use crate::error::Result;
-use crate::format::{PacketFile, PacketId, PacketName, PacketPath, Value, decode_text};
+use crate::format::{
+    Extras, Packet, PacketFile, PacketId, PacketName, PacketPath, Value, decode_text,
+};
+use crate::provenance::upstream::replaced_upstream;
 use crate::report::Warning;
 use crate::transfer::{FileReader, PacketFiles};
 
@@ -22,18 +25,26 @@ pub struct Compare {
     from: PacketId,
     to: PacketId,
     text: bool,
+    upstream: bool,
 }
 
 impl Compare {
     /// Their names, parameters, dependencies and files.
     pub fn new(from: PacketId, to: PacketId) -> Self {
-        Self { from, to, text: false }
+        Self { from, to, text: false, upstream: false }
     }
 
     /// Whether to compare, line by line, the changed files that are text of up to 8 MiB.
     #[must_use]
     pub fn text(mut self, text: bool) -> Self {
         self.text = text;
+        self
+    }
+
+    /// Whether to go on to compare the dependencies that took each other's place, and theirs in turn.
+    #[must_use]
+    pub fn upstream(mut self, upstream: bool) -> Self {
+        self.upstream = upstream;
         self
     }
 }
@@ -54,6 +65,30 @@ pub struct Difference {
     pub depends: ChangedDependencies,
     /// The files that differ, by path.
     pub files: Vec<ChangedFile>,
+    /// Of the files that both have, those that are executable in only one.
+    pub executable: ChangedPaths,
+    /// The empty folders that only one has.
+    pub empty_folders: ChangedPaths,
+    /// If asked for, how each pair of packets further up differs, nearest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub upstream: Vec<Difference>,
+}
+
+/// The paths that are in some list of only one packet.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct ChangedPaths {
+    /// Those of the first.
+    pub removed: BTreeSet<PacketPath>,
+    /// Those of the second.
+    pub added: BTreeSet<PacketPath>,
+}
+
+impl ChangedPaths {
+    fn between(before: Vec<PacketPath>, after: Vec<PacketPath>) -> Self {
+        let (before, after) = (BTreeSet::from_iter(before), BTreeSet::from_iter(after));
+        Self { removed: &before - &after, added: &after - &before }
+    }
 }
 
 /// Something on each side, or `None` where that packet has no such thing.
@@ -92,7 +127,22 @@ impl Compare {
     pub(crate) fn run(&self, files: &PacketFiles) -> Result<Difference> {
         let records = &files.local.records;
         let (old, new) = (Arc::new(records.packet(self.from)?), Arc::new(records.packet(self.to)?));
-        let packets = [&old, &new];
+        let mut difference = self.compare(files, &old, &new)?;
+        if self.upstream {
+            for [old, new] in replaced_upstream(&files.local, [old, new]) {
+                difference.upstream.push(self.compare(files, &old, &new)?);
+            }
+        }
+        Ok(difference)
+    }
+
+    fn compare(
+        &self,
+        files: &PacketFiles,
+        old: &Arc<Packet>,
+        new: &Arc<Packet>,
+    ) -> Result<Difference> {
+        let packets = [old, new];
         let by_path =
             packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());
         let mut changed_files = Vec::new();
@@ -100,7 +150,7 @@ impl Compare {
             let mut text = None;
             if let Changed { from: Some(before), to: Some(after) } = &file {
                 let open =
-                    || (files.clone().open_in(&old, before), files.clone().open_in(&new, after));
+                    || (files.clone().open_in(old, before), files.clone().open_in(new, after));
                 if is_same(before, after, open)? {
                     continue;
                 }
@@ -116,9 +166,12 @@ impl Compare {
         let [used_before, used_after] =
             packets.map(|packet| BTreeSet::from_iter(packet.dependencies()));
         let names = Changed { from: Some(old.name.clone()), to: Some(new.name.clone()) };
+        let [mut before, mut after] = [Extras::of(old)?, Extras::of(new)?];
+        before.executable.retain(|path| by_path[1].contains_key(path));
+        after.executable.retain(|path| by_path[0].contains_key(path));
         Ok(Difference {
-            from: self.from,
-            to: self.to,
+            from: old.id,
+            to: new.id,
             name: (old.name != new.name).then_some(names),
             parameters: changes(&packets.map(|packet| packet.parameters.iter().collect())),
             depends: ChangedDependencies {
@@ -126,6 +179,9 @@ impl Compare {
                 added: &used_after - &used_before,
             },
             files: changed_files,
+            executable: ChangedPaths::between(before.executable, after.executable),
+            empty_folders: ChangedPaths::between(before.empty_folders, after.empty_folders),
+            upstream: Vec::new(),
         })
     }
 }

@@ -6,10 +6,11 @@ mod diff;
 mod outdated;
 mod process;
 mod run;
+mod upstream;
 mod uses;
 
 pub(crate) use columns::read_columns;
-pub use diff::{Changed, ChangedDependencies, ChangedFile, Compare, Difference};
+pub use diff::{Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference};
 pub use outdated::{Outdated, PurgedInput, Recheck, Stale};
 pub use run::Run;
 pub use uses::Use;

@@ -1,7 +1,7 @@
 //! `diff`
 
 use indicatif::HumanBytes;
-use packhorse::{Catalog, Changed, ChangedFile, Compare, Difference};
+use packhorse::{Catalog, Changed, ChangedFile, ChangedPaths, Compare, Difference};
 
 use crate::cli::output::Output;
 use crate::cli::select::ScopeArgs;
@@ -21,6 +21,9 @@ pub(in crate::cli) struct DiffArgs {
     /// Only name the files that differ, and read none as text
     #[arg(long)]
     brief: bool,
+    /// Also compare the dependencies that took each other's place, all the way up
+    #[arg(long)]
+    upstream: bool,
     #[command(flatten)]
     scope: ScopeArgs,
 }
@@ -30,13 +33,22 @@ impl DiffArgs {
         let repository = self.scope.reader(context)?;
         let (from, _) = self.scope.find(context, &repository, &self.from)?;
         let (to, catalog) = self.scope.find(context, &repository, &self.to)?;
-        let difference = repository.diff(&Compare::new(from, to).text(!self.brief))?;
-        context.report(&difference, |out| print(out, &difference, &catalog))
+        let difference =
+            repository.diff(&Compare::new(from, to).text(!self.brief).upstream(self.upstream))?;
+        context.report(&difference, |out| {
+            print(out, &difference, &catalog);
+            for further in &difference.upstream {
+                out.text("\nupstream");
+                print(out, further, &catalog);
+            }
+        })
     }
 }
 
 fn print(out: &Output, difference: &Difference, catalog: &Catalog) {
-    let Difference { from, to, name, parameters, depends, files, .. } = difference;
+    let Difference {
+        from, to, name, parameters, depends, files, executable, empty_folders, ..
+    } = difference;
     out.line(format_args!("from {}", text::packet(catalog, *from)));
     out.line(format_args!("to   {}", text::packet(catalog, *to)));
     let parameters = parameters.iter().flat_map(|(key, Changed { from, to })| {
@@ -51,6 +63,8 @@ fn print(out: &Output, difference: &Difference, catalog: &Catalog) {
         ("parameters", Vec::from_iter(parameters)),
         ("dependencies", depends.collect()),
         ("files", files.iter().map(summary).collect()),
+        ("executable", signed(executable)),
+        ("empty folders", signed(empty_folders)),
     ];
     if name.is_none() && sections.iter().all(|(_, lines)| lines.is_empty()) {
         out.text("\nthe same parameters, dependencies and content");
@@ -65,6 +79,11 @@ fn print(out: &Output, difference: &Difference, catalog: &Catalog) {
             out.text(format_args!("\n--- {from}/{path}\n+++ {to}/{path}\n{text}"));
         }
     }
+}
+
+fn signed(ChangedPaths { removed, added, .. }: &ChangedPaths) -> Vec<String> {
+    let removed = removed.iter().map(|path| format!("- {path}"));
+    removed.chain(added.iter().map(|path| format!("+ {path}"))).collect()
 }
 
 fn summary(ChangedFile { path, file, text, .. }: &ChangedFile) -> String {
