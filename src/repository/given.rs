@@ -80,38 +80,32 @@ impl<'p> GivenFiles<'p> {
         there: Option<&PacketPath>,
         here: Option<&PacketPath>,
     ) -> Result<Vec<DependencyFile>> {
-        let executable: HashSet<_> = Extras::of(packet)?.executable.into_iter().collect();
+        let Extras { executable, empty_folders, .. } = Extras::of(packet)?;
+        let executable: HashSet<_> = executable.into_iter().collect();
+        let is_wanted = |path: &PacketPath| there.is_none_or(|there| path.is_within(there));
+        let folders_before = self.empty_folders.len();
+        for folder in empty_folders.iter().filter(|folder| is_wanted(folder)) {
+            self.empty_folders.push(place_of(folder, there, here)?);
+        }
         let mut taken = Vec::new();
-        for file in
-            packet.files.iter().filter(|file| there.is_none_or(|there| file.path.is_within(there)))
-        {
-            let below = file.path.as_str()[there.map_or(0, |there| there.as_str().len())..]
-                .trim_start_matches('/');
-            let place: PacketPath = match (here, below) {
-                (Some(here), "") => here.clone(),
-                (Some(here), _) => format!("{here}/{below}").parse()?,
-                (None, "") => file.path.as_str().rsplit('/').next().unwrap_or_default().parse()?,
-                (None, _) => below.parse()?,
-            };
-            // A `.git` folder could make git run commands, and the new packet would leave out both
-            // `.git` and `.outpack` in any case.
-            if place.is_in_tool_folder() {
-                let reason = "it would configure git or outpack";
-                return Err(FormatError::invalid("path to use", place.as_str(), reason).into());
-            }
+        for file in packet.files.iter().filter(|file| is_wanted(&file.path)) {
+            let place = place_of(&file.path, there, here)?;
             let access = Access::for_user(executable.contains(&file.path));
             self.add(place.clone(), Origin::Packed { packet, file, access })?;
             taken.push(DependencyFile { here: place, there: file.path.clone() });
         }
         match there {
-            Some(there) if taken.is_empty() => Err(Error::NoSuchFile(packet.id, there.clone())),
+            Some(there) if taken.is_empty() && self.empty_folders.len() == folders_before => {
+                Err(Error::NoSuchFile(packet.id, there.clone()))
+            }
             _ => Ok(taken),
         }
     }
 
     /// Fails if a path is wanted both as a file and as a folder.
     pub(super) fn check_paths(&self) -> Result<()> {
-        for folder in self.files.keys().flat_map(PacketPath::folders) {
+        let above = self.files.keys().chain(&self.empty_folders).flat_map(PacketPath::folders);
+        for folder in above.chain(self.empty_folders.iter().map(PacketPath::as_str)) {
             let folder: PacketPath = folder.parse()?;
             if self.files.contains_key(&folder) {
                 return Err(Error::TakenTwice(folder));
@@ -128,4 +122,27 @@ impl<'p> GivenFiles<'p> {
         }
         Ok(())
     }
+}
+
+/// Where `path` goes when `there`, which it is within, becomes `here`.
+fn place_of(
+    path: &PacketPath,
+    there: Option<&PacketPath>,
+    here: Option<&PacketPath>,
+) -> Result<PacketPath> {
+    let below =
+        path.as_str()[there.map_or(0, |there| there.as_str().len())..].trim_start_matches('/');
+    let place: PacketPath = match (here, below) {
+        (Some(here), "") => here.clone(),
+        (Some(here), _) => format!("{here}/{below}").parse()?,
+        (None, "") => path.as_str().rsplit('/').next().unwrap_or_default().parse()?,
+        (None, _) => below.parse()?,
+    };
+    // A `.git` folder could make git run commands, and the new packet would leave out both
+    // `.git` and `.outpack` in any case.
+    if place.is_in_tool_folder() {
+        let reason = "it would configure git or outpack";
+        return Err(FormatError::invalid("path to use", place.as_str(), reason).into());
+    }
+    Ok(place)
 }
