@@ -16,6 +16,7 @@ use crate::error::Error;
 use crate::format::bulk::{self, Codec, MAX_PACK_BYTES, PACK_BYTES, PACK_ITEMS, SMALL_FILE};
 use crate::format::changes::{Changes, PAGE, Span};
 use crate::format::{Document, Hash, PacketId};
+use crate::repository::Dependencies;
 use crate::server::access::ServerState;
 use crate::server::backend::up_to;
 use crate::server::body::Upload;
@@ -117,7 +118,7 @@ pub(super) async fn put_packets(
         };
         let documents: Vec<_> =
             body.hashed_pack()?.into_par_iter().map(parse).collect::<Result<_, _>>()?;
-        let refused = write::commit(&state, &Vec::from_iter(&documents))?;
+        let refused = write::commit(&state, &Vec::from_iter(&documents), Dependencies::Required)?;
         Ok(Data(refused.into_iter().map(|(id, _)| id).collect()))
     })
     .await

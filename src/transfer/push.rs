@@ -23,6 +23,7 @@ pub struct Push {
     location: String,
     selection: Selection,
     scope: Scope,
+    dependencies: Dependencies,
     dry_run: bool,
 }
 
@@ -33,6 +34,7 @@ impl Push {
             location: location.into(),
             selection: Selection::default(),
             scope: Scope::present(),
+            dependencies: Dependencies::Required,
             dry_run: false,
         }
     }
@@ -55,6 +57,14 @@ impl Push {
     #[must_use]
     pub fn scope(mut self, scope: Scope) -> Self {
         self.scope = scope;
+        self
+    }
+
+    /// Whether to send the packets' dependencies too, which is the default. Without them, a location that
+    /// requires a complete tree refuses a packet whose dependencies it lacks.
+    #[must_use]
+    pub fn dependencies(mut self, send: bool) -> Self {
+        self.dependencies = if send { Dependencies::Required } else { Dependencies::Optional };
         self
     }
 
@@ -84,7 +94,11 @@ impl Push {
         let catalog = local.catalog()?;
         let mut chosen = self.selection.find(&catalog, &self.scope)?;
         chosen.extend(companions(&catalog, &chosen));
-        let wanted = catalog.with_dependencies(&chosen);
+        let mut wanted = catalog.with_dependencies(&chosen);
+        if self.dependencies == Dependencies::Optional {
+            let chosen = HashSet::<_>::from_iter(chosen);
+            wanted.retain(|id| chosen.contains(id));
+        }
         let mut report =
             self.send(local, network, &entry, &wanted, &catalog).unwrap_or_else(|error| {
                 TransferReport {
@@ -130,7 +144,7 @@ impl Push {
         let here =
             Source::new(&entry.name, Arc::new(PathLocation::new(local)), &network.connector.clock);
         let rules =
-            Rules { task: "pushing", dependencies: Dependencies::Required, dry_run: self.dry_run };
+            Rules { task: "pushing", dependencies: self.dependencies, dry_run: self.dry_run };
         let finder = BasisFinder::new(&local.records, likely_held(catalog, entry, &missing)?);
         let mut sender =
             Sender::new(&local.options, remote.location.as_ref(), rules).with_deltas(finder);

@@ -96,6 +96,9 @@ pub(in crate::cli) struct PushArgs {
     /// Send every present packet
     #[arg(long, conflicts_with = "query")]
     all: bool,
+    /// Leave out their dependencies, for a location that does not require the complete tree
+    #[arg(long)]
+    no_dependencies: bool,
     /// Say what would be sent, and send nothing
     #[arg(long)]
     dry_run: bool,
@@ -111,7 +114,11 @@ impl PushArgs {
         };
         let repository = context.repository()?;
         let scope = self.scope.prepare(context, &repository)?;
-        let push = push.bindings(select::environment()).scope(scope).dry_run(self.dry_run);
+        let push = push
+            .bindings(select::environment())
+            .scope(scope)
+            .dependencies(!self.no_dependencies)
+            .dry_run(self.dry_run);
         print_transfer(context, "push", self.dry_run, &repository.push(&push)?)
     }
 }

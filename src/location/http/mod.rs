@@ -78,8 +78,11 @@ impl HttpLocation {
         self.client.server.savings.decline();
     }
 
-    fn put_packet(&self, document: &Document) -> Result<()> {
-        let (route, size) = (format!("packet/{}", document.hash()), document.packet().size());
+    /// Only our own server knows the option, and any other ignores it.
+    fn put_packet(&self, document: &Document, rule: Dependencies) -> Result<()> {
+        let option = if rule == Dependencies::Optional { "?dependencies=optional" } else { "" };
+        let (route, size) =
+            (format!("packet/{}{option}", document.hash()), document.packet().size());
         self.client.post_bytes(&route, "text/plain; charset=utf-8", document.bytes(), size)?.data()
     }
 }
@@ -168,30 +171,36 @@ impl WriteLocation for HttpLocation {
         Ok(missing)
     }
 
-    /// The protocol always requires dependencies, and has no notion of a delivery that is under way.
-    fn deliver(&self, _: &[&Packet], _: Dependencies) -> Result<Box<dyn Delivery + '_>> {
+    /// The protocol has no notion of a delivery that is under way.
+    fn deliver(&self, _: &[&Packet], rule: Dependencies) -> Result<Box<dyn Delivery + '_>> {
         self.client.greet()?;
-        Ok(Box::new(self))
+        Ok(Box::new(HttpDelivery { location: self, client: &self.client, rule }))
     }
 }
 
-impl FileSink for &HttpLocation {
+struct HttpDelivery<'l> {
+    location: &'l HttpLocation,
+    client: &'l Client,
+    rule: Dependencies,
+}
+
+impl FileSink for HttpDelivery<'_> {
     fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<u64> {
         self.client.put_file(file, open).map(|()| 0)
     }
 
     fn delta(&self) -> Option<&dyn DeltaWrite> {
-        if self.client.server.savings.has_deltas() { Some(&self.client) } else { None }
+        if self.client.server.savings.has_deltas() { Some(self.client) } else { None }
     }
 
     fn bulk(&self) -> Option<&dyn BulkWrite> {
-        if self.client.has_bulk() { Some(&self.client) } else { None }
+        if self.client.has_bulk() { Some(self.client) } else { None }
     }
 }
 
-impl Delivery for &HttpLocation {
+impl Delivery for HttpDelivery<'_> {
     fn missing_files(&self, wanted: &[ContentRef]) -> Result<HashSet<Hash>> {
-        WriteLocation::missing_files(*self, wanted)
+        self.location.missing_files(wanted)
     }
 
     fn commit(&self, documents: &[&Document]) -> Result<Vec<(PacketId, Error)>> {
@@ -205,8 +214,9 @@ impl Delivery for &HttpLocation {
                 None => rest.extend(batch),
             }
         }
-        let refusal =
-            |document: &&Document| Some((document.id(), self.put_packet(document).err()?));
+        let refusal = |document: &&Document| {
+            Some((document.id(), self.location.put_packet(document, self.rule).err()?))
+        };
         let mut refused = Vec::<(PacketId, Error)>::new();
         for generation in generations(&rest) {
             // After a fault that may pass, the rest wait for the next attempt and do not each meet it too.
