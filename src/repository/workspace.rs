@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use fs_err::File;
 use rayon::prelude::*;
@@ -45,9 +46,9 @@ impl<'l> Workspace<'l> {
 
         let total = given.files.values().map(|origin| Amount::file(origin.size())).sum();
         let progress = local.options.progress("preparing", total);
-        let tree = workspace.operation.temp_path();
+        let (tree, time) = (workspace.operation.temp_path(), SystemTime::now());
         let copy = |(path, origin): (&PacketPath, &Origin<'_>)| {
-            Ok((path.clone(), workspace.copy(origin, &path.under(&tree), &progress)?))
+            Ok((path.clone(), workspace.copy(origin, &path.under(&tree), time, &progress)?))
         };
         let copied: Result<_> = given.files.par_iter().map(copy).collect();
         workspace.given = copied.map_err(|error| explain_clash(error, given.files.keys()))?;
@@ -116,19 +117,29 @@ impl<'l> Workspace<'l> {
         roles
     }
 
-    fn copy(&self, origin: &Origin<'_>, to: &Path, progress: &Progress<'_>) -> Result<Hash> {
+    fn copy(
+        &self,
+        origin: &Origin<'_>,
+        to: &Path,
+        time: SystemTime,
+        progress: &Progress<'_>,
+    ) -> Result<Hash> {
         let hash = match origin {
             Origin::Input { source, .. } => {
                 let from = File::open(source)?;
                 let algorithm = self.local.settings().hash_algorithm;
                 let access = Access::for_user(is_executable(&from.metadata()?));
-                let write = |to: &mut File| copy_hashing(progress.watch(from), to, algorithm);
+                let write = |to: &mut File| {
+                    let copied = copy_hashing(progress.watch(from), &mut *to, algorithm);
+                    let _ = to.file().set_modified(time);
+                    copied
+                };
                 let (hash, _) = self.operation.write::<_, io::Error>(to, access, write)?;
                 hash
             }
             Origin::Packed { packet, file, access } => {
                 let write =
-                    |from| copy_to(&self.operation, progress.watch(from), file, to, *access);
+                    |from| copy_to(&self.operation, progress.watch(from), file, to, *access, time);
                 self.local.store.read(packet, file, write)?;
                 file.hash
             }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use rayon::prelude::*;
 
@@ -166,11 +167,11 @@ impl CheckoutPlan<'_> {
         let amount = self.files.iter().map(|file| Amount::file(file.size)).sum();
         let progress = local.options.progress("checking out", amount);
         let batch = Batch::new(&self.checkout.destination, false)?;
-        let tree = batch.temp_path();
+        let (tree, time) = (batch.temp_path(), SystemTime::now());
         let copy = |file: &&PacketFile| {
             let to = file.path.under(&tree);
             let access = Access::for_user(self.executable.contains(&file.path));
-            let write = |from| copy_to(&batch, progress.watch(from), file, &to, access);
+            let write = |from| copy_to(&batch, progress.watch(from), file, &to, access, time);
             match downloaded.and_then(|staging| staging.copy_of(&file.hash)) {
                 Some(path) => write(fs_err::File::open(path)?)?,
                 None => local.store.read(self.packet, file, write)?,
@@ -204,15 +205,22 @@ impl CheckoutPlan<'_> {
     }
 }
 
-/// Writes a checked copy of a packet's file, which must be new.
+/// Writes a checked copy of a packet's file, which must be new. All the files of one checkout get one
+/// `time`, since many programs take an index that is older than its data for stale.
 pub(super) fn copy_to(
     batch: &Batch,
     from: impl Read,
     file: &PacketFile,
     to: &Path,
     access: Access,
+    time: SystemTime,
 ) -> Result<()> {
-    batch.write(to, access, |to| copy_checked(from, to, &file.hash, Some(file.size)).map(drop))
+    batch.write(to, access, |to| {
+        copy_checked(from, &mut *to, &file.hash, Some(file.size))?;
+        // Some shares let nobody set a time.
+        let _ = to.file().set_modified(time);
+        Ok(())
+    })
 }
 
 /// Explains why a path was taken in a folder that started empty.
