@@ -78,7 +78,7 @@ pub use provenance::{
 pub use report::{Reporter, Warning};
 pub use repository::{
     Catalog, Checkout, Contribution, Draft, Import, ImportPlan, Imported, Liveness, NewDraft,
-    Scope, Status, Unfinished,
+    Scope, Status, Unfinished, Updated,
 };
 pub use server::{Server, ServerOptions};
 pub use tokens::{Token, TokenScope, Tokens};

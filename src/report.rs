@@ -75,6 +75,9 @@ pub enum Warning {
     /// A new packet has a name or a path that other systems cannot hold, as described.
     #[error("{0}")]
     NotPortable(String),
+    /// A checkout went over another version of its packet, and these files of that are still there.
+    #[error("left over from another version: {}; checkout --update removes those that have not been edited", first_few(.0))]
+    Leftovers(Vec<PacketPath>),
     /// A command changed or removed a file that it was given, so its packet does not show what it read.
     #[error("the command changed or removed {0:?}, so the packet does not hold it as it was given")]
     InputChanged(PacketPath),

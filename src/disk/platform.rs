@@ -67,6 +67,20 @@ pub(crate) fn is_executable(_: &Metadata) -> bool {
     false
 }
 
+/// Lets those who may read a file run it, or nobody. Many shares have no such bit, which is no failure.
+#[cfg_attr(not(unix), expect(unused_variables))]
+pub(crate) fn set_executable(path: &Path, executable: bool) {
+    #[cfg(unix)]
+    if let Ok(metadata) = path.metadata()
+        && is_executable(&metadata) != executable
+    {
+        use std::os::unix::fs::PermissionsExt;
+        let mode = metadata.permissions().mode();
+        let mode = if executable { mode | (mode & 0o444) >> 2 } else { mode & !0o111 };
+        let _ = fs_err::set_permissions(path, std::fs::Permissions::from_mode(mode));
+    }
+}
+
 /// Fails if this system would take the path for a device, or for another path.
 pub(super) fn check_name(path: &Path) -> io::Result<()> {
     let is_reserved = |part| match part {
@@ -81,7 +95,7 @@ pub(super) fn check_name(path: &Path) -> io::Result<()> {
 }
 
 /// Differs between two readings if a file was written to in between.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Stamp {
     length: u64,
     modified: Option<SystemTime>,

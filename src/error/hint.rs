@@ -22,6 +22,7 @@ impl Error {
             Self::Unimportable { has_obstacles: true, .. } => {
                 "rename what is named here, leave it out with --exclude or .packhorseignore, or import a tar or zip file of it".to_owned()
             }
+            Self::WouldLoseEdits(_) => "move them away or import them first, or add --force to replace them".to_owned(),
             Self::NameClash(..) => "check them out one at a time, into different folders".to_owned(),
             Self::TakenTwice(_) => "give one another name, with --use PACKET THERE=HERE".to_owned(),
             Self::Unreadable { path, .. } if path.ends_with("config.json") => return None,

@@ -88,6 +88,7 @@ impl Error {
             | Self::DraftCommitted(_)
             | Self::DraftNotReady(_)
             | Self::OnlyCopy(_)
+            | Self::WouldLoseEdits(_)
             | Self::CannotPurge(_)
             | Self::PurgeIncomplete(_)
             | Self::StillNeeded(..)

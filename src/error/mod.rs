@@ -107,6 +107,9 @@ pub enum Error {
     /// A checkout or a bundle would replace this file.
     #[error("{} already exists", .0.display())]
     WouldOverwrite(PathBuf),
+    /// An update would replace these files, whose content no version of the packet has.
+    #[error("the update would lose the edits in:{}", list_paths(.0))]
+    WouldLoseEdits(Vec<PathBuf>),
     /// A checkout needs a file where there is a folder, or a folder where there is a file.
     #[error("{} is in the way: a file and a folder cannot share a name", .0.display())]
     InTheWay(PathBuf),

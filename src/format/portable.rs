@@ -28,7 +28,8 @@ pub(crate) fn clash<'p>(
     paths.into_iter().find_map(|path| Some((seen.insert(fold(path.as_str()), path)?, path)))
 }
 
-fn fold(text: &str) -> String {
+/// Text that is the same for paths which differ only by case or Unicode form.
+pub(crate) fn fold(text: &str) -> String {
     if text.is_ascii() { text.to_ascii_uppercase() } else { text.to_uppercase().nfd().collect() }
 }
 

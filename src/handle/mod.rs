@@ -17,7 +17,7 @@ use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
     self, Catalog, Checkout, Draft, Import, ImportPlan, Imported, Local, NewDraft, Scope, Status,
-    Unfinished,
+    Unfinished, Updated,
 };
 use crate::tokens::Tokens;
 use crate::transfer::{
@@ -181,6 +181,13 @@ impl Repository {
     /// If the packet is only known, the files that are not here come from its locations.
     pub fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
         self.files().checkout(checkout)
+    }
+
+    /// Brings a folder to a packet. Equal files are not touched, files that came from another packet of
+    /// that name are replaced or removed, and the user's own stay. Unless the checkout has force, it fails
+    /// and changes nothing if it would replace an edited file.
+    pub fn update_checkout(&self, checkout: &Checkout) -> Result<Updated> {
+        self.files().update(checkout)
     }
 
     /// Prepares to read one file of a known packet.

@@ -41,7 +41,7 @@ use std::sync::Arc;
 
 pub(crate) use admit::{Admission, Dependencies, Receiver, Refusals, admit};
 pub use catalog::Catalog;
-pub use checkout::Checkout;
+pub use checkout::{Checkout, Updated};
 use config::ConfigFile;
 pub(crate) use config::checked_settings;
 use conversion_note::ConversionNote;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::format::{Amount, Packet, PacketFile, PacketId, PacketPath};
-use crate::repository::{Checkout, Local, Staging};
+use crate::repository::{Checkout, Local, Staging, Updated};
 use crate::transfer::copy::Copier;
 use crate::transfer::offers::Offers;
 use crate::transfer::source::Source;
@@ -32,15 +32,19 @@ impl PacketFiles {
     pub(crate) fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
         let packet = self.local.records.packet(checkout.packet)?;
         let plan = checkout.plan(&packet)?;
-        if self.local.records.is_present(packet.id) {
-            return plan.carry_out(&self.local, None);
-        }
-        let downloaded = self.download_missing(&packet, &plan.files)?;
-        let amount = plan.carry_out(&self.local, Some(&downloaded))?;
-        if checkout.cache {
-            downloaded.keep()?;
-        }
+        let downloaded = self.download_if_absent(&packet, &plan.files)?;
+        let amount = plan.carry_out(&self.local, downloaded.as_ref())?;
+        keep_if(checkout.cache, downloaded)?;
         Ok(amount)
+    }
+
+    pub(crate) fn update(&self, checkout: &Checkout) -> Result<Updated> {
+        let packet = self.local.records.packet(checkout.packet)?;
+        let plan = checkout.plan_update(&self.local, &packet)?;
+        let downloaded = self.download_if_absent(&packet, &plan.checkout.files)?;
+        let updated = plan.carry_out(&self.local, downloaded.as_ref())?;
+        keep_if(checkout.cache, downloaded)?;
+        Ok(updated)
     }
 
     pub(crate) fn cache(&self, id: PacketId, path: &PacketPath) -> Result<()> {
@@ -50,10 +54,7 @@ impl PacketFiles {
 
     /// Makes some files of a packet readable from the store, without making the packet present.
     pub(crate) fn cache_all(&self, packet: &Packet, files: &[&PacketFile]) -> Result<()> {
-        if self.local.records.is_present(packet.id) {
-            return Ok(());
-        }
-        self.download_missing(packet, files)?.keep()
+        keep_if(true, self.download_if_absent(packet, files)?)
     }
 
     /// The locations that list a packet, of which there is at least one.
@@ -74,6 +75,17 @@ impl PacketFiles {
             return Err(failure.unwrap_or(Error::Unavailable(id)));
         }
         Ok(sources)
+    }
+
+    fn download_if_absent(
+        &self,
+        packet: &Packet,
+        files: &[&PacketFile],
+    ) -> Result<Option<Staging>> {
+        if self.local.records.is_present(packet.id) {
+            return Ok(None);
+        }
+        self.download_missing(packet, files).map(Some)
     }
 
     /// Stages those of a packet's files that the repository lacks.
@@ -107,6 +119,13 @@ impl PacketFiles {
             source.warn_if_bypassed(options);
         }
         Ok(staging)
+    }
+}
+
+fn keep_if(is_wanted: bool, downloaded: Option<Staging>) -> Result<()> {
+    match downloaded {
+        Some(staging) if is_wanted => staging.keep(),
+        _ => Ok(()),
     }
 }
 

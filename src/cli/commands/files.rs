@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use packhorse::{Checkout, PacketPath};
+use packhorse::{Checkout, PacketId, PacketPath, Updated};
 use serde_json::json;
 
 use crate::cli::select::ScopeArgs;
@@ -49,7 +49,10 @@ pub(in crate::cli) struct CheckoutArgs {
     /// Only the files that this rank of a draft added
     #[arg(long)]
     rank: Option<u32>,
-    /// Replace files that are already there
+    /// Bring the folder from another version to this one, keeping your own files and refusing to lose an edit
+    #[arg(long)]
+    update: bool,
+    /// Replace files that are already there, even edited ones
     #[arg(long)]
     force: bool,
     /// Keep what comes from elsewhere for next time, until the next gc
@@ -75,6 +78,9 @@ impl CheckoutArgs {
         for path in paths {
             checkout = checkout.path(path);
         }
+        if self.update {
+            return report_update(context, id, &repository.update_checkout(&checkout)?);
+        }
         let copied = repository.checkout(&checkout)?;
         let destination = self.destination.display();
         context
@@ -82,4 +88,22 @@ impl CheckoutArgs {
             .note(format_args!("copied {} of {id} to {destination}", text::amount(copied)));
         context.report(&json!({"id": id, "files": copied.files, "bytes": copied.bytes}), |_| {})
     }
+}
+
+fn report_update(context: &Context, id: PacketId, updated: &Updated) -> Result {
+    let Updated { copied, unchanged, removed, kept, .. } = updated;
+    let console = &context.console;
+    console.note(format_args!(
+        "updated to {id}: copied {}, removed {}, and left {unchanged} unchanged",
+        text::amount(*copied),
+        removed.len()
+    ));
+    for path in kept {
+        console.warning(format_args!(
+            "kept {path}, which this version does not have, since it has been edited"
+        ));
+    }
+    let mut report = json!(updated);
+    report["id"] = json!(id);
+    context.report(&report, |_| {})
 }

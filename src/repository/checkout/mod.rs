@@ -1,17 +1,25 @@
 //! Copies a packet's files into a folder of the user's.
 
+mod update;
+mod versions;
+
 use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use rayon::prelude::*;
+use update::Leftovers;
+use update::UpdatePlan;
+pub use update::Updated;
+use versions::OtherVersions;
 
 use crate::disk::{Access, Batch, if_exists};
 use crate::error::{Error, ErrorKind, Result};
 use crate::format::{
     Amount, Extras, FormatError, Packet, PacketFile, PacketId, PacketPath, portable,
 };
+use crate::report::Warning;
 use crate::repository::stream::copy_checked;
 use crate::repository::{Local, Staging};
 
@@ -69,6 +77,21 @@ impl Checkout {
 
     /// Chooses the files, and makes sure that each has room.
     pub(crate) fn plan<'a>(&'a self, packet: &'a Packet) -> Result<CheckoutPlan<'a>> {
+        let plan = self.choose(packet)?;
+        plan.check_room()?;
+        Ok(plan)
+    }
+
+    /// Chooses the files, and compares them with those in the destination.
+    pub(crate) fn plan_update<'a>(
+        &'a self,
+        local: &Local,
+        packet: &'a Packet,
+    ) -> Result<UpdatePlan<'a>> {
+        UpdatePlan::new(local, self.choose(packet)?)
+    }
+
+    fn choose<'a>(&'a self, packet: &'a Packet) -> Result<CheckoutPlan<'a>> {
         let Extras { executable, empty_folders: mut folders, ranks, .. } = Extras::of(packet)?;
         let mut files: Vec<_> = packet.files.iter().filter(|file| self.wants(&file.path)).collect();
         folders.retain(|folder| self.wants(folder));
@@ -87,17 +110,14 @@ impl Checkout {
             }
         }
         let executable = executable.into_iter().collect();
-        let plan = CheckoutPlan { checkout: self, packet, files, folders, executable };
-        plan.check_room()?;
-        Ok(plan)
+        Ok(CheckoutPlan { checkout: self, packet, files, folders, executable })
     }
 
     fn wants(&self, path: &PacketPath) -> bool {
         self.paths.is_empty() || self.paths.iter().any(|wanted| path.is_within(wanted))
     }
 
-    /// Fails if a file could not be put at `path`.
-    fn check_room_for(&self, path: &PacketPath) -> Result<()> {
+    fn check_is_allowed(&self, path: &PacketPath) -> Result<()> {
         // A `.git` folder could make git run commands. No import takes `.git` or `.outpack`, so a
         // packet that has either was made elsewhere.
         if !self.force && path.is_in_tool_folder() {
@@ -108,6 +128,12 @@ impl Checkout {
             )
             .into());
         }
+        Ok(())
+    }
+
+    /// Fails if a file could not be put at `path`.
+    fn check_room_for(&self, path: &PacketPath) -> Result<()> {
+        self.check_is_allowed(path)?;
         let target = path.under(&self.destination);
         match if_exists(fs_err::symlink_metadata(&target))? {
             Some(existing) if existing.is_dir() => Err(Error::InTheWay(target)),
@@ -144,11 +170,35 @@ impl CheckoutPlan<'_> {
         if copied.is_err() && is_new {
             let _ = fs_err::remove_dir(destination);
         }
-        let amount = copied?;
-        for folder in &self.folders {
-            fs_err::create_dir_all(folder.under(destination))?;
+        copied?;
+        self.make_empty_folders()?;
+        if self.checkout.force && !is_new {
+            // The checkout is done, and a file that cannot be read only goes unmentioned.
+            let _ = self.warn_of_leftovers(local);
         }
-        Ok(amount)
+        Ok(self.amount())
+    }
+
+    fn amount(&self) -> Amount {
+        self.files.iter().map(|file| Amount::file(file.size)).sum()
+    }
+
+    fn make_empty_folders(&self) -> Result<()> {
+        for folder in &self.folders {
+            fs_err::create_dir_all(folder.under(&self.checkout.destination))?;
+        }
+        Ok(())
+    }
+
+    fn warn_of_leftovers(&self, local: &Local) -> Result<()> {
+        let Leftovers { unedited, mut edited } =
+            Leftovers::find(local, self, &OtherVersions::of(local, self.packet)?)?;
+        edited.extend(unedited.into_iter().map(|(path, _)| path));
+        if !edited.is_empty() {
+            edited.sort_unstable();
+            local.options.warn(&Warning::Leftovers(edited));
+        }
+        Ok(())
     }
 
     fn check_room(&self) -> Result<()> {
@@ -161,17 +211,25 @@ impl CheckoutPlan<'_> {
         Ok(())
     }
 
+    fn copy_out(&self, local: &Local, downloaded: Option<&Staging>) -> Result<()> {
+        let batch = Batch::new(&self.checkout.destination, false)?;
+        self.move_into_place(&batch, &self.build_tree(&batch, local, downloaded)?)
+    }
+
     /// Builds the whole tree out of sight first. That also catches two paths that this file system
     /// takes for one, before either can overwrite the other.
-    fn copy_out(&self, local: &Local, downloaded: Option<&Staging>) -> Result<Amount> {
-        let amount = self.files.iter().map(|file| Amount::file(file.size)).sum();
-        let progress = local.options.progress("checking out", amount);
-        let batch = Batch::new(&self.checkout.destination, false)?;
+    fn build_tree(
+        &self,
+        batch: &Batch,
+        local: &Local,
+        downloaded: Option<&Staging>,
+    ) -> Result<PathBuf> {
+        let progress = local.options.progress("checking out", self.amount());
         let (tree, time) = (batch.temp_path(), SystemTime::now());
         let copy = |file: &&PacketFile| {
             let to = file.path.under(&tree);
             let access = Access::for_user(self.executable.contains(&file.path));
-            let write = |from| copy_to(&batch, progress.watch(from), file, &to, access, time);
+            let write = |from| copy_to(batch, progress.watch(from), file, &to, access, time);
             match downloaded.and_then(|staging| staging.copy_of(&file.hash)) {
                 Some(path) => write(fs_err::File::open(path)?)?,
                 None => local.store.read(self.packet, file, write)?,
@@ -182,8 +240,7 @@ impl CheckoutPlan<'_> {
         if let Err(error) = self.files.par_iter().try_for_each(copy) {
             return Err(explain_clash(error, self.files.iter().map(|file| &file.path)));
         }
-        self.move_into_place(&batch, &tree)?;
-        Ok(amount)
+        Ok(tree)
     }
 
     /// A file may have appeared in the destination since room was found. Unless it is to be replaced,
