@@ -10,7 +10,7 @@ use serde::Serialize;
 use crate::disk::flush::{FEW, Flusher};
 use crate::disk::platform::{self, Access};
 use crate::disk::streaming::Streaming;
-use crate::disk::{if_exists, names};
+use crate::disk::{if_exists, links, names};
 
 /// A scratch folder, which goes when the batch is dropped, and the changes that await a flush.
 /// Many threads may use one batch.
@@ -117,6 +117,13 @@ impl Batch {
         self.with_parents(&path, || fs_err::hard_link(from, &path)).ok()?;
         self.rely_on(&path);
         Some(path)
+    }
+
+    /// Makes `path` lead to the file `target`, in place of any file that is there. Both are absolute.
+    pub(crate) fn link_over(&self, target: &Path, path: &Path) -> io::Result<()> {
+        let link = self.temp_path();
+        self.with_parents(&link, || links::create(target, &link, path))?;
+        self.rename(&link, path)
     }
 
     /// Gives a file or folder its final name, replacing a file of that name. A file may go to

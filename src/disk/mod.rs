@@ -4,6 +4,7 @@
 mod batch;
 mod flush;
 mod folder_stamp;
+mod links;
 mod lock;
 mod names;
 mod platform;
@@ -17,6 +18,7 @@ use std::io;
 pub(crate) use batch::Batch;
 pub(crate) use flush::flush_folder;
 pub(crate) use folder_stamp::{FolderStamp, change_time};
+pub(crate) use links::{leads_to, relative_path, remove_links};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use names::{remove_file, remove_folder, rename};
 pub(crate) use platform::{

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::format::json::{Object, null_as_default, object, objects, optional_object};
 use crate::format::{
@@ -62,6 +63,14 @@ impl Packet {
     /// How its git work tree differed from the commit, if that was recorded.
     pub fn work_tree(&self) -> Option<WorkTree> {
         Extras::of(self).ok()?.work_tree
+    }
+
+    /// The file or folder whose path differs from `typed` at most by Unicode form, preferring no difference.
+    pub(crate) fn spelling_of(&self, typed: &PacketPath) -> Option<PacketPath> {
+        let paths =
+            self.files.iter().flat_map(|file| file.path.folders().chain([file.path.as_str()]));
+        let alike = paths.filter(|path| path.nfc().eq(typed.as_str().nfc()));
+        alike.min_by_key(|path| *path != typed.as_str())?.parse().ok()
     }
 
     /// The packets that it depends on directly. One may come more than once.

@@ -3,7 +3,7 @@
 mod open;
 
 use std::fmt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::error::Result;
@@ -188,6 +188,27 @@ impl Repository {
     /// and changes nothing if it would replace an edited file.
     pub fn update_checkout(&self, checkout: &Checkout) -> Result<Updated> {
         self.files().update(checkout)
+    }
+
+    /// A path at which to read a present packet, or one file or folder of it, after checking every file there.
+    /// Nothing is copied, so nothing there may be changed. It lasts as long as the packet is present and the
+    /// settings stay the same.
+    pub fn path_of(&self, id: PacketId, inner: Option<&PacketPath>) -> Result<PathBuf> {
+        repository::path_of(&self.local, id, inner)
+    }
+
+    /// A path as a packet spells it. An accented letter has two forms, and macOS often uses the one that
+    /// keyboards do not.
+    pub fn spelling_of(&self, id: PacketId, typed: PacketPath) -> PacketPath {
+        if typed.as_str().is_ascii() {
+            return typed;
+        }
+        self.local
+            .records
+            .packet(id)
+            .ok()
+            .and_then(|packet| packet.spelling_of(&typed))
+            .unwrap_or(typed)
     }
 
     /// Prepares to read one file of a known packet.

@@ -102,6 +102,11 @@ impl Layout {
         self.outpack.join("index").join("packhorse-memos")
     }
 
+    /// Our folder of links to a packet's files, under their names.
+    pub(crate) fn view(&self, id: PacketId) -> PathBuf {
+        self.outpack.join("index").join("packhorse-views").join(id.to_string())
+    }
+
     /// R's cache, which notices additions but not removals.
     pub(crate) fn r_index(&self) -> PathBuf {
         self.outpack.join("index").join("outpack.rds")

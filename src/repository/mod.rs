@@ -33,6 +33,7 @@ mod status;
 mod store;
 mod stream;
 mod trash;
+mod view;
 mod workspace;
 
 use std::fmt;
@@ -71,6 +72,7 @@ pub(crate) use store::{ContentRef, Store, check_all_are_held, is_intact, is_real
 pub(crate) use stream::{Checker, copy_checked, copy_hashing};
 use trash::Trash;
 pub(crate) use trash::{Bin, BinKind, Item};
+pub(crate) use view::path_of;
 pub(crate) use workspace::Workspace;
 
 use crate::error::Result;

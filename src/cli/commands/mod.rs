@@ -16,6 +16,7 @@ mod list;
 mod location;
 mod outdated;
 pub(super) mod packagemap;
+mod path;
 mod run;
 mod search;
 mod serve;
@@ -46,6 +47,8 @@ pub(super) enum Command {
     Cat(files::Cat),
     /// Copy a packet's files into a folder
     Checkout(files::CheckoutArgs),
+    /// Print a read-only path at which a script can open a packet or one of its files
+    Path(path::PathArgs),
     /// Compare two packets' parameters, dependencies, files and text
     Diff(diff::DiffArgs),
     /// Draw what packets depend on
@@ -129,6 +132,7 @@ impl Command {
             Self::List(command) => command.run(context),
             Self::Show(command) => command.run(context),
             Self::Cat(command) => command.run(context),
+            Self::Path(command) => command.run(context),
             Self::Checkout(command) => command.run(context),
             Self::Search(command) => command.search(context),
             Self::Parse(command) => command.run(context),

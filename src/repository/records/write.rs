@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::clock;
-use crate::disk::{Access, Batch};
+use crate::disk::{self, Access, Batch};
 use crate::error::Result;
 use crate::format::{Hash, LocationEntry, ORPHAN, PacketId, Record};
 use crate::repository::layout::Area;
@@ -40,6 +40,7 @@ impl Records {
             write_records(batch, &orphans, |id| self.layout.record(&location, id))?;
         }
         for record in records {
+            disk::remove_links(&self.layout.view(record.packet));
             batch.remove(&self.layout.local_record(record.packet))?;
         }
         self.drop_r_index(batch)?;
@@ -78,6 +79,7 @@ impl Records {
             for trashed in self.trash.places_of(Item::Metadata(id)) {
                 batch.remove(&trashed)?;
             }
+            disk::remove_links(&self.layout.view(id));
             batch.remove(&self.layout.metadata(id))?;
         }
         self.drop_indexes(batch)?;
