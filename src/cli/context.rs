@@ -12,7 +12,7 @@ use tracing::Level;
 
 use crate::cli::console::Console;
 use crate::cli::output::Output;
-use crate::cli::{Exit, Result};
+use crate::cli::{Exit, Result, paths};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Global options")]
@@ -98,7 +98,7 @@ impl Context {
     pub(super) fn named_root(&self) -> Option<PathBuf> {
         let variable = |name| env::var_os(name).filter(|value| !value.is_empty());
         let from_environment = || variable("PACKHORSE_ROOT").or_else(|| variable("ORDERLY_ROOT"));
-        self.globals.root.clone().or_else(|| from_environment().map(PathBuf::from))
+        self.globals.root.clone().or_else(|| Some(paths::as_meant(from_environment()?.into())))
     }
 
     pub(super) fn open_options(&self) -> OpenOptions {

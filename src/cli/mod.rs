@@ -5,13 +5,14 @@ mod console;
 mod context;
 mod failure;
 mod output;
+mod paths;
 mod select;
 mod text;
 mod values;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, FromArgMatches, Parser};
 use commands::Command;
 use context::{Context, Globals};
 
@@ -44,8 +45,10 @@ enum Exit {
 type Result<T = Exit> = anyhow::Result<T>;
 
 pub(crate) fn main() -> ExitCode {
+    let arguments = commands::packagemap::respell(std::env::args_os());
+    let matches = paths::accept_as_typed(Cli::command()).get_matches_from(arguments);
     let Cli { command, globals } =
-        Cli::parse_from(commands::packagemap::respell(std::env::args_os()));
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let context = Context::new(globals);
     let prepared = if command.is_server() { Ok(()) } else { context.stop_on_signal() };
     let outcome = prepared.and_then(|()| command.run(&context));

@@ -18,10 +18,14 @@ use crate::format::FormatError;
 pub struct PacketPath(String);
 
 impl PacketPath {
-    /// Reads a path as a shell completes it on any system: with either separator, `./` before it or
-    /// a slash after it.
+    /// Reads a path as a shell completes it on any system: with either separator, `./` before it, or
+    /// slashes that are doubled or come after it.
     pub fn from_typed(typed: &str) -> Result<Self, FormatError> {
-        typed.replace('\\', "/").trim_start_matches("./").trim_end_matches('/').parse()
+        let mut text = typed.replace('\\', "/");
+        while text.contains("//") {
+            text = text.replace("//", "/");
+        }
+        text.trim_start_matches("./").trim_end_matches('/').parse()
     }
 
     /// The path as text.

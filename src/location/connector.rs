@@ -88,7 +88,14 @@ impl Connector {
 pub(super) fn open_other(root: &Path, options: &OpenOptions) -> Result<Local> {
     match repository::open(root, options) {
         Err(Error::NoRepository(root)) => {
-            let reason = "there is no outpack repository there";
+            let is_like_scp = root.iter().any(|name| {
+                name.to_string_lossy().contains('@') && name.to_string_lossy().contains(':')
+            });
+            let reason = if is_like_scp {
+                "there is no such folder here; a repository on another machine is written ssh://user@host/path"
+            } else {
+                "there is no outpack repository there"
+            };
             Err(FormatError::invalid("location", &root.to_string_lossy(), reason).into())
         }
         opened => opened,

@@ -12,7 +12,11 @@ use crate::repository::{Local, checked_settings, gitignore};
 
 /// Opens the repository whose `.outpack` folder is in `root`.
 pub(crate) fn open(root: &Path, options: &OpenOptions) -> Result<Local> {
-    let root = std::path::absolute(root)?;
+    let mut root = std::path::absolute(root)?;
+    // People name a repository by its `.outpack` folder too, as they do one of git's by `.git`.
+    if root.ends_with(OUTPACK) && !root.join(OUTPACK).exists() {
+        root.pop();
+    }
     let config = read_config(&root)?;
     let root = dunce::canonicalize(&root).unwrap_or(root);
     let local = Local::new(options, Layout::new(root, &config));

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use anyhow::{bail, ensure};
 use packhorse::{Address, Bucket, Credentials};
 
-use crate::cli::Result;
 use crate::cli::failure::Usage;
+use crate::cli::{Result, paths};
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "How to reach it")]
@@ -51,7 +51,9 @@ pub(in crate::cli) struct BackendArgs {
 
 impl AddressArgs {
     pub(super) fn read(self, text: &str) -> Result<(Address, Credentials)> {
-        let address = match (text.parse()?, self.kind.as_deref()) {
+        let meant = paths::as_meant(text.into());
+        let address = if meant.as_os_str() == text { text.parse()? } else { Address::Path(meant) };
+        let address = match (address, self.kind.as_deref()) {
             (Address::Http(url), Some("packit")) => Address::Packit(url),
             (address, Some(kind)) if kind != Address::kind(&address) => {
                 bail!("{address} is not of the type that --type gives")

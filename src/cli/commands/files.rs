@@ -27,6 +27,7 @@ impl Cat {
         let path = PacketPath::from_typed(&self.path)?;
         let repository = self.scope.reader(context)?;
         let (id, _) = self.scope.find(context, &repository, &self.packet)?;
+        let path = repository.spelling_of(id, path);
         if self.cache {
             repository.cache_file(id, &path)?;
         }
@@ -67,6 +68,7 @@ impl CheckoutArgs {
         let paths = self
             .paths
             .iter()
+            .filter(|_| !self.paths.iter().any(|path| path == "."))
             .map(|path| Ok(PacketPath::from_typed(path)?))
             .collect::<Result<Vec<_>>>()?;
         let repository = self.scope.reader(context)?;
@@ -76,7 +78,7 @@ impl CheckoutArgs {
             checkout = checkout.rank(rank);
         }
         for path in paths {
-            checkout = checkout.path(path);
+            checkout = checkout.path(repository.spelling_of(id, path));
         }
         if self.update {
             return report_update(context, id, &repository.update_checkout(&checkout)?);

@@ -10,7 +10,7 @@ use crate::cli::commands::describe::DescriptionArgs;
 use crate::cli::failure::Usage;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::values::{self, Assignment};
-use crate::cli::{Context, Result, text};
+use crate::cli::{Context, Result, paths, text};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  packhorse import report out -p year=2024 --depends survey")]
@@ -86,7 +86,7 @@ impl ImportArgs {
             if !keys.insert(key) {
                 return Err(Usage(format!("--custom {key} is given twice")).into());
             }
-            import = import.custom_file(key, file);
+            import = import.custom_file(key, paths::as_meant(file.into()));
         }
         for pattern in &self.exclude {
             import = import.exclude(pattern);
