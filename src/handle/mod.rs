@@ -277,6 +277,12 @@ impl Repository {
         configured::add(&self.local, name, address)
     }
 
+    /// Adds another repository's folder by its way from this one's root, so that the two can be moved or
+    /// mounted elsewhere together. A relative `path` starts from the current folder.
+    pub fn add_relative_location(&self, name: &str, path: impl AsRef<Path>) -> Result<()> {
+        configured::add_relative(&self.local, name, path.as_ref())
+    }
+
     /// Gives a location another name. It keeps the packets that it lists, and this user's credentials.
     pub fn rename_location(&self, old: &str, new: &str) -> Result<()> {
         configured::rename(&self.local, old, new)

@@ -1,8 +1,11 @@
 //! The locations that a repository has been given, by name.
 
+use std::path::Path;
+
 use serde::Serialize;
 use serde_json::Map;
 
+use crate::disk;
 use crate::error::Result;
 use crate::format::{FormatError, PacketId};
 use crate::location::address::WHAT;
@@ -50,6 +53,22 @@ pub(crate) fn add(local: &Local, name: &str, address: &Address) -> Result<()> {
         }
     }
     locations::add(local, name, address.kind(), args)
+}
+
+/// Adds a path location by its way from this repository's root, with `/` on every system.
+pub(crate) fn add_relative(local: &Local, name: &str, path: &Path) -> Result<()> {
+    let absolute = stored_form(local, &Address::Path(path.to_owned()))?;
+    let relative = disk::relative_path(local.root(), absolute.as_ref());
+    if relative.is_absolute() {
+        return Err(FormatError::invalid(
+            WHAT,
+            &absolute,
+            "no relative path leads to another drive",
+        )
+        .into());
+    }
+    let text = Vec::from_iter(relative.iter().map(|name| name.to_string_lossy())).join("/");
+    locations::add(local, name, "path", Map::from_iter([("path".to_owned(), text.into())]))
 }
 
 /// Adds a location, unless there is one with this name and address.

@@ -1,9 +1,10 @@
 //! `location add`, `login`, `list`, `rename` and `remove`
 
-use packhorse::{LocationInfo, Repository};
+use packhorse::{Address, LocationInfo, Repository};
 use serde_json::json;
 
 use crate::cli::commands::address::{AddressArgs, CredentialArgs};
+use crate::cli::failure::Usage;
 use crate::cli::output::Output;
 use crate::cli::{Context, Exit, Result, text};
 
@@ -17,6 +18,9 @@ pub(in crate::cli) enum Location {
         /// A repository's folder, or an http://, https://, ssh:// or s3:// URL
         #[arg(value_name = "URL_OR_PATH")]
         address: String,
+        /// Store a folder's path from this repository, for a share that other machines mount elsewhere
+        #[arg(long)]
+        relative: bool,
         #[command(flatten)]
         reach: AddressArgs,
     },
@@ -54,9 +58,17 @@ impl Location {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         match self {
-            Self::Add { name, address, reach } => {
+            Self::Add { name, address, relative, reach } => {
                 let (address, credentials) = reach.read(&address)?;
-                repository.add_location(&name, &address)?;
+                match &address {
+                    Address::Path(path) if relative => {
+                        repository.add_relative_location(&name, path)?;
+                    }
+                    _ if relative => {
+                        return Err(Usage("--relative is for a folder".to_owned()).into());
+                    }
+                    _ => repository.add_location(&name, &address)?,
+                }
                 repository.set_credentials(&name, &credentials)?;
                 context.console.note(format_args!("added location {name:?}"));
                 report_one(context, &repository, &name)
