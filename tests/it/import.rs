@@ -178,3 +178,106 @@ fn a_dependency_is_never_chosen_by_what_damaged_metadata_says() {
     sandbox.write("report.txt", "report");
     sandbox.fails("import report report.txt --depends 'latest(parameter:n == 1071)'", &id);
 }
+
+#[test]
+fn a_flag_can_take_a_file_back_and_keeps_the_meanings_that_git_lacks() {
+    let sandbox = Sandbox::with_lab("");
+    for file in ["keep.txt", "drop.txt", "#draft#", "a.png", "b.jpg", "top", "sub/top", "old.log"] {
+        sandbox.write(format!("data/{file}"), "");
+    }
+    sandbox.write("data/.packhorseignore", "*.log\n.*");
+    let flags = ["*.txt", "!keep.txt", "#*#", "*.{png,jpg}", "./top", "!old.log"]
+        .map(|glob| format!("--exclude '{glob}'"));
+    assert_eq!(
+        sandbox.lines(&format!("import data data --dry-run {}", flags.join(" "))),
+        ["keep.txt", "old.log", "sub/top"]
+    );
+}
+
+#[test]
+fn a_projects_ignore_file_reads_the_same_however_it_was_saved() {
+    let sandbox = Sandbox::with_lab("");
+    for file in ["keep.txt", "é.csv", "a.tmp"] {
+        sandbox.write(format!("lab/data/{file}"), "");
+    }
+    let text = "é.csv\n/data/*.tmp\ndata/";
+    let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+    let saved: [Vec<u8>; 5] = [
+        text.into(),
+        marked.clone().into(),
+        text.replace('\n', "\r").into(),
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        encoding_rs::WINDOWS_1252.encode(text).0.into(),
+    ];
+    for bytes in saved {
+        sandbox.write("lab/.packhorseignore", bytes);
+        assert_eq!(sandbox.lines("import data lab/data --dry-run"), ["keep.txt"]);
+    }
+    assert_eq!(sandbox.lines("import data lab/data/a.tmp --dry-run"), ["a.tmp"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn every_forbidden_name_is_reported_in_one_attempt() {
+    let sandbox = Sandbox::with_lab("");
+    let names = Vec::from_iter((10..50).map(|minute| format!("12:{minute}.log")));
+    for name in names.iter().map(String::as_str).chain(["why?/fine", "fine"]) {
+        sandbox.write(format!("data/{name}"), "");
+    }
+    let refused = sandbox.fails("import data data", "41 names").says("--exclude");
+    assert!(names.iter().all(|name| refused.stderr.contains(name)));
+    assert_eq!(sandbox.lines("import data data --exclude '*[:?]*' --dry-run"), ["fine"]);
+}
+
+#[test]
+fn likely_secrets_are_named() {
+    let sandbox = Sandbox::with_lab("");
+    let key = rcgen::KeyPair::generate().unwrap().serialize_pem();
+    for (file, content) in [
+        (".env", ""),
+        ("sub/.Renviron", ""),
+        ("deploy", &key),
+        (".env.example", ""),
+        ("env.csv", ""),
+    ] {
+        sandbox.write(format!("data/{file}"), content);
+    }
+    for flags in ["", "--dry-run"] {
+        sandbox
+            .run(&format!("import data data {flags}"))
+            .exits(0)
+            .says(r#"packet: ".env", "deploy", "sub/.Renviron";"#);
+    }
+}
+
+#[test]
+fn if_changed_makes_a_packet_only_for_new_files_parameters_or_dependencies() {
+    for layout in crate::support::LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.import("source", "s");
+        let import =
+            |flags: &str, content| sandbox.import(&format!("data --if-changed {flags}"), content);
+        let first = import("-p n=1", "a");
+        let other = import("-p n=2", "a");
+        let before = sandbox.files("lab/.outpack/metadata");
+        assert_eq!([import("-p n=1.0", "a"), import("-p n=2", "a")], [first.clone(), other]);
+        assert_eq!(sandbox.files("lab/.outpack/metadata"), before);
+
+        let ids = [
+            first,
+            import("-p n=1", "b"),
+            import("-p n=1", "a"),
+            import("-p n=1 --depends source", "a"),
+        ];
+        assert!(ids.is_sorted_by(|earlier, later| earlier < later));
+    }
+}
+
+#[test]
+fn if_changed_stores_again_what_the_repository_has_lost() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("data", "good");
+    sandbox.write(sandbox.stored("lab", "good"), "evil");
+    assert_eq!(sandbox.json("import data incoming --if-changed")["changed"], true);
+    sandbox.ok("verify");
+}

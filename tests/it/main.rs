@@ -11,11 +11,13 @@ mod crash;
 #[cfg(target_os = "linux")]
 mod crowd;
 mod delta;
+mod descriptions;
 mod drafts;
 mod errors;
 mod fixture;
 #[cfg(target_os = "linux")]
 mod fresh_index;
+mod git;
 mod good_copies;
 #[cfg(target_os = "linux")]
 mod hardship;
@@ -28,6 +30,7 @@ mod manual;
 #[cfg(target_os = "linux")]
 mod networks;
 mod packagemap;
+mod paths;
 mod peers;
 mod provenance;
 mod queries;

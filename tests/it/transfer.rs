@@ -28,6 +28,7 @@ for_each_type!(
     cat_reads_a_packet_that_is_only_known,
     only_the_files_that_are_asked_for_move,
     large_and_empty_files_travel_and_can_be_resumed,
+    a_push_can_leave_out_dependencies_unless_the_tree_must_be_complete,
     a_copy_counts_only_while_it_is_intact,
     a_damaged_store_gives_way_to_the_archive,
 );
@@ -225,6 +226,17 @@ fn large_and_empty_files_travel_and_can_be_resumed(reach: Reach) {
         json!({"files": 2, "bytes": large.len() - 100_001})
     );
     assert!(sandbox.packets("copy") == sandbox.packets("lab"));
+}
+
+fn a_push_can_leave_out_dependencies_unless_the_tree_must_be_complete(reach: Reach) {
+    for (far, is_taken) in [("", true), ("--require-complete-tree", false)] {
+        let (sandbox, link) = linked(reach, "", far);
+        sandbox.import("private", "a");
+        let id = sandbox.import("report --depends private", "b");
+        link.from(&sandbox).run("push far report --no-dependencies").exits(i32::from(!is_taken));
+        assert_eq!(sandbox.present("far"), Vec::from_iter(is_taken.then_some(id)));
+        assert!(!sandbox.stored("far", "a").exists());
+    }
 }
 
 fn a_copy_counts_only_while_it_is_intact(reach: Reach) {

@@ -66,3 +66,51 @@ fn a_ladder_of_diamonds_is_drawn_once_and_stays_narrow() {
     assert!(sandbox.present("lab").iter().all(|id| tree.contains(id)));
     assert!(tree.lines().count() < 70 && tree.lines().all(|line| line.chars().count() < 110));
 }
+
+#[test]
+fn upstream_follows_each_replaced_dependency_to_the_change() {
+    let sandbox = Sandbox::with_lab("");
+    let ghana = sandbox.import("raw -p country=Ghana", "same");
+    let chain = |content| {
+        let raw = sandbox.import("raw -p country=Kenya", content);
+        let fit = sandbox.import(&format!("fit --depends {ghana} --depends {raw}"), "fit");
+        [raw, fit.clone(), sandbox.import(&format!("report --depends {fit}"), "report")]
+    };
+    let (old, new) = (chain("1\n"), chain("2\n"));
+    let upstream =
+        sandbox.json(&format!("diff {} {} --upstream", old[2], new[2]))["upstream"].take();
+    let pairs = Vec::from_iter(
+        upstream
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|pair| [&pair["from"], &pair["to"]].map(|id| id.as_str().unwrap())),
+    );
+    assert_eq!(pairs, [[&old[1], &new[1]], [&old[0], &new[0]]]);
+    assert_eq!(upstream[1]["files"][0]["text"], "@@ -1 +1 @@\n-1\n+2\n");
+}
+
+#[cfg(unix)]
+#[test]
+fn executable_bits_and_empty_folders_are_compared_and_reach_a_run() {
+    use std::os::unix::fs::PermissionsExt;
+    let sandbox = Sandbox::with_lab("");
+    let old = sandbox.import("data", "a");
+    std::fs::create_dir_all(sandbox.path("incoming/out/logs")).unwrap();
+    std::fs::set_permissions(sandbox.path("incoming/data.txt"), PermissionsExt::from_mode(0o755))
+        .unwrap();
+    sandbox.ok("import data incoming --if-changed");
+    assert!(
+        sandbox
+            .ok(&format!("diff {old} data"))
+            .ends_with("executable\n+ data.txt\n\nempty folders\n+ out/logs")
+    );
+    sandbox.ok("run fit --use data .=in --use data out -- touch in/out/logs/a out/logs/b");
+
+    sandbox.ok(&format!("checkout {old} work"));
+    for (version, has_both) in [("data", true), (old.as_str(), false)] {
+        sandbox.ok(&format!("checkout {version} work --update"));
+        let mode = sandbox.path("work/data.txt").metadata().unwrap().permissions().mode();
+        assert_eq!([mode & 0o100 != 0, sandbox.path("work/out").exists()], [has_both; 2]);
+    }
+}

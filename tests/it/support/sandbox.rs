@@ -51,6 +51,13 @@ impl Sandbox {
     pub(crate) fn write(&self, relative: impl AsRef<Path>, content: impl AsRef<[u8]>) {
         let path = self.path("").join(relative);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
+        // Windows removes no read-only file.
+        #[cfg(windows)]
+        if let Ok(found) = path.metadata() {
+            let mut permissions = found.permissions();
+            permissions.set_readonly(false);
+            fs::set_permissions(&path, permissions).unwrap();
+        }
         let _ = fs::remove_file(&path);
         fs::write(path, content).unwrap();
     }
