@@ -5,7 +5,8 @@
 //! second repository, with what killed commands, a removal and a failed purge left behind. Its
 //! folder `team` is a third, with a pin, a promotion of one part, and a checkout that was synced.
 //! Its folder `deployed` is a fourth, with a deployment in each state, of which the first is from
-//! before there were states, and the note of one that was killed.
+//! before there were states, and the note of one that was killed. Its folder `share` has a
+//! project with a relative location, which holds a described packet from a git work tree.
 
 use serde_json::json;
 
@@ -165,4 +166,16 @@ fn its_deployments_keep_their_states_and_a_killed_one_still_holds_its_files() {
     sandbox.ok("packagemap rollback roxie --local");
     assert!(sandbox.ok("packagemap info roxie").contains("tuesday"));
     assert_eq!(sandbox.ok("packagemap unused"), "key::people::thursday");
+}
+
+#[test]
+fn its_relative_location_still_leads_to_a_packet_with_its_description_and_work_tree() {
+    let sandbox = copy_of("share");
+    sandbox.ok("-r lab/project pull survey");
+    let shown = sandbox.ok("-r lab/project show survey");
+    assert!(
+        ["Household survey", "By region", "had uncommitted changes"]
+            .iter()
+            .all(|text| shown.contains(text))
+    );
 }
