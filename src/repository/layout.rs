@@ -104,7 +104,11 @@ impl Layout {
 
     /// Our folder of links to a packet's files, under their names.
     pub(crate) fn view(&self, id: PacketId) -> PathBuf {
-        self.outpack.join("index").join("packhorse-views").join(id.to_string())
+        self.views().join(id.to_string())
+    }
+
+    pub(crate) fn views(&self) -> PathBuf {
+        self.outpack.join("index").join("packhorse-views")
     }
 
     /// R's cache, which notices additions but not removals.

@@ -31,7 +31,7 @@ impl PacketFiles {
 
     pub(crate) fn checkout(&self, checkout: &Checkout) -> Result<Amount> {
         let packet = self.local.records.packet(checkout.packet)?;
-        let plan = checkout.plan(&packet)?;
+        let plan = checkout.plan(&self.local, &packet)?;
         let downloaded = self.download_if_absent(&packet, &plan.files)?;
         let amount = plan.carry_out(&self.local, downloaded.as_ref())?;
         keep_if(checkout.cache, downloaded)?;

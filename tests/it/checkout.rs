@@ -131,3 +131,49 @@ fn force_names_the_leftovers_and_all_files_get_one_time() {
     sandbox.run("checkout data work --force").exits(0).says(r#"another version: "old";"#);
     assert_eq!(time_of(&sandbox, "work/reads.bam"), time_of(&sandbox, "work/reads.bam.bai"));
 }
+
+#[test]
+fn an_update_stores_what_the_repository_lacks_before_it_takes_that_away() {
+    let sandbox = Sandbox::with_lab("");
+    version(&sandbox, &[("a", "replaced"), ("b", "removed")]);
+    sandbox.ok("checkout data work");
+    sandbox.ok("clone lab laptop --metadata-only");
+    std::fs::remove_dir_all(sandbox.path("lab")).unwrap();
+    sandbox.write("new/a", "2");
+    sandbox.ok("-r laptop import data new");
+    sandbox.ok("-r laptop checkout data work --update");
+    sandbox.ok("-r laptop gc --grace 0s");
+    assert_eq!(content_of(&sandbox), ["a=2"]);
+    assert!(
+        ["replaced", "removed"].iter().all(|content| sandbox.stored("laptop", content).exists())
+    );
+}
+
+#[test]
+fn no_checkout_replaces_the_files_of_a_packet() {
+    for layout in crate::support::LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        let old = version(&sandbox, &[("a", "1")]);
+        version(&sandbox, &[("a", "2")]);
+        let folder = sandbox.ok(&format!("path {old}"));
+        for flag in ["--update", "--force"] {
+            sandbox.fails(&format!("checkout data '{folder}' {flag}"), "keeps packets");
+        }
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn an_update_keeps_a_private_file_private_and_removes_nothing_through_a_link() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let sandbox = Sandbox::with_lab("");
+    version(&sandbox, &[("a", "1"), ("raw/b", "1")]);
+    sandbox.ok("checkout data work");
+    std::fs::rename(sandbox.path("work/raw"), sandbox.path("elsewhere")).unwrap();
+    symlink("../elsewhere", sandbox.path("work/raw")).unwrap();
+    std::fs::set_permissions(sandbox.path("work/a"), PermissionsExt::from_mode(0o600)).unwrap();
+    version(&sandbox, &[("a", "2")]);
+    sandbox.ok("checkout data work --update");
+    assert_eq!(sandbox.read("elsewhere/b"), "1");
+    assert_eq!(sandbox.path("work/a").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}

@@ -100,6 +100,9 @@ fn report_update(context: &Context, id: PacketId, updated: &Updated) -> Result {
         text::amount(*copied),
         removed.len()
     ));
+    for path in removed {
+        console.note(format_args!("  removed {path}"));
+    }
     for path in kept {
         console.warning(format_args!(
             "kept {path}, which this version does not have, since it has been edited"

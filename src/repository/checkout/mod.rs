@@ -76,7 +76,14 @@ impl Checkout {
     }
 
     /// Chooses the files, and makes sure that each has room.
-    pub(crate) fn plan<'a>(&'a self, packet: &'a Packet) -> Result<CheckoutPlan<'a>> {
+    pub(crate) fn plan<'a>(
+        &'a self,
+        local: &Local,
+        packet: &'a Packet,
+    ) -> Result<CheckoutPlan<'a>> {
+        if self.force {
+            self.check_is_outside_storage(local)?;
+        }
         let plan = self.choose(packet)?;
         plan.check_room()?;
         Ok(plan)
@@ -88,7 +95,26 @@ impl Checkout {
         local: &Local,
         packet: &'a Packet,
     ) -> Result<UpdatePlan<'a>> {
+        self.check_is_outside_storage(local)?;
         UpdatePlan::new(local, self.choose(packet)?)
+    }
+
+    /// `path` prints folders that hold packets, and replacing files there would damage those.
+    fn check_is_outside_storage(&self, local: &Local) -> Result<()> {
+        let Ok(destination) = dunce::canonicalize(&self.destination) else { return Ok(()) };
+        let is_within = |folder: PathBuf| {
+            dunce::canonicalize(folder).is_ok_and(|folder| destination.starts_with(folder))
+        };
+        if local.store.folders().into_iter().chain([local.layout.views()]).any(is_within) {
+            let reason = "it is where the repository keeps packets, which never change";
+            return Err(FormatError::invalid(
+                "destination",
+                &self.destination.to_string_lossy(),
+                reason,
+            )
+            .into());
+        }
+        Ok(())
     }
 
     fn choose<'a>(&'a self, packet: &'a Packet) -> Result<CheckoutPlan<'a>> {
@@ -193,7 +219,7 @@ impl CheckoutPlan<'_> {
     fn warn_of_leftovers(&self, local: &Local) -> Result<()> {
         let Leftovers { unedited, mut edited } =
             Leftovers::find(local, self, &OtherVersions::of(local, self.packet)?)?;
-        edited.extend(unedited.into_iter().map(|(path, _)| path));
+        edited.extend(unedited.into_iter().map(|old| old.path));
         if !edited.is_empty() {
             edited.sort_unstable();
             local.options.warn(&Warning::Leftovers(edited));

@@ -1,6 +1,7 @@
 //! Brings a folder from one version of a packet to another, and loses nothing of the user's.
 
 use std::collections::{BTreeSet, HashSet};
+use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use rayon::prelude::*;
@@ -12,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::{Amount, PacketFile, PacketPath, portable};
 use crate::repository::checkout::versions::{OtherVersions, identify};
 use crate::repository::checkout::{CheckoutPlan, check_room_for_folder};
-use crate::repository::{Local, Staging};
+use crate::repository::{ContentRef, Local, Staging};
 
 /// What bringing a folder to a packet did.
 #[derive(Debug, Clone, Default, Serialize)]
@@ -36,21 +37,35 @@ pub(crate) struct UpdatePlan<'a> {
     unchanged: Vec<&'a PacketFile>,
     leftovers: Leftovers,
     /// Each file that is to be replaced or removed, as it was when it was read.
-    seen: Vec<(PacketPath, Stamp)>,
+    seen: Vec<OldFile>,
+}
+
+/// A file in the folder that some version of the packet has.
+#[derive(Clone)]
+pub(super) struct OldFile {
+    pub(super) path: PacketPath,
+    content: ContentRef,
+    stamp: Stamp,
+}
+
+impl OldFile {
+    fn new(path: &PacketPath, content: &PacketFile, found: &Metadata) -> Self {
+        Self { path: path.clone(), content: content.into(), stamp: Stamp::of(found) }
+    }
 }
 
 /// The files in a folder at paths that only other versions have.
 #[derive(Default)]
 pub(super) struct Leftovers {
-    pub(super) unedited: Vec<(PacketPath, Stamp)>,
+    pub(super) unedited: Vec<OldFile>,
     pub(super) edited: Vec<PacketPath>,
 }
 
 /// What is in the place of one of the packet's files.
 enum Found {
     NoFile,
-    Same(Stamp),
-    OtherVersion(Stamp),
+    Same(OldFile),
+    OtherVersion(OldFile),
     Edit,
 }
 
@@ -60,7 +75,7 @@ impl<'a> UpdatePlan<'a> {
         let leftovers = Leftovers::find(local, &checkout, &others)?;
         // Where two spellings are one file, removing the old one removes the new one too.
         let respelt: HashSet<_> =
-            leftovers.unedited.iter().map(|(path, _)| portable::fold(path.as_str())).collect();
+            leftovers.unedited.iter().map(|old| portable::fold(old.path.as_str())).collect();
 
         let (destination, force) = (&checkout.checkout.destination, checkout.checkout.force);
         let files = std::mem::take(&mut checkout.files);
@@ -76,8 +91,8 @@ impl<'a> UpdatePlan<'a> {
                     unchanged.push(file);
                     continue;
                 }
-                Found::Same(stamp) | Found::OtherVersion(stamp) => {
-                    seen.push((file.path.clone(), stamp));
+                Found::Same(old) | Found::OtherVersion(old) => {
+                    seen.push(old);
                 }
                 Found::Edit if !force => edits.push(file.path.under(destination)),
                 Found::Edit | Found::NoFile => {}
@@ -98,16 +113,22 @@ impl<'a> UpdatePlan<'a> {
         let destination = self.destination();
         let batch = Batch::new(destination, false)?;
         let tree = self.checkout.build_tree(&batch, local, downloaded)?;
+        self.keep_last_copies(local)?;
         self.check_nothing_has_changed()?;
 
-        for (path, _) in &self.leftovers.unedited {
+        for OldFile { path, .. } in &self.leftovers.unedited {
             batch.remove(&path.under(destination))?;
         }
         self.remove_emptied_folders();
-        let replaced: HashSet<_> = self.seen.iter().map(|(path, _)| path).collect();
+        let replaced: HashSet<_> = self.seen.iter().map(|old| &old.path).collect();
         for file in &self.checkout.files {
             let (from, to) = (file.path.under(&tree), file.path.under(destination));
             if self.checkout.checkout.force || replaced.contains(&file.path) {
+                // A file that the user has made private stays so.
+                if let Ok(old) = fs_err::metadata(&to) {
+                    let _ = fs_err::set_permissions(&from, old.permissions());
+                    disk::set_executable(&from, self.checkout.executable.contains(&file.path));
+                }
                 batch.rename(&from, &to)?;
             } else if !batch.rename_new(&from, &to)? {
                 return Err(Error::WouldLoseEdits(vec![to]));
@@ -119,7 +140,7 @@ impl<'a> UpdatePlan<'a> {
         Ok(Updated {
             copied: self.checkout.amount(),
             unchanged: self.unchanged.len(),
-            removed: self.leftovers.unedited.into_iter().map(|(path, _)| path).collect(),
+            removed: self.leftovers.unedited.into_iter().map(|old| old.path).collect(),
             kept: self.leftovers.edited,
         })
     }
@@ -132,7 +153,7 @@ impl<'a> UpdatePlan<'a> {
     fn check_room(&self) -> Result<()> {
         let destination = self.destination();
         let leaving: HashSet<PathBuf> =
-            self.leftovers.unedited.iter().map(|(path, _)| path.under(destination)).collect();
+            self.leftovers.unedited.iter().map(|old| old.path.under(destination)).collect();
         let check_folder = |folder: &Path| match check_room_for_folder(folder) {
             Err(Error::InTheWay(file)) if leaving.contains(&file) => Ok(()),
             outcome => outcome,
@@ -155,10 +176,26 @@ impl<'a> UpdatePlan<'a> {
         self.checkout.folders.iter().try_for_each(|folder| check_folder(&folder.under(destination)))
     }
 
+    /// Stores what is about to be replaced or removed, unless the repository has a good copy. As with any
+    /// cached file, a collection frees it once a location is found to have it.
+    fn keep_last_copies(&self, local: &Local) -> Result<()> {
+        let mut missing =
+            local.store.missing(&Vec::from_iter(self.seen.iter().map(|old| old.content)))?;
+        if missing.is_empty() {
+            return Ok(());
+        }
+        let staging = Staging::begin(local, "checkout")?;
+        for old in self.seen.iter().filter(|old| missing.remove(&old.content.hash)) {
+            let file = fs_err::File::open(old.path.under(self.destination()))?;
+            staging.receive(old.content, file).map_err(|error| error.in_file(&old.path))?;
+        }
+        staging.keep()
+    }
+
     /// Copying takes time, in which the user may have saved a file.
     fn check_nothing_has_changed(&self) -> Result<()> {
         let mut edits = Vec::new();
-        for (path, stamp) in &self.seen {
+        for OldFile { path, stamp, .. } in &self.seen {
             let path = path.under(self.destination());
             if if_exists(fs_err::symlink_metadata(&path))?
                 .is_some_and(|now| Stamp::of(&now) != *stamp)
@@ -178,7 +215,7 @@ impl<'a> UpdatePlan<'a> {
         for folder in empty.clone() {
             folders.insert(folder.under(destination));
         }
-        for path in self.leftovers.unedited.iter().map(|(path, _)| path).chain(empty) {
+        for path in self.leftovers.unedited.iter().map(|old| &old.path).chain(empty) {
             folders.extend(path.folders().map(|folder| destination.join(folder)));
         }
         for file in &self.checkout.files {
@@ -221,14 +258,18 @@ impl Leftovers {
             if own.contains(path) || !plan.checkout.wants(path) || path.is_in_tool_folder() {
                 continue;
             }
+            // What a link of the user's leads to lies outside the folder.
+            if path.folders().any(|folder| plan.checkout.destination.join(folder).is_symlink()) {
+                continue;
+            }
             let place = path.under(&plan.checkout.destination);
             let Some(found) =
-                if_exists(fs_err::symlink_metadata(&place))?.filter(std::fs::Metadata::is_file)
+                if_exists(fs_err::symlink_metadata(&place))?.filter(Metadata::is_file)
             else {
                 continue;
             };
             match identify(local, &place, found.len(), others.at(path))? {
-                Some(_) => leftovers.unedited.push((path.clone(), Stamp::of(&found))),
+                Some(known) => leftovers.unedited.push(OldFile::new(path, known, &found)),
                 None => leftovers.edited.push(path.clone()),
             }
         }
@@ -252,8 +293,8 @@ fn look_at(
     }
     let candidates = [file].into_iter().chain(others.at(&file.path));
     Ok(match identify(local, &place, found.len(), candidates)? {
-        Some(same) if same == file => Found::Same(Stamp::of(&found)),
-        Some(_) => Found::OtherVersion(Stamp::of(&found)),
+        Some(same) if same == file => Found::Same(OldFile::new(&file.path, same, &found)),
+        Some(other) => Found::OtherVersion(OldFile::new(&file.path, other, &found)),
         None => Found::Edit,
     })
 }
