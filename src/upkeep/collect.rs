@@ -8,7 +8,7 @@ use crate::format::FormatError;
 use crate::location::{Address, Bucket};
 use crate::query::{Bindings, Query};
 use crate::repository::Local;
-use crate::transfer::Network;
+use crate::transfer::{Fetch, Network};
 use crate::upkeep::Collected;
 use crate::upkeep::plan::{BucketPlan, Collection, Plan};
 use crate::upkeep::retention::Retention;
@@ -98,7 +98,7 @@ impl Collect {
         self
     }
 
-    /// Thins this bucket, and changes nothing in the repository, which is the one place that counts as
+    /// Thins this bucket, and removes nothing from the repository, which is the one place that counts as
     /// having another copy of a packet.
     #[must_use]
     pub fn bucket(mut self, bucket: Bucket) -> Self {
@@ -124,7 +124,12 @@ impl Collect {
                         "only a bucket can be thinned from afar; run gc where its folder is";
                     return Err(FormatError::invalid("location to thin", name, reason).into());
                 };
-                self.thin(&bucket, local, network)
+                let collected = self.thin(&bucket, local, network)?;
+                if !self.dry_run && !collected.packets.is_empty() {
+                    // If this fails, the next fetch drops the records of what has gone.
+                    let _ = Fetch::new().location(name).run(local, network);
+                }
+                Ok(collected)
             }
         }
     }

@@ -42,7 +42,7 @@ pub(in crate::cli) struct ServiceArgs {
 
 #[derive(Debug, clap::Args)]
 pub(in crate::cli) struct BackendArgs {
-    /// Use the packets and tokens in this bucket, and no repository here
+    /// Act on the packets and tokens in this bucket, and not on a repository here
     #[arg(long, value_name = "s3://BUCKET/PREFIX")]
     backend: Option<String>,
     #[command(flatten)]

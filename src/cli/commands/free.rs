@@ -40,7 +40,12 @@ impl RemoveArgs {
             .scope(self.scope.prepare(context, &repository)?)
             .force(self.force)
             .purge(self.purge);
-        print(context, self.dry_run, &repository.remove(&remove.dry_run(self.dry_run))?)
+        print(
+            context,
+            self.dry_run,
+            Place::Here,
+            &repository.remove(&remove.dry_run(self.dry_run))?,
+        )
     }
 }
 
@@ -95,16 +100,17 @@ impl Gc {
             collect = collect.location(name);
         }
         let scratch;
+        let mut place = if self.location.is_some() { Place::Bucket } else { Place::Here };
         let mut repository = context.repository();
         if let Some(bucket) = self.backend.bucket()? {
-            collect = collect.bucket(bucket);
+            (collect, place) = (collect.bucket(bucket), Place::Bucket);
             // Outside a repository, no packet has another copy.
             if repository.is_err() && context.named_root().is_none() {
                 scratch = tempfile::tempdir()?;
                 repository = Ok(context.open_options().init(&scratch, Settings::default())?);
             }
         }
-        print(context, self.dry_run, &repository?.collect(&collect)?)
+        print(context, self.dry_run, place, &repository?.collect(&collect)?)
     }
 }
 
@@ -141,7 +147,13 @@ impl Salvage {
     }
 }
 
-fn print(context: &Context, dry_run: bool, done: &Collected) -> Result {
+#[derive(Clone, Copy)]
+enum Place {
+    Here,
+    Bucket,
+}
+
+fn print(context: &Context, dry_run: bool, place: Place, done: &Collected) -> Result {
     let exit = context.report(done, |out| out.lines(&done.packets))?;
     let [removed, freed, moved] =
         if dry_run { ["would remove", "free", "move"] } else { ["removed", "freed", "moved"] };
@@ -153,7 +165,11 @@ fn print(context: &Context, dry_run: bool, done: &Collected) -> Result {
         amount(done.trashed),
     ));
     if done.trashed.files > 0 && !dry_run {
-        console.note("note: `packhorse gc` deletes those once their grace period is over");
+        let command = match place {
+            Place::Here => "`packhorse gc`",
+            Place::Bucket => "another gc of the bucket",
+        };
+        console.note(format_args!("note: {command} deletes those once their grace period is over"));
     }
     if done.restored > 0 {
         console.note(format_args!(
@@ -162,10 +178,14 @@ fn print(context: &Context, dry_run: bool, done: &Collected) -> Result {
         ));
     }
     if !done.only_copies.is_empty() {
-        console.warning(format_args!(
-            "kept {} that no location confirms it holds; push first, or use --force",
-            count(done.only_copies.len(), "packet")
-        ));
+        let why = match place {
+            Place::Here => "no location confirms it holds; push first",
+            Place::Bucket => {
+                "no repository here has a copy of; run this in one that has pulled them"
+            }
+        };
+        let packets = count(done.only_copies.len(), "packet");
+        console.warning(format_args!("kept {packets} that {why}, or use --force"));
     }
     explain_kept(context, &done.kept);
     Ok(exit)

@@ -70,22 +70,34 @@ impl<T: Tree> FolderLocation<T> {
         // This one is for the pushes that are under way, in case the second is never reached.
         self.renew_mark(RemoteLayout::THINNING_MARK)?;
         let moved = self.for_each(content, |StoredContent { hash, size, .. }| {
-            self.tree.move_over(
-                &RemoteLayout::stored(hash),
-                &RemoteLayout::thinned_file(hash),
-                *size,
-            )
+            let stored = RemoteLayout::stored(hash);
+            if self.tree.copy_over(&stored, &RemoteLayout::thinned_file(hash), *size)? {
+                self.tree.remove(&stored)?;
+            }
+            Ok(())
         });
         self.renew_mark(RemoteLayout::THINNING_MARK).and(moved)
     }
 
-    pub(crate) fn put_back(&self, content: &[StoredContent]) -> Result<()> {
+    /// Copies back from the trash what the store lacks, and says how many files that was. The trash keeps
+    /// its copy, since another run may be just about to remove the one in the store.
+    pub(crate) fn put_back(&self, content: &[StoredContent]) -> Result<usize> {
+        let restore = |StoredContent { hash, size, .. }: &StoredContent| {
+            let stored = RemoteLayout::stored(hash);
+            let is_restored = self.tree.size(&stored)?.is_none()
+                && self.tree.copy_over(&RemoteLayout::thinned_file(hash), &stored, *size)?;
+            Ok(usize::from(is_restored))
+        };
+        each(self.concurrency(), content, restore).into_iter().sum()
+    }
+
+    /// Deletes from the trash what the store has too, at the same size.
+    pub(crate) fn delete_spare_copies(&self, content: &[StoredContent]) -> Result<()> {
         self.for_each(content, |StoredContent { hash, size, .. }| {
-            self.tree.move_over(
-                &RemoteLayout::thinned_file(hash),
-                &RemoteLayout::stored(hash),
-                *size,
-            )
+            if self.tree.size(&RemoteLayout::stored(hash))? == Some(*size) {
+                self.tree.remove(&RemoteLayout::thinned_file(hash))?;
+            }
+            Ok(())
         })
     }
 

@@ -88,10 +88,10 @@ pub(crate) trait Tree: Send + Sync + 'static {
         Err(Error::remote(&self.address(), format_args!("{folder} cannot be listed with times")))
     }
 
-    /// Moves content, if it is there, in place of any file with its new name. For a moment it may have both
-    /// names. Only a tree that is thinned from afar is asked.
-    fn move_over(&self, from: &str, to: &str, _size: u64) -> Result<()> {
-        Err(Error::remote(&self.address(), format_args!("{from} cannot be moved to {to}")))
+    /// Copies content, if it is there, in place of any file with its new name. Says whether it was there.
+    /// Only a tree that is thinned from afar is asked.
+    fn copy_over(&self, from: &str, to: &str, _size: u64) -> Result<bool> {
+        Err(Error::remote(&self.address(), format_args!("{from} cannot be copied to {to}")))
     }
 
     /// Removes a file, if it exists.

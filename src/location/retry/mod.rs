@@ -241,8 +241,8 @@ impl<T: Tree> Tree for Retrying<T> {
         self.policy.run(|| self.inner.files_under(folder))
     }
 
-    fn move_over(&self, from: &str, to: &str, size: u64) -> Result<()> {
-        self.policy.run(|| self.inner.move_over(from, to, size))
+    fn copy_over(&self, from: &str, to: &str, size: u64) -> Result<bool> {
+        self.policy.run(|| self.inner.copy_over(from, to, size))
     }
 
     fn remove(&self, path: &str) -> Result<()> {

@@ -192,22 +192,20 @@ impl Tree for Objects {
         self.upload(file)
     }
 
-    /// S3 has no rename. It copies an object by itself up to a size, and a larger one passes through here.
-    fn move_over(&self, from: &str, to: &str, size: u64) -> Result<()> {
+    /// S3 copies an object by itself up to a size, and a larger one passes through here.
+    fn copy_over(&self, from: &str, to: &str, size: u64) -> Result<bool> {
         if size <= LARGEST_COPY {
             let runtime = self.runtime.plus(size / SLOWEST_COPY_PER_SECOND);
-            self.request_object(&runtime, self.store.copy(&self.key(from)?, &self.key(to)?))?;
-        } else if self.size(from)?.is_some() {
-            let open: Opener<'_> =
-                &|offset| match self.open(from, offset, &self.runtime.interrupt)? {
-                    Some(opened) => Ok(opened.content),
-                    None => {
-                        Err(Error::remote(&self.errors.address, format_args!("{from} has gone")))
-                    }
-                };
-            self.upload(&NewFile { path: to, size, open, kind: FileKind::Stored, staging: None })?;
+            return Ok(self
+                .request_object(&runtime, self.store.copy(&self.key(from)?, &self.key(to)?))?
+                .is_some());
         }
-        self.remove(from)
+        let open: Opener<'_> = &|offset| match self.open(from, offset, &self.runtime.interrupt)? {
+            Some(opened) => Ok(opened.content),
+            None => Err(Error::remote(&self.errors.address, format_args!("{from} has gone"))),
+        };
+        let copy = NewFile { path: to, size, open, kind: FileKind::Stored, staging: None };
+        Ok(self.size(from)?.is_some() && self.upload(&copy)?)
     }
 
     fn remove(&self, path: &str) -> Result<()> {

@@ -2,6 +2,7 @@
 //! and the plan is applied in the same three steps as one here.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
+use std::time::Duration;
 
 use crate::clock;
 use crate::error::Result;
@@ -15,6 +16,9 @@ use crate::upkeep::plan::needs::{Needs, Verdict};
 use crate::upkeep::plan::{Collection, Guards};
 use crate::upkeep::survey::{Mirror, Survey};
 use crate::upkeep::{Collected, Kept};
+
+/// After this long, no other run is taken to be still moving a file that it has copied to the trash.
+const LONGEST_RUN: Duration = Duration::from_hours(24);
 
 pub(in crate::upkeep) struct BucketPlan<'m> {
     mirror: &'m Mirror,
@@ -85,11 +89,14 @@ impl<'m> BucketPlan<'m> {
         let mut trashed = bucket.trashed_content()?;
         self.mirror.refresh(&mut self.survey)?;
         let needs = Needs::of(&self.survey);
-        let needed = Vec::from_iter(
+        let mut needed = Vec::from_iter(
             trashed.extract_if(.., |content| needs.is_claimed(Item::Content(content.hash))),
         );
-        bucket.put_back(&needed)?;
+        let restored = bucket.put_back(&needed)?;
         moved?;
+        needed
+            .retain(|content| clock::age(content.since) >= self.collection.grace.max(LONGEST_RUN));
+        bucket.delete_spare_copies(&needed)?;
 
         let ripe = Vec::from_iter(trashed.extract_if(.., |content| self.is_ripe(content, &needs)));
         bucket.delete_from_trash(&ripe)?;
@@ -100,7 +107,7 @@ impl<'m> BucketPlan<'m> {
         Ok(Collected {
             freed: measure(&ripe),
             trashed: measure(&trashed),
-            restored: needed.len(),
+            restored,
             ..self.outcome()
         })
     }

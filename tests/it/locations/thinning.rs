@@ -110,3 +110,37 @@ fn what_a_push_comes_to_need_meanwhile_is_put_back() {
         assert_eq!(whole_packets(&sandbox, &bucket), packets);
     }
 }
+
+#[test]
+#[ignore = "needs an S3 server"]
+fn a_run_that_overlaps_another_and_a_push_loses_nothing() {
+    let (sandbox, bucket, _) = pushed();
+    sandbox.import("again", "two");
+    let sandbox = Arc::new(sandbox);
+    let (shared, is_first) = (Arc::clone(&sandbox), AtomicBool::new(true));
+    let (_proxy, address) = proxy_before(&bucket, move |head| {
+        if head.starts_with("DELETE")
+            && head.contains("/files/")
+            && is_first.swap(false, Ordering::Relaxed)
+        {
+            shared.ok("push cloud again");
+            shared.ok("gc --location cloud");
+        }
+        Answer::Pass
+    });
+    sandbox.ok(&format!("gc --backend {address} --keep-last 1"));
+    assert_eq!(whole_packets(&sandbox, &bucket), 4);
+}
+
+#[test]
+#[ignore = "needs an S3 server"]
+fn a_damaged_file_in_the_trash_never_replaces_a_good_one() {
+    let (sandbox, bucket, _) = pushed();
+    sandbox.write(sandbox.stored("damage", "two"), "t");
+    rclone(&sandbox, "damage", &bucket.remote);
+    for command in ["gc --location cloud --keep-last 1", "push cloud --all", "gc --location cloud"]
+    {
+        sandbox.ok(command);
+    }
+    assert_eq!(whole_packets(&sandbox, &bucket), 4);
+}
