@@ -123,7 +123,7 @@ pub(crate) fn parse_url(text: &str) -> Result<Url> {
         return Err(FormatError::invalid(
             WHAT,
             &plain,
-            "it may not have a user, a password, a query or a fragment",
+            "it may not have a user, a password, a query or a fragment; a password goes in ~/.netrc",
         )
         .into());
     }

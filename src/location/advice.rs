@@ -1,5 +1,7 @@
 //! Says why a request got no reply, and what a user can do about the commonest causes.
 
+use url::Url;
+
 use crate::error::Error;
 use crate::location::Proxies;
 use crate::location::pool::innermost;
@@ -12,7 +14,11 @@ const USE_HTTP: &str = "this port seems to speak plain HTTP, so start the addres
 pub(super) const PROXY_PASSWORD: &str = "give the proxy's user and password in http_proxy, https_proxy or \
     all_proxy, as SCHEME://USER:PASSWORD@HOST:PORT";
 
-const BYPASS_PROXY: &str = "check the proxy, or add the server to no_proxy to go without it";
+pub(super) const TOO_LARGE: &str = "the limit is --max-upload in `packhorse serve`, and client_max_body_size in nginx \
+    (1 MB unless it is set); outpack_server takes 2 MB of metadata for a packet";
+
+const BYPASS_PROXY: &str =
+    "check the proxy and its password, or add the server to no_proxy to go without it";
 
 /// The error for a request to `url` that failed on its way. It is worth repeating only if `may_pass`,
 /// and its cause is not one that will last.
@@ -56,5 +62,13 @@ pub(super) fn failure(
             failure.with_advice(BYPASS_PROXY)
         }
         None => failure,
+    }
+}
+
+/// Where a reply from `from` redirects to, without the password or the signed query that it may have.
+pub(super) fn without_secrets(from: &Url, location: &str) -> String {
+    match from.join(location) {
+        Ok(url) => format!("{}{}", url.origin().ascii_serialization(), url.path()),
+        Err(_) => "an address that is not valid".to_owned(),
     }
 }

@@ -19,7 +19,7 @@ use crate::location::advice::failure;
 use crate::location::http::Service;
 use crate::location::http::bulk::Bulk;
 use crate::location::http::delta::Savings;
-use crate::location::http::redirects::{self, MAX_REDIRECTS, Moves};
+use crate::location::http::redirects::{self, Moves, following};
 use crate::location::http::reply::Reply;
 use crate::location::http::secrets::Secrets;
 use crate::location::meter::Meter;
@@ -115,18 +115,11 @@ impl Client {
         bytes_to_hash: u64,
     ) -> Result<Reply> {
         let length = Some(body.len() as u64);
-        let attempt = || self.post(route, media_type, &mut &*body, length, bytes_to_hash);
-        for _ in 0..MAX_REDIRECTS {
-            match attempt() {
-                Err(Error::Remote { status: Some(300..400), transient: true, .. }) => {}
-                outcome => return outcome,
-            }
-        }
-        attempt()
+        following(|| self.post(route, media_type, &mut &*body, length, bytes_to_hash))
     }
 
-    /// Streams `length` bytes of `content`, or else all of it in chunks. A redirect is a failure that
-    /// may pass, since the next attempt goes where it leads.
+    /// Streams `length` bytes of `content`, or else all of it in chunks. After a redirect it fails, and
+    /// [`following`] makes the next attempt.
     pub(super) fn post(
         &self,
         route: &str,

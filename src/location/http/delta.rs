@@ -19,6 +19,7 @@ use crate::interrupt::Interrupt;
 use crate::location::http::client::{Client, Server};
 use crate::location::http::download::InFrames;
 use crate::location::http::pace::{Direction, Pace};
+use crate::location::http::redirects::{following, is_moved};
 use crate::location::http::reply::Reply;
 use crate::location::retry::is_queued;
 use crate::location::{DeltaRead, DeltaWrite, Stream};
@@ -126,6 +127,10 @@ impl Client {
 
     /// Sends a whole file, compressed if the server takes that and a sample says that it pays.
     pub(super) fn put_file(&self, file: &PacketFile, open: Opener<'_>) -> Result<()> {
+        following(|| self.put_file_once(file, open))
+    }
+
+    fn put_file_once(&self, file: &PacketFile, open: Opener<'_>) -> Result<()> {
         let mut content = open(0)?;
         if self.server.savings.has_compression() {
             let (is_compressible, sampled) = frames::sample(content)?;
@@ -157,9 +162,9 @@ impl Client {
             self.post(&route, frames::MEDIA_TYPE, body, length, file.size).and_then(Reply::data);
         match &sent {
             Ok(()) => self.server.savings.failures.store(0, Ordering::Relaxed),
-            // Being busy says nothing of what is understood.
+            // Being busy or elsewhere says nothing of what is understood.
             Err(Error::Remote { status: Some(429), .. }) => {}
-            Err(error) if is_queued(error) => {}
+            Err(error) if is_queued(error) || is_moved(error) => {}
             Err(_) => self.server.savings.note_failure(),
         }
         sent
@@ -204,9 +209,11 @@ impl DeltaWrite for Client {
         open: Opener<'_>,
     ) -> Result<()> {
         let pieces = delta.to_bytes();
-        let new = Rebuilt::parts_of(Reopening::new(open), &delta.new_ranges());
-        let frames = self.encode(pieces.as_slice()).chain(self.encode(new));
-        self.put_frames(file, &format!("&basis={basis}&delta={}", pieces.len()), frames)
+        following(|| {
+            let new = Rebuilt::parts_of(Reopening::new(open), &delta.new_ranges());
+            let frames = self.encode(pieces.as_slice()).chain(self.encode(new));
+            self.put_frames(file, &format!("&basis={basis}&delta={}", pieces.len()), frames)
+        })
     }
 }
 

@@ -9,9 +9,10 @@ use reqwest::header::LOCATION;
 use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use url::Url;
 
+use crate::error::{Error, Result};
 use crate::location::http::client::Server;
 
-pub(super) const MAX_REDIRECTS: usize = 10;
+const MAX_REDIRECTS: usize = 10;
 
 /// Sends a request, each hop with the secret that is meant for it.
 pub(super) async fn send(
@@ -35,6 +36,22 @@ pub(super) async fn send(
         (request, hops) = (next, hops + 1);
         *request.url_mut() = target;
     }
+}
+
+/// Repeats an upload for as long as it is redirected. Each attempt goes where the last was sent.
+pub(super) fn following<T>(upload: impl Fn() -> Result<T>) -> Result<T> {
+    for _ in 0..MAX_REDIRECTS {
+        match upload() {
+            Err(error) if is_moved(&error) => {}
+            outcome => return outcome,
+        }
+    }
+    upload()
+}
+
+/// Whether an upload failed only because it must go elsewhere.
+pub(super) fn is_moved(error: &Error) -> bool {
+    matches!(error, Error::Remote { status: Some(300..400), transient: true, .. })
 }
 
 /// Where a reply redirects to, if it does.

@@ -16,7 +16,7 @@ use crate::delta::frames;
 use crate::error::{Error, Result};
 use crate::format::Limit;
 use crate::location::Stream;
-use crate::location::advice::{PROXY_PASSWORD, USE_HTTPS, failure};
+use crate::location::advice::{PROXY_PASSWORD, TOO_LARGE, USE_HTTPS, failure, without_secrets};
 use crate::location::http::client::Client;
 use crate::location::retry::{is_transient_status, pause_in};
 
@@ -25,11 +25,8 @@ const WEB_PAGE: &str = "the reply is an HTML page, probably from a proxy or a lo
 const REDIRECTED: &str = "an upload follows no redirect to a login page or down to plain HTTP, and no request \
     follows more than ten; use the address that the server is at";
 
-const NETRC: &str = "put `machine HOST login USER password PASSWORD` in ~/.netrc, which is used unless the \
-    location has a token";
-
-const TOO_LARGE: &str = "the limit is --max-upload in `packhorse serve`, and client_max_body_size in nginx \
-    (1 MB unless it is set); outpack_server takes 2 MB of metadata for a packet";
+const NETRC: &str = "~/.netrc must have the right `machine HOST login USER password PASSWORD`, and is used \
+    unless the location has a token; a forward proxy's password goes in http_proxy";
 
 const LONGEST_REFUSAL: u64 = 64 << 10;
 
@@ -80,7 +77,7 @@ impl Reply {
         let say = |detail: &str| self.error(format!("{}: {detail}", self.status));
         match self.status.as_u16() {
             300..400 => {
-                let moved = self.header("location").split('?').next().unwrap_or_default();
+                let moved = without_secrets(answerer, self.header("location"));
                 say(&format!("not following the redirect to {moved}")).with_advice(REDIRECTED)
             }
             400 if text.contains("to HTTPS port")
@@ -205,7 +202,7 @@ impl Reply {
         Error::Remote {
             url: self.url.clone(),
             status: Some(status),
-            reason: self.client.server.secrets.redact(reason),
+            reason: self.client.server.secrets.redact(reason).chars().take(600).collect(),
             transient,
             retry_after: pause_in(&self.headers),
             advice: None,
@@ -229,5 +226,5 @@ fn detail_in(body: &[u8]) -> Option<String> {
         .filter(|code| code.starts_with(char::is_lowercase))
         .or(error["detail"].as_str())
         .or(code)?;
-    Some(text.split_whitespace().collect::<Vec<_>>().join(" ").chars().take(500).collect())
+    Some(text.split_whitespace().collect::<Vec<_>>().join(" "))
 }

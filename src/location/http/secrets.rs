@@ -48,8 +48,11 @@ impl Secrets {
             text = text.replace(token, "[token]");
         }
         for entry in self.netrc.entries().iter().filter(|entry| !entry.password.is_empty()) {
-            text =
-                text.replace(&encoded(entry), "[password]").replace(&entry.password, "[password]");
+            text = text.replace(&encoded(entry), "[password]");
+            // A very short one occurs in ordinary words, where hiding it would give it away.
+            if entry.password.len() >= 6 {
+                text = text.replace(&entry.password, "[password]");
+            }
         }
         text
     }

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use reqwest::header::HeaderValue;
+
 use crate::error::Error;
-use crate::location::advice::{self, PROXY_PASSWORD};
+use crate::location::advice::{self, PROXY_PASSWORD, TOO_LARGE, without_secrets};
 use crate::location::retry::{is_transient_status, pause_in};
 use crate::location::s3::settings::Settings;
 
@@ -54,6 +56,18 @@ impl ErrorFormatter {
                 format!("the bucket is in the region {region}, not {}", self.settings.region);
             return Error::remote(&self.address, reason)
                 .with_advice(format!("give --region {region}"));
+        }
+        if let (Some(300..400), Some(Ok(moved))) =
+            (status, headers.get("location").map(HeaderValue::to_str))
+        {
+            let reason =
+                format!("it redirects to {}", without_secrets(&self.settings.service, moved));
+            return Error::remote(&self.address, reason)
+                .with_advice("a signed request cannot follow, so give that service as --endpoint");
+        }
+        if status == Some(413) {
+            let reason = "an upload was refused for its size, and a bucket is sent files in parts of 8 MiB or more";
+            return Error::remote(&self.address, reason).with_advice(TOO_LARGE);
         }
         // The reply to a HEAD has no body in which to say `SlowDown`.
         if code == Some("SlowDown")

@@ -145,3 +145,21 @@ fn a_proxy_that_passes_only_reads_serves_a_pull_and_confirms_a_copy() {
     let id = sandbox.ok(&format!("clone {url} copy"));
     assert_eq!(sandbox.ok("-r copy remove data"), id);
 }
+
+#[test]
+#[ignore = "needs nginx"]
+fn an_upload_follows_a_long_chain_of_redirects_that_reads_never_meet() {
+    let sandbox = lab();
+    let server = sandbox.serve("lab");
+    let hop = |number| {
+        format!("location ~ ^/{number}(/.*) {{ return 307 /{}$1$is_args$args; }}", number + 1)
+    };
+    let rules = format!(
+        "client_max_body_size 0; {} location /8/ {{ proxy_pass {1}/; }}
+         location / {{ if ($request_method = POST) {{ return 307 /1$request_uri; }} proxy_pass {1}; }}",
+        (1..8).map(hop).collect::<String>(),
+        server.url
+    );
+    let (_nginx, url) = nginx(&sandbox, false, &rules);
+    read_and_write(&sandbox, &url, &[]);
+}

@@ -2,6 +2,7 @@
 
 use crate::networks::{Daemon, lab, read_and_write};
 use crate::support::far::Bucket;
+use crate::support::proxy::{Answer, Proxy};
 use crate::support::{Ran, Sandbox};
 
 const TLS: &str = "serve --tls-cert certificate.pem --tls-key key.pem";
@@ -103,4 +104,25 @@ fn a_token_may_be_the_password_in_netrc_however_that_was_saved() {
     let text = format!("\u{feff}machine 127.0.0.1\r\n  login me\r\n  password {token}\r\n");
     sandbox.write("home/.netrc", Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes)));
     assert!(!read_and_write(&sandbox, &server.url, &[]).contains(&token));
+}
+
+#[test]
+fn no_part_of_a_secret_that_a_reply_repeats_is_printed() {
+    let sandbox = lab();
+    let server = sandbox.serve("lab");
+    let detail = format!("{} ph_0123456789abcdef", "x".repeat(490));
+    let echo = Proxy::before(&server, move |_| {
+        Answer::body(400, "application/json", &format!(r#"{{"error": "{detail}"}}"#))
+    });
+    assert!(
+        !sandbox
+            .fails(&format!("clone {} copy --token ph_0123456789abcdef", echo.url), "xxx")
+            .stderr
+            .contains("ph_0")
+    );
+
+    let moved = "HTTP/1.1 302 X\r\nlocation: http://me:s3cret@127.0.0.1:1/login?s3cret\r\ncontent-length: 0\r\n\r\n";
+    let login = Proxy::before(&server, |_| Answer::Raw(moved.into()));
+    sandbox.ok(&format!("location add login {}", login.url));
+    assert!(!sandbox.fails("push login data", "127.0.0.1:1/login").stderr.contains("s3cret"));
 }
