@@ -377,7 +377,9 @@ impl Repository {
     ///
     /// Other values that have this repository open must open it again before they can write.
     pub fn convert(&mut self, settings: Settings) -> Result<Converted> {
-        upkeep::convert(&mut self.local, &self.network, settings)
+        let converted = upkeep::convert(&mut self.local, &self.network, settings)?;
+        repository::ignore_archive(&self.local)?;
+        Ok(converted)
     }
 
     /// What [`Repository::convert`] would do with the packets that are present now. Nothing is stored.

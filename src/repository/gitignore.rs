@@ -23,8 +23,15 @@ pub(super) fn ignore_store(local: &Local, batch: &Batch) -> Result<()> {
     if !git::is_tracked(root, Path::new(OUTPACK)) {
         write_new(batch, &root.join(OUTPACK).join(NAME), FOR_THE_STORE)?;
     }
-    // The archive holds only packets, so its rule goes in the project's own file, as R's does.
+    Ok(())
+}
+
+/// Has git ignore the archive too, where it ignores the store. The archive holds only packets, so its rule
+/// goes in the project's own file, as R's does.
+pub(crate) fn ignore_archive(local: &Local) -> Result<()> {
+    let root = local.root();
     if let Some(archive) = &local.settings().path_archive
+        && root.join(OUTPACK).join(NAME).exists()
         && git::work_tree_of(root).is_some()
         && !git::is_tracked(root, Path::new(archive))
     {

@@ -49,7 +49,7 @@ use conversion_note::ConversionNote;
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
 pub(crate) use git::git_state;
-pub(crate) use gitignore::ignore_secret;
+pub(crate) use gitignore::{ignore_archive, ignore_secret};
 pub(crate) use given::GivenFiles;
 pub use import::{Import, ImportPlan, Imported};
 pub(crate) use index::Index;

@@ -43,6 +43,7 @@ pub(crate) fn init(root: &Path, settings: Settings, options: &OpenOptions) -> Re
         let (root, existing) = (local.root().to_owned(), local.settings().clone());
         return Err(Error::OtherSettings { root, existing });
     }
+    gitignore::ignore_archive(&local)?;
     Ok(local)
 }
 

@@ -163,3 +163,12 @@ fn an_ignore_file_leaves_out_what_git_would() {
         );
     }
 }
+
+#[test]
+fn an_archive_that_is_added_later_is_ignored_too() {
+    let sandbox = work_tree();
+    sandbox.ok("init lab");
+    sandbox.import("data", "a");
+    sandbox.ok("config set core.path_archive archive");
+    assert_eq!(staged(&sandbox), [".gitignore"]);
+}
