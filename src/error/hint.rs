@@ -14,7 +14,7 @@ impl Error {
             Self::NotPresent(id) => format!("bring them with `packhorse pull {id}`"),
             Self::NoSuchFile(id, _) => format!("`packhorse show {id}` lists its files"),
             Self::MissingDependency(id) => {
-                format!("bring it first, with `packhorse pull --recursive {id}` or a bundle made with --recursive")
+                format!("bring it first, with `packhorse pull --recursive {id}` or a bundle made with --recursive, or push without --no-dependencies")
             }
             Self::WouldOverwrite(_) => {
                 "choose another place, or replace it with --force".to_owned()

@@ -50,7 +50,7 @@ impl ImportArgs {
         if self.if_changed {
             let imported = repository.import_if_changed(&import)?;
             if !imported.changed {
-                context.console.note("nothing has changed, so there is no new packet");
+                context.console.note("the files, parameters and dependencies are as before, so there is no new packet");
             }
             return context.report(&imported, |out| out.line(imported.id));
         }

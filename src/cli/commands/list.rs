@@ -7,6 +7,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use crate::cli::failure::Usage;
 use crate::cli::output::Output;
 use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Exit, Result, text};
@@ -23,7 +24,7 @@ pub(in crate::cli) struct List {
     #[arg(long, value_name = "FILE", value_parser = PacketPath::from_typed)]
     columns: Vec<PacketPath>,
     /// Write CSV, with a column for each parameter and custom field
-    #[arg(long, conflicts_with = "json")]
+    #[arg(long)]
     csv: bool,
     #[command(flatten)]
     scope: ScopeArgs,
@@ -56,7 +57,17 @@ impl List {
             }
             rows.push(row);
         }
-        if self.csv {
+        if !rows.is_empty()
+            && rows.iter().all(|row| row.columns.as_ref().is_some_and(Map::is_empty))
+        {
+            context.console.warning(format_args!(
+                "none of these packets has values in {}",
+                text::join(&self.columns, " or ")
+            ));
+        }
+        if self.csv && context.wants_json() {
+            return Err(Usage("--csv and --json cannot be used together".to_owned()).into());
+        } else if self.csv {
             write_csv(&context.out, &rows)?;
             return Ok(Exit::Done);
         }

@@ -35,6 +35,7 @@ pub(super) fn is_likely_secret(path: &PacketPath, content: &[u8]) -> bool {
     NAMES.contains(&name)
         || ENDINGS.iter().any(|ending| path.ends_with(ending))
         || name.strip_prefix(".env.").is_some_and(|rest| !SAMPLES.contains(&rest))
+        || name.starts_with(".renviron.")
         || has_private_key(content)
 }
 
