@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use packhorse::{Amount, Checkout, ErrorKind, OpenOptions, Reporter};
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, remove};
 
 /// Saves a file just as the copying begins, which is after the checkout has found room.
 struct SavesMeanwhile(PathBuf);
@@ -138,7 +138,7 @@ fn an_update_stores_what_the_repository_lacks_before_it_takes_that_away() {
     version(&sandbox, &[("a", "replaced"), ("b", "removed")]);
     sandbox.ok("checkout data work");
     sandbox.ok("clone lab laptop --metadata-only");
-    std::fs::remove_dir_all(sandbox.path("lab")).unwrap();
+    remove(sandbox.path("lab")).unwrap();
     sandbox.write("new/a", "2");
     sandbox.ok("-r laptop import data new");
     sandbox.ok("-r laptop checkout data work --update");

@@ -64,3 +64,15 @@ pub(crate) fn wait_until(condition: impl Fn() -> bool) {
     }
     panic!("it never happened");
 }
+
+/// Removes a file or a whole folder, even with read-only files, which Windows protects.
+pub(crate) fn remove(path: impl AsRef<Path>) -> std::io::Result<()> {
+    #[cfg(windows)]
+    for entry in WalkDir::new(&path) {
+        let entry = entry?;
+        let mut permissions = entry.metadata()?.permissions();
+        permissions.set_readonly(false);
+        fs::set_permissions(entry.path(), permissions)?;
+    }
+    if path.as_ref().is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) }
+}

@@ -12,7 +12,7 @@ use packhorse::{Hash, HashAlgorithm, PacketId, Repository, Scope};
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{files_in, project};
+use crate::support::{files_in, project, remove};
 
 pub(crate) struct Sandbox(TempDir);
 
@@ -51,14 +51,9 @@ impl Sandbox {
     pub(crate) fn write(&self, relative: impl AsRef<Path>, content: impl AsRef<[u8]>) {
         let path = self.path("").join(relative);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
-        // Windows removes no read-only file.
-        #[cfg(windows)]
-        if let Ok(found) = path.metadata() {
-            let mut permissions = found.permissions();
-            permissions.set_readonly(false);
-            fs::set_permissions(&path, permissions).unwrap();
+        if !path.is_dir() {
+            let _ = remove(&path);
         }
-        let _ = fs::remove_file(&path);
         fs::write(path, content).unwrap();
     }
 

@@ -49,7 +49,10 @@ fn a_purge_that_another_machine_holds_back_says_where_the_bytes_are_and_fails() 
         let id = sandbox.import("mistake", "hunter2");
         let entry = "lab/.outpack/packhorse/journal/0-0-0";
         sandbox.write(entry, json!({"operation": "import", "host": "elsewhere"}).to_string());
-        sandbox.fails("remove mistake --purge --force", "packhorse/trash/");
+        sandbox.fails(
+            "remove mistake --purge --force",
+            &format!("packhorse{0}trash{0}", std::path::MAIN_SEPARATOR),
+        );
         assert_eq!(sandbox.present("lab"), [""; 0]);
         let again = sandbox.run(&format!("remove {id} --purge"));
         again.exits(i32::from(sandbox.has_copy_of("lab", "hunter2")));
@@ -60,6 +63,7 @@ fn a_purge_that_another_machine_holds_back_says_where_the_bytes_are_and_fails() 
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_purge_names_the_copies_that_only_a_person_may_delete() {
     let sandbox = Sandbox::with_lab(LAYOUTS[2]);
@@ -140,6 +144,7 @@ fn a_purge_of_a_packet_whose_files_are_unknown_succeeds_only_once_they_are_gone(
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_purge_finds_a_failed_runs_copy_of_content_that_another_packet_shares() {
     let sandbox = Sandbox::with_lab("");
@@ -149,6 +154,7 @@ fn a_purge_finds_a_failed_runs_copy_of_content_that_another_packet_shares() {
     sandbox.fails("remove mistake --purge --force", "packhorse/runs/");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_purge_searches_the_folder_of_a_packet_whose_metadata_is_lost() {
     let sandbox = Sandbox::with_lab(LAYOUTS[1]);

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::support::{LAYOUTS, Sandbox};
+use crate::support::{LAYOUTS, Sandbox, remove};
 
 /// Each problem's subject and fault, and how many packets it affects.
 fn summary(verified: &Value) -> Vec<String> {
@@ -45,11 +45,11 @@ fn each_kind_of_damage_is_named_and_mended_from_a_location() {
 
     sandbox.write(sandbox.stored("lab", "shared"), "SHARED");
     sandbox.write(format!("lab/archive/shared/{}/data.txt", ids[0]), "my edit");
-    fs::remove_dir_all(sandbox.path(&format!("lab/archive/shared/{}", ids[1]))).unwrap();
+    remove(sandbox.path(&format!("lab/archive/shared/{}", ids[1]))).unwrap();
     sandbox.write(format!("lab/.outpack/metadata/{}", ids[2]), "{}");
-    fs::remove_file(sandbox.stored("lab", "metadata")).unwrap();
+    remove(sandbox.stored("lab", "metadata")).unwrap();
     sandbox.write(format!("lab/.outpack/location/local/{}", ids[3]), "{");
-    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{}", ids[4]))).unwrap();
+    remove(sandbox.path(&format!("lab/.outpack/location/local/{}", ids[4]))).unwrap();
 
     let found = [
         "record damaged 1",
@@ -77,7 +77,7 @@ fn the_other_layout_or_another_packet_is_enough() {
         let (id, _) = (sandbox.import("data", "true"), sandbox.import("twin", "true"));
         sandbox.write(format!("lab/archive/data/{id}/data.txt"), "fake");
         if layout.contains("store") {
-            fs::remove_file(sandbox.stored("lab", "true")).unwrap();
+            remove(sandbox.stored("lab", "true")).unwrap();
         }
         sandbox.ok("verify --repair");
         sandbox.ok("verify");
@@ -149,7 +149,7 @@ fn a_file_that_only_mended_metadata_names_is_mended_in_the_same_run() {
     sandbox.write(sandbox.stored("lab", "true"), "fake");
     let stored = fs::File::open(sandbox.stored("lab", "true")).unwrap();
     stored.set_modified(std::time::UNIX_EPOCH).unwrap();
-    fs::remove_dir_all(sandbox.path(&format!("lab/archive/data/{id}/sub"))).unwrap();
+    remove(sandbox.path(&format!("lab/archive/data/{id}/sub"))).unwrap();
     sandbox.write(format!("lab/archive/data/{id}/sub"), "in the way");
     sandbox.ok("verify --repair");
     sandbox.ok("verify");
@@ -188,12 +188,12 @@ fn a_dependency_that_lost_its_record_is_spared_and_listed_again() {
     let sandbox = Sandbox::with_lab("--require-complete-tree");
     let source = sandbox.import("source", "a");
     sandbox.import("derived --depends source", "b");
-    fs::remove_file(sandbox.path(&format!("lab/.outpack/location/local/{source}"))).unwrap();
+    remove(sandbox.path(&format!("lab/.outpack/location/local/{source}"))).unwrap();
     assert_eq!(sandbox.json("gc --grace 0s")["freed"]["files"], 0);
     sandbox.ok("verify --repair");
     assert_eq!(sandbox.present("lab").len(), 2);
 
-    fs::remove_dir_all(sandbox.path("lab/.outpack/location")).unwrap();
+    remove(sandbox.path("lab/.outpack/location")).unwrap();
     sandbox.fails("gc --grace 0s", "is missing");
 }
 
@@ -212,7 +212,7 @@ fn another_packets_copy_in_the_trash_is_enough() {
     let id = sandbox.import("kept", "x");
     sandbox.import("removed", "x");
     sandbox.ok("remove removed --force");
-    std::fs::remove_file(sandbox.path(&format!("lab/archive/kept/{id}/data.txt"))).unwrap();
+    remove(sandbox.path(&format!("lab/archive/kept/{id}/data.txt"))).unwrap();
     sandbox.ok("verify --repair");
     assert_eq!(sandbox.ok("cat kept data.txt"), "x");
 }
