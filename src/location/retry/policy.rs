@@ -183,7 +183,10 @@ pub(in crate::location) fn is_queued(error: &Error) -> bool {
 pub(in crate::location) fn is_throttled(error: &Error) -> bool {
     match error {
         Error::Remote { transient: true, status, retry_after, reason, .. } => {
-            *status == Some(429) || retry_after.is_some() || reason.starts_with("SlowDown")
+            *status == Some(429)
+                || retry_after.is_some()
+                || is_queued(error)
+                || reason.starts_with("SlowDown")
         }
         _ => false,
     }
