@@ -98,7 +98,7 @@ impl Rules {
         let authorization = header(headers, AUTHORIZATION).filter(|_| is_guarded);
         let bearer = authorization.map(bearer_digest);
         // A browser may send a password by itself, and `.netrc` may have one that is meant for a proxy.
-        let is_basic = authorization.is_some_and(|value| value.to_lowercase().starts_with("basic"));
+        let is_basic = authorization.and_then(password_in).is_some();
         let token = match bearer.as_deref().or(pass).map(digest) {
             Some(key) => self.tokens.get(&key)?.map(|token| (token, key)),
             None => None,
@@ -259,10 +259,13 @@ impl std::ops::Deref for ServerState {
 fn bearer_digest(authorization: &str) -> String {
     match authorization.split_once(' ') {
         Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
-        Some((scheme, encoded)) if scheme.eq_ignore_ascii_case("basic") => {
-            let pair = BASE64_STANDARD.decode(encoded.trim()).unwrap_or_default();
-            digest(String::from_utf8_lossy(&pair).split_once(':').unwrap_or_default().1)
-        }
-        _ => String::new(),
+        _ => password_in(authorization).map(|password| digest(&password)).unwrap_or_default(),
     }
+}
+
+fn password_in(authorization: &str) -> Option<String> {
+    let (_, encoded) =
+        authorization.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"))?;
+    let pair = BASE64_STANDARD.decode(encoded.trim()).ok()?;
+    Some(String::from_utf8_lossy(&pair).split_once(':')?.1.to_owned())
 }

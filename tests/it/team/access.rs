@@ -1,5 +1,7 @@
 //! Who may do what.
 
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
 use reqwest::Method;
 use reqwest::blocking::{RequestBuilder, Response};
 use serde_json::{Value, json};
@@ -99,6 +101,9 @@ fn every_route_answers_every_credential_as_it_should() {
         let open = if flag == "--public-read" { 200 } else { 401 };
         let writes = if flag == "--read-only" { 403 } else { 200 };
         let bearer = |token: &str| ("authorization", format!("Bearer {token}"));
+        let basic = |password: &str| {
+            ("authorization", format!("Basic {}", BASE64_STANDARD.encode(format!("me:{password}"))))
+        };
         // The status for reading, for a page and for writing.
         let credentials = [
             (("x-nothing", String::new()), [open, open, 401]),
@@ -108,6 +113,8 @@ fn every_route_answers_every_credential_as_it_should() {
             (bearer(&stored), [401; 3]),
             (bearer(signed_in.split_once('=').unwrap().1), [401; 3]),
             (("authorization", format!("Basic {write}")), [401; 3]),
+            (basic("for a proxy"), [open, open, 401]),
+            (basic(&read), [200, 200, 403]),
             (("cookie", signed_out), [open, open, 401]),
             (("cookie", signed_in), [open, 200, 401]),
             (bearer(&read), [200, 200, 403]),
