@@ -1,8 +1,13 @@
 //! Packit, against a stand-in.
 
+use std::sync::{Arc, Mutex};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use packhorse::{Import, OpenOptions, Reporter};
+
 use crate::support::far::packit_before;
 use crate::support::proxy::{Answer, Proxy};
-use crate::support::{Ran, Sandbox};
+use crate::support::{LAYOUTS, Ran, Sandbox, Serving};
 
 #[test]
 fn a_login_waits_for_approval_under_either_prefix() {
@@ -52,4 +57,27 @@ fn a_reader_never_needs_a_post() {
         sandbox.ok(&format!("-r copy {command}"));
     }
     assert_eq!(packit.requests("POST"), [""; 0]);
+}
+
+/// Notes when the last slow step of a commit ends.
+struct LastTask(Mutex<SystemTime>);
+
+impl Reporter for LastTask {
+    fn end(&self) {
+        *self.0.lock().unwrap() = SystemTime::now();
+    }
+}
+
+#[test]
+fn a_visit_during_the_slow_part_of_a_commit_does_not_hide_its_packet_from_the_next() {
+    let sandbox = Sandbox::with_lab(LAYOUTS[2]);
+    sandbox.write("data.txt", "a");
+    let visit = Arc::new(LastTask(Mutex::new(SystemTime::now())));
+    let lab = OpenOptions::new().reporter(visit.clone()).open(sandbox.path("lab")).unwrap();
+    let id = lab.import(&Import::new("data", sandbox.path("data.txt"))).unwrap();
+
+    let since = visit.0.lock().unwrap().duration_since(UNIX_EPOCH).unwrap().as_secs_f64();
+    let new =
+        Serving::data(sandbox.serve("lab").get(&format!("/packit/metadata?known_since={since}")));
+    assert_eq!(new[0]["id"], id.to_string());
 }
