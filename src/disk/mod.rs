@@ -8,6 +8,7 @@ mod links;
 mod lock;
 mod names;
 mod platform;
+mod processes;
 mod read;
 mod streaming;
 mod survey;
@@ -22,10 +23,11 @@ pub(crate) use links::{leads_to, relative_path, remove_links};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use names::{remove_file, remove_folder, rename};
 pub(crate) use platform::{
-    Access, CAN_REUSE_ADDRESSES, Stamp, ask_to_end, file_identity, for_each_entry, is_executable,
+    Access, CAN_REUSE_ADDRESSES, Stamp, file_identity, for_each_entry, is_executable,
     keep_send_queue_short, machine_identity, open_file_limit, raise_open_file_limit,
     set_executable, termination,
 };
+pub(crate) use processes::{Family, Watchdog, has_terminal, isolate};
 pub(crate) use read::read;
 pub(crate) use survey::{idle_time, measure, names_in};
 

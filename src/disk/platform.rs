@@ -3,7 +3,6 @@
 use std::fs::Metadata;
 use std::io;
 use std::path::{Component, Path};
-use std::process::Child;
 use std::time::SystemTime;
 
 use fs_err::{File, OpenOptions};
@@ -141,19 +140,6 @@ pub(crate) fn termination() -> io::Result<impl Future<Output = ()>> {
     Ok(async move {
         interrupt.recv().await;
     })
-}
-
-/// Lets a process clear up before it ends.
-#[cfg(unix)]
-pub(crate) fn ask_to_end(child: &mut Child) -> io::Result<()> {
-    use rustix::process::{Pid, Signal, kill_process};
-    Ok(kill_process(Pid::from_child(child), Signal::TERM)?)
-}
-
-/// There is no gentler way here.
-#[cfg(not(unix))]
-pub(crate) fn ask_to_end(child: &mut Child) -> io::Result<()> {
-    child.kill()
 }
 
 /// How many files this process may have open.

@@ -10,8 +10,9 @@ use crate::error::{Error, Result};
 use crate::format::{
     Dependency, Description, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Value,
 };
+use crate::provenance::Use;
+use crate::provenance::process::{Mode, Supervisor};
 use crate::provenance::uses::Placement;
-use crate::provenance::{Use, process};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::{GivenFiles, Local, NewPacket, Scope, Workspace, git_state};
@@ -129,7 +130,7 @@ impl Run {
         let mut packet = NewPacket::start(&self.name)?;
         packet.parameters.clone_from(&self.parameters);
         packet.description.clone_from(&self.description);
-        let mut command = self.command_for(local, packet.id)?;
+        let command = self.command_for(local, packet.id)?;
 
         let mut given = GivenFiles::default();
         let mut inputs = Vec::new();
@@ -156,14 +157,10 @@ impl Run {
         pull_absent(local, network, packet.dependencies())?;
 
         let workspace = Workspace::fill(local, &packet, &given)?;
-        command.current_dir(&workspace.folder).env("PWD", &workspace.folder);
+        let supervisor = Supervisor::new(&local.options.interrupt);
         let start = clock::now();
-        let child = command.spawn().map_err(|error| {
-            let error = process::cannot_start(&command, &error);
-            workspace.discard();
-            error
-        })?;
-        let reason = match process::wait_for(child, &local.options.interrupt) {
+        let running = supervisor.start(command, &workspace.folder, Mode::Foreground);
+        let reason = match running.inspect_err(|_| workspace.discard())?.wait() {
             Ok(status) if status.success() => {
                 let time = Times { start, end: clock::now() };
                 packet.extras.run = Some(Execution { command: self.command.clone(), time, inputs });

@@ -113,7 +113,7 @@ fn an_interrupted_command_is_ended_and_its_folder_named() {
     let script = r#"run model -- sh -c 'trap "echo cleared up; exit" TERM; touch $PACKHORSE_ROOT/started; while sleep 0.1; do :; done'"#;
     let child = sandbox.command(script).stderr(Stdio::piped()).spawn().unwrap();
     wait_until(|| sandbox.path("lab/started").exists());
-    Ran::of(sandbox.program("sh").args(["-c", &format!("kill {}", child.id())])).exits(0);
+    sandbox.signal(&child, "TERM");
     let ended = child.wait_with_output().unwrap();
     assert_eq!(ended.status.code(), Some(130));
     let said = String::from_utf8_lossy(&ended.stderr);
@@ -136,4 +136,29 @@ fn a_script_that_cannot_start_is_told_why() {
     sandbox.fails("run model --input fit.sh -- ./fit.sh", "make it executable");
     Ran::of(sandbox.program("chmod").args(["+x", "fit.sh"])).exits(0);
     sandbox.fails("run model --input fit.sh -- ./fit.sh", r##""#!/bin/sh\r""##);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn stopping_ends_all_that_the_command_started() {
+    for signal in ["TERM", "KILL"] {
+        let sandbox = Sandbox::with_lab("");
+        // Only a process that is still alive can end one that has left the group.
+        let runaway = if signal == "TERM" { "setsid" } else { "" };
+        sandbox.write(
+            "spawn.sh",
+            format!(
+                "sleep 90 & one=$!\n{runaway} sleep 90 & two=$!\n\
+                 echo $one $two > pids; mv pids $PACKHORSE_ROOT/pids; wait"
+            ),
+        );
+        let mut command = sandbox.command("run model --input spawn.sh -- sh spawn.sh");
+        let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+        wait_until(|| sandbox.path("lab/pids").exists());
+        sandbox.signal(&child, signal);
+        child.wait().unwrap();
+        for pid in sandbox.read("lab/pids").split_whitespace() {
+            wait_until(|| !crate::support::is_running(pid));
+        }
+    }
 }

@@ -65,6 +65,12 @@ pub(crate) fn wait_until(condition: impl Fn() -> bool) {
     panic!("it never happened");
 }
 
+/// Whether a process is there, and has not ended.
+#[cfg(target_os = "linux")]
+pub(crate) fn is_running(pid: &str) -> bool {
+    fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| !stat.contains(") Z "))
+}
+
 /// Removes a file or a whole folder, even with read-only files, which Windows protects.
 pub(crate) fn remove(path: impl AsRef<Path>) -> std::io::Result<()> {
     #[cfg(windows)]

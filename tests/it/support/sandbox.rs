@@ -135,6 +135,12 @@ impl Sandbox {
         self.ok(&format!("import {name_and_flags} incoming"))
     }
 
+    /// Sends a signal, such as `TERM`, to a process that the test has started.
+    pub(crate) fn signal(&self, process: &std::process::Child, signal: &str) {
+        let kill = format!("kill -{signal} {}", process.id());
+        Ran::of(self.program("sh").args(["-c", &kill])).exits(0);
+    }
+
     /// The ids of the present packets.
     pub(crate) fn present(&self, root: &str) -> Vec<String> {
         self.lines(&format!("-r {root} search '1 == 1'"))
