@@ -1,6 +1,7 @@
 //! A repository on this machine: its parts, and the one path by which packets enter it.
 
 mod admit;
+mod cache_file;
 mod catalog;
 mod checkout;
 mod commit;
