@@ -111,6 +111,16 @@ impl Batch {
         })
     }
 
+    /// Makes `to` a clone of a file, which shares its blocks until either is changed. Says whether the
+    /// file system could.
+    pub(crate) fn clone_file(&self, from: &File, to: &Path, access: Access) -> bool {
+        let is_cloned = self.with_parents(to, || platform::clone_file(from, to, access)).is_ok();
+        if is_cloned {
+            self.rely_on(to);
+        }
+        is_cloned
+    }
+
     /// Gives a file a second name in the scratch folder, if the system can.
     pub(crate) fn link(&self, from: &Path) -> Option<PathBuf> {
         let path = self.temp_path();

@@ -47,9 +47,13 @@ impl FolderStamp {
     /// Whether its tick had ended by `time`, so that any change since then has given another stamp.
     pub(crate) fn was_settled_at(self, time: Duration) -> bool {
         let Self::Present { changed, .. } = self else { return true };
-        let tick = Duration::from_millis(if changed.subsec_nanos() == 0 { 2000 } else { 50 });
-        changed + tick < time
+        end_of_tick(changed) < time
     }
+}
+
+/// When a file system that has given the time `changed` is sure to give a later one.
+pub(super) fn end_of_tick(changed: Duration) -> Duration {
+    changed + Duration::from_millis(if changed.subsec_nanos() == 0 { 2000 } else { 50 })
 }
 
 /// When a file last changed in any way, since 1970 by the clock of its file system.

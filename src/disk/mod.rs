@@ -2,6 +2,7 @@
 //! so does everything that differs between systems. Every error names its path.
 
 mod batch;
+mod file_stamp;
 mod flush;
 mod folder_stamp;
 mod links;
@@ -10,6 +11,7 @@ mod names;
 mod platform;
 mod processes;
 mod read;
+mod shell;
 mod streaming;
 mod survey;
 mod sync;
@@ -17,6 +19,7 @@ mod sync;
 use std::io;
 
 pub(crate) use batch::Batch;
+pub(crate) use file_stamp::FileStamp;
 pub(crate) use flush::flush_folder;
 pub(crate) use folder_stamp::{FolderStamp, change_time};
 pub(crate) use links::{leads_to, relative_path, remove_links};
@@ -29,6 +32,7 @@ pub(crate) use platform::{
 };
 pub(crate) use processes::{Family, Watchdog, has_terminal, isolate};
 pub(crate) use read::read;
+pub(crate) use shell::{add_shell_arguments, shell_words, shell_would_obey};
 pub(crate) use survey::{idle_time, measure, names_in};
 
 /// Turns "no such file" into `None`.

@@ -56,6 +56,33 @@ pub(super) fn create(path: &Path, access: Access) -> io::Result<File> {
     Ok(file)
 }
 
+/// Creates a file that must not exist, as a clone of another. If that fails, there is none.
+#[cfg(target_os = "linux")]
+pub(super) fn clone_file(from: &File, to: &Path, access: Access) -> io::Result<()> {
+    let clone = create(to, access)?;
+    if let Err(errno) = rustix::fs::ioctl_ficlone(clone.file(), from.file()) {
+        fs_err::remove_file(to)?;
+        return Err(errno.into());
+    }
+    Ok(())
+}
+
+/// Creates a file that must not exist, as a clone of another. If that fails, there is none.
+#[cfg(target_vendor = "apple")]
+pub(super) fn clone_file(from: &File, to: &Path, access: Access) -> io::Result<()> {
+    // A clone has the mode of its source, so an empty file is made first to learn the right one.
+    let permissions = create(to, access)?.metadata()?.permissions();
+    fs_err::remove_file(to)?;
+    rustix::fs::fclonefileat(from.file(), rustix::fs::CWD, to, rustix::fs::CloneFlags::empty())?;
+    fs_err::set_permissions(to, permissions).inspect_err(|_| drop(fs_err::remove_file(to)))
+}
+
+/// Files are not cloned here.
+#[cfg(not(any(target_os = "linux", target_vendor = "apple")))]
+pub(super) fn clone_file(_: &File, _: &Path, _: Access) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
 #[cfg(unix)]
 pub(crate) fn is_executable(metadata: &Metadata) -> bool {
     std::os::unix::fs::MetadataExt::mode(metadata) & 0o100 != 0
