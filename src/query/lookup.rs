@@ -34,10 +34,26 @@ impl<'p> Lookup<'p> {
         let Some(filter) = Filter::of(query) else {
             return Ok(evaluate(query, &among(&self.packets))?.pop());
         };
+        let mut matches =
+            self.candidates(&filter).rchunks(64).map(|some| filter.apply(&among(some)));
+        Ok(matches.find_map(|matches| Some(matches.last()?.id)))
+    }
+
+    /// The matches of a query, ascending.
+    pub(crate) fn matches(&self, query: &Resolved) -> Result<Vec<&'p Summary>, QueryError> {
+        let candidates = match Filter::of(query) {
+            Some(filter) => self.candidates(&filter),
+            None => &self.packets,
+        };
+        let ids = evaluate(query, candidates)?;
+        let is_match = |packet: &&Summary| ids.binary_search(&packet.id).is_ok();
+        Ok(candidates.iter().copied().filter(is_match).collect())
+    }
+
+    /// Few packets, among which are all that meet the filter's condition.
+    fn candidates(&self, filter: &Filter<'_>) -> &[&'p Summary] {
         let having = |term| self.by_term.get(&term).map_or(&[][..], Vec::as_slice);
         let fewest = filter.terms().into_iter().map(having).min_by_key(|packets| packets.len());
-        let mut matches =
-            fewest.unwrap_or(&self.packets).rchunks(64).map(|some| filter.apply(&among(some)));
-        Ok(matches.find_map(|matches| Some(matches.last()?.id)))
+        fewest.unwrap_or(&self.packets)
     }
 }

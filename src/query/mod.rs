@@ -99,6 +99,14 @@ impl Query {
         }
     }
 
+    /// The same without a `latest` or a `single` round it, so that it gives every match.
+    pub(crate) fn every_match(self) -> Self {
+        match self.0 {
+            Expr::Single(inner) | Expr::Latest(Some(inner)) => Self(*inner),
+            _ => self,
+        }
+    }
+
     /// Limits the query to packets called `name`. If the whole query is `latest(...)` or
     /// `single(...)`, the limit goes inside the call.
     #[must_use]

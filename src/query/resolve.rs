@@ -63,6 +63,11 @@ impl Query {
         self.substitute(bindings, false).map(Resolved)
     }
 
+    /// The same, as a query that can be added to.
+    pub(crate) fn filled(&self, bindings: &Bindings) -> Result<Self, QueryError> {
+        self.substitute(bindings, false).map(Self)
+    }
+
     /// The text to record with a dependency. Like R, it keeps `this:`, which the packet's own
     /// parameters answer, and fills in what would be lost.
     pub(crate) fn for_the_record(&self, bindings: &Bindings) -> Result<String, QueryError> {
