@@ -72,7 +72,7 @@ pub use interrupt::Interrupt;
 pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
 pub use options::OpenOptions;
 pub use provenance::{
-    Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference, Outdated,
+    Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference, Gather, Outdated,
     PurgedInput, Recheck, Run, Stale, Use,
 };
 pub use report::{Reporter, Warning};

@@ -1,12 +1,13 @@
 //! `custom.packhorse`: what packhorse adds to a packet's metadata.
 
 use std::collections::BTreeMap;
+use std::ops::Not;
 
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::format::json::Object;
-use crate::format::{FormatError, Packet, PacketPath, Times};
+use crate::format::{FormatError, Hash, Packet, PacketId, PacketPath, Times};
 
 /// The content of `custom.packhorse`, as `schema/custom.json` describes it.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -27,6 +28,12 @@ pub(crate) struct Extras {
     pub(crate) ranks: Vec<Rank>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) run: Option<Execution>,
+    /// A hash of all that decided what the job that made it would make.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) fingerprint: Option<Hash>,
+    /// The earlier packet whose files it took, in place of running its command.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) repeats: Option<PacketId>,
     /// Left as text here, since it has a format number of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) packagemap: Option<Box<RawValue>>,
@@ -71,7 +78,41 @@ pub(crate) struct Rank {
 /// The command that made a packet.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Execution {
-    pub(crate) command: Vec<String>,
+    #[serde(flatten)]
+    pub(crate) recipe: Recipe,
     pub(crate) time: Times,
     pub(crate) inputs: Vec<PacketPath>,
+    /// The empty folders that it was given.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) folders: Vec<PacketPath>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) gathers: Vec<Gathered>,
+}
+
+/// What decides the result of a job, besides its parameters and the files that it is given.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Recipe {
+    /// The program and its arguments.
+    pub(crate) command: Vec<String>,
+    /// Whether the last argument is a script, for whichever shell the system has.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub(crate) shell: bool,
+    /// A hash of each variable that matters, or `None` if it was not set.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) env: BTreeMap<String, Option<Hash>>,
+    /// Globs for what it must create.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) outputs: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) exclude: Vec<String>,
+    #[serde(skip_serializing_if = "Not::not")]
+    pub(crate) exclude_used: bool,
+}
+
+/// A query whose latest match was taken for each set of values of some parameters.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub(crate) struct Gathered {
+    pub(crate) query: String,
+    pub(crate) by: Vec<String>,
 }

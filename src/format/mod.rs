@@ -56,7 +56,7 @@ pub(crate) use document::{Document, MAX_FILES, covered_bytes};
 pub use draft::{DraftStatus, RankState, RankStatus};
 pub use error::FormatError;
 pub use extras::WorkTree;
-pub(crate) use extras::{Execution, Extras, Rank};
+pub(crate) use extras::{Execution, Extras, Gathered, Rank, Recipe};
 pub(crate) use hash::{FileName, Hasher};
 pub use hash::{Hash, HashAlgorithm};
 pub use id::PacketId;

@@ -57,7 +57,7 @@ impl Packet {
 
     /// The program and arguments that made it, if it was made by [`Run`](crate::Run).
     pub fn command(&self) -> Option<Vec<String>> {
-        Some(Extras::of(self).ok()?.run?.command)
+        Some(Extras::of(self).ok()?.run?.recipe.command)
     }
 
     /// How its git work tree differed from the commit, if that was recorded.

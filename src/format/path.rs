@@ -18,6 +18,11 @@ use crate::format::FormatError;
 pub struct PacketPath(String);
 
 impl PacketPath {
+    /// Where a packet that a pipeline made keeps what its command printed.
+    pub(crate) fn log() -> Self {
+        Self(".packhorse/log.txt".to_owned())
+    }
+
     /// Reads a path as a shell completes it on any system: with either separator, `./` before it, or
     /// slashes that are doubled or come after it.
     pub fn from_typed(typed: &str) -> Result<Self, FormatError> {

@@ -72,12 +72,5 @@ impl From<&Metadata> for Summary {
 
 /// Text that is the same for sets of parameters that a query could not tell apart, given in order of key.
 fn canonical_parameters<'p>(parameters: impl Iterator<Item = (&'p str, &'p Value)>) -> String {
-    let pairs = parameters.map(|(key, value)| match value {
-        // A query takes 1.0 for 1.
-        Value::Number(number) if number.is_f64() => {
-            format!("{key:?}={}", number.as_f64().unwrap_or_default())
-        }
-        _ => format!("{key:?}={value}"),
-    });
-    pairs.collect()
+    Vec::from_iter(parameters.map(|(key, value)| format!("{key:?}={}", value.canonical()))).concat()
 }

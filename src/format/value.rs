@@ -50,6 +50,21 @@ impl Value {
             _ => None,
         }
     }
+
+    /// As a command gets it, in which text has no quotes.
+    pub(crate) fn to_text(&self) -> String {
+        self.as_str().map_or_else(|| self.to_string(), str::to_owned)
+    }
+
+    /// Text that is the same for values that a query takes for equal, such as 1.0 and 1.
+    pub(crate) fn canonical(&self) -> String {
+        match self {
+            Self::Number(number) if number.is_f64() => {
+                number.as_f64().unwrap_or_default().to_string()
+            }
+            _ => self.to_string(),
+        }
+    }
 }
 
 /// A derived reader would build the whole of an array or an object before refusing it.

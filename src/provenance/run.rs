@@ -1,22 +1,18 @@
 //! Runs a command in a fresh folder, and makes a packet of the result.
 
-use std::collections::HashSet;
-use std::io;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::sync::Arc;
 
-use crate::clock;
 use crate::error::{Error, Result};
-use crate::format::{
-    Dependency, Description, Execution, FormatError, PacketId, PacketPath, Parameters, Times, Value,
-};
-use crate::provenance::Use;
-use crate::provenance::process::{Mode, Supervisor};
-use crate::provenance::uses::Placement;
+use crate::format::{Description, Gathered, PacketId, PacketName, Parameters, Recipe, Value};
+use crate::provenance::foreground::run_in_foreground;
+use crate::provenance::gather::{latest_for_each, latest_with, values_of};
+use crate::provenance::obtain::obtain_all;
+use crate::provenance::{Gather, History, Invocation, Job, Use, Verdict};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
-use crate::repository::{GivenFiles, Local, NewPacket, Scope, Workspace, git_state};
-use crate::transfer::{Fetch, Network, Pull};
+use crate::repository::{Local, NewPacket, Scope, SourceHashes, Staging, Workspace, git_state};
+use crate::transfer::{Fetch, Network};
 
 /// A command, and what it needs.
 ///
@@ -32,13 +28,13 @@ use crate::transfer::{Fetch, Network, Pull};
 #[derive(Debug, Clone)]
 pub struct Run {
     name: String,
-    command: Vec<String>,
+    recipe: Recipe,
     description: Description,
     parameters: Parameters,
     inputs: Vec<PathBuf>,
     uses: Vec<Use>,
-    exclude: Vec<String>,
-    exclude_used: bool,
+    gathers: Vec<Gather>,
+    if_changed: bool,
     scope: Scope,
     bindings: Bindings,
 }
@@ -48,13 +44,16 @@ impl Run {
     pub fn new(name: impl Into<String>, command: impl IntoIterator<Item: Into<String>>) -> Self {
         Self {
             name: name.into(),
-            command: command.into_iter().map(Into::into).collect(),
+            recipe: Recipe {
+                command: command.into_iter().map(Into::into).collect(),
+                ..Recipe::default()
+            },
             description: Description::default(),
             parameters: Parameters::new(),
             inputs: Vec::new(),
             uses: Vec::new(),
-            exclude: Vec::new(),
-            exclude_used: false,
+            gathers: Vec::new(),
+            if_changed: false,
             scope: Scope::present(),
             bindings: Bindings::new(),
         }
@@ -96,10 +95,33 @@ impl Run {
         self
     }
 
+    /// The same for many packets at once. Known packets count too, unless the scope rules them out.
+    #[must_use]
+    pub fn gathers(mut self, files: Gather) -> Self {
+        self.gathers.push(files);
+        self
+    }
+
+    /// A path or a glob that the command must create. If there are any, they are the packet's artefacts.
+    #[must_use]
+    pub fn output(mut self, glob: impl Into<String>) -> Self {
+        self.recipe.outputs.push(glob.into());
+        self
+    }
+
+    /// Whether to skip the command if it has been run before with the same parameters and files. If
+    /// that made the latest packet, from the same dependencies, the result is that packet. Otherwise
+    /// it is a new one with the earlier one's files.
+    #[must_use]
+    pub fn if_changed(mut self, if_changed: bool) -> Self {
+        self.if_changed = if_changed;
+        self
+    }
+
     /// Leaves what matches out of the inputs and the packet, as [`Import::exclude`](crate::Import::exclude) does.
     #[must_use]
     pub fn exclude(mut self, glob: impl Into<String>) -> Self {
-        self.exclude.push(glob.into());
+        self.recipe.exclude.push(glob.into());
         self
     }
 
@@ -107,7 +129,7 @@ impl Run {
     /// It still records that they were used. One that the command changed is its output, and stays.
     #[must_use]
     pub fn exclude_used(mut self, exclude_used: bool) -> Self {
-        self.exclude_used = exclude_used;
+        self.recipe.exclude_used = exclude_used;
         self
     }
 
@@ -128,100 +150,113 @@ impl Run {
 
     pub(crate) fn run(&self, local: &Local, network: &Network) -> Result<PacketId> {
         let mut packet = NewPacket::start(&self.name)?;
-        packet.parameters.clone_from(&self.parameters);
-        packet.description.clone_from(&self.description);
-        let command = self.command_for(local, packet.id)?;
-
-        let mut given = GivenFiles::default();
-        let mut inputs = Vec::new();
-        for path in &self.inputs {
-            inputs.extend(given.add_input(local, path, &self.exclude)?);
-        }
-        inputs.sort_unstable();
-        inputs.dedup();
+        let job = self.job(local, network, packet.name.clone())?;
         let mut sources = self.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
         packet.record_git(sources.find_map(|path| git_state(path, &local.options)));
+        let operation = local.journal.begin("run")?;
+        let mut needed = Vec::from_iter(job.dependencies());
 
-        let bindings = self.bindings.clone().with_this(&self.parameters);
-        let mut used = Vec::new();
-        for Use { query, .. } in &self.uses {
-            let id = find_dependency(local, network, query, &self.scope, &bindings)?;
-            used.push(local.records.packet(id)?);
-        }
-        for (wanted, used) in self.uses.iter().zip(&used) {
-            let Placement { there, here } = wanted.placement(used);
-            let files = given.add_from(used, there.as_ref(), here.as_ref())?;
-            let query = Some(wanted.query.for_the_record(&bindings)?);
-            add_dependency(&mut packet.depends, Dependency { packet: used.id, query, files });
-        }
-        pull_absent(local, network, packet.dependencies())?;
-
-        let workspace = Workspace::fill(local, &packet, &given)?;
-        let supervisor = Supervisor::new(&local.options.interrupt);
-        let start = clock::now();
-        let running = supervisor.start(command, &workspace.folder, Mode::Foreground);
-        let reason = match running.inspect_err(|_| workspace.discard())?.wait() {
-            Ok(status) if status.success() => {
-                let time = Times { start, end: clock::now() };
-                packet.extras.run = Some(Execution { command: self.command.clone(), time, inputs });
-                let left_out =
-                    if self.exclude_used { paths_used_by(&packet) } else { HashSet::new() };
-                match workspace.commit(packet, &self.exclude, &left_out) {
-                    Ok(id) => return Ok(id),
-                    Err(error) => error.to_string(),
+        if self.if_changed {
+            let given = job.given.identify(&SourceHashes::read(local, [&job.given])?)?;
+            let versions = self.versions(local, &job.name)?;
+            // A colleague's clock may be ahead, and the new packet must still be the latest.
+            packet.id = versions.last().map_or(packet.id, |latest| packet.id.after(*latest));
+            let history = History::new(local);
+            let verdict = history.judge(&versions, job.fingerprint(&given), Some(job.depends()));
+            history.close();
+            match verdict {
+                Verdict::Current(latest) => {
+                    obtain_all(local, network, &operation, &[latest.id])?;
+                    return Ok(latest.id);
                 }
+                Verdict::Reusable(earlier) => {
+                    needed.push(earlier.id);
+                    obtain_all(local, network, &operation, &needed)?;
+                    job.record_repeat(&mut packet, &earlier, &given)?;
+                    return packet.commit(&Staging::begin(local, "import")?);
+                }
+                Verdict::New => {}
             }
-            Ok(status) => format!("the command failed ({status})"),
-            Err(error) => error.to_string(),
-        };
-        if local.options.interrupt.is_triggered() {
-            local.options.warn(&Warning::RunKept(workspace.folder.clone()));
-            return Err(Error::Interrupted);
         }
-        Err(Error::RunFailed { folder: workspace.folder.clone(), reason })
+
+        let invocation = Invocation::new(local, &job.recipe, &job.parameters, packet.id)?;
+        obtain_all(local, network, &operation, &needed)?;
+        let workspace = Workspace::fill(local, &operation, packet.id, &job.given)?;
+        run_in_foreground(local, &invocation, &workspace, |time| {
+            let contents = job.inspect(&workspace)?;
+            for path in &contents.changed {
+                local.options.warn(&Warning::InputChanged(path.clone()));
+            }
+            let staging = Staging::begin(local, "import")?;
+            job.record_result(&mut packet, &workspace, contents, time, &staging)?;
+            let id = packet.commit(&staging)?;
+            workspace.discard();
+            Ok(id)
+        })
     }
 
-    fn command_for(&self, local: &Local, id: PacketId) -> Result<Command> {
-        let Some((program, arguments)) = self.command.split_first() else {
-            return Err(FormatError::invalid("command", "", "it names no program").into());
-        };
-        // Systems differ on which folder a relative program starts from.
-        let mut command = match Path::new(program).components().count() {
-            0 | 1 => Command::new(program),
-            _ => Command::new(Workspace::folder_for(local, id).join(program)),
-        };
-        for (key, value) in &self.parameters {
-            let text = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-            if key.is_empty() || key.contains(['=', '\0']) || text.contains('\0') {
-                let reason = "it cannot be an environment variable";
-                return Err(FormatError::invalid("parameter", key, reason).into());
-            }
-            if std::env::var_os(key).is_some_and(|own| own != *text) {
-                local.options.warn(&Warning::VariableReplaced(key.clone()));
-            }
-            command.env(key, text);
+    /// Reads the inputs, and answers the queries.
+    fn job(&self, local: &Local, network: &Network, name: PacketName) -> Result<Job> {
+        let mut job = Job::new(name, self.parameters.clone(), self.recipe.clone())?;
+        job.description.clone_from(&self.description);
+        for path in &self.inputs {
+            job.given.add_input(local, Path::new("."), path, &self.recipe.exclude)?;
         }
-        command
-            .args(arguments)
-            .env("PACKHORSE_PARAMETERS", serde_json::json!(self.parameters).to_string())
-            .env("PACKHORSE_ID", id.to_string())
-            .env("PACKHORSE_ROOT", local.root())
-            .stdout(io::stderr());
-        Ok(command)
+        let bindings = self.bindings.clone().with_this(&self.parameters);
+        for wanted in &self.uses {
+            let id = find_dependency(local, network, &wanted.query, &self.scope, &bindings)?;
+            let used = Arc::new(local.records.packet(id)?);
+            let query = wanted.query.for_the_record(&bindings)?;
+            job.take(&used, &query, std::slice::from_ref(wanted.placement(&used)))?;
+        }
+        for gather in &self.gathers {
+            self.gather(local, gather, &bindings, &mut job)?;
+        }
+        Ok(job)
     }
-}
 
-/// Files that one query took from one packet are recorded together.
-fn add_dependency(depends: &mut Vec<Dependency>, new: Dependency) {
-    match depends.iter_mut().find(|old| old.packet == new.packet && old.query == new.query) {
-        Some(old) => old.files.extend(new.files),
-        None => depends.push(new),
+    fn gather(
+        &self,
+        local: &Local,
+        gather: &Gather,
+        bindings: &Bindings,
+        job: &mut Job,
+    ) -> Result<()> {
+        let catalog = local.catalog()?;
+        // Taking only what is present would leave some out without a word.
+        let scope = match self.scope.elsewhere() {
+            Some(_) => catalog.obtainable(&self.scope),
+            None => self.scope.clone(),
+        };
+        let (query, by) = (gather.query.filled(bindings)?.every_match(), gather.keys());
+        let ids = catalog.require(&query, &scope, bindings)?;
+        let matches = Vec::from_iter(ids.into_iter().filter_map(|id| catalog.get(id)));
+        let members = latest_for_each(&matches, &by);
+        if members.is_empty() {
+            let reason = Some(format!("none of its matches has the parameters {}", by.join(", ")));
+            return Err(Error::NoMatch { query: query.to_string(), reason });
+        }
+        for member in members {
+            let values = by.iter().zip(values_of(member, &by).unwrap_or_default());
+            let recorded = latest_with(query.clone(), values).to_string();
+            let used = Arc::new(local.records.packet(member.id)?);
+            job.take(&used, &recorded, &[gather.placement(&used.parameters)?])?;
+        }
+        job.gathers.push(Gathered { query: query.to_string(), by });
+        Ok(())
     }
-}
 
-fn paths_used_by(packet: &NewPacket) -> HashSet<PacketPath> {
-    let files = packet.depends.iter().flat_map(|dependency| &dependency.files);
-    files.map(|file| file.here.clone()).collect()
+    /// The packets with this name and these parameters, ascending.
+    fn versions(&self, local: &Local, name: &PacketName) -> Result<Vec<PacketId>> {
+        let catalog = local.catalog()?;
+        let scope = match self.scope.elsewhere() {
+            Some(_) => catalog.obtainable(&Scope::present()),
+            None => Scope::present(),
+        };
+        let mut packets = catalog.packets(&scope)?;
+        packets.retain(|packet| packet.is_version_of(name, &self.parameters));
+        Ok(packets.iter().map(|packet| packet.id).collect())
+    }
 }
 
 /// Searches present packets first, then known ones, and fetches only if both fail.
@@ -251,17 +286,4 @@ fn find_dependency(
         }
         (found, _) => found,
     }
-}
-
-fn pull_absent(
-    local: &Local,
-    network: &Network,
-    ids: impl Iterator<Item = PacketId>,
-) -> Result<()> {
-    let absent = Vec::from_iter(ids.filter(|id| !local.records.is_present(*id)));
-    if absent.is_empty() {
-        return Ok(());
-    }
-    let report = Pull::matching(Query::any_id(&absent)).fetch(false).run(local, network)?;
-    report.complete().map(drop).map_err(|failure| failure.error)
 }

@@ -14,9 +14,9 @@ pub struct Use {
 
 /// `None` is the top of the packet, or of the command's folder.
 #[derive(Debug, Clone, Default)]
-pub(super) struct Placement {
-    pub(super) there: Option<PacketPath>,
-    pub(super) here: Option<PacketPath>,
+pub(crate) struct Placement {
+    pub(crate) there: Option<PacketPath>,
+    pub(crate) here: Option<PacketPath>,
 }
 
 impl Use {
@@ -64,7 +64,8 @@ impl Use {
 }
 
 impl Placement {
-    fn read(there: &str, here: Option<&str>) -> Result<Self, FormatError> {
+    /// Without `here`, the files keep their path.
+    pub(crate) fn read(there: &str, here: Option<&str>) -> Result<Self, FormatError> {
         let path = |typed: &str| match typed {
             "." | "./" => Ok(None),
             _ => PacketPath::from_typed(typed).map(Some),

@@ -20,8 +20,8 @@ use crate::repository::{Local, Scope, Staging};
 #[derive(Debug)]
 pub(crate) struct NewPacket {
     pub(crate) id: PacketId,
-    pub(super) name: PacketName,
-    pub(super) start: Timestamp,
+    pub(crate) name: PacketName,
+    pub(crate) start: Timestamp,
     pub(crate) parameters: Parameters,
     pub(crate) files: Vec<PacketFile>,
     pub(crate) depends: Vec<Dependency>,
@@ -29,8 +29,10 @@ pub(crate) struct NewPacket {
     pub(crate) extras: Extras,
     /// Only its display name and its longer text are used.
     pub(crate) description: Description,
-    /// The files that its command was given and left as they were. All others are its artefacts.
+    /// The files that its command was given and left as they were.
     pub(crate) roles: Vec<Role>,
+    /// Its results, if they are not simply all the other files.
+    pub(crate) artefacts: Option<Vec<PacketPath>>,
     /// The keys of `custom` that the user gave.
     pub(crate) custom: Vec<(String, JsonText)>,
 }
@@ -53,6 +55,7 @@ impl NewPacket {
             },
             description: Description::default(),
             roles: Vec::new(),
+            artefacts: None,
             custom: Vec::new(),
         })
     }
@@ -190,15 +193,17 @@ impl NewPacket {
             extras,
             description,
             roles,
+            artefacts,
             mut custom,
         } = self;
         if custom.iter().all(|(key, _)| key != Description::KEY) {
             let given: HashSet<_> = roles.iter().map(|role| &role.path).collect();
-            let results = files.iter().map(|file| &file.path).filter(|path| !given.contains(path));
-            custom.push((
-                Description::KEY.to_owned(),
-                description.to_json(&Vec::from_iter(results), &roles)?,
-            ));
+            let others = files.iter().map(|file| &file.path).filter(|path| !given.contains(path));
+            let results = match &artefacts {
+                Some(paths) => Vec::from_iter(paths),
+                None => Vec::from_iter(others),
+            };
+            custom.push((Description::KEY.to_owned(), description.to_json(&results, &roles)?));
         }
         let packet = Packet {
             schema_version: SCHEMA_VERSION.to_owned(),

@@ -123,6 +123,16 @@ impl Staging {
         Ok((hash, size))
     }
 
+    /// Takes a file that was hashed as it was written, and is known not to have changed since.
+    pub(super) fn add_hashed(&self, file: &Path, hash: &Hash, size: u64) -> Result<()> {
+        if self.has_archive() || !self.is_stored(hash, size) {
+            let path = self.operation.temp_path();
+            self.operation.copy(file, &path)?;
+            self.note_received(hash, size, path);
+        }
+        Ok(())
+    }
+
     /// Takes content that must be what `expected` says, and returns where the checked copy is.
     pub(crate) fn receive(&self, expected: ContentRef, reader: impl Read) -> Result<PathBuf> {
         let (path, size) = self.write_checked(expected, reader)?;

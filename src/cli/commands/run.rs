@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use packhorse::{Run, Use};
+use packhorse::{Gather, Run, Use};
 use serde_json::json;
 
 use crate::cli::commands::describe::DescriptionArgs;
@@ -29,6 +29,15 @@ pub(in crate::cli) struct RunArgs {
     /// Copy in a packet's file or folder, pulled if need be; . is all of it
     #[arg(long = "use", num_args = 2, value_names = ["PACKET", "THERE[=HERE]"])]
     uses: Vec<String>,
+    /// The same for the latest match of each value of the {key}s in HERE
+    #[arg(long = "use-each", num_args = 2, value_names = ["QUERY", "THERE=HERE"])]
+    gathers: Vec<String>,
+    /// A path or glob that the command must create, and that is an artefact of the packet
+    #[arg(long = "output", value_name = "PATH")]
+    outputs: Vec<String>,
+    /// If the command has been run with these parameters and files, take that result
+    #[arg(long)]
+    if_changed: bool,
     /// Leave what matches out of the inputs and the packet, as in .gitignore
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
@@ -57,13 +66,19 @@ impl RunArgs {
         for [packet, files] in self.uses.as_chunks().0 {
             run = run.uses(Use::parse(select::latest_of(packet)?, files)?);
         }
+        for [query, files] in self.gathers.as_chunks().0 {
+            run = run.gathers(Gather::parse(select::all_of(query)?, files)?);
+        }
+        for glob in self.outputs {
+            run = run.output(glob);
+        }
         for path in self.inputs {
             run = run.input(path);
         }
         for glob in self.exclude {
             run = run.exclude(glob);
         }
-        let run = run.exclude_used(self.exclude_used);
+        let run = run.exclude_used(self.exclude_used).if_changed(self.if_changed);
         let repository = context.repository()?;
         let id = repository.run(&run.scope(self.scope.prepare(context, &repository)?))?;
         context.report(&json!({"id": id}), |out| out.line(id))

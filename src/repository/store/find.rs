@@ -1,6 +1,7 @@
 //! The one search for a good copy of some content. Every read of a packet's file goes through it.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::Metadata;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
@@ -40,7 +41,21 @@ impl Store {
 
     /// Opens a copy of a packet's file that has been read through and found good.
     pub(crate) fn open_checked(&self, packet: &Packet, file: &PacketFile) -> Result<File> {
-        self.read(packet, file, |copy| self.recent_checks.check_unless_recent(copy, file.into()))
+        self.read(packet, file, |copy| self.check_copy(copy, file.into()))
+    }
+
+    /// Reads a copy through, unless that was done a moment ago and it has not been written to since.
+    pub(in crate::repository) fn check_copy(
+        &self,
+        copy: File,
+        content: ContentRef,
+    ) -> Result<File> {
+        self.recent_checks.check_unless_recent(copy, content)
+    }
+
+    /// Notes that the caller has read a copy through and found it good. `before` is from before that.
+    pub(in crate::repository) fn note_checked(&self, copy: &Path, hash: Hash, before: &Metadata) {
+        self.recent_checks.note(copy, hash, before);
     }
 
     /// Opens content for a receiver that will check it, but cannot then ask for another copy. So if

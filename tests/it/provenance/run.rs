@@ -162,3 +162,95 @@ fn stopping_ends_all_that_the_command_started() {
         }
     }
 }
+
+/// Adds a line to `lab/runs` each time that it runs.
+const COUNTED: &str = "sh -c 'echo ran >> $PACKHORSE_ROOT/runs; cat in.txt data.txt > out.txt'";
+
+#[test]
+fn if_changed_runs_nothing_that_has_been_run_before() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        let run = |flags: &str| {
+            let given = "--input in.txt --use data data.txt";
+            sandbox.ok(&format!("run model --if-changed {flags} {given} -- {COUNTED}"))
+        };
+        let runs = || sandbox.read("lab/runs").lines().count();
+        sandbox.import("data", "d");
+        sandbox.write("in.txt", "1");
+        let first = run("");
+        assert_eq!((run(""), runs()), (first.clone(), 1));
+
+        sandbox.write("in.txt", "2");
+        run("");
+        sandbox.write("in.txt", "1");
+        let back = run("");
+        assert_eq!(runs(), 2);
+        assert_eq!(sandbox.json("show model")["custom"]["packhorse"]["repeats"], first);
+        assert_eq!(sandbox.ok("cat model out.txt"), "1d");
+
+        let same_data = sandbox.import("data", "d");
+        assert_ne!(run(""), back);
+        assert_eq!(sandbox.json("show model")["depends"][0]["packet"], same_data);
+        assert_eq!(runs(), 2);
+
+        let (plain, other) = (run(""), run("-p seed=1"));
+        assert_eq!((run(""), run("-p seed=1"), runs()), (plain, other, 3));
+        sandbox.ok("verify");
+    }
+}
+
+#[test]
+fn outputs_must_be_created_and_are_the_artefacts() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("given.csv", "x");
+    let make = "sh -c 'mkdir plots; touch plots/a.png made.csv notes.txt'";
+    sandbox.ok(&format!("run model --input given.csv --output '*.csv' --output plots/ -- {make}"));
+    let artefacts = &sandbox.json("show model")["custom"]["orderly"]["artefacts"];
+    assert_eq!(artefacts[0]["paths"], json!(["made.csv", "plots/a.png"]));
+    sandbox.ok("cat model notes.txt");
+
+    sandbox.fails("run other --input given.csv --output '*.csv' -- true", "did not create");
+    sandbox.fails("run other --output ../up -- true", "would leave its folder");
+    assert_eq!(sandbox.present("lab").len(), 1);
+}
+
+#[test]
+fn use_each_gathers_the_latest_match_for_each_value() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.import("fit -p country=fr", "old");
+    let ids =
+        ["de", "fr"].map(|country| sandbox.import(&format!("fit -p country={country}"), country));
+    sandbox.import("fit", "has no country");
+    sandbox.ok("run all --use-each fit 'data.txt=in/{country}.txt' -- sh -c 'cat in/* > all'");
+    assert_eq!(sandbox.ok("cat all all"), "defr");
+    let packet = sandbox.json("show all");
+    for (dependency, id) in packet["depends"].as_array().unwrap().iter().zip(ids) {
+        assert_eq!(dependency["packet"], id);
+        assert_eq!(sandbox.ok(&format!("search '{}'", dependency["query"].as_str().unwrap())), id);
+    }
+
+    sandbox.fails("run all --use-each fit data.txt=in -- true", "needs a {key}");
+    sandbox.fails("run all --use-each fit 'data.txt={contry}' -- true", "parameters contry");
+    sandbox.import("fit -p country=../../up", "x");
+    sandbox.fails("run all --use-each fit 'data.txt=in/{country}' -- true", "leave its folder");
+}
+
+#[test]
+fn a_large_given_file_is_noticed_to_have_changed_even_if_its_size_and_time_are_kept() {
+    for layout in LAYOUTS {
+        let sandbox = Sandbox::with_lab(layout);
+        sandbox.import("data", &"x".repeat(9 << 20));
+        sandbox.ok("run same --use data data.txt -- touch out");
+        let hash = |name: &str| sandbox.json(&format!("show {name}"))["files"][0]["hash"].clone();
+        assert_eq!(hash("same"), hash("data"));
+
+        let edit =
+            "touch -r data.txt t; printf y | dd of=data.txt conv=notrunc; touch -r t data.txt";
+        sandbox
+            .run(&format!("run edited --use data data.txt -- sh -c '{edit}'"))
+            .exits(0)
+            .says("changed");
+        assert_ne!(hash("edited"), hash("data"));
+        sandbox.ok("verify");
+    }
+}
