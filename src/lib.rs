@@ -73,7 +73,7 @@ pub use location::{Address, Bucket, Credentials, LocationInfo, LoginPrompt};
 pub use options::OpenOptions;
 pub use provenance::{
     Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference, Gather, Outdated,
-    PurgedInput, Recheck, Run, Stale, Use,
+    PurgedInput, Recheck, Reproduced, Run, Stale, Use,
 };
 pub use report::{Reporter, Warning};
 pub use repository::{

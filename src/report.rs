@@ -84,6 +84,9 @@ pub enum Warning {
     /// A parameter has taken the place of this environment variable, for a command.
     #[error("the parameter {0} replaces the environment variable of that name")]
     VariableReplaced(String),
+    /// A variable that matters to a recorded command has another value than it had then.
+    #[error("the variable {0} is not what it was when the packet was made")]
+    VariableDiffers(String),
     /// A command was interrupted, and what it had done is in this folder.
     #[error("there is no packet, and the folder is kept at {}", .0.display())]
     RunKept(PathBuf),

@@ -130,6 +130,9 @@ pub enum Error {
         /// What went wrong.
         reason: String,
     },
+    /// A packet does not hold what it would take to run its command again, for the reason given.
+    #[error("cannot reproduce {0}: {1}")]
+    NotReproducible(PacketId, String),
     /// This file cannot be read as a bundle, for the reason given.
     #[error("cannot use the bundle {}: {}", .0.display(), .1)]
     BadBundle(PathBuf, String),

@@ -13,7 +13,7 @@ use crate::location::{
 };
 use crate::options::OpenOptions;
 use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
-use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Run};
+use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Reproduced, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
     self, Catalog, Checkout, Draft, Import, ImportPlan, Imported, Local, NewDraft, Scope, Status,
@@ -173,6 +173,13 @@ impl Repository {
     /// folder, which is kept.
     pub fn run(&self, run: &Run) -> Result<PacketId> {
         run.run(&self.local, &self.network)
+    }
+
+    /// Runs a packet's recorded command again on its recorded inputs, and compares the result with the
+    /// packet. It makes no packet, and pulls what it needs. The command is whatever the packet's maker
+    /// recorded, so see [`Packet::command`] first unless you trust them.
+    pub fn reproduce(&self, id: PacketId) -> Result<Reproduced> {
+        provenance::reproduce(&self.local, &self.network, id)
     }
 
     /// Makes writable copies of a packet's files, with their executable bits and empty folders.

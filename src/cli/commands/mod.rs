@@ -17,6 +17,7 @@ mod location;
 mod outdated;
 pub(super) mod packagemap;
 mod path;
+mod reproduce;
 mod run;
 mod search;
 mod serve;
@@ -36,6 +37,8 @@ pub(super) enum Command {
     Import(import::ImportArgs),
     /// Run a command in a fresh folder, make a packet of that, and print its id
     Run(run::RunArgs),
+    /// Run a packet's recorded command again, and compare; exit 3 if a file differs
+    Reproduce(reproduce::ReproduceArgs),
     /// Write one packet from many processes
     #[command(subcommand)]
     Draft(draft::Command),
@@ -117,6 +120,7 @@ impl Command {
             Self::Init(command) => command.run(context),
             Self::Import(command) => command.run(context),
             Self::Run(command) => command.run(context),
+            Self::Reproduce(command) => command.run(context),
             Self::Diff(command) => command.run(context),
             Self::Graph(command) => command.run(context),
             Self::Outdated(command) => command.run(context),

@@ -4,4 +4,6 @@ mod compare;
 mod outdated;
 #[cfg(unix)]
 mod private;
+#[cfg(unix)]
+mod reproduce;
 mod run;
