@@ -20,7 +20,7 @@ const ALWAYS_READ: usize = 16;
 
 pub(super) struct EntryReader<'l> {
     records: &'l Records,
-    memo: Memo<'l>,
+    memo: Memo,
 }
 
 /// All that an entry is made from. Its form is only the memo's.

@@ -22,7 +22,7 @@ pub(crate) enum Verdict {
 pub(crate) struct History<'l> {
     local: &'l Local,
     /// The fingerprints of older packets, which are needed only if some job is not current.
-    memo: OnceLock<Memo<'l>>,
+    memo: OnceLock<Memo>,
 }
 
 impl<'l> History<'l> {

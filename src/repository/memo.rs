@@ -18,20 +18,20 @@ use crate::repository::{Local, cache_file};
 const WORTH_SAVING: usize = 48;
 
 /// Any number of threads may use one.
-pub(crate) struct Memo<'l> {
-    local: &'l Local,
+pub(crate) struct Memo {
+    local: Local,
     path: PathBuf,
     /// Ascending, each as JSON.
     saved: Vec<(PacketId, Bytes)>,
     new: Mutex<Vec<(PacketId, Bytes)>>,
 }
 
-impl<'l> Memo<'l> {
+impl Memo {
     /// `name` must change whenever the form or the meaning of its notes does.
-    pub(crate) fn open(local: &'l Local, name: &str) -> Self {
+    pub(crate) fn open(local: &Local, name: &str) -> Self {
         let path = local.layout.memos().join(name);
         let saved = cache_file::load(&path).and_then(|bytes| decode(&bytes));
-        Self { local, path, saved: saved.unwrap_or_default(), new: Mutex::default() }
+        Self { local: local.clone(), path, saved: saved.unwrap_or_default(), new: Mutex::default() }
     }
 
     pub(crate) fn get<T: DeserializeOwned>(&self, id: PacketId) -> Option<T> {
@@ -54,7 +54,7 @@ impl<'l> Memo<'l> {
         notes.dedup_by_key(|(id, _)| *id);
         let stored: Stored<'_> =
             notes.iter().map(|(id, json)| (id.to_bytes(), json.as_ref())).collect();
-        cache_file::save(self.local, &self.path, &stored);
+        cache_file::save(&self.local, &self.path, &stored);
     }
 }
 

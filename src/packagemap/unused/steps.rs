@@ -80,7 +80,7 @@ pub(super) fn read(
 
 struct StepReader<'a> {
     pieces: PieceReader<'a>,
-    memo: Memo<'a>,
+    memo: Memo,
     last_read: Option<(PacketId, Vec<Arc<Contents>>)>,
 }
 
