@@ -3,6 +3,7 @@
 mod commands;
 mod console;
 mod context;
+mod drawing;
 mod failure;
 mod output;
 mod paths;
