@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::error::Result;
 use crate::format::{Amount, PacketId};
 use crate::interrupt::Interrupt;
-use crate::report::{Progress, Reporter, Silent, Warning};
+use crate::report::{Progress, Reporter, Silent, Warning, WithoutProgress};
 
 /// Choices that last as long as a repository is open, and are not stored in it.
 #[derive(Clone)]
@@ -76,6 +76,11 @@ impl OpenOptions {
     pub fn raise_file_limit(mut self, raise: bool) -> Self {
         self.raise_file_limit = raise;
         self
+    }
+
+    /// For work that is one of many at once, whose progress is reported as a whole.
+    pub(crate) fn without_progress(&self) -> Self {
+        self.clone().reporter(Arc::new(WithoutProgress(Arc::clone(&self.reporter))))
     }
 
     pub(crate) fn warn(&self, warning: &Warning) {

@@ -2,6 +2,7 @@
 
 use std::io::{self, Read};
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use crate::error::Error;
 use crate::format::{Amount, CopiedFile, PacketId, PacketName, PacketPath, Parameters};
@@ -29,6 +30,19 @@ pub trait Reporter: Send + Sync {
 pub(crate) struct Silent;
 
 impl Reporter for Silent {}
+
+/// Passes on all but progress.
+pub(crate) struct WithoutProgress(pub(crate) Arc<dyn Reporter>);
+
+impl Reporter for WithoutProgress {
+    fn warn(&self, warning: &Warning) {
+        self.0.warn(warning);
+    }
+
+    fn waiting(&self, news: &str) {
+        self.0.waiting(news);
+    }
+}
 
 /// Something that a user should know about an operation that still succeeds.
 #[derive(Debug, Clone, thiserror::Error)]
@@ -90,6 +104,9 @@ pub enum Warning {
     /// A command was interrupted, and what it had done is in this folder.
     #[error("there is no packet, and the folder is kept at {}", .0.display())]
     RunKept(PathBuf),
+    /// Slurm did not answer, for the reason given.
+    #[error("cannot reach Slurm: {0}")]
+    SlurmUnreachable(String),
     /// A file could not be read, so a comparison only says that it differs.
     #[error("not comparing the text: {0}")]
     NotCompared(Error),

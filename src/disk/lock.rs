@@ -3,6 +3,7 @@
 use std::fs::TryLockError;
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
+use std::process::Stdio;
 
 use fs_err::{File, OpenOptions};
 
@@ -50,6 +51,11 @@ impl Lock {
             Err(TryLockError::WouldBlock) => LockState::Held,
             Err(TryLockError::Error(_)) => LockState::Unknown,
         })
+    }
+
+    /// An input for a child process, which then holds the lock too, even if this process dies.
+    pub(crate) fn for_child(&self) -> io::Result<Stdio> {
+        Ok(self.file.try_clone()?.into_file().into())
     }
 
     pub(crate) fn metadata(&self) -> io::Result<std::fs::Metadata> {

@@ -26,8 +26,8 @@ pub(crate) use links::{leads_to, relative_path, remove_links};
 pub(crate) use lock::{Lock, LockState};
 pub(crate) use names::{remove_file, remove_folder, rename};
 pub(crate) use platform::{
-    Access, CAN_REUSE_ADDRESSES, Stamp, file_identity, for_each_entry, is_executable,
-    keep_send_queue_short, machine_identity, open_file_limit, raise_open_file_limit,
+    Access, CAN_REUSE_ADDRESSES, Stamp, boot_identity, file_identity, for_each_entry,
+    is_executable, keep_send_queue_short, machine_identity, open_file_limit, raise_open_file_limit,
     set_executable, termination,
 };
 pub(crate) use processes::{Family, Watchdog, has_terminal, isolate};

@@ -209,6 +209,12 @@ pub(crate) fn machine_identity() -> Vec<u8> {
     identity
 }
 
+/// Text that stays the same until this machine restarts. While it does, a file that was written is
+/// whole even if it was never flushed. Only Linux has one.
+pub(crate) fn boot_identity() -> Option<String> {
+    Some(std::fs::read_to_string("/proc/sys/kernel/random/boot_id").ok()?.trim().to_owned())
+}
+
 /// Whether a lock failed because the file system has none.
 pub(super) fn has_no_locks(error: &io::Error) -> bool {
     // This is what NFS says without its lock daemon.

@@ -34,6 +34,9 @@ pub(crate) struct Extras {
     /// The earlier packet whose files it took, in place of running its command.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) repeats: Option<PacketId>,
+    /// The file of the pipeline that made it, from the root of the repository.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) pipeline: Option<String>,
     /// Left as text here, since it has a format number of its own.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) packagemap: Option<Box<RawValue>>,

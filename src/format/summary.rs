@@ -20,7 +20,7 @@ pub struct Summary {
 }
 
 impl Summary {
-    fn new(
+    pub(crate) fn new(
         id: PacketId,
         name: &PacketName,
         parameters: &Parameters,

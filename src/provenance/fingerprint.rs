@@ -31,7 +31,12 @@ pub(crate) fn fingerprint(
 pub(crate) fn fingerprint_of(packet: &Packet) -> Hash {
     let extras = Extras::of(packet).unwrap_or_default();
     extras.fingerprint.unwrap_or_else(|| {
-        fingerprint(&packet.name, &packet.parameters, None, &GivenFile::all_of(packet, &extras))
+        fingerprint(
+            &packet.name,
+            &packet.parameters,
+            None,
+            &GivenFile::all_of(&packet.files, &extras),
+        )
     })
 }
 

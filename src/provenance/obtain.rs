@@ -21,6 +21,10 @@ pub(crate) fn obtain(
     if absent.is_empty() {
         return Ok(HashMap::new());
     }
+    local.options.waiting(&match absent.len() {
+        1 => "pulling 1 packet".to_owned(),
+        count => format!("pulling {count} packets"),
+    });
     let (mut own_errors, mut first_error) = (HashMap::new(), None);
     match Pull::matching(Query::any_id(&absent)).fetch(false).run(local, network) {
         Ok(report) => {

@@ -1,14 +1,19 @@
 //! The files that a command must create.
 
-use globset::{GlobBuilder, GlobMatcher};
+use std::sync::OnceLock;
 
-use crate::format::{FormatError, PacketPath};
+use globset::{Glob, GlobBuilder, GlobMatcher};
+
+use crate::format::{FormatError, PacketPath, Parameters, Value};
+use crate::provenance::template::Template;
 
 /// A path or a glob. One that matches a folder stands for all the files in it.
 pub(crate) struct Output {
     text: String,
     /// `None` for a plain path.
-    glob: Option<GlobMatcher>,
+    glob: Option<Glob>,
+    /// Slow to make, and not needed for a job that is current.
+    matcher: OnceLock<GlobMatcher>,
 }
 
 impl Output {
@@ -21,22 +26,26 @@ impl Output {
         let names = typed.split(['/', '\\']).filter(|name| !matches!(*name, "" | "."));
         let text = Vec::from_iter(names).join("/");
         if !text.contains(['*', '?', '[', '{']) {
-            return Ok(Self { text, glob: None });
+            return Ok(Self { text, glob: None, matcher: OnceLock::new() });
         }
         let glob = GlobBuilder::new(&text).literal_separator(true).build();
         let glob = glob.map_err(|error| invalid(&error.kind().to_string()))?;
-        Ok(Self { text, glob: Some(glob.compile_matcher()) })
+        Ok(Self { text, glob: Some(glob), matcher: OnceLock::new() })
     }
 
-    /// Writes text so that a glob takes none of it for a pattern.
-    pub(crate) fn escape(text: &str) -> String {
-        globset::escape(text)
+    /// The glob for a job with these parameters. No value is taken for a pattern, and nor is a brace.
+    pub(crate) fn fill(template: &Template, parameters: &Parameters) -> String {
+        template.fill_with(
+            |text| text.replace('{', "[{]").replace('}', "[}]"),
+            |key| globset::escape(&parameters.get(key).map(Value::to_text).unwrap_or_default()),
+        )
     }
 
     /// A name such as `a[1].csv` matches itself, too.
     pub(crate) fn matches(&self, path: &PacketPath) -> bool {
-        path.folders().chain([path.as_str()]).any(|path| {
-            path == self.text || self.glob.as_ref().is_some_and(|glob| glob.is_match(path))
-        })
+        let matcher =
+            self.glob.as_ref().map(|glob| self.matcher.get_or_init(|| glob.compile_matcher()));
+        let mut paths = path.folders().chain([path.as_str()]);
+        paths.any(|path| path == self.text || matcher.is_some_and(|matcher| matcher.is_match(path)))
     }
 }

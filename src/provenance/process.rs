@@ -22,7 +22,7 @@ const GRACE: Duration = Duration::from_secs(7);
 const PAUSE: Duration = Duration::from_millis(20);
 
 /// The variable that names a command's folder. No other command has the same value.
-const WORKSPACE: &str = "PACKHORSE_WORKSPACE";
+pub(crate) const WORKSPACE: &str = "PACKHORSE_WORKSPACE";
 
 /// How a command stands to the user.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

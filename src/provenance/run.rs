@@ -228,7 +228,8 @@ impl Run {
             Some(_) => catalog.obtainable(&self.scope),
             None => self.scope.clone(),
         };
-        let (query, by) = (gather.query.filled(bindings)?.every_match(), gather.keys());
+        let (query, by) =
+            (gather.query.filled_for(bindings, &self.parameters)?.every_match(), gather.keys());
         let ids = catalog.require(&query, &scope, bindings)?;
         let matches = Vec::from_iter(ids.into_iter().filter_map(|id| catalog.get(id)));
         let members = latest_for_each(&matches, &by);

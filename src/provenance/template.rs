@@ -16,6 +16,11 @@ pub(crate) enum Part {
 }
 
 impl Template {
+    /// One with no keys.
+    pub(crate) fn text(text: &str) -> Self {
+        Self(vec![Part::Text(text.to_owned())])
+    }
+
     /// No two pieces of text are next to each other.
     pub(crate) fn parts(&self) -> &[Part] {
         &self.0

@@ -120,6 +120,33 @@ impl Query {
         }
     }
 
+    /// The name that every match must have, if the query plainly says one.
+    pub(crate) fn required_name(&self) -> Option<&str> {
+        let mut pending = vec![&self.0];
+        while let Some(expr) = pending.pop() {
+            match expr {
+                Expr::Latest(Some(inner)) | Expr::Single(inner) | Expr::Group(inner) => {
+                    pending.push(inner);
+                }
+                Expr::And(clauses) => pending.extend(clauses),
+                Expr::Compare(
+                    Operand::Name,
+                    Comparison::Equal,
+                    Operand::Literal(Literal::Text(name)),
+                )
+                | Expr::Compare(
+                    Operand::Literal(Literal::Text(name)),
+                    Comparison::Equal,
+                    Operand::Name,
+                ) => {
+                    return Some(name);
+                }
+                _ => {}
+            }
+        }
+        None
+    }
+
     /// The id, if this is the query that [`Query::id`] makes.
     pub(crate) fn as_id(&self) -> Option<PacketId> {
         let Expr::Single(inner) = &self.0 else { return None };

@@ -63,9 +63,15 @@ impl Query {
         self.substitute(bindings, false).map(Resolved)
     }
 
-    /// The same, as a query that can be added to.
-    pub(crate) fn filled(&self, bindings: &Bindings) -> Result<Self, QueryError> {
-        self.substitute(bindings, false).map(Self)
+    /// The same for a packet with these parameters, as a query that can be added to.
+    pub(crate) fn filled_for(
+        &self,
+        bindings: &Bindings,
+        this: &Parameters,
+    ) -> Result<Self, QueryError> {
+        let with_this = Bindings { this: bindings.this.clone(), ..Bindings::new() }.with_this(this);
+        // Two passes save copying the whole environment for each of many packets.
+        Self(self.substitute(bindings, true)?).substitute(&with_this, false).map(Self)
     }
 
     /// The text to record with a dependency. Like R, it keeps `this:`, which the packet's own

@@ -27,9 +27,9 @@ pub(crate) struct GivenFile {
 
 impl GivenFile {
     /// The files of a packet, ascending, as a command would find them.
-    pub(crate) fn all_of(packet: &Packet, extras: &Extras) -> Vec<Self> {
+    pub(crate) fn all_of(files: &[PacketFile], extras: &Extras) -> Vec<Self> {
         let executable: HashSet<_> = extras.executable.iter().collect();
-        let mut files = Vec::from_iter(packet.files.iter().map(|file| Self {
+        let mut files = Vec::from_iter(files.iter().map(|file| Self {
             path: file.path.clone(),
             hash: file.hash,
             is_executable: executable.contains(&file.path),
@@ -86,11 +86,14 @@ impl GivenFiles {
         self.add_tree(walk::read_from(base, &top, &walk::Exclusions::of_user(local, exclude))?)
     }
 
-    /// What an import of `path` would take.
-    pub(crate) fn of_import(local: &Local, path: &Path, exclude: &[String]) -> Result<Self> {
-        let mut given = Self::default();
-        given.add_tree(walk::read(path, &walk::Exclusions::of_user(local, exclude))?)?;
-        Ok(given)
+    /// Adds what an import of `path` would take.
+    pub(crate) fn add_import(
+        &mut self,
+        local: &Local,
+        path: &Path,
+        exclude: &[String],
+    ) -> Result<()> {
+        self.add_tree(walk::read(path, &walk::Exclusions::of_user(local, exclude))?)
     }
 
     /// Adds a file or folder of a packet, which becomes `here`. `None` is the top of either. The

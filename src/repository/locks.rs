@@ -39,7 +39,7 @@ impl Locks {
     }
 
     /// Waits until the only other holders of the lock called `name` share it too.
-    pub(super) fn share(&self, name: &str) -> Result<Lock> {
+    pub(crate) fn share(&self, name: &str) -> Result<Lock> {
         Ok(Lock::share(&self.layout.lock(name))?)
     }
 

@@ -27,6 +27,7 @@ pub(crate) mod own_file;
 mod partial;
 mod records;
 mod remote_layout;
+mod run_files;
 mod scope;
 mod search;
 mod source_hashes;
@@ -50,9 +51,10 @@ pub(crate) use config::checked_settings;
 use conversion_note::ConversionNote;
 pub(crate) use download::Opener;
 pub use draft::{Contribution, Draft, NewDraft};
-pub(crate) use git::git_state;
+pub(crate) use git::{GitState, git_state};
 pub(crate) use gitignore::{ignore_archive, ignore_secret};
 pub(crate) use given::{GivenFile, GivenFiles, check_is_no_tool_folder};
+pub(crate) use import::Patterns;
 pub use import::{Import, ImportPlan, Imported};
 pub(crate) use index::Index;
 use journal::Journal;
@@ -67,6 +69,7 @@ pub(crate) use new_packet::NewPacket;
 pub(crate) use open::{discover, init, open};
 pub(crate) use records::{Listing, Records, confirm_same};
 pub(crate) use remote_layout::RemoteLayout;
+pub(crate) use run_files::RunFiles;
 pub use scope::Scope;
 pub(crate) use source_hashes::SourceHashes;
 pub(crate) use staging::Staging;
@@ -128,6 +131,16 @@ impl Local {
     /// This repository as it would be with other settings. Nothing is stored.
     pub(crate) fn with_settings(&self, settings: Settings) -> Self {
         Self::new(&self.options, self.layout.with_settings(settings))
+    }
+
+    /// The same repository, with another reporter or another way to be interrupted.
+    pub(crate) fn with_options(&self, options: OpenOptions) -> Self {
+        Self {
+            store: self.store.with_options(options.clone()),
+            journal: Journal::new(Arc::clone(&self.layout), options.clone()),
+            options,
+            ..self.clone()
+        }
     }
 
     /// The folder that holds `.outpack`.

@@ -5,16 +5,15 @@ use std::collections::{BTreeSet, HashSet};
 use crate::clock;
 use crate::error::{Error, Result};
 use crate::format::{
-    Dependency, Description, Document, Extras, FormatError, Git, HashAlgorithm, JsonText, Packet,
-    PacketFile, PacketId, PacketName, PacketPath, Parameters, Role, SCHEMA_VERSION, Times,
-    Timestamp, portable,
+    Dependency, Description, Document, Extras, FormatError, Git, JsonText, Packet, PacketFile,
+    PacketId, PacketName, PacketPath, Parameters, Role, SCHEMA_VERSION, Times, Timestamp, portable,
 };
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
 use crate::repository::git::GitState;
 use crate::repository::import::stage_tree;
 use crate::repository::import::walk::SourceTree;
-use crate::repository::{Local, Scope, Staging};
+use crate::repository::{Dependencies, GivenFiles, Local, Refusals, Scope, Staging};
 
 /// A packet that has been started. Its id and start time are taken when it is.
 #[derive(Debug)]
@@ -113,6 +112,11 @@ impl NewPacket {
         Ok(())
     }
 
+    /// The same for files that have been listed already.
+    pub(crate) fn add_inputs(&mut self, staging: &Staging, given: &GivenFiles) -> Result<()> {
+        self.add_tree(staging, given.to_tree())
+    }
+
     /// Adds a file from memory.
     pub(crate) fn add_file(
         &mut self,
@@ -159,13 +163,27 @@ impl NewPacket {
 
     /// Finishes several packets, given in the order made, and makes all of them present or none.
     pub(crate) fn commit_all(packets: Vec<Self>, staging: &Staging) -> Result<()> {
-        let algorithm = staging.local.settings().hash_algorithm;
-        for warning in packets.iter().flat_map(Self::portability_warnings) {
-            staging.local.options.warn(&Warning::NotPortable(warning));
-        }
-        let documents: Vec<_> =
-            packets.into_iter().map(|packet| packet.finish(algorithm)).collect::<Result<_, _>>()?;
+        let documents: Vec<_> = packets
+            .into_iter()
+            .map(|packet| packet.finish(&staging.local))
+            .collect::<Result<_, _>>()?;
         staging.commit_together(&Vec::from_iter(&documents))
+    }
+
+    /// Finishes several packets that do not depend on each other, and makes them present with one set
+    /// of flushes. Returns those that were refused, which hold no others back.
+    pub(crate) fn commit_each(packets: Vec<Self>, staging: &Staging) -> Result<Refusals> {
+        let (mut documents, mut refusals) = (Vec::new(), Refusals::new());
+        for packet in packets {
+            let id = packet.id;
+            match packet.finish(&staging.local) {
+                Ok(document) => documents.push(document),
+                Err(error) => drop(refusals.insert(id, error.into())),
+            }
+        }
+        let rule = Dependencies::of(staging.local.settings());
+        refusals.extend(staging.commit(&Vec::from_iter(&documents), rule)?);
+        Ok(refusals)
     }
 
     fn portability_warnings(&self) -> impl Iterator<Item = String> {
@@ -181,7 +199,10 @@ impl NewPacket {
         reserved.into_iter().chain(clash)
     }
 
-    fn finish(self, algorithm: HashAlgorithm) -> Result<Document, FormatError> {
+    fn finish(self, local: &Local) -> Result<Document, FormatError> {
+        for warning in self.portability_warnings() {
+            local.options.warn(&Warning::NotPortable(warning));
+        }
         let Self {
             id,
             name,
@@ -216,6 +237,6 @@ impl NewPacket {
             git,
             extras: Some(serde_json::value::to_raw_value(&extras)?),
         };
-        Document::new(packet, &custom, algorithm)
+        Document::new(packet, &custom, local.settings().hash_algorithm)
     }
 }

@@ -26,6 +26,8 @@ pub(crate) struct Workspace {
     pub(crate) given: Vec<GivenFile>,
     /// These show whether the large ones have changed, so that they need not be hashed again.
     stamps: HashMap<PacketPath, FileStamp>,
+    /// Whether the folder has a log, which no pattern leaves out.
+    pub(crate) has_log: bool,
 }
 
 /// What a workspace holds once its command has ended.
@@ -78,7 +80,13 @@ impl Workspace {
 
     /// The workspace of the packet `id`, which has been filled with `given`.
     pub(crate) fn at(local: &Local, id: PacketId, given: Vec<GivenFile>) -> Self {
-        Self { id, folder: Self::folder_for(local, id), given, stamps: HashMap::new() }
+        Self {
+            id,
+            folder: Self::folder_for(local, id),
+            given,
+            stamps: HashMap::new(),
+            has_log: false,
+        }
     }
 
     pub(crate) fn folder_for(local: &Local, id: PacketId) -> PathBuf {
@@ -94,8 +102,13 @@ impl Workspace {
     ) -> Result<Contents> {
         let changed = self.given.par_iter().filter(|file| !self.is_unchanged(file));
         let changed: Vec<_> = changed.map(|file| file.path.clone()).collect();
+        let mut patterns = exclude.to_vec();
+        if self.has_log && !patterns.is_empty() {
+            let log = PacketPath::log();
+            patterns.extend(log.folders().chain([log.as_str()]).map(|path| format!("!/{path}")));
+        }
         // An ignore file keeps old results from being inputs, so it must not keep out the new ones.
-        let exclusions = walk::Exclusions { patterns: exclude, ..walk::Exclusions::default() };
+        let exclusions = walk::Exclusions { patterns: &patterns, ..walk::Exclusions::default() };
         let mut tree = walk::read_from(&self.folder, &self.folder, &exclusions)?;
         tree.files.retain(|file| {
             !left_out.contains(&file.path) || changed.binary_search(&file.path).is_ok()

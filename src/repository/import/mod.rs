@@ -9,6 +9,7 @@ pub(super) mod walk;
 use std::path::PathBuf;
 
 use custom::Custom;
+pub(crate) use patterns::Patterns;
 use serde::Serialize;
 pub(super) use stage::stage_tree;
 use walk::{Exclusions, SourceFile, SourceTree};

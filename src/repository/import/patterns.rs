@@ -24,11 +24,11 @@ const CLASSES: [(&str, &str); 7] = [
 ];
 
 /// Some patterns, of which the last that matches decides.
-pub(super) struct Patterns(Gitignore);
+pub(crate) struct Patterns(Gitignore);
 
 impl Patterns {
     /// A flag's pattern is never a comment, keeps its final spaces, and may have `./` or `{a,b}`.
-    pub(super) fn of_flags(globs: &[String]) -> Result<Self> {
+    pub(crate) fn of_flags(globs: &[String]) -> Result<Self> {
         let mut builder = GitignoreBuilder::new(".");
         builder.allow_unclosed_class(false);
         for glob in globs {
@@ -50,7 +50,7 @@ impl Patterns {
     }
 
     /// Whether they leave out `relative`, or `None` if they say nothing of it.
-    pub(super) fn excludes(&self, relative: &Path, is_folder: bool) -> Option<bool> {
+    pub(crate) fn excludes(&self, relative: &Path, is_folder: bool) -> Option<bool> {
         match self.0.matched(relative, is_folder) {
             Match::None => None,
             found => Some(found.is_ignore()),

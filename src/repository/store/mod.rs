@@ -69,7 +69,12 @@ impl Store {
 
     /// The same store without warnings, for a caller that reports damaged copies itself.
     pub(crate) fn quiet(&self) -> Self {
-        Self { options: self.options.clone().reporter(Arc::new(Silent)), ..self.clone() }
+        self.with_options(self.options.clone().reporter(Arc::new(Silent)))
+    }
+
+    /// It still knows which copies have lately been checked.
+    pub(super) fn with_options(&self, options: OpenOptions) -> Self {
+        Self { options, ..self.clone() }
     }
 
     /// Where content belongs that is kept by hash.
