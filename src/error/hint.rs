@@ -7,6 +7,7 @@ impl Error {
     pub fn hint(&self) -> Option<String> {
         Some(match self {
             Self::Query(error) => return error.hint(),
+            Self::Pipeline(mistake) => return mistake.hint.clone(),
             Self::File { cause, .. } => return cause.hint(),
             Self::NoRepository(_) => {
                 "make one with `packhorse init`, or name one with --root".to_owned()

@@ -75,6 +75,7 @@ impl Error {
             Self::Query(_)
             | Self::Unimportable { .. }
             | Self::TakenTwice(_)
+            | Self::Pipeline(_)
             | Self::NotReproducible(..)
             | Self::BadBundle(..)
             | Self::ReservedLocation(_) => ErrorKind::InvalidInput,

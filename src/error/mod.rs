@@ -2,6 +2,7 @@
 
 mod hint;
 mod kind;
+mod mistake;
 
 use std::fmt::Display;
 use std::io;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use kind::ErrorKind;
+pub use mistake::Mistake;
 
 use crate::format::{DraftStatus, FormatError, Hash, PacketId, PacketPath, Settings};
 use crate::query::QueryError;
@@ -130,6 +132,9 @@ pub enum Error {
         /// What went wrong.
         reason: String,
     },
+    /// A pipeline's file has a mistake, or is asked for a job that it does not have.
+    #[error("{0}")]
+    Pipeline(Box<Mistake>),
     /// A packet does not hold what it would take to run its command again, for the reason given.
     #[error("cannot reproduce {0}: {1}")]
     NotReproducible(PacketId, String),
