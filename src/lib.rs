@@ -24,6 +24,7 @@
 //! | Make or open a repository | [`Repository`], [`OpenOptions`] |
 //! | Put files in, and take them out | [`Import`], [`Checkout`], [`Repository::open_file`] |
 //! | Make a packet by running a command, and find what to run again | [`Run`], [`Recheck`], [`Compare`] |
+//! | Bring a whole analysis up to date | [`pipeline`] |
 //! | Write one packet from many processes | [`Draft`] |
 //! | Find packets | [`query`], [`Catalog`] |
 //! | Share packets | [`Pull`], [`Push`], [`Bundle`], [`Server`] |
@@ -49,6 +50,7 @@ mod interrupt;
 mod location;
 mod options;
 pub mod packagemap;
+pub mod pipeline;
 mod provenance;
 pub mod query;
 mod report;
@@ -60,7 +62,7 @@ mod tokens;
 mod transfer;
 mod upkeep;
 
-pub use error::{Error, ErrorKind, Result};
+pub use error::{Error, ErrorKind, Mistake, Result};
 pub use format::{
     Amount, Artefact, CopiedFile, Dependency, DependencyFile, Description, DraftStatus,
     FormatError, Git, Hash, HashAlgorithm, Metadata, Packet, PacketFile, PacketId, PacketName,

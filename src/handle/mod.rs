@@ -13,6 +13,7 @@ use crate::location::{
 };
 use crate::options::OpenOptions;
 use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
+use crate::pipeline::{Make, MakeReport, Observer, Retired};
 use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Reproduced, Run};
 use crate::query::{Bindings, Query};
 use crate::repository::{
@@ -175,6 +176,24 @@ impl Repository {
         run.run(&self.local, &self.network)
     }
 
+    /// Brings a pipeline's jobs up to date, and runs none that has been run before. It waits for any other
+    /// make that is at work on the same steps.
+    ///
+    /// A mistake in the pipeline is an error, and then nothing has run. A job that fails is only reported.
+    pub fn make(&self, make: &Make) -> Result<MakeReport> {
+        self.make_observed(make, &mut ())
+    }
+
+    /// The same, and tells `observer` of each job as it starts and ends.
+    pub fn make_observed(&self, make: &Make, observer: &mut dyn Observer) -> Result<MakeReport> {
+        make.run(&self.local, &self.network, observer)
+    }
+
+    /// Says which jobs are current, and why each other one is not. It runs nothing.
+    pub fn plan_make(&self, make: &Make) -> Result<MakeReport> {
+        make.plan(&self.local, &self.network)
+    }
+
     /// Runs a packet's recorded command again on its recorded inputs, and compares the result with the
     /// packet. It makes no packet, and pulls what it needs. The command is whatever the packet's maker
     /// recorded, so see [`Packet::command`] first unless you trust them.
@@ -252,9 +271,11 @@ impl Repository {
     }
 
     /// The packets whose recorded queries now find something newer, directly or further upstream.
-    /// They come with their dependencies first, which is an order to make them again in.
+    /// They come with their dependencies first, which is an order to make them again in. Those of jobs
+    /// that their pipeline no longer has are passed over.
     pub fn outdated(&self, recheck: &Recheck) -> Result<Vec<Outdated>> {
-        recheck.run(&self.local)
+        let mut retired = Retired::new(&self.local, &recheck.bindings);
+        recheck.run(&self.local, |packet, catalog| retired.includes(packet, catalog))
     }
 
     /// The package maps that this repository keeps.

@@ -7,8 +7,11 @@ use std::ops::Not;
 use serde::Serialize;
 
 use crate::error::Result;
-use crate::format::{Dependency, PacketId, PacketName, Parameters, Summary};
+use crate::format::{
+    Dependency, Extras, Gathered, Packet, PacketId, PacketName, Parameters, Summary,
+};
 use crate::provenance::causes::{Cause, Causes};
+use crate::provenance::gather::{latest_for_each, latest_with, values_of};
 use crate::query::{Bindings, Lookup, Query};
 use crate::report::Warning;
 use crate::repository::{Catalog, Local, Scope};
@@ -18,7 +21,7 @@ use crate::repository::{Catalog, Local, Scope};
 pub struct Recheck {
     query: Option<Query>,
     scope: Scope,
-    bindings: Bindings,
+    pub(crate) bindings: Bindings,
 }
 
 impl Recheck {
@@ -93,7 +96,12 @@ pub struct Stale {
 }
 
 impl Recheck {
-    pub(crate) fn run(&self, local: &Local) -> Result<Vec<Outdated>> {
+    /// A packet that `is_retired` will never be made again, and so is passed over.
+    pub(crate) fn run(
+        &self,
+        local: &Local,
+        mut is_retired: impl FnMut(&Summary, &Catalog) -> bool,
+    ) -> Result<Vec<Outdated>> {
         let catalog = local.catalog()?;
         let packets = catalog.packets(&self.scope)?;
         let latest = self.latest_of_each_kind(&catalog, &packets)?;
@@ -113,7 +121,10 @@ impl Recheck {
         let mut outdated = Vec::new();
         for packet in in_order {
             progress.file_done();
-            if rechecker.check(packet) && latest.binary_search(&packet.id).is_ok() {
+            if rechecker.check(packet)
+                && latest.binary_search(&packet.id).is_ok()
+                && !is_retired(packet, &catalog)
+            {
                 outdated.push(rechecker.describe(packet));
             }
         }
@@ -179,6 +190,13 @@ impl<'a> Rechecker<'a> {
             return stale;
         };
         let bindings = Bindings::new().with_this(&packet.parameters);
+        let run = Extras::of(&packet).ok().and_then(|extras| extras.run);
+        for gathered in run.map(|run| run.gathers).unwrap_or_default() {
+            match self.newcomers(&packet, gathered) {
+                Ok(newcomers) => stale.extend(newcomers),
+                Err(error) => options.warn(&Warning::SkippedQuery(packet.id, error)),
+            }
+        }
         for Dependency { packet: used, query, .. } in packet.depends {
             let Some(query) = query else { continue };
             match self.newer_than(used, &query, &bindings, packet.id) {
@@ -188,6 +206,34 @@ impl<'a> Rechecker<'a> {
             }
         }
         stale
+    }
+
+    /// The packets that a gather would now take for values that it did not have then. Each value that it
+    /// had is recorded with a query of its own.
+    fn newcomers(
+        &self,
+        packet: &Packet,
+        Gathered { query: text, by }: Gathered,
+    ) -> Result<Vec<Stale>> {
+        let query: Query = text.parse()?;
+        let asked: HashSet<_> =
+            packet.depends.iter().filter_map(|used| used.query.as_deref()).collect();
+        let (mut used, mut newcomers) = (None, Vec::new());
+        for member in latest_for_each(&self.lookup.matches(&query.resolve(&Bindings::new())?)?, &by)
+        {
+            let values = by.iter().zip(values_of(member, &by).unwrap_or_default());
+            let own_query = latest_with(query.clone(), values).to_string();
+            if asked.contains(own_query.as_str()) {
+                used = Some(own_query);
+            } else if !self.is_made_from(member.id, packet.id) {
+                newcomers.push(member.id);
+            }
+        }
+        let dependency = packet.depends.iter().find(|dependency| dependency.query == used);
+        let Some(used) = dependency.or(packet.depends.last()) else { return Ok(Vec::new()) };
+        let stale =
+            |newer| Stale { packet: packet.id, query: text.clone(), used: used.packet, newer };
+        Ok(newcomers.into_iter().map(stale).collect())
     }
 
     fn newer_than(

@@ -1,0 +1,127 @@
+//! Sorts the jobs that are ready by what must be done for each, and gets the packets that this takes.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::error::{Error, Result};
+use crate::format::{LOCAL, Packet, PacketId};
+use crate::pipeline::execute::Shared;
+use crate::pipeline::execute::attempts::{Attempt, Attempts};
+use crate::pipeline::judge::Decision;
+use crate::provenance::{Verdict, obtain};
+
+/// What is to be done for one job.
+pub(super) enum Task {
+    /// Nothing, since this packet is up to date.
+    Keep(Arc<Packet>),
+    Import,
+    Repeat(Arc<Packet>),
+    Run(Option<Attempt>),
+}
+
+/// A job's task and why it is not current, or else why it cannot be done.
+pub(super) type Assessment = Result<(Task, Option<String>)>;
+
+pub(super) struct Triage<'a> {
+    shared: &'a Shared<'a>,
+    attempts: Attempts,
+    /// The packets that are pinned and present.
+    held: HashSet<PacketId>,
+}
+
+impl<'a> Triage<'a> {
+    pub(super) fn new(shared: &'a Shared<'a>, attempts: Attempts) -> Self {
+        Self { shared, attempts, held: HashSet::new() }
+    }
+
+    /// Judges these jobs, and pulls all that they lack at once. If work `is_stopping`, it pulls nothing.
+    pub(super) fn assess(&mut self, jobs: &[usize], is_stopping: bool) -> Vec<Assessment> {
+        let judge = self.shared.judge;
+        let decisions: Vec<_> = jobs.par_iter().map(|number| judge.decide(*number)).collect();
+        let (mut assessments, mut needs) = (Vec::new(), Vec::new());
+        for (&number, decision) in jobs.iter().zip(decisions) {
+            match decision {
+                Ok(decision) => {
+                    let task = self.task_for(number, &decision);
+                    needs.push(self.needs_of(number, &task, decision.depends));
+                    assessments.push(Ok((task, decision.reason)));
+                }
+                Err(error) => {
+                    needs.push(Vec::new());
+                    assessments.push(Err(error));
+                }
+            }
+        }
+        if is_stopping {
+            return assessments;
+        }
+        let lacking = self.hold(needs.iter().flatten().copied());
+        for (assessment, needs) in assessments.iter_mut().zip(needs) {
+            if let Some(error) = needs.iter().find_map(|id| lacking.get(id)) {
+                *assessment = Err(error.clone());
+            }
+        }
+        assessments
+    }
+
+    fn task_for(&mut self, number: usize, decision: &Decision) -> Task {
+        // Work that is under way is seen to its end, whatever has happened since it was started.
+        if let Some(attempt) = self.attempts.take(&decision.fingerprint) {
+            return Task::Run(Some(attempt));
+        }
+        match &decision.verdict {
+            Verdict::Current(packet) => Task::Keep(Arc::clone(packet)),
+            Verdict::Reusable(earlier)
+                if self.is_import(number) || !self.has_just_gone(earlier.id) =>
+            {
+                Task::Repeat(Arc::clone(earlier))
+            }
+            _ if self.is_import(number) => Task::Import,
+            _ => Task::Run(None),
+        }
+    }
+
+    /// The packets that must be present. `depends` are those that the job takes files from.
+    fn needs_of(&self, number: usize, task: &Task, mut depends: Vec<PacketId>) -> Vec<PacketId> {
+        let Shared { local, judge, .. } = self.shared;
+        match task {
+            Task::Keep(packet)
+                if judge.plan.jobs[number].is_asked_for && !local.records.is_present(packet.id) =>
+            {
+                vec![packet.id]
+            }
+            Task::Repeat(earlier) if !self.is_import(number) => {
+                if !local.settings().require_complete_tree {
+                    depends.clear();
+                }
+                depends.push(earlier.id);
+                depends
+            }
+            Task::Run(_) => depends,
+            _ => Vec::new(),
+        }
+    }
+
+    /// Pins a packet, and says whether a collection has removed the only copy since the catalog was read.
+    fn has_just_gone(&self, id: PacketId) -> bool {
+        let Shared { local, operation, catalog, .. } = self.shared;
+        let is_only_here = catalog.locations_of(id) == [LOCAL];
+        is_only_here && operation.pin([id]).is_ok() && !local.records.is_present(id)
+    }
+
+    /// Pins and pulls packets, and gives those that cannot be had.
+    fn hold(&mut self, ids: impl Iterator<Item = PacketId>) -> HashMap<PacketId, Error> {
+        let Shared { local, network, operation, .. } = self.shared;
+        let new = Vec::from_iter(BTreeSet::from_iter(ids.filter(|id| !self.held.contains(id))));
+        let lacking = obtain(local, network, operation, &new)
+            .unwrap_or_else(|error| new.iter().map(|id| (*id, error.clone())).collect());
+        self.held.extend(new.into_iter().filter(|id| !lacking.contains_key(id)));
+        lacking
+    }
+
+    fn is_import(&self, number: usize) -> bool {
+        self.shared.judge.plan.step_of(number).command().is_none()
+    }
+}
