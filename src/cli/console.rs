@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::Write;
+use std::time::Duration;
 
 use anstyle::{AnsiColor, Style};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -10,7 +11,7 @@ use packhorse::roxie::Finding;
 use packhorse::{Amount, Reporter, Warning};
 use parking_lot::Mutex;
 
-use crate::cli::text::escape_lines;
+use crate::cli::text::{escape, escape_lines};
 
 const ERROR: Style = AnsiColor::Red.on_default().bold();
 const WARNING: Style = AnsiColor::Yellow.on_default().bold();
@@ -86,11 +87,41 @@ impl Console {
     fn print(&self, style: Style, label: &str, message: impl Display) {
         let line = format!("{style}{label}{style:#}{}\n", escape_lines(&message.to_string()));
         // With stderr gone, there is nowhere left to complain.
-        let write = || drop(anstream::stderr().write_all(line.as_bytes()));
+        self.beside_progress(|| drop(anstream::stderr().write_all(line.as_bytes())));
+    }
+
+    /// Takes any bar off the terminal while something is written.
+    pub(super) fn beside_progress(&self, write: impl FnOnce()) {
         match &*self.task.lock() {
             Some(task) => task.bar.suspend(write),
             None => write(),
         }
+    }
+
+    /// Starts a bar for a pipeline's jobs, and says whether it can be seen.
+    pub(super) fn begin_jobs(&self, total: usize) -> bool {
+        let bar = ProgressBar::new(total as u64);
+        match ProgressStyle::with_template("{elapsed} {bar:20} {wide_msg}") {
+            Ok(style) if !self.quiet && !bar.is_hidden() => {
+                let bar = bar.with_style(style);
+                bar.enable_steady_tick(Duration::from_millis(250));
+                *self.task.lock() =
+                    Some(Task { bar, total: Amount::default(), done: Amount::default() });
+                true
+            }
+            _ => false,
+        }
+    }
+
+    pub(super) fn show_jobs(&self, done: usize, message: &str) {
+        if let Some(Task { bar, .. }) = &*self.task.lock() {
+            bar.set_position(done as u64);
+            bar.set_message(escape(message));
+        }
+    }
+
+    pub(super) fn end_jobs(&self) {
+        self.end();
     }
 }
 

@@ -14,6 +14,7 @@ mod import;
 mod init;
 mod list;
 mod location;
+mod make;
 mod outdated;
 pub(super) mod packagemap;
 mod path;
@@ -37,6 +38,8 @@ pub(super) enum Command {
     Import(import::ImportArgs),
     /// Run a command in a fresh folder, make a packet of that, and print its id
     Run(run::RunArgs),
+    /// Bring the results of packhorse.toml up to date, and print the ids of the packets made
+    Make(make::MakeArgs),
     /// Run a packet's recorded command again, and compare; exit 3 if a file differs
     Reproduce(reproduce::ReproduceArgs),
     /// Write one packet from many processes
@@ -120,6 +123,7 @@ impl Command {
             Self::Init(command) => command.run(context),
             Self::Import(command) => command.run(context),
             Self::Run(command) => command.run(context),
+            Self::Make(command) => command.run(context),
             Self::Reproduce(command) => command.run(context),
             Self::Diff(command) => command.run(context),
             Self::Graph(command) => command.run(context),
