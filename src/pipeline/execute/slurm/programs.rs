@@ -14,7 +14,13 @@ use crate::provenance::{Invocation, WORKSPACE};
 use crate::repository::RunFiles;
 
 /// The script of every job. Slurm forgets a job soon after it ends, so this leaves a file that says how.
+/// Each of its arguments has a `+` before it, since `sbatch` takes a `:` even among those for the start
+/// of further options.
 pub(super) const SCRIPT: &str = r#"#!/bin/sh
+for word; do
+    shift
+    set -- "$@" "${word#+}"
+done
 exit_file=$1
 cd "$2" || exit
 shift 2
@@ -92,18 +98,32 @@ pub(super) fn sbatch(
     sbatch.args(user_arguments);
 
     // The last of an option counts, so the user cannot change these. A job that Slurm started again
-    // would find what it had left in its folder. Slurm reads % in a log's path, so that is relative.
-    let log = Path::new("..").join(files.log.file_name().unwrap_or_default());
+    // would find what it had left in its folder.
+    let log = as_pattern(&files.log);
     sbatch.arg("--no-requeue").arg(format!("--job-name={NAME_PREFIX}{}", files.id));
     sbatch.arg("--chdir").arg(&files.folder).arg("--output").arg(&log).arg("--error").arg(&log);
 
-    sbatch.arg(script).arg(&files.exit).arg(&files.folder);
+    let mut words: Vec<OsString> = vec![files.exit.clone().into(), files.folder.clone().into()];
     let workspace = (WORKSPACE.to_owned(), files.folder.clone().into());
     for (name, value) in invocation.variables.iter().chain([&workspace]) {
-        sbatch.arg(OsString::from_iter([name.as_ref(), "=".as_ref(), value.as_os_str()]));
+        words.push(OsString::from_iter([name.as_ref(), "=".as_ref(), value.as_os_str()]));
     }
-    sbatch.arg(&invocation.program).args(&invocation.arguments);
+    words
+        .extend([&invocation.program].into_iter().chain(&invocation.arguments).map(OsString::from));
+    sbatch
+        .arg(script)
+        .args(words.iter().map(|word| OsString::from_iter(["+".as_ref(), word.as_os_str()])));
     Ok(sbatch)
+}
+
+/// Slurm reads the path of a log as a pattern, in which `%j` is the job's number. A backslash anywhere
+/// turns that off.
+fn as_pattern(path: &Path) -> OsString {
+    match path.to_str() {
+        Some(text) if text.contains('\\') => text.replace('\\', r"\\").into(),
+        Some(text) => text.replace('%', "%%").into(),
+        None => path.into(),
+    }
 }
 
 /// What Slurm says of the jobs for these packets. It leaves out those that it does not know.
