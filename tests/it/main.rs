@@ -32,6 +32,8 @@ mod networks;
 mod packagemap;
 mod paths;
 mod peers;
+#[cfg(unix)]
+mod pipeline;
 mod provenance;
 mod queries;
 mod resume;

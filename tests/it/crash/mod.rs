@@ -178,6 +178,7 @@ for_each_scenario!(
     draft_commit,
     package_map_edit,
     package_map_load,
+    make,
     repair,
     gc,
     purge,

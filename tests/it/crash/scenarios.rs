@@ -52,6 +52,21 @@ pub(super) fn import() -> Scenario {
     Scenario { prepare, ..PLAIN }
 }
 
+/// One job imports, and then another is reused.
+pub(super) fn make() -> Scenario {
+    let prepare = |sandbox: &Sandbox| {
+        let steps =
+            "[step.raw]\nimport = 'in'\n[step.new]\nuse = { step = 'raw', files = 'data.txt' }";
+        sandbox.write("packhorse.toml", format!("{steps}\ncommand = 'true'"));
+        sandbox.write("in/data.txt", "new");
+        sandbox.ok("make");
+        sandbox.write("in/other.txt", "more");
+        "make".to_owned()
+    };
+    let is_done = |sandbox: &Sandbox| sandbox.run("make --check").code == Some(0);
+    Scenario { prepare, is_done, ..PLAIN }
+}
+
 pub(super) fn pull() -> Scenario {
     let prepare = |sandbox: &Sandbox| {
         with_far(sandbox);
