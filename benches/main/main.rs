@@ -2,7 +2,7 @@
 //!
 //! `cargo bench` runs every group, and `cargo bench -- NAME...` some. Data is made from fixed seeds
 //! under the system's temporary folder. `BENCH_PERCENT` scales it. Peers are measured if they
-//! are there: restic, nginx and wrk on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`. The group
+//! are there: restic, nginx, wrk, snakemake and dvc on the path, `PYORDERLY_PYTHON` and `OUTPACK_SERVER`. The group
 //! `delta` needs rsync.
 
 #![allow(
@@ -18,6 +18,7 @@ mod crowd;
 mod delta;
 mod growth;
 mod import;
+mod make;
 mod maps;
 mod memory;
 mod packets;
@@ -31,7 +32,7 @@ use bench::Bench;
 
 type Group = (&'static str, fn(&Bench));
 
-const GROUPS: [Group; 14] = [
+const GROUPS: [Group; 15] = [
     ("import", import::run),
     ("search", search::run),
     ("million", search::among_a_million),
@@ -42,6 +43,7 @@ const GROUPS: [Group; 14] = [
     ("crowd", crowd::run),
     ("sharing", sharing::run),
     ("bucket", bucket::run),
+    ("make", make::run),
     ("maps", maps::run),
     ("memory", memory::run),
     ("huge", memory::with_a_huge_table),
