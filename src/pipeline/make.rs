@@ -112,7 +112,7 @@ impl Make {
         let judge = self.judge(local, &catalog)?;
         let jobs = judge.foresee();
         judge.close();
-        Ok(MakeReport { jobs, push_failures: Vec::new() })
+        Ok(MakeReport { jobs, pushed: Vec::new(), push_failures: Vec::new() })
     }
 
     pub(crate) fn run(

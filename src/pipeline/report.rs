@@ -16,6 +16,9 @@ use crate::transfer::Failure;
 pub struct MakeReport {
     /// Each comes after those that it needs.
     pub jobs: Vec<JobReport>,
+    /// The packets that were pushed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub pushed: Vec<PacketId>,
     /// What could not be pushed.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub push_failures: Vec<Failure>,

@@ -22,7 +22,7 @@ use std::thread::Builder;
 
 use attempts::Attempts;
 pub(super) use locks::lock_steps;
-use push::push_results;
+use push::{Pushed, push_results};
 use record::Recorder;
 use schedule::Scheduler;
 use tracker::Tracker;
@@ -118,11 +118,11 @@ pub(super) fn execute(
         let (triage, tracker) =
             (Triage::new(&shared, attempts), Tracker::new(judge, results, observer));
         let jobs = Scheduler::new(&shared, &worker, &recorder, threads, triage, tracker).run();
-        let push_failures = match pusher {
+        let Pushed { packets: pushed, failures: push_failures } = match pusher {
             Some(pusher) => pusher.join().unwrap_or_else(|panic| resume_unwind(panic)),
-            None => Vec::new(),
+            None => Pushed::default(),
         };
-        Ok(MakeReport { jobs, push_failures })
+        Ok(MakeReport { jobs, pushed, push_failures })
     });
     shared.local.options.interrupt.check()?;
     report

@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use crate::clock;
+use crate::disk;
 use crate::error::{Error, Result};
 use crate::format::{Hash, Times};
 use crate::pipeline::execute::attempts::{Attempt, Note, Stage};
@@ -12,7 +14,6 @@ use crate::pipeline::file::Command;
 use crate::provenance::{Invocation, Job, Mode, Supervisor};
 use crate::report::Warning;
 use crate::repository::{Contents, RunFiles, Workspace};
-use crate::{clock, disk};
 
 /// Any number of threads may use one.
 pub(super) struct Worker<'a> {

@@ -11,6 +11,8 @@ use rayon::prelude::*;
 use reasons::first_few;
 use versions::{Versions, parameters_seen};
 
+use crate::clock;
+use crate::disk;
 use crate::error::Result;
 use crate::format::{Hash, Packet, PacketId, Recipe, Summary};
 use crate::pipeline::file::{Command, Words};
@@ -18,7 +20,6 @@ use crate::pipeline::plan::{JobPlan, Link, Upstream};
 use crate::pipeline::{JobReport, State};
 use crate::provenance::{History, Job, Output, Verdict, fingerprint, hash_of_variable};
 use crate::repository::{GivenFiles, Local, SourceHashes};
-use crate::{clock, disk};
 
 /// Any number of threads may ask. A job can be judged once those that it needs have their results.
 pub(super) struct Judge<'a> {

@@ -100,6 +100,12 @@ impl MakeArgs {
         let report = repository.make_observed(&make, &mut narrator);
         narrator.finish();
         let report = report?;
+        if let Some(location) = &self.push {
+            context.console.note(format_args!(
+                "pushed {} to {location}",
+                text::count(report.pushed.len(), "packet")
+            ));
+        }
         for failure in &report.push_failures {
             context.console.error(format_args!("not pushed: {failure}"), failure.error.hint());
         }
