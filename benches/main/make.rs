@@ -33,7 +33,7 @@ rule upper:
 "#;
 
 /// The same commands two at a time, with nothing recorded.
-const BARE: &str = r#"mkdir -p out && ls raw | xargs -P 2 -n 1 sh -c 'tr a-z A-Z < raw/$0 > out/$0' && cat out/* > all.txt"#;
+const BARE: &str = "mkdir -p out && ls raw | xargs -P 2 -n 1 sh -c 'tr a-z A-Z < raw/$0 > out/$0' && cat out/* > all.txt";
 
 const MAKE: &str = "packhorse make -j 2";
 
