@@ -23,7 +23,7 @@ impl FileStamp {
     pub(crate) const WORTH_WAITING_FOR: u64 = 8 << 20;
 
     /// The longest that is waited for a tick to end.
-    const PATIENCE: Duration = Duration::from_millis(100);
+    const LONGEST_WAIT: Duration = Duration::from_millis(100);
 
     /// For comparing with a stamp that was taken earlier.
     pub(crate) fn of(file: &Metadata) -> Option<Self> {
@@ -39,7 +39,7 @@ impl FileStamp {
         let now = SystemTime::now().duration_since(UNIX_EPOCH).ok()?;
         let wait = end_of_tick(stamp.changed).saturating_sub(now);
         let is_large = stamp.length >= Self::WORTH_WAITING_FOR;
-        if wait > if is_large { Self::PATIENCE } else { Duration::ZERO } {
+        if wait > if is_large { Self::LONGEST_WAIT } else { Duration::ZERO } {
             return None;
         }
         std::thread::sleep(wait);

@@ -35,6 +35,15 @@ impl Lock {
         Self::wait(open(path)?, std::fs::File::lock_shared)
     }
 
+    /// Shares the lock, unless someone is known to hold it alone.
+    pub(crate) fn try_share(path: &Path) -> io::Result<Option<Self>> {
+        let file = open(path)?;
+        match file.file().try_lock_shared() {
+            Err(TryLockError::WouldBlock) => Ok(None),
+            _ => Self::wait(file, std::fs::File::lock_shared).map(Some),
+        }
+    }
+
     /// Makes a new file, and holds it in a way that lets others read it.
     pub(crate) fn create(path: &Path, content: &[u8]) -> io::Result<Self> {
         let file = OpenOptions::new().read(true).write(true).create_new(true).open(path)?;

@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use crate::clock;
 use crate::format::{Dependency, Hash, Packet, PacketId};
 use crate::provenance::fingerprint::fingerprint_of;
 use crate::repository::{Local, Memo};
@@ -47,6 +48,8 @@ impl<'l> History<'l> {
                 Verdict::Reusable(Arc::new(packet))
             };
         }
+        // One that is present comes before a newer one that would have to be pulled.
+        let mut absent = None;
         for &id in older.iter().rev() {
             let memo = self.memo.get_or_init(|| Memo::open(self.local, "fingerprints"));
             let remembered = memo.get::<Hash>(id);
@@ -55,12 +58,21 @@ impl<'l> History<'l> {
             }
             let Some(packet) = self.read(id) else { continue };
             let found = fingerprint_of(&packet);
-            if found == fingerprint {
+            if found != fingerprint {
+                memo.put(id, &found);
+            } else if self.local.records.is_present(id) {
                 return Verdict::Reusable(Arc::new(packet));
+            } else {
+                absent.get_or_insert(packet);
             }
-            memo.put(id, &found);
         }
-        Verdict::New
+        absent.map_or(Verdict::New, |packet| Verdict::Reusable(Arc::new(packet)))
+    }
+
+    /// An id that makes a packet the latest of these versions, even if a colleague's clock is ahead.
+    pub(crate) fn next_id(versions: &[PacketId]) -> PacketId {
+        let id = clock::new_id();
+        versions.last().map_or(id, |latest| id.after(*latest))
     }
 
     pub(crate) fn close(self) {

@@ -26,7 +26,7 @@ pub use gather::Gather;
 pub(crate) use history::{History, Verdict};
 pub(crate) use invocation::{Invocation, check_variable};
 pub(crate) use job::Job;
-pub(crate) use obtain::obtain;
+pub(crate) use obtain::{needs_of_repeat, obtain};
 pub use outdated::{Outdated, PurgedInput, Recheck, Stale};
 pub(crate) use outputs::Output;
 pub(crate) use process::{Mode, Supervisor, WORKSPACE};

@@ -56,3 +56,14 @@ pub(super) fn obtain_all(
         None => Ok(()),
     }
 }
+
+/// The packets that must be present to repeat `earlier`, in a packet with these dependencies.
+pub(crate) fn needs_of_repeat(
+    local: &Local,
+    earlier: PacketId,
+    depends: Vec<PacketId>,
+) -> Vec<PacketId> {
+    let mut needed = if local.settings().require_complete_tree { depends } else { Vec::new() };
+    needed.push(earlier);
+    needed
+}

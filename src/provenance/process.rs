@@ -139,9 +139,9 @@ fn wait_or_stop(
         has_ended = true;
     }
 
-    let mut is_over_within = |patience: Duration| {
+    let mut is_over_within = |longest: Duration| {
         let start = Instant::now();
-        while start.elapsed() < patience {
+        while start.elapsed() < longest {
             has_ended |= ended.try_recv().is_ok();
             if has_ended && !family.has_survivors() {
                 return true;

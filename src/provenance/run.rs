@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::format::{Description, Gathered, PacketId, PacketName, Parameters, Recipe, Value};
 use crate::provenance::foreground::run_in_foreground;
 use crate::provenance::gather::{latest_for_each, latest_with, values_of};
-use crate::provenance::obtain::obtain_all;
+use crate::provenance::obtain::{needs_of_repeat, obtain_all};
 use crate::provenance::{Gather, History, Invocation, Job, Use, Verdict};
 use crate::query::{Bindings, Query};
 use crate::report::Warning;
@@ -154,13 +154,12 @@ impl Run {
         let mut sources = self.inputs.iter().map(PathBuf::as_path).chain([Path::new(".")]);
         packet.record_git(sources.find_map(|path| git_state(path, &local.options)));
         let operation = local.journal.begin("run")?;
-        let mut needed = Vec::from_iter(job.dependencies());
+        let needed = Vec::from_iter(job.dependencies());
 
         if self.if_changed {
             let given = job.given.identify(&SourceHashes::read(local, [&job.given])?)?;
             let versions = self.versions(local, &job.name)?;
-            // A colleague's clock may be ahead, and the new packet must still be the latest.
-            packet.id = versions.last().map_or(packet.id, |latest| packet.id.after(*latest));
+            packet.id = History::next_id(&versions);
             let history = History::new(local);
             let verdict = history.judge(&versions, job.fingerprint(&given), Some(job.depends()));
             history.close();
@@ -170,7 +169,7 @@ impl Run {
                     return Ok(latest.id);
                 }
                 Verdict::Reusable(earlier) => {
-                    needed.push(earlier.id);
+                    let needed = needs_of_repeat(local, earlier.id, needed);
                     obtain_all(local, network, &operation, &needed)?;
                     job.record_repeat(&mut packet, &earlier, &given)?;
                     return packet.commit(&Staging::begin(local, "import")?);

@@ -122,6 +122,15 @@ impl Query {
 
     /// The name that every match must have, if the query plainly says one.
     pub(crate) fn required_name(&self) -> Option<&str> {
+        self.required(&Operand::Name)
+    }
+
+    /// Whether it plainly gives the id of its match, and so will never have another.
+    pub(crate) fn requires_id(&self) -> bool {
+        self.required(&Operand::Id).is_some()
+    }
+
+    fn required(&self, field: &Operand) -> Option<&str> {
         let mut pending = vec![&self.0];
         while let Some(expr) = pending.pop() {
             match expr {
@@ -129,17 +138,11 @@ impl Query {
                     pending.push(inner);
                 }
                 Expr::And(clauses) => pending.extend(clauses),
-                Expr::Compare(
-                    Operand::Name,
-                    Comparison::Equal,
-                    Operand::Literal(Literal::Text(name)),
-                )
-                | Expr::Compare(
-                    Operand::Literal(Literal::Text(name)),
-                    Comparison::Equal,
-                    Operand::Name,
-                ) => {
-                    return Some(name);
+                Expr::Compare(other, Comparison::Equal, Operand::Literal(Literal::Text(text)))
+                | Expr::Compare(Operand::Literal(Literal::Text(text)), Comparison::Equal, other)
+                    if other == field =>
+                {
+                    return Some(text);
                 }
                 _ => {}
             }

@@ -39,8 +39,13 @@ impl Locks {
     }
 
     /// Waits until the only other holders of the lock called `name` share it too.
-    pub(crate) fn share(&self, name: &str) -> Result<Lock> {
+    pub(super) fn share(&self, name: &str) -> Result<Lock> {
         Ok(Lock::share(&self.layout.lock(name))?)
+    }
+
+    /// Shares the lock called `name`, unless another is known to hold it alone.
+    pub(crate) fn share_if_free(&self, name: &str) -> Result<Option<Lock>> {
+        Ok(Lock::try_share(&self.layout.lock(name))?)
     }
 
     /// Waits for any other operation that deletes or moves things. A change of layout is one, so

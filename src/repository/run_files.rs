@@ -1,5 +1,6 @@
 //! The files that lie beside a pipeline job's folder while it runs, out of its command's way.
 
+use std::io;
 use std::path::PathBuf;
 
 use crate::disk::{self, Batch, if_exists};
@@ -42,6 +43,11 @@ impl RunFiles {
 
     /// Moves the log into the folder, once the command has ended, and says where it now is.
     pub(crate) fn move_log_in(&self) -> Result<PathBuf> {
+        if !self.folder.is_dir() {
+            return Err(
+                io::Error::new(io::ErrorKind::NotFound, "the command's folder has gone").into()
+            );
+        }
         let home = PacketPath::log().under(&self.folder);
         if let Some(parent) = home.parent() {
             // If the command has put a link there, it could lead anywhere.

@@ -41,11 +41,11 @@ pub(super) struct Attempt {
     pub(super) stage: Stage,
 }
 
-/// By fingerprint. That covers the step, whose lock the caller holds, so nobody else takes the same.
+/// By fingerprint. That covers the step, whose lock the caller holds, so no other make takes up the same one.
 pub(super) struct Attempts(HashMap<Hash, Attempt>);
 
 impl Attempts {
-    /// Also clears up after any that were committed, or whose folders have been deleted.
+    /// Also removes the files of any job, of whatever step, that was committed or has lost its folder.
     pub(super) fn find(local: &Local, operation: &Operation) -> Result<Self> {
         let mut attempts = HashMap::new();
         for files in RunFiles::noted(local)? {

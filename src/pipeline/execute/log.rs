@@ -16,7 +16,7 @@ use crate::format::decode_text;
 const TAIL: u64 = 64 << 10;
 
 /// A daemon that the command started may keep the pipe open, and is not waited for longer than this.
-const PATIENCE: Duration = Duration::from_secs(1);
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
 /// Copies a command's output to a file. The command gets a pipe rather than the file itself, which a
 /// script's `> /dev/stderr` would empty.
@@ -44,7 +44,7 @@ impl LogWriter {
 
     /// Call this once the command has ended.
     pub(super) fn finish(self) -> io::Result<()> {
-        let _ = self.ended.recv_timeout(PATIENCE);
+        let _ = self.ended.recv_timeout(LONGEST_WAIT);
         match self.file.lock().take() {
             Some(Err(error)) => Err(error),
             _ => Ok(()),

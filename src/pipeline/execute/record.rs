@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 
 use crate::disk;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::format::{Packet, PacketId};
 use crate::pipeline::execute::Shared;
 use crate::pipeline::execute::worker::Success;
-use crate::provenance::{fingerprint, fingerprint_of};
+use crate::provenance::{History, fingerprint, fingerprint_of};
 use crate::repository::{GitState, GivenFile, Local, NewPacket, RunFiles, Staging, git_state};
 
 /// What a job's packet is to be made from.
@@ -18,7 +18,7 @@ pub(super) enum Made {
     Ran(Box<Success>),
     /// The user's own files.
     Import,
-    /// An earlier packet, which is present unless the job imports.
+    /// An earlier packet with the job's fingerprint. For a job with a command, it has been made present.
     Repeat(Arc<Packet>),
 }
 
@@ -94,7 +94,7 @@ impl<'a> Recorder<'a> {
     fn start(&self, number: usize, made: &Made) -> Result<NewPacket> {
         let judge = self.shared.judge;
         let mut packet = NewPacket::start(judge.plan.step_of(number).name.as_str())?;
-        packet.id = judge.new_id(number);
+        packet.id = History::next_id(judge.versions_of(number));
         if let Made::Ran(success) = made {
             packet.start = success.time.start;
             // A job that was taken up keeps the id that its command saw, unless another packet has
@@ -122,7 +122,15 @@ impl<'a> Recorder<'a> {
         match (made, judge.plan.step_of(number).command()) {
             (Made::Ran(success), _) => {
                 let Success { job, workspace, contents, time } = *success;
-                job.record_result(packet, &workspace, contents, time, staging)
+                let staged = job.record_result(packet, &workspace, contents, time, staging);
+                // If the fault lies with the folder, taking it up again would never come to anything.
+                if let Err(error) = &staged
+                    && !matches!(error.kind(), ErrorKind::Interrupted | ErrorKind::StorageFull)
+                    && !self.local.options.interrupt.is_triggered()
+                {
+                    RunFiles::of(&self.local, workspace.id).abandon();
+                }
+                staged
             }
             (Made::Repeat(earlier), Some(command)) => {
                 let job = judge.job(number, command)?;

@@ -18,7 +18,7 @@ use crate::pipeline::execute::{Executor, Shared};
 use crate::pipeline::{JobReport, State};
 
 /// While there are other commands to start, a result waits this long for more to be committed with.
-const GATHERING: Duration = Duration::from_millis(250);
+const BATCH_DELAY: Duration = Duration::from_millis(250);
 
 /// The most jobs in one commit.
 const BATCH: usize = 2000;
@@ -148,11 +148,11 @@ impl<'s, 'env, 'p> Scheduler<'s, 'env, 'p> {
             };
             match task {
                 Task::Keep(packet) => self.tracker.succeed(number, State::Current, packet, ""),
+                // What is under way already takes up its share of the limit, so it goes first.
+                Task::Run(attempt @ Some(_)) => self.queue.push_front((number, attempt)),
                 _ if is_stopping => self.tracker.skip(number),
                 Task::Import => self.finish(number, Made::Import, String::new()),
                 Task::Repeat(earlier) => self.finish(number, Made::Repeat(earlier), String::new()),
-                // What is under way already takes up its share of the limit, so it goes first.
-                Task::Run(attempt @ Some(_)) => self.queue.push_front((number, attempt)),
                 Task::Run(None) => self.queue.push_back((number, None)),
             }
         }
@@ -197,7 +197,7 @@ impl<'s, 'env, 'p> Scheduler<'s, 'env, 'p> {
     fn commit_if_due(&mut self) {
         while let Some((oldest, _)) = self.uncommitted.first()
             && self.committing.is_empty()
-            && (self.queue.is_empty() || oldest.time.elapsed() > GATHERING)
+            && (self.queue.is_empty() || oldest.time.elapsed() > BATCH_DELAY)
         {
             let mut batch = Vec::new();
             for (finished, made) in self.uncommitted.drain(..self.uncommitted.len().min(BATCH)) {

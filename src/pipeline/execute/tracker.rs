@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::format::{Packet, PacketId};
 use crate::pipeline::judge::Judge;
 use crate::pipeline::{JobReport, Observer, State};
@@ -79,6 +79,9 @@ impl<'a> Tracker<'a> {
         self.has_failure = true;
         self.reports[number].reason = Some(match error.hint() {
             Some(hint) => format!("{error}; {hint}"),
+            None if error.kind() == ErrorKind::Unavailable => {
+                format!("{error}; to do without it, make its job again with --force")
+            }
             None => error.to_string(),
         });
         self.end(number, State::Failed, output);

@@ -10,7 +10,7 @@ use crate::format::{LOCAL, Packet, PacketId};
 use crate::pipeline::execute::Shared;
 use crate::pipeline::execute::attempts::{Attempt, Attempts};
 use crate::pipeline::judge::Decision;
-use crate::provenance::{Verdict, obtain};
+use crate::provenance::{Verdict, needs_of_repeat, obtain};
 
 /// What is to be done for one job.
 pub(super) enum Task {
@@ -46,7 +46,13 @@ impl<'a> Triage<'a> {
                 Ok(decision) => {
                     let task = self.task_for(number, &decision);
                     needs.push(self.needs_of(number, &task, decision.depends));
-                    assessments.push(Ok((task, decision.reason)));
+                    let reason = match task {
+                        Task::Run(Some(_)) if !judge.is_forced(number) => {
+                            Some("an earlier make started it".to_owned())
+                        }
+                        _ => decision.reason,
+                    };
+                    assessments.push(Ok((task, reason)));
                 }
                 Err(error) => {
                     needs.push(Vec::new());
@@ -84,7 +90,7 @@ impl<'a> Triage<'a> {
     }
 
     /// The packets that must be present. `depends` are those that the job takes files from.
-    fn needs_of(&self, number: usize, task: &Task, mut depends: Vec<PacketId>) -> Vec<PacketId> {
+    fn needs_of(&self, number: usize, task: &Task, depends: Vec<PacketId>) -> Vec<PacketId> {
         let Shared { local, judge, .. } = self.shared;
         match task {
             Task::Keep(packet)
@@ -93,11 +99,7 @@ impl<'a> Triage<'a> {
                 vec![packet.id]
             }
             Task::Repeat(earlier) if !self.is_import(number) => {
-                if !local.settings().require_complete_tree {
-                    depends.clear();
-                }
-                depends.push(earlier.id);
-                depends
+                needs_of_repeat(local, earlier.id, depends)
             }
             Task::Run(_) => depends,
             _ => Vec::new(),

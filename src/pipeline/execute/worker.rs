@@ -11,7 +11,7 @@ use crate::pipeline::execute::log::{LogWriter, tail};
 use crate::pipeline::execute::slurm::Cluster;
 use crate::pipeline::execute::{Ending, Executor, Shared};
 use crate::pipeline::file::Command;
-use crate::provenance::{Invocation, Job, Mode, Supervisor};
+use crate::provenance::{History, Invocation, Job, Mode, Supervisor};
 use crate::report::Warning;
 use crate::repository::{Contents, RunFiles, Workspace};
 
@@ -76,16 +76,21 @@ impl<'a> Worker<'a> {
         if let Some(Attempt { files, stage }) = attempt {
             let workspace = Workspace::at(local, files.id, job.given.identify(&judge.hashes)?);
             let ending = match stage {
+                Stage::Succeeded { .. } if judge.is_forced(number) => None,
                 Stage::Succeeded { time, .. } => Some(Ending::Succeeded(time)),
                 Stage::Submitted => self.cluster.take_up(&files),
             };
             match ending {
+                Some(Ending::Unknown(_)) if judge.is_forced(number) => {
+                    files.abandon();
+                    local.options.warn(&Warning::RunKept(files.folder));
+                }
                 Some(ending) => return self.conclude(job, workspace, &files, ending),
                 None => files.discard(operation),
             }
         }
 
-        let files = RunFiles::of(local, judge.new_id(number));
+        let files = RunFiles::of(local, History::next_id(judge.versions_of(number)));
         let invocation = Invocation::new(local, &job.recipe, &job.parameters, files.id)?;
         let workspace = Workspace::fill(local, operation, files.id, &job.given)?;
         // An input may have been edited since the job was judged, so this is of what it really has.

@@ -50,6 +50,7 @@ fn needs_of(steps: &[Step]) -> Result<Needs> {
                         .get(name.as_str())
                         .ok_or_else(|| line.unknown("step", name, &names))?,
                 ),
+                Source::Query { query, .. } if query.requires_id() => None,
                 Source::Query { query, .. } => {
                     query.required_name().and_then(|name| positions.get(name))
                 }

@@ -67,9 +67,8 @@ impl OwnJobs {
         pipeline: &Pipeline,
         tables: &HashMap<usize, Table>,
     ) -> Self {
-        let Some(step) = query.required_name().and_then(|name| pipeline.position(name)) else {
-            return Self::default();
-        };
+        let step = query.required_name().and_then(|name| pipeline.position(name));
+        let (Some(step), false) = (step, query.requires_id()) else { return Self::default() };
         let (name, table) = (&pipeline.steps()[step].name, &tables[&step]);
         let suppose = |row| Summary::new(clock::new_id(), name, &table.parameters(row), &[]);
         Self { step, packets: (0..table.rows.len()).map(suppose).collect() }
@@ -78,6 +77,7 @@ impl OwnJobs {
 
 /// Answers one query of the file, for any number of jobs.
 pub(super) struct Answers<'a, 'c> {
+    pipeline: &'a Pipeline,
     known: &'a KnownPackets<'c>,
     own: &'a OwnJobs,
     lookup: Lookup<'a>,
@@ -86,8 +86,13 @@ pub(super) struct Answers<'a, 'c> {
 }
 
 impl<'a, 'c> Answers<'a, 'c> {
-    pub(super) fn new(known: &'a KnownPackets<'c>, own: &'a OwnJobs) -> Self {
+    pub(super) fn new(
+        pipeline: &'a Pipeline,
+        known: &'a KnownPackets<'c>,
+        own: &'a OwnJobs,
+    ) -> Self {
         Self {
+            pipeline,
             known,
             own,
             lookup: Lookup::new(own.packets.iter().collect()),
@@ -105,9 +110,28 @@ impl<'a, 'c> Answers<'a, 'c> {
         let mut matches = self.lookup.matches(&every_match).unwrap_or_default();
         if matches.is_empty() {
             matches = self.known.matches(query, line)?;
+            self.check_are_from_elsewhere(query, &matches, line)?;
         }
         self.earlier.insert(text, matches.clone());
         Ok(matches)
+    }
+
+    /// A packet of one of the pipeline's steps may be about to be replaced, or be of a job that is gone.
+    fn check_are_from_elsewhere(
+        &self,
+        query: &Query,
+        matches: &[&Summary],
+        line: &Line,
+    ) -> Result<()> {
+        match matches.iter().find(|packet| self.pipeline.position(packet.name.as_str()).is_some()) {
+            Some(Summary { name, .. }) if !query.requires_id() => Err(line.mistake(
+                format_args!("{query} finds an earlier packet of {name}, which is a step of this pipeline"),
+                format_args!(
+                    "for its jobs, use step = \"{name}\", or ask only for its name and parameters; for an old packet, give the id"
+                ),
+            )),
+            _ => Ok(()),
+        }
     }
 
     /// The step and the row of a match, if it is one of the pipeline's own jobs.

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::format::{Parameters, Summary};
 use crate::pipeline::file::{Action, Factor, Line, Located, Pipeline, Source, Step};
 use crate::pipeline::plan::answers::{Answers, KnownPackets, OwnJobs};
-use crate::pipeline::plan::paths::match_files;
+use crate::pipeline::plan::paths::FileMatcher;
 use crate::pipeline::plan::table::Table;
 use crate::provenance::gather::{latest_for_each, values_of};
 use crate::provenance::template::Template;
@@ -78,7 +78,8 @@ impl Expander<'_, '_> {
             Factor::From(Source::Query { query, by }) => {
                 let own = OwnJobs::named_by(query, self.pipeline, &self.tables);
                 let query = self.known.fill(query, &Parameters::new(), line)?;
-                let matches = Answers::new(self.known, &own).matches(&query, line)?;
+                let matches =
+                    Answers::new(self.pipeline, self.known, &own).matches(&query, line)?;
                 let mut rows = Vec::new();
                 for packet in latest_for_each(&matches, by) {
                     rows.push(values_of(packet, by).into_iter().flatten().cloned().collect());
@@ -103,12 +104,12 @@ impl Expander<'_, '_> {
             return Ok(table);
         }
         let exclude = Patterns::of_flags(&step.exclude)?;
+        let mut matcher = FileMatcher::new(self.pipeline.folder(), template, exclude);
         let mut rows = Vec::new();
         for row in 0..table.rows.len() {
             let known = table.parameters(row);
             let pattern = template.fill(&known);
-            let found = match_files(self.pipeline.folder(), template, known, &exclude)
-                .map_err(|error| line.blame(error))?;
+            let found = matcher.matches(known).map_err(|error| line.blame(error))?;
             if found.is_empty() {
                 let hint = format_args!("paths start from {}", self.pipeline.folder().display());
                 return Err(line.mistake(format_args!("no file matches {pattern:?}"), hint));

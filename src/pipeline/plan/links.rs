@@ -68,7 +68,7 @@ impl Linker<'_, '_> {
             }
             Source::Query { query, by } => {
                 let own = OwnJobs::named_by(query, self.pipeline, self.tables);
-                let mut answers = Answers::new(self.known, &own);
+                let mut answers = Answers::new(self.pipeline, self.known, &own);
                 for job in jobs {
                     let query = self.known.fill(query, &job.parameters, line)?;
                     let members = self.members_of(query, by, &mut answers, job, line)?;

@@ -1,5 +1,7 @@
 //! Turns a path with `{key}`s in it into paths of the user's files.
 
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::path::{Component, Path, PathBuf};
 
 use crate::disk::if_exists;
@@ -27,45 +29,73 @@ pub(super) fn fill_path(
     Ok(filled.into())
 }
 
-/// `known`, with each set of values for the other keys that makes `template` the path of something in
-/// `folder`. A key matches one or more characters of one name, and never starts a hidden name.
-pub(super) fn match_files(
-    folder: &Path,
-    template: &Template,
-    known: Parameters,
-    exclude: &Patterns,
-) -> Result<Vec<Parameters>> {
-    fill_path(template, &known)?;
-    let mut found = vec![(folder.to_owned(), known)];
-    for (depth, pattern) in names_of(template).iter().enumerate() {
-        let mut below = Vec::new();
-        for (parent, parameters) in found {
-            let pattern = with_values(pattern, &parameters);
-            match pattern.as_slice() {
-                [] if depth == 0 => below.push((PathBuf::from("/"), parameters)),
-                [] => below.push((parent, parameters)),
-                // On Windows, a drive's name needs its slash.
-                [Part::Text(drive)] if depth == 0 && drive.ends_with(':') => {
-                    below.push((parent.join(format!("{drive}/")), parameters));
-                }
-                [Part::Text(name)] => below.push((parent.join(name), parameters)),
-                _ => {
-                    for name in names_in(&parent)? {
-                        let path = parent.join(&name);
-                        if let Some(values) = match_name(&pattern, &name, &parameters)
-                            && exclude.excludes(name.as_ref(), path.is_dir()) != Some(true)
-                        {
-                            below.push((path, values));
-                        }
+/// Finds the files that an import's path matches. Each folder is listed once, however often it is asked.
+pub(super) struct FileMatcher<'a> {
+    folder: &'a Path,
+    template: &'a Template,
+    exclude: Patterns,
+    listings: HashMap<PathBuf, Vec<String>>,
+}
+
+impl<'a> FileMatcher<'a> {
+    pub(super) fn new(folder: &'a Path, template: &'a Template, exclude: Patterns) -> Self {
+        Self { folder, template, exclude, listings: HashMap::new() }
+    }
+
+    /// `known`, with each set of values for the other keys that gives the path of something. A key
+    /// matches one or more characters of one name, and never starts a hidden name.
+    pub(super) fn matches(&mut self, known: Parameters) -> Result<Vec<Parameters>> {
+        fill_path(self.template, &known)?;
+        let mut found = vec![(self.folder.to_owned(), known)];
+        for (depth, pattern) in names_of(self.template).iter().enumerate() {
+            let mut below = Vec::new();
+            for (parent, parameters) in found {
+                match with_values(pattern, &parameters).as_slice() {
+                    [] if depth == 0 => below.push((PathBuf::from("/"), parameters)),
+                    [] => below.push((parent, parameters)),
+                    // On Windows, a drive's name needs its slash.
+                    [Part::Text(drive)] if depth == 0 && drive.ends_with(':') => {
+                        below.push((parent.join(format!("{drive}/")), parameters));
                     }
+                    [Part::Text(name)] => below.push((parent.join(name), parameters)),
+                    open => below.extend(self.matches_in(&parent, open, &parameters)?),
+                }
+            }
+            found = below;
+        }
+        // A link that dangles is kept, so that importing it fails rather than it being missed.
+        found.retain(|(path, _)| path.symlink_metadata().is_ok());
+        Ok(found.into_iter().map(|(_, parameters)| parameters).collect())
+    }
+
+    fn matches_in(
+        &mut self,
+        parent: &Path,
+        pattern: &[Part],
+        known: &Parameters,
+    ) -> Result<Vec<(PathBuf, Parameters)>> {
+        let names = match self.listings.entry(parent.to_owned()) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert(names_in(parent)?),
+        };
+        let [start, end] = [pattern.first(), pattern.last()].map(|part| match part {
+            Some(Part::Text(text)) => text.as_str(),
+            _ => "",
+        });
+        let from_start = &names[names.partition_point(|name| name.as_str() < start)..];
+        let mut found = Vec::new();
+        for name in from_start.iter().take_while(|name| name.starts_with(start)) {
+            if name.ends_with(end)
+                && let Some(values) = match_name(pattern, name, known)
+            {
+                let path = parent.join(name);
+                if self.exclude.excludes(name.as_ref(), path.is_dir()) != Some(true) {
+                    found.push((path, values));
                 }
             }
         }
-        found = below;
+        Ok(found)
     }
-    // A link that dangles is kept, so that importing it fails rather than it being missed.
-    found.retain(|(path, _)| path.symlink_metadata().is_ok());
-    Ok(found.into_iter().map(|(_, parameters)| parameters).collect())
 }
 
 /// The parts of each name in a path.

@@ -46,6 +46,7 @@ fn a_job_fails_without_its_outputs_or_if_it_changes_what_it_was_given() {
         ("command = 'echo y >> in'", "changed or removed \"in\""),
         ("command = 'rm in'", "changed or removed \"in\""),
         ("command = 'rm in; mkfifo in'", "a pipe"),
+        ("command = 'rm -r $PWD'", "folder has gone"),
         ("command = 'touch a:b'", "does not allow ':'"),
         ("command = 'kill -9 $$'", "signal: 9"),
         ("command = ['no-such-program']", "cannot run no-such-program"),

@@ -149,3 +149,28 @@ fn as_json(value: &DeValue<'_>) -> Value {
         other => other.as_str().into(),
     }
 }
+
+#[test]
+fn a_query_never_takes_a_packet_that_its_own_pipeline_may_be_about_to_replace() {
+    let sandbox = countries("");
+    sandbox.ok("make");
+    let id = sandbox.ok("search 'latest(name == \"summary\")'");
+    std::fs::remove_file(sandbox.path("raw/de.csv")).unwrap();
+    let with_query = |query: &str| {
+        let step = format!("[step.extra]\nuse = {{ query = '{query}' }}\ncommand = 'true'");
+        sandbox.write("packhorse.toml", format!("{PIPELINE}{step}"));
+    };
+    for query in [
+        r#"latest(name == "summary" || name == "other")"#,
+        r#"latest(parameter:model == "spline")"#,
+        r#"latest(name == "summary" && uses(latest(name == "fit")))"#,
+        r#"latest(name == "raw" && parameter:country == "de")"#,
+    ] {
+        with_query(query);
+        sandbox.fails("make", "line 24").says("a step of this pipeline");
+    }
+    for query in [id.clone(), format!(r#"name == "summary" && id == "{id}""#)] {
+        with_query(&query);
+        sandbox.ok("make --dry-run");
+    }
+}

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde_json::json;
 
 use crate::peers::pyorderly;
-use crate::pipeline::{FIT, NOTHING, countries, project};
+use crate::pipeline::{CLEAN, FIT, NOTHING, countries, project};
 use crate::support::{LAYOUTS, Sandbox};
 
 /// `lab` has pushed all its results to `hub`. A colleague has the same files in `clone`, and no packets.
@@ -57,6 +57,17 @@ fn a_job_that_runs_pulls_what_it_reads_and_its_result_serves_the_team() {
     sandbox.write_script("clone/fit.sh", FIT);
     assert_eq!(sandbox.make(&format!("{AS_COLLEAGUE} {one_fit}")), ["reused fit fr linear"]);
     sandbox.ok("-r clone verify");
+}
+
+#[test]
+fn a_present_result_is_reused_before_one_that_would_have_to_be_pulled() {
+    let sandbox = team();
+    sandbox.make(&format!("{AS_COLLEAGUE} --force --push hub clean"));
+    sandbox.write("clean.sh", "cp raw.csv clean.csv");
+    sandbox.ok("make clean --fetch");
+    std::fs::rename(sandbox.path("hub"), sandbox.path("away")).unwrap();
+    sandbox.write_script("clean.sh", CLEAN);
+    assert_eq!(sandbox.make("clean"), ["reused clean de", "reused clean fr"]);
 }
 
 #[test]

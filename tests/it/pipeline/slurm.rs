@@ -200,3 +200,27 @@ fn without_slurm_the_error_says_so() {
     assert_eq!(sandbox.debris("lab"), NOTHING);
     sandbox.run("make --sbatch-arg=-x").exits(2);
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_command_never_runs_twice_in_one_folder_however_slurm_is_told_to() {
+    require_test_cluster();
+    let sandbox = project("[step.a]\ncommand = 'echo ran >> $TALLY'");
+    sandbox.fails(&format!("make {SLURM} --sbatch-arg=--arr=1-3"), "could not follow");
+    let mut make = sandbox.command(&format!("make {SLURM}"));
+    Ran::of(make.env("SBATCH_ARRAY_INX", "1-3")).exits(1).says("could not follow");
+    sandbox.make_with_wrapped("sbatch", "sbatch \"$@\"; exec sbatch \"$@\"");
+    wait_until(|| sandbox.path("tally").exists());
+    assert_eq!(sandbox.take_tally(), ["ran"]);
+}
+
+#[test]
+fn force_gives_up_on_a_job_that_slurm_cannot_be_asked_about() {
+    let sandbox = project("[step.a]\ncommand = ['/bin/sh', '-c', ':']");
+    sandbox.write("bin/sbatch", "#!/bin/sh\nexit 1");
+    Ran::of(sandbox.program("chmod").args(["+x", "bin/sbatch"])).exits(0);
+    let make =
+        |arguments: &str| Ran::of(sandbox.command(arguments).env("PATH", sandbox.path("bin")));
+    make(&format!("make {SLURM}")).exits(1).says("--force");
+    make("make --force").exits(0);
+}

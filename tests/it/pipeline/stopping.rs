@@ -156,3 +156,19 @@ fn what_a_running_job_reads_cannot_be_removed_and_what_it_leaves_running_is_ende
     assert!(make.wait().unwrap().success());
     wait_until(|| !is_running(sandbox.read("pid").trim()));
 }
+
+#[test]
+fn force_runs_a_command_even_if_a_result_waits_to_be_taken_up() {
+    let sandbox = killed_before_its_commit();
+    sandbox.ok("make --force");
+    assert_eq!(sandbox.take_tally(), ["a", "a"]);
+}
+
+#[test]
+fn a_result_that_cannot_be_stored_is_not_tried_for_ever() {
+    // Linux shows this as an ordinary file, and fails any read from its start.
+    let sandbox = project("[step.a]\ncommand = 'test -e $HERE/go || ln -s /proc/self/mem out'");
+    sandbox.fails("make", "the folder is kept");
+    sandbox.write("go", "");
+    assert_eq!(sandbox.make(""), ["ran a"]);
+}

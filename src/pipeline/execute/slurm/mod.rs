@@ -95,6 +95,12 @@ impl<'a> Cluster<'a> {
         let ending = loop {
             match self.queue.next_news(files.id) {
                 News::Listed(job) if job.has_ended() => break Some(self.ending_of(&job, files)),
+                // Its command may well have succeeded, which the next make will find out.
+                News::Listed(job)
+                    if job.is_ending() && self.local.options.interrupt.is_triggered() =>
+                {
+                    break Some(Ending::Unknown(format!("Slurm job {} is ending", job.number)));
+                }
                 News::Listed(job) => {
                     submission = Submission::Accepted;
                     if job.reason != last_reason && may_wait_long(&job) {
@@ -114,7 +120,7 @@ impl<'a> Cluster<'a> {
                     if is_hopeless || self.local.options.interrupt.is_triggered() {
                         break Some(recorded_ending(files).unwrap_or_else(|| {
                             Ending::Unknown(format!(
-                                "Slurm may have the job, and the next make will ask again: {reason}"
+                                "{reason}; Slurm may have the job, so the next make will ask again, and gives up on it only with --force"
                             ))
                         }));
                     }

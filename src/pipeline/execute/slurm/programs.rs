@@ -14,6 +14,7 @@ use crate::provenance::{Invocation, WORKSPACE};
 use crate::repository::RunFiles;
 
 /// The script of every job. Slurm forgets a job soon after it ends, so this leaves a file that says how.
+/// It creates that file first, and fails if it is there, so that no command runs twice in one folder.
 /// Each of its arguments has a `+` before it, since `sbatch` takes a `:` even among those for the start
 /// of further options.
 pub(super) const SCRIPT: &str = r#"#!/bin/sh
@@ -23,6 +24,7 @@ for word; do
 done
 exit_file=$1
 cd "$2" || exit
+(set -C && : >"$exit_file") || exit
 shift 2
 start=$(date +%s)
 env -- "$@"
@@ -46,6 +48,11 @@ pub(super) struct Listed {
 }
 
 impl Listed {
+    /// Whether its command has ended, and Slurm is still clearing up.
+    pub(super) fn is_ending(&self) -> bool {
+        self.state == "COMPLETING"
+    }
+
     pub(super) fn has_ended(&self) -> bool {
         const ENDED: [&str; 9] = [
             "BOOT_FAIL",
@@ -62,17 +69,22 @@ impl Listed {
     }
 }
 
-/// Fails for an argument that would keep a job from being followed, or run it more than once.
+/// Fails for an argument or a variable that would keep a job from being followed, or run it more than once.
 pub(in crate::pipeline) fn check_arguments(arguments: &[String]) -> Result<()> {
-    const LONG: [&str; 6] =
-        ["--array", "--cluster", "--clusters", "--test-only", "--wait", "--wrap"];
+    const LONG: [&str; 5] = ["--array", "--clusters", "--test-only", "--wait", "--wrap"];
     const SHORT: [&str; 3] = ["-a", "-M", "-W"];
-    for argument in arguments {
+    const VARIABLES: [&str; 3] = ["SBATCH_ARRAY_INX", "SBATCH_CLUSTERS", "SBATCH_WAIT"];
+    let is_refused = |argument: &&str| {
+        // A long option may be cut short.
         let name = argument.split('=').next().unwrap_or_default();
-        if LONG.contains(&name) || SHORT.iter().any(|short| name.starts_with(short)) {
-            let reason = "make could not follow a job that is submitted with it";
-            return Err(FormatError::invalid("argument for sbatch", argument, reason).into());
-        }
+        (name.len() > 2 && LONG.iter().any(|long| long.starts_with(name)))
+            || SHORT.iter().any(|short| name.starts_with(short))
+    };
+    let argument = arguments.iter().map(String::as_str).find(is_refused);
+    let variable = VARIABLES.into_iter().find(|name| std::env::var_os(name).is_some());
+    if let Some(setting) = argument.or(variable) {
+        let reason = "make could not follow a job that is submitted with it";
+        return Err(FormatError::invalid("setting for sbatch", setting, reason).into());
     }
     Ok(())
 }

@@ -92,12 +92,13 @@ impl State {
         self.last_call = Some(Instant::now());
     }
 
-    /// Cancels the jobs that the last call showed not to have ended. That is the last news of any.
+    /// Cancels the jobs that the last call showed to be waiting or running. No job is watched after this.
     fn cancel_all(&mut self) {
         let (mut ids, mut numbers) = (Vec::new(), Vec::new());
         for id in self.watched.drain() {
             if let Some(News::Listed(job)) = self.news.get(&id)
                 && !job.has_ended()
+                && !job.is_ending()
             {
                 ids.push(id);
                 numbers.push(job.number.as_str());
