@@ -104,6 +104,9 @@ pub enum Warning {
     /// A command was interrupted, and what it had done is in this folder.
     #[error("there is no packet, and the folder is kept at {}", .0.display())]
     RunKept(PathBuf),
+    /// Something in a pipeline's file is likely to be a slip.
+    #[error("{0}")]
+    Pipeline(Error),
     /// Slurm did not answer, for the reason given.
     #[error("cannot reach Slurm: {0}")]
     SlurmUnreachable(String),

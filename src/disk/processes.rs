@@ -52,6 +52,17 @@ impl Family {
         }
     }
 
+    /// Whether the system has stopped the command for using the terminal from the background.
+    pub(crate) fn waits_for_terminal(&self) -> bool {
+        use rustix::process::{Signal, WaitId, WaitIdOptions, waitid};
+        let Some(leader) = to_pid(self.leader) else { return false };
+        let options = WaitIdOptions::STOPPED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+        let Ok(Some(status)) = waitid(WaitId::Pid(leader), options) else { return false };
+        [Signal::TTIN, Signal::TTOU]
+            .iter()
+            .any(|signal| status.stopping_signal() == Some(signal.as_raw()))
+    }
+
     /// Whether any of them is still running, once the command itself has ended.
     pub(crate) fn has_survivors(&self) -> bool {
         if cfg!(target_os = "linux") {
@@ -137,6 +148,10 @@ impl Family {
     }
 
     pub(crate) fn kill_group(&self) {}
+
+    pub(crate) fn waits_for_terminal(&self) -> bool {
+        false
+    }
 
     pub(crate) fn has_survivors(&self) -> bool {
         false

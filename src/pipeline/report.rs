@@ -112,6 +112,9 @@ pub trait Observer {
     /// A job's command is starting, or is being submitted.
     fn started(&mut self, job: &JobReport) {}
 
+    /// A job's command has succeeded, and its packet is still to be committed.
+    fn exited(&mut self, job: &JobReport) {}
+
     /// A job has come to its last state. `output` is what its command printed, or the last 64 KiB of that.
     fn ended(&mut self, job: &JobReport, output: &str) {}
 }

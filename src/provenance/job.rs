@@ -89,7 +89,10 @@ impl Job {
             Vec::from_iter(contents.paths().filter(|path| self.was_made(path, &contents.changed)));
         for (output, text) in self.outputs.iter().zip(&self.recipe.outputs) {
             if !made.iter().any(|path| output.matches(path)) {
-                let reason = format!("the command did not create the output {text:?}");
+                let mut reason = format!("the command did not create the output {text:?}");
+                if !self.recipe.exclude.is_empty() {
+                    reason.push_str(", or it is excluded");
+                }
                 return Err(workspace.failure(reason));
             }
         }

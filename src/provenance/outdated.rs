@@ -93,6 +93,9 @@ pub struct Stale {
     pub used: PacketId,
     /// What it finds now.
     pub newer: PacketId,
+    /// Whether the query is that of a gather, and `newer` comes beside `used` rather than in its place.
+    #[serde(skip_serializing_if = "Not::not")]
+    pub gathered: bool,
 }
 
 impl Recheck {
@@ -200,7 +203,9 @@ impl<'a> Rechecker<'a> {
         for Dependency { packet: used, query, .. } in packet.depends {
             let Some(query) = query else { continue };
             match self.newer_than(used, &query, &bindings, packet.id) {
-                Ok(Some(newer)) => stale.push(Stale { packet: packet.id, query, used, newer }),
+                Ok(Some(newer)) => {
+                    stale.push(Stale { packet: packet.id, query, used, newer, gathered: false });
+                }
                 Ok(None) => {}
                 Err(error) => options.warn(&Warning::SkippedQuery(packet.id, error)),
             }
@@ -231,8 +236,13 @@ impl<'a> Rechecker<'a> {
         }
         let dependency = packet.depends.iter().find(|dependency| dependency.query == used);
         let Some(used) = dependency.or(packet.depends.last()) else { return Ok(Vec::new()) };
-        let stale =
-            |newer| Stale { packet: packet.id, query: text.clone(), used: used.packet, newer };
+        let stale = |newer| Stale {
+            packet: packet.id,
+            query: text.clone(),
+            used: used.packet,
+            newer,
+            gathered: true,
+        };
         Ok(newcomers.into_iter().map(stale).collect())
     }
 

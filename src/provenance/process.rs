@@ -128,7 +128,15 @@ fn wait_or_stop(
 ) -> Result<ExitStatus> {
     let mut has_ended = false;
     while !interrupt.is_triggered() {
-        let Ok(status) = ended.recv_timeout(PAUSE) else { continue };
+        let Ok(status) = ended.recv_timeout(PAUSE) else {
+            if family.is_isolated && family.waits_for_terminal() {
+                family.kill();
+                let reason =
+                    "the command tried to use the terminal, as for a password, and a job has none";
+                return Err(io::Error::other(reason).into());
+            }
+            continue;
+        };
         // The same Ctrl-C may have ended a command that shares the terminal, and be on its way here.
         if !family.is_isolated {
             std::thread::sleep(PAUSE);
@@ -164,8 +172,11 @@ fn cannot_start(command: &Command, error: &io::Error) -> io::Error {
     let name = program.file_name().map_or(program, Path::new).display();
     let advice = match (error.kind(), first_line(program)) {
         (ErrorKind::NotFound, Some(line)) => format!("; its first line is {line:?}"),
+        (ErrorKind::NotFound, None) if program.to_string_lossy().contains(' ') => {
+            "; the program and each argument must be given apart".to_owned()
+        }
         (ErrorKind::NotFound, None) => {
-            "; a script of yours must be an input, and be written ./NAME".to_owned()
+            "; a program must be on the PATH, and a script of yours must be an input, and be written ./NAME".to_owned()
         }
         (ErrorKind::PermissionDenied, _) => {
             "; make it executable, or name its interpreter first".to_owned()

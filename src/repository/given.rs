@@ -142,10 +142,16 @@ impl GivenFiles {
         self.add(here, Origin::Packed { packet, file, is_executable })
     }
 
-    /// Adds all of `other`.
-    pub(crate) fn extend(&mut self, other: &Self) -> Result<()> {
+    /// Adds all of `other`, but for any input that a packet has already given with the same content.
+    pub(crate) fn extend(&mut self, other: &Self, hashes: &SourceHashes) -> Result<()> {
         self.empty_folders.extend_from_slice(&other.empty_folders);
         for (path, origin) in &other.files {
+            if let Some(Origin::Packed { file, is_executable, .. }) = self.files.get(path)
+                && let Origin::Input { source, .. } = origin
+                && hashes.get(source) == Some((file.hash, *is_executable))
+            {
+                continue;
+            }
             self.add(path.clone(), origin.clone())?;
         }
         Ok(())

@@ -40,9 +40,13 @@ impl OutdatedArgs {
                 for PurgedInput { packet, used, .. } in purged {
                     out.line(format_args!("  {} used {used}, which has been purged", who(packet)));
                 }
-                for Stale { packet, query, used, newer, .. } in reasons {
+                for Stale { packet, query, used, newer, gathered, .. } in reasons {
                     let who = who(packet);
-                    out.line(format_args!("  {who} used {used}, but {query} now finds {newer}"));
+                    out.line(if *gathered {
+                        format!("  {who} gathered {query}, which now also finds {newer}")
+                    } else {
+                        format!("  {who} used {used}, but {query} now finds {newer}")
+                    });
                 }
                 if *more_upstream {
                     out.line("  and more upstream, as given above");

@@ -215,7 +215,10 @@ impl<'s, 'env, 'p> Scheduler<'s, 'env, 'p> {
         self.load -= self.weight_of(number);
         self.tracker.reports[number].log = log;
         match result {
-            Ok(success) => self.finish(number, Made::Ran(success), output),
+            Ok(success) => {
+                self.tracker.exit(number);
+                self.finish(number, Made::Ran(success), output);
+            }
             Err(error) => self.fail(number, &error, &output),
         }
     }

@@ -53,6 +53,10 @@ impl<'a> Tracker<'a> {
         self.observer.started(&self.reports[number]);
     }
 
+    pub(super) fn exit(&mut self, number: usize) {
+        self.observer.exited(&self.reports[number]);
+    }
+
     pub(super) fn succeed(
         &mut self,
         number: usize,

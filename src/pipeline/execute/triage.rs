@@ -40,36 +40,50 @@ impl<'a> Triage<'a> {
     pub(super) fn assess(&mut self, jobs: &[usize], is_stopping: bool) -> Vec<Assessment> {
         let judge = self.shared.judge;
         let decisions: Vec<_> = jobs.par_iter().map(|number| judge.decide(*number)).collect();
-        let (mut assessments, mut needs) = (Vec::new(), Vec::new());
+        let (mut tasks, mut needed) = (Vec::new(), Vec::new());
         for (&number, decision) in jobs.iter().zip(decisions) {
-            match decision {
-                Ok(decision) => {
-                    let task = self.task_for(number, &decision);
-                    needs.push(self.needs_of(number, &task, decision.depends));
-                    let reason = match task {
-                        Task::Run(Some(_)) if !judge.is_forced(number) => {
-                            Some("an earlier make started it".to_owned())
-                        }
-                        _ => decision.reason,
-                    };
-                    assessments.push(Ok((task, reason)));
-                }
-                Err(error) => {
-                    needs.push(Vec::new());
-                    assessments.push(Err(error));
-                }
+            tasks.push(decision.map(|decision| {
+                let task = self.task_for(number, &decision);
+                needed.extend(self.needs_of(number, &task, &decision));
+                (task, decision)
+            }));
+        }
+        let lacking = if is_stopping { HashMap::new() } else { self.hold(needed) };
+        let settle = |(&number, task): (&usize, Result<(Task, Decision)>)| {
+            let (task, decision) = task?;
+            if !lacking.is_empty()
+                && let Some(error) =
+                    self.needs_of(number, &task, &decision).iter().find_map(|id| lacking.get(id))
+            {
+                let task = self
+                    .task_without_pulling(number, &task, &decision)
+                    .ok_or_else(|| error.clone())?;
+                return Ok((task, Some("its latest packet could not be pulled".to_owned())));
             }
-        }
-        if is_stopping {
-            return assessments;
-        }
-        let lacking = self.hold(needs.iter().flatten().copied());
-        for (assessment, needs) in assessments.iter_mut().zip(needs) {
-            if let Some(error) = needs.iter().find_map(|id| lacking.get(id)) {
-                *assessment = Err(error.clone());
-            }
-        }
-        assessments
+            Ok(match task {
+                Task::Run(Some(_)) if !judge.is_forced(number) => {
+                    (task, Some("an earlier make started it".to_owned()))
+                }
+                _ => (task, decision.reason),
+            })
+        };
+        jobs.iter().zip(tasks).map(settle).collect()
+    }
+
+    /// Another way to the same result, for a job whose task needs a packet that cannot be had.
+    fn task_without_pulling(
+        &mut self,
+        number: usize,
+        task: &Task,
+        decision: &Decision,
+    ) -> Option<Task> {
+        let task = match (task, self.shared.judge.present_match(number, decision.fingerprint)) {
+            (Task::Keep(_) | Task::Repeat(_), Some(earlier)) => Task::Repeat(earlier),
+            _ if self.is_import(number) => Task::Import,
+            _ => return None,
+        };
+        let needed = self.needs_of(number, &task, decision);
+        self.hold(needed).is_empty().then_some(task)
     }
 
     fn task_for(&mut self, number: usize, decision: &Decision) -> Task {
@@ -89,8 +103,8 @@ impl<'a> Triage<'a> {
         }
     }
 
-    /// The packets that must be present. `depends` are those that the job takes files from.
-    fn needs_of(&self, number: usize, task: &Task, depends: Vec<PacketId>) -> Vec<PacketId> {
+    /// The packets that must be present.
+    fn needs_of(&self, number: usize, task: &Task, decision: &Decision) -> Vec<PacketId> {
         let Shared { local, judge, .. } = self.shared;
         match task {
             Task::Keep(packet)
@@ -99,9 +113,9 @@ impl<'a> Triage<'a> {
                 vec![packet.id]
             }
             Task::Repeat(earlier) if !self.is_import(number) => {
-                needs_of_repeat(local, earlier.id, depends)
+                needs_of_repeat(local, earlier.id, decision.depends.clone())
             }
-            Task::Run(_) => depends,
+            Task::Run(_) => decision.depends.clone(),
             _ => Vec::new(),
         }
     }
@@ -114,9 +128,11 @@ impl<'a> Triage<'a> {
     }
 
     /// Pins and pulls packets, and gives those that cannot be had.
-    fn hold(&mut self, ids: impl Iterator<Item = PacketId>) -> HashMap<PacketId, Error> {
+    fn hold(&mut self, ids: Vec<PacketId>) -> HashMap<PacketId, Error> {
         let Shared { local, network, operation, .. } = self.shared;
-        let new = Vec::from_iter(BTreeSet::from_iter(ids.filter(|id| !self.held.contains(id))));
+        let new = Vec::from_iter(BTreeSet::from_iter(
+            ids.into_iter().filter(|id| !self.held.contains(id)),
+        ));
         let lacking = obtain(local, network, operation, &new)
             .unwrap_or_else(|error| new.iter().map(|id| (*id, error.clone())).collect());
         self.held.extend(new.into_iter().filter(|id| !lacking.contains_key(id)));

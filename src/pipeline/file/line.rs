@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::{Error, Mistake};
+use crate::report::Warning;
 use crate::suggest::nearest;
 
 #[derive(Debug, Clone)]
@@ -30,6 +31,9 @@ impl Line {
     pub(in crate::pipeline) fn blame(&self, error: impl Into<Error>) -> Error {
         match error.into() {
             error @ (Error::Interrupted | Error::Pipeline(_)) => error,
+            error @ Error::TakenTwice(_) => {
+                self.mistake(error, r#"give one another name, with files = { "HERE" = "THERE" }"#)
+            }
             error => self.error(error.to_string(), error.hint()),
         }
     }
@@ -42,6 +46,11 @@ impl Line {
     fn error(&self, reason: String, hint: Option<String>) -> Error {
         let file = self.file.to_path_buf();
         Error::Pipeline(Box::new(Mistake { file, line: self.number, reason, hint }))
+    }
+
+    /// Something on this line that is likely to be a slip, but may be meant.
+    pub(in crate::pipeline) fn caution(&self, reason: String) -> Warning {
+        Warning::Pipeline(self.error(reason, None))
     }
 
     pub(super) fn with<T>(&self, value: T) -> Located<T> {

@@ -87,6 +87,12 @@ fn parse_action(fields: &Fields<'_>, line: &Line) -> Result<Action> {
         return Err(line.mistake("this step has neither a command nor an import", hint));
     };
     let templates = |key| fields.items(key).into_iter().map(parse_template).collect::<Result<_>>();
+    for item in fields.items("env") {
+        if item.as_text().is_none_or(|name| check_variable(name, "").is_err()) {
+            let hint = "list only names here; a value belongs under `parameters`";
+            return Err(item.line().mistake("this is not the name of a variable", hint));
+        }
+    }
     let mut command = Command {
         words: parse_words(words)?,
         inputs: templates("inputs")?,
@@ -96,12 +102,6 @@ fn parse_action(fields: &Fields<'_>, line: &Line) -> Result<Action> {
         exclude_used: false,
         resources: Resources::default(),
     };
-    for item in fields.items("env") {
-        if check_variable(item.text()?, "").is_err() {
-            let hint = "list only names here; a value belongs under `parameters`";
-            return Err(item.line().mistake("this is not the name of a variable", hint));
-        }
-    }
     if let Some(flag) = fields.get("exclude_used") {
         command.exclude_used = flag.flag()?;
     }
@@ -117,7 +117,7 @@ fn parse_words(node: Node<'_>) -> Result<Words> {
         return Err(node.line().mistake("the command is empty", "name a program first"));
     }
     match node.as_text() {
-        Some(script) => Ok(Words::Script(script.to_owned())),
+        Some(script) => Ok(Words::Script(node.line().with(script.to_owned()))),
         None => {
             Ok(Words::List(node.items().into_iter().map(parse_template).collect::<Result<_>>()?))
         }

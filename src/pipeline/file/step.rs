@@ -5,6 +5,7 @@ use crate::pipeline::file::line::{Line, Located};
 use crate::pipeline::file::resources::Resources;
 use crate::provenance::template::Template;
 use crate::query::Query;
+use crate::report::Warning;
 
 /// One step of a [`Pipeline`](crate::pipeline::Pipeline), which makes packets under its own name.
 #[derive(Debug, Clone)]
@@ -43,6 +44,26 @@ impl Step {
             Action::Import(_) => None,
             Action::Command(command) => Some(command),
         }
+    }
+
+    /// A warning for each `{key}` in its script, which people who know other tools expect to be filled in.
+    pub(in crate::pipeline) fn cautions(&self) -> Vec<Warning> {
+        let mut cautions = Vec::new();
+        if let Some(Command { words: Words::Script(Located { value: script, line }), .. }) =
+            self.command()
+        {
+            for key in &self.keys {
+                if script
+                    .match_indices(&format!("{{{key}}}"))
+                    .any(|(at, _)| !script[..at].ends_with('$'))
+                {
+                    cautions.push(line.caution(format!(
+                        "{{{key}}} is not filled in where the command is a string; the shell has it as \"${key}\""
+                    )));
+                }
+            }
+        }
+        cautions
     }
 
     pub(in crate::pipeline) fn uses(&self) -> &[Located<Use>] {
@@ -89,7 +110,7 @@ pub(in crate::pipeline) enum Words {
     /// A program and its arguments, which no shell reads.
     List(Vec<Located<Template>>),
     /// For the shell. It is never filled in, so that no value can become code.
-    Script(String),
+    Script(Located<String>),
 }
 
 /// Files of other packets.

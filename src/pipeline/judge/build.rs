@@ -17,7 +17,7 @@ impl Judge<'_> {
                 Words::List(words) => {
                     words.iter().map(|word| word.value.fill(parameters)).collect()
                 }
-                Words::Script(script) => disk::shell_words(script),
+                Words::Script(script) => disk::shell_words(&script.value),
             },
             shell: matches!(command.words, Words::Script(_)),
             env: command.env.iter().map(|name| (name.clone(), hash_of_variable(name))).collect(),
@@ -32,14 +32,14 @@ impl Judge<'_> {
         let mut job = Job::new(step.name.clone(), parameters.clone(), recipe)?;
         job.description.clone_from(&step.description);
         job.gathers.clone_from(&planned.gathers);
-        for source in &planned.sources {
-            job.given.extend(source).map_err(|error| step.line.blame(error))?;
-        }
         for link in &planned.links {
             if let Some(packet) = self.packet_behind(link) {
                 job.take(packet, &link.query, &link.placements)
                     .map_err(|error| link.line.blame(error))?;
             }
+        }
+        for source in &planned.sources {
+            job.given.extend(source, &self.hashes).map_err(|error| step.line.blame(error))?;
         }
         Ok(job)
     }

@@ -97,6 +97,16 @@ impl<'a> Judge<'a> {
         Ok(Decision { verdict, fingerprint, reason, depends })
     }
 
+    /// The newest of a job's present packets that has this fingerprint.
+    pub(super) fn present_match(&self, number: usize, fingerprint: Hash) -> Option<Arc<Packet>> {
+        let mut versions = self.versions_of(number).to_vec();
+        versions.retain(|id| self.local.records.is_present(*id));
+        match self.history.judge(&versions, fingerprint, None) {
+            Verdict::Current(packet) | Verdict::Reusable(packet) => Some(packet),
+            Verdict::New => None,
+        }
+    }
+
     pub(super) fn is_forced(&self, number: usize) -> bool {
         self.force && self.plan.jobs[number].is_asked_for
     }

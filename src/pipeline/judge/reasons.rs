@@ -40,7 +40,10 @@ impl Judge<'_> {
             return "its latest packet cannot be read".to_owned();
         };
         if latest.parameters != planned.parameters {
-            return format!("its latest packet is of {}", label(&latest.name, &latest.parameters));
+            return format!(
+                "the latest packet that its query finds has other parameters: {}",
+                label(&latest.name, &latest.parameters)
+            );
         }
         let mut changes = differences(&latest, &self.now(number, job, given));
         if changes.is_empty() {

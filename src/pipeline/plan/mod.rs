@@ -98,6 +98,9 @@ impl<'p> JobPlan<'p> {
                 links: Vec::new(),
                 gathers: Vec::new(),
             }));
+            for caution in step.cautions() {
+                local.options.warn(&caution);
+            }
             for used in step.uses() {
                 linker.link(position, used, &mut jobs)?;
             }

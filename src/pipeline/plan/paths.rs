@@ -52,7 +52,8 @@ impl<'a> FileMatcher<'a> {
             for (parent, parameters) in found {
                 match with_values(pattern, &parameters).as_slice() {
                     [] if depth == 0 => below.push((PathBuf::from("/"), parameters)),
-                    [] => below.push((parent, parameters)),
+                    [] if parent.is_dir() => below.push((parent, parameters)),
+                    [] => {}
                     // On Windows, a drive's name needs its slash.
                     [Part::Text(drive)] if depth == 0 && drive.ends_with(':') => {
                         below.push((parent.join(format!("{drive}/")), parameters));

@@ -16,7 +16,7 @@ pub(in crate::pipeline) struct Selection {
 }
 
 impl Selection {
-    /// The step and the row of each job. It is a mistake if there are none, or none of a named step.
+    /// The step and the row of each job. It is a mistake if a named step or value has none.
     pub(super) fn jobs(
         &self,
         pipeline: &Pipeline,
@@ -36,19 +36,26 @@ impl Selection {
             }
             jobs.extend(rows.into_iter().map(|row| (step, row)));
         }
-        if jobs.is_empty() {
-            return Err(self.nothing_in(pipeline, "any step", &Vec::from_iter(tables.values())));
+        let is_had = |key: &String, value: &Value| {
+            jobs.iter()
+                .any(|(step, row)| has(&tables[step], *row, key, std::slice::from_ref(value)))
+        };
+        if !self
+            .parameters
+            .iter()
+            .all(|(key, values)| values.iter().all(|value| is_had(key, value)))
+        {
+            return Err(self.nothing_in(
+                pipeline,
+                "these steps",
+                &Vec::from_iter(steps.iter().map(|step| &tables[step])),
+            ));
         }
         Ok(jobs)
     }
 
     fn takes(&self, table: &Table, row: usize) -> bool {
-        self.parameters.iter().all(|(key, wanted)| {
-            let column = table.keys.iter().position(|own| own == key);
-            column.is_some_and(|column| {
-                wanted.iter().any(|value| is_like(value, &table.rows[row][column]))
-            })
-        })
+        self.parameters.iter().all(|(key, wanted)| has(table, row, key, wanted))
     }
 
     fn nothing_in(&self, pipeline: &Pipeline, steps: &str, tables: &[&Table]) -> Error {
@@ -83,6 +90,12 @@ impl Selection {
             "give fewer with -p",
         )
     }
+}
+
+/// Whether a row has one of these values for a key.
+fn has(table: &Table, row: usize, key: &str, wanted: &[Value]) -> bool {
+    let column = table.keys.iter().position(|own| own == key);
+    column.is_some_and(|column| wanted.iter().any(|value| is_like(value, &table.rows[row][column])))
 }
 
 /// Someone who types `year=2024` means the text from a file's name as much as the number.

@@ -114,7 +114,7 @@ fn steps_and_parameters_narrow_the_jobs_and_force_runs_only_those() {
 
     sandbox.fails("make fitt", "did you mean \"fit\"?");
     sandbox.fails("make fit -p contry=fr", "did you mean \"country\"?");
-    sandbox.fails("make fit -p model=splines", "did you mean \"spline\"?");
+    sandbox.fails("make fit -p model=linear -p model=splines", "did you mean \"spline\"?");
     sandbox.fails("make summary -p country=fr", "no job of summary has the parameter country");
 }
 
@@ -191,7 +191,7 @@ fn queries_take_packets_that_were_made_elsewhere() {
     assert_eq!(sandbox.make(""), ["ran rate fr", "ran all"]);
 
     sandbox.import("population -p country=de", "D");
-    assert!(sandbox.run("outdated").exits(3).stdout.contains("name == \"population\" now finds"));
+    assert!(sandbox.run("outdated").exits(3).stdout.contains("which now also finds"));
     sandbox.import("population -p country=fr -p year=3", "G");
     assert_eq!(sandbox.make(""), ["ran rate de", "ran rate fr", "ran all"]);
     assert_eq!(sandbox.ok("cat all all"), "DGG");
@@ -318,5 +318,39 @@ fn the_steps_are_drawn() {
     assert_eq!(
         sandbox.json("make --graph")[3],
         json!({"step": "summary", "parameters": [], "depends": ["fit"]})
+    );
+}
+
+#[test]
+fn two_steps_may_have_the_same_input_though_one_uses_all_of_the_other() {
+    let step = "inputs = 'util'\ncommand = 'true'";
+    let sandbox = project(&format!("[step.a]\n{step}\n[step.b]\nuse = 'a'\n{step}"));
+    sandbox.write("util", "x");
+    assert_eq!(sandbox.make(""), ["ran a", "ran b"]);
+
+    sandbox.write(
+        "packhorse.toml",
+        format!("[step.a]\ncommand = 'touch util'\n[step.b]\nuse = 'a'\n{step}"),
+    );
+    sandbox.fails("make", "two different files would be at \"util\"").says("\"HERE\" = \"THERE\"");
+}
+
+#[test]
+fn a_final_slash_matches_only_folders() {
+    let sandbox = project("[step.site]\nimport = 'sites/{site}/'");
+    sandbox.write("sites/a/x", "x");
+    sandbox.write("sites/README", "x");
+    assert_eq!(sandbox.make(""), ["ran site a"]);
+}
+
+#[test]
+fn a_key_in_a_script_gets_a_warning() {
+    let step = "[step.a]\nfor = { m = ['x'] }\ncommand = ";
+    project(&format!("{step}'echo {{m}}'"))
+        .run("make")
+        .exits(0)
+        .says("line 3: {m} is not filled in");
+    assert!(
+        !project(&format!("{step}'echo ${{m}}'")).run("make").exits(0).stderr.contains("warning")
     );
 }

@@ -71,6 +71,17 @@ fn a_present_result_is_reused_before_one_that_would_have_to_be_pulled() {
 }
 
 #[test]
+fn results_that_are_here_serve_when_a_colleagues_later_ones_cannot_be_pulled() {
+    let sandbox = team();
+    sandbox.make(&format!("{AS_COLLEAGUE} --force --push hub"));
+    sandbox.ok("fetch");
+    std::fs::rename(sandbox.path("hub"), sandbox.path("away")).unwrap();
+    sandbox.take_tally();
+    assert_eq!((sandbox.make("").len(), sandbox.take_tally().len()), (9, 0));
+    sandbox.ok("outdated");
+}
+
+#[test]
 fn what_could_not_be_pushed_is_kept_and_goes_with_the_next_make() {
     let sandbox = countries("");
     sandbox.ok("init hub");

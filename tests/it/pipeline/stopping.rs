@@ -172,3 +172,12 @@ fn a_result_that_cannot_be_stored_is_not_tried_for_ever() {
     sandbox.write("go", "");
     assert_eq!(sandbox.make(""), ["ran a"]);
 }
+
+#[test]
+fn a_job_that_the_terminal_stops_fails_rather_than_waiting_for_ever() {
+    // A terminal sends this signal to a process group that reads it from the background.
+    let sandbox = project("[step.a]\ncommand = 'kill -TTIN 0'");
+    crate::support::Ran::of_one_that_may_hang(&mut sandbox.command("make"))
+        .exits(1)
+        .says("terminal");
+}

@@ -34,7 +34,7 @@ pub(in crate::cli) struct MakeArgs {
     #[arg(short, long, value_name = "PATH")]
     file: Option<PathBuf>,
     /// How many CPUs to use at once [default: all], or how many jobs to give Slurm [default: 100]
-    #[arg(short, long, value_name = "N")]
+    #[arg(short, long, value_name = "N", value_parser = at_least_one)]
     jobs: Option<NonZeroUsize>,
     /// After a failure, go on with the jobs that do not need it
     #[arg(short, long)]
@@ -155,6 +155,10 @@ impl MakeArgs {
         });
         Ok(if self.check && !pending.is_empty() { Exit::Problems } else { Exit::Done })
     }
+}
+
+fn at_least_one(text: &str) -> std::result::Result<NonZeroUsize, &'static str> {
+    text.parse().map_err(|_| "expected a whole number of at least 1")
 }
 
 /// The usual repository, or if there is none, the one that the pipeline's file is in.

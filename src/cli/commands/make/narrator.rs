@@ -107,12 +107,17 @@ impl Observer for Narrator<'_> {
         self.show_bar();
     }
 
+    fn exited(&mut self, job: &JobReport) {
+        let label = job.to_string();
+        self.running.retain(|running| *running != label);
+        self.show_bar();
+    }
+
     fn ended(&mut self, job: &JobReport, output: &str) {
-        self.ended.push(job.state);
-        if job.state != State::Current {
-            let label = job.to_string();
-            self.running.retain(|running| *running != label);
+        if job.state == State::Failed {
+            self.exited(job);
         }
+        self.ended.push(job.state);
         match job.state {
             State::Ran | State::Reused => self.report_success(job, output),
             State::Failed => self.report_failure(job, output),
