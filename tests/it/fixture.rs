@@ -6,7 +6,8 @@
 //! folder `team` is a third, with a pin, a promotion of one part, and a checkout that was synced.
 //! Its folder `deployed` is a fourth, with a deployment in each state, of which the first is from
 //! before there were states, and the note of one that was killed. Its folder `share` has a
-//! project with a relative location, which holds a described packet from a git work tree.
+//! project with a relative location, which holds a described packet from a git work tree. Its folder
+//! `pipeline` is a project that was made twice, with a job that Slurm finished after `make` was killed.
 
 use serde_json::json;
 
@@ -178,4 +179,17 @@ fn its_relative_location_still_leads_to_a_packet_with_its_description_and_work_t
             .iter()
             .all(|text| shown.contains(text))
     );
+}
+
+#[test]
+fn its_pipeline_keeps_its_fingerprints_and_its_finished_job_is_taken_up() {
+    let sandbox = copy_of("pipeline");
+    sandbox.ok("make total --check --file lab/packhorse.toml");
+    assert_eq!(sandbox.ok("cat count .packhorse/log.txt"), "counting");
+
+    // With no programs on the path, the job can neither run again nor be asked about.
+    let mut make = sandbox.command("make --file lab/packhorse.toml");
+    crate::support::Ran::of(make.env("PATH", sandbox.path("nothing"))).exits(0);
+    assert_eq!(sandbox.ok("cat remote .packhorse/log.txt"), "submitted");
+    sandbox.ok("verify");
 }

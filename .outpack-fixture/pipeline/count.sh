@@ -1,0 +1,2 @@
+echo counting
+wc "$1" < in.txt > count.out
