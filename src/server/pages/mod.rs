@@ -3,17 +3,13 @@
 //! They are plain HTML with no scripts. All lie in one folder and link to each other relatively, so
 //! they work under any prefix. `maud` escapes everything that goes into them.
 
-mod diagram;
-mod download;
+mod context;
+mod files;
 mod frame;
-mod lookup;
 mod maps;
-mod packet;
 mod packets;
-mod preview;
+mod parts;
 mod sign_in;
-mod version;
-mod zip_stream;
 
 use axum::Router;
 use axum::extract::{FromRequestParts, Query, Request, State};
@@ -22,8 +18,9 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::routing::{get, post};
+pub(super) use context::Recent;
+use files::{download, preview};
 use frame::Page;
-pub(super) use lookup::Recent;
 use serde::de::DeserializeOwned;
 
 use crate::error::Error;
@@ -36,13 +33,13 @@ use crate::tokens::TokenScope;
 pub(super) fn router(state: &ServerState) -> Router<ServerState> {
     let reserve = |bytes| middleware::from_fn_with_state((state.clone(), bytes), budgets::reserve);
     Router::new()
-        .route("/ui/", get(page(packets::show)))
-        .route("/ui/packet", get(page(packet::show)))
+        .route("/ui/", get(page(packets::list::show)))
+        .route("/ui/packet", get(page(packets::packet::show)))
         .route("/ui/file", get(page(preview::show)))
-        .route("/ui/maps", get(page(maps::overview)))
-        .route("/ui/target", get(page(maps::timeline)))
-        .route("/ui/version", get(page(version::show)))
-        .route("/ui/diff", get(page(version::diff)))
+        .route("/ui/maps", get(page(maps::target::overview)))
+        .route("/ui/target", get(page(maps::target::timeline)))
+        .route("/ui/version", get(page(maps::version::show)))
+        .route("/ui/diff", get(page(maps::version::diff)))
         .route("/ui/download", get(download::one))
         .route("/ui/zip", get(download::all))
         .route("/ui/xml", get(download::map))

@@ -15,7 +15,7 @@ use serde::Deserialize;
 use crate::format::{PacketId, PacketPath};
 use crate::server::access::header;
 use crate::server::backend::FoundContent;
-use crate::server::pages::zip_stream::ZipStream;
+use crate::server::pages::files::zip_stream::ZipStream;
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::{Refusal, blocking};
 use crate::server::{body, content};
@@ -24,12 +24,12 @@ use crate::server::{body, content};
 const SANDBOX: &str = "sandbox allow-scripts allow-downloads; default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; form-action 'none'";
 
 #[derive(Deserialize)]
-pub(super) struct FileArguments {
-    pub(super) id: PacketId,
-    pub(super) path: PacketPath,
+pub(in crate::server::pages) struct FileArguments {
+    pub(in crate::server::pages) id: PacketId,
+    pub(in crate::server::pages) path: PacketPath,
     /// Whether a report fills the window.
     #[serde(default)]
-    pub(super) wide: bool,
+    pub(in crate::server::pages) wide: bool,
 }
 
 #[derive(Deserialize)]
@@ -37,7 +37,7 @@ struct PacketArguments {
     id: PacketId,
 }
 
-pub(super) async fn one(context: Context) -> Response {
+pub(in crate::server::pages) async fn one(context: Context) -> Response {
     let respond = |context: &Context| {
         let FileArguments { id, path, .. } = context.arguments()?;
         let name = path.as_str().rsplit('/').next().unwrap_or_default();
@@ -47,7 +47,7 @@ pub(super) async fn one(context: Context) -> Response {
 }
 
 /// Its refusals are plain text, since they are shown in a frame.
-pub(super) async fn sandboxed(
+pub(in crate::server::pages) async fn sandboxed(
     context: Context,
     address: Result<Path<(String, PacketId, String)>, PathRejection>,
 ) -> Response {
@@ -86,7 +86,7 @@ pub(super) async fn sandboxed(
     (safety, reply).into_response()
 }
 
-pub(super) async fn all(context: Context) -> Response {
+pub(in crate::server::pages) async fn all(context: Context) -> Response {
     let respond = |context: &Context| {
         let packet = context.offered(context.arguments::<PacketArguments>()?.id)?;
         let headers = attachment(&format!("{}-{}.zip", packet.name, packet.id));
@@ -96,7 +96,7 @@ pub(super) async fn all(context: Context) -> Response {
     context.respond(respond).await
 }
 
-pub(super) async fn map(context: Context) -> Response {
+pub(in crate::server::pages) async fn map(context: Context) -> Response {
     let respond = |context: &Context| {
         let PacketArguments { id } = context.arguments()?;
         let content = context.maps()?.content(id).map_err(refusal)?;

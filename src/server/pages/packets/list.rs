@@ -22,7 +22,7 @@ struct Arguments {
     page: Option<usize>,
 }
 
-pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { q: text, page } = context.arguments()?;
     let (text, paging) = (text.trim(), Paging::new(page, 50));
     let (catalog, scope) = context.catalog()?;
@@ -52,7 +52,7 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
 }
 
 /// The address of the list of all packets with this name.
-pub(super) fn named(name: &str) -> String {
+pub(in crate::server::pages) fn named(name: &str) -> String {
     link("./", &[("q", &Query::named(name))])
 }
 

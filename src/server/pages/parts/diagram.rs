@@ -11,7 +11,7 @@ const GAP: usize = 28;
 const ROW: usize = HEIGHT + 8;
 const HEADING: usize = 24;
 
-pub(super) struct Diagram {
+pub(in crate::server::pages) struct Diagram {
     columns: Vec<Column>,
     /// From a box to one in the next column: that column, and the two rows.
     edges: BTreeSet<(usize, usize, usize)>,
@@ -28,15 +28,15 @@ struct Column {
     more: Option<String>,
 }
 
-pub(super) struct Node {
-    pub(super) title: String,
-    pub(super) detail: String,
-    pub(super) address: String,
-    pub(super) is_focus: bool,
+pub(in crate::server::pages) struct Node {
+    pub(in crate::server::pages) title: String,
+    pub(in crate::server::pages) detail: String,
+    pub(in crate::server::pages) address: String,
+    pub(in crate::server::pages) is_focus: bool,
 }
 
 impl Diagram {
-    pub(super) fn new(headings: &[&'static str], limit: usize) -> Self {
+    pub(in crate::server::pages) fn new(headings: &[&'static str], limit: usize) -> Self {
         Self {
             columns: headings
                 .iter()
@@ -48,7 +48,7 @@ impl Diagram {
     }
 
     /// The row of the box called `key`, which is added if it is new. `None` if it is not shown.
-    pub(super) fn place(
+    pub(in crate::server::pages) fn place(
         &mut self,
         column: usize,
         key: String,
@@ -62,15 +62,20 @@ impl Diagram {
     }
 
     /// Joins a box to one in the next column.
-    pub(super) fn join(&mut self, column: usize, left: Option<usize>, right: Option<usize>) {
+    pub(in crate::server::pages) fn join(
+        &mut self,
+        column: usize,
+        left: Option<usize>,
+        right: Option<usize>,
+    ) {
         self.edges.extend(left.zip(right).map(|(left, right)| (column, left, right)));
     }
 
-    pub(super) fn link_the_rest(&mut self, column: usize, address: String) {
+    pub(in crate::server::pages) fn link_the_rest(&mut self, column: usize, address: String) {
         self.columns[column].more = Some(address);
     }
 
-    pub(super) fn draw(&self, label: &str) -> Markup {
+    pub(in crate::server::pages) fn draw(&self, label: &str) -> Markup {
         let length = |column: &Column| column.rows.len().min(self.limit + 1);
         let rows = self.columns.iter().map(length).max().unwrap_or(0);
         let x = |column: usize| {

@@ -9,9 +9,10 @@ use serde::Deserialize;
 use crate::format::{Amount, Extras, Packet, PacketId};
 use crate::repository::{Catalog, Scope};
 use crate::server::access::header;
-use crate::server::pages::diagram::{Diagram, Node};
 use crate::server::pages::frame::{Page, Paging, Section, chips, count, size, table};
-use crate::server::pages::{Context, link, packets};
+use crate::server::pages::packets::list as packets;
+use crate::server::pages::parts::diagram::{Diagram, Node};
+use crate::server::pages::{Context, link};
 use crate::server::reply::Refusal;
 
 #[derive(Deserialize)]
@@ -22,7 +23,7 @@ struct Arguments {
     page: Option<usize>,
 }
 
-pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { id, folder, page } = context.arguments()?;
     let ((packet, is_present), (catalog, _)) = (context.packet(id)?, context.catalog()?);
     let is_map = packet.name == *"packagemap"
@@ -55,13 +56,13 @@ pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
 }
 
 impl Context {
-    pub(super) fn is_https(&self) -> bool {
+    pub(in crate::server::pages) fn is_https(&self) -> bool {
         self.state.options.tls.is_some()
             || header(&self.headers, "x-forwarded-proto") == Some("https")
     }
 
     /// The command that adds this server, by the address that the visitor used.
-    pub(super) fn add_location(&self) -> String {
+    pub(in crate::server::pages) fn add_location(&self) -> String {
         let is_plain =
             |text: &&str| text.chars().all(|c| c.is_ascii_alphanumeric() || "-._:/[]".contains(c));
         let host = header(&self.headers, "x-forwarded-host")
@@ -95,7 +96,7 @@ fn details(packet: &Packet) -> Markup {
 }
 
 /// The way from a packet down to one of its folders, each step a link.
-pub(super) fn trail(packet: PacketId, top: &str, folder: &str) -> Markup {
+pub(in crate::server::pages) fn trail(packet: PacketId, top: &str, folder: &str) -> Markup {
     let ends = folder
         .match_indices('/')
         .map(|(index, _)| index)

@@ -8,8 +8,8 @@ use serde::Deserialize;
 use crate::format::PacketId;
 use crate::packagemap::{self, Entry};
 use crate::roxie::{Difference, Outline, PackageMap, Report};
-use crate::server::pages::diagram::{Diagram, Node};
 use crate::server::pages::frame::{Page, Paging, Section, count, empty, id_link, table};
+use crate::server::pages::parts::diagram::{Diagram, Node};
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::Refusal;
 
@@ -24,7 +24,7 @@ struct Arguments {
     page: Option<usize>,
 }
 
-pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { id, q: text, page } = context.arguments()?;
     let maps = context.maps()?;
     let map = maps.content(id).map_err(refusal)?;
@@ -115,7 +115,7 @@ struct Comparison {
     new: PacketId,
 }
 
-pub(super) fn diff(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn diff(context: &Context) -> Result<Page, Refusal> {
     let Comparison { old, new } = context.arguments()?;
     let maps = context.maps()?;
     let read = |id| match maps.content(id) {

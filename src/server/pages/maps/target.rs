@@ -9,7 +9,7 @@ use crate::server::pages::frame::{Page, Paging, Section, empty, id_link, table};
 use crate::server::pages::{Context, link, refusal};
 use crate::server::reply::Refusal;
 
-pub(super) fn overview(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn overview(context: &Context) -> Result<Page, Refusal> {
     let listings = context.maps()?.history(None).map_err(refusal)?.list();
     let content = html! {
         h1 { "Package maps" }
@@ -61,7 +61,7 @@ struct Arguments {
     page: Option<usize>,
 }
 
-pub(super) fn timeline(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn timeline(context: &Context) -> Result<Page, Refusal> {
     let Arguments { name, page } = context.arguments()?;
     let target: Target = name.parse().map_err(refusal)?;
     let history = context.maps()?.history(Some(&target)).map_err(refusal)?;

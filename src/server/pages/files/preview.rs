@@ -6,9 +6,10 @@ use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use maud::{Markup, html};
 use mime_guess::mime;
 
-use crate::server::pages::download::FileArguments;
+use crate::server::pages::files::download::FileArguments;
 use crate::server::pages::frame::{Page, Section, empty, size};
-use crate::server::pages::{Context, link, packet};
+use crate::server::pages::packets::packet;
+use crate::server::pages::{Context, link};
 use crate::server::reply::Refusal;
 
 /// How much of a text is shown, and how much of a table.
@@ -19,7 +20,7 @@ const COLUMNS: usize = 100;
 /// A file is checked before any of it is shown, which for a larger one would take too long.
 const LARGEST: u64 = 256 << 20;
 
-pub(super) fn show(context: &Context) -> Result<Page, Refusal> {
+pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let FileArguments { id, path, wide } = context.arguments()?;
     let (packet, file) = context.file(id, &path)?;
     let (folder, name) = path.as_str().rsplit_once('/').unwrap_or(("", path.as_str()));

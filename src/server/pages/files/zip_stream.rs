@@ -12,7 +12,7 @@ use crate::format::{Extras, Packet, PacketPath};
 use crate::handle::Repository;
 use crate::transfer::FileReader;
 
-pub(super) struct ZipStream {
+pub(in crate::server::pages) struct ZipStream {
     repository: Repository,
     packet: Arc<Packet>,
     executable: HashSet<PacketPath>,
@@ -30,7 +30,7 @@ pub(super) struct ZipStream {
 struct Unread(Arc<Mutex<VecDeque<u8>>>);
 
 impl ZipStream {
-    pub(super) fn new(repository: Repository, packet: Arc<Packet>) -> Self {
+    pub(in crate::server::pages) fn new(repository: Repository, packet: Arc<Packet>) -> Self {
         let executable = Extras::of(&packet).unwrap_or_default().executable.into_iter().collect();
         let unread = Unread::default();
         let zip = Some(ZipWriter::new_stream(unread.clone()));

@@ -1,0 +1,4 @@
+//! The pages about package maps.
+
+pub(super) mod target;
+pub(super) mod version;

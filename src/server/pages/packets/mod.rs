@@ -1,0 +1,4 @@
+//! The pages about packets.
+
+pub(super) mod list;
+pub(super) mod packet;

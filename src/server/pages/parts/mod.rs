@@ -1,0 +1,3 @@
+//! The pieces that several pages share.
+
+pub(super) mod diagram;
