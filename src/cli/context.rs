@@ -30,7 +30,7 @@ pub(super) struct Globals {
     /// Log each request to stderr
     #[arg(short, long, global = true, overrides_with = "quiet")]
     verbose: bool,
-    /// Do not flush to disk; only for scratch repositories
+    /// Do not wait for writes to reach the disk; only for repositories that you can afford to lose
     #[arg(long, global = true)]
     no_sync: bool,
     /// Send files whole and uncompressed, for a very fast network

@@ -28,6 +28,11 @@ struct Cli {
 }
 
 const AFTER_HELP: &str = "\
+A packet is a folder of files that never changes. A location is another place that holds packets.
+A packet is present if its files are here, and known if this repository or a location lists it.
+
+To start, run `init`, and then `import` a folder or `make` a pipeline. For Roxie, see `packagemap`.
+
 A QUERY is a query such as 'latest(name == \"survey\" && parameter:year > 2020)', a packet's id, or
 a packet's name. A PACKET is a QUERY that finds exactly one.
 

@@ -34,13 +34,13 @@ pub(super) struct ScopeArgs {
     /// Search the packets that this location lists; may be repeated
     #[arg(long = "location", value_name = "LOCATION")]
     locations: Vec<String>,
-    /// Include packets that are known but not present
+    /// Include known packets, whose files need not be here
     #[arg(long)]
     allow_remote: bool,
     /// Include only present packets, even with --location or --fetch
     #[arg(long, conflicts_with = "allow_remote")]
     local_only: bool,
-    /// Fetch metadata first, and include what is not present
+    /// First ask the locations what they hold, and include those packets
     #[arg(long)]
     fetch: bool,
 }

@@ -11,7 +11,7 @@ use crate::cli::{Result, paths};
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "How to reach it")]
 pub(in crate::cli) struct AddressArgs {
-    /// The type of location, which only a Packit's address does not show
+    /// The type of location; needed only for Packit, since the address shows the others
     #[arg(long = "type", value_name = "TYPE", value_parser = ["path", "http", "packit", "ssh", "s3"])]
     kind: Option<String>,
     #[command(flatten)]

@@ -13,7 +13,7 @@ use crate::cli::{Context, Exit, Result};
 pub(in crate::cli) enum Command {
     /// Write packets to a zip file, and print their ids
     Create(Create),
-    /// Make the packets of a zip file present, and print the ids that were not
+    /// Add the packets of a zip file to the repository, and print the ids that became present
     #[command(after_help = "Example:\n  packhorse bundle import report.zip")]
     Import {
         /// A bundle from packhorse or R orderly

@@ -21,7 +21,7 @@ pub(in crate::cli) struct DiffArgs {
     /// Only name the files that differ, and read none as text
     #[arg(long)]
     brief: bool,
-    /// Also compare the dependencies that took each other's place, all the way up
+    /// Also compare the two packets' dependencies, and theirs in turn, to show why a result changed
     #[arg(long)]
     upstream: bool,
     #[command(flatten)]

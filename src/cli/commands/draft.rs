@@ -18,33 +18,43 @@ use crate::cli::{Context, Exit, Result, text};
 
 #[derive(Debug, clap::Subcommand)]
 pub(in crate::cli) enum Command {
-    /// Open a packet that many processes write, and print its id
+    /// Open a draft, which is a packet that many processes write, and print its id
     Start(Start),
-    /// Add files as one rank
+    /// Add one process's files to a draft
     Add(Add),
-    /// Take back files, or a whole rank
+    /// Take files, or a whole rank, back out of a draft
     Remove(Remove),
     /// List the open drafts, oldest first
     #[command(after_help = "Example:\n  packhorse draft list")]
     List,
-    /// Set what each rank should have against what it has; exit 3 until the draft is ready
-    #[command(after_help = "Example:\n  packhorse draft status \"$draft\"")]
+    /// Show whether a draft is ready to commit, and which ranks it waits for; exit 3 if not ready
+    #[command(
+        after_help = "A rank is one of the processes that write the draft. Each has one of these states:\n  \
+        complete  It has as many files as `draft add --expect` said, or gave no number\n  \
+        short     It has fewer files than it expects\n  \
+        over      It has more files than it expects\n  \
+        absent    It has not taken part\n\n\
+        The draft is ready when every rank is complete, no two ranks have \
+        different content at one path, and no dependency has been purged or is absent from a \
+        tree that must be complete.\n\n\
+        Example:\n  packhorse draft status \"$draft\""
+    )]
     Status {
-        /// The draft
+        /// The draft's id, which `draft start` printed
         id: PacketId,
     },
-    /// Make the packet, and print its id; exit 3 if the draft is not ready
+    /// Turn a draft into a packet, and print its id; exit 3 if the draft is not ready
     #[command(after_help = "Example:\n  packhorse draft commit \"$draft\"")]
     Commit {
-        /// The draft
+        /// The draft's id, which `draft start` printed
         id: PacketId,
     },
-    /// Give a draft up
+    /// Give up a draft without making a packet, so that `gc` can free its files
     #[command(after_help = "Example:\n  packhorse draft abort \"$draft\"")]
     Abort {
-        /// The draft
+        /// The draft's id, which `draft start` printed
         id: PacketId,
-        /// Only check that it is open
+        /// Check that the draft is open, and change nothing
         #[arg(long)]
         dry_run: bool,
     },
@@ -89,7 +99,9 @@ impl Command {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  packhorse draft start checkpoint -p step=100 --ranks 64")]
+#[command(after_help = "Each process is a rank, numbered from 0. Give them the id, so that each \
+    can run `draft add`. Then run `draft commit` once to make the packet.\n\n\
+    Example:\n  packhorse draft start checkpoint -p step=100 --ranks 64")]
 pub(in crate::cli) struct Start {
     /// The packet's name
     name: String,
@@ -99,10 +111,10 @@ pub(in crate::cli) struct Start {
     /// Record that it is made from this packet
     #[arg(long, value_name = "PACKET")]
     depends: Vec<String>,
-    /// How many ranks must take part [default: all up to the highest that does]
+    /// How many ranks must take part [default: every rank up to the highest that takes part]
     #[arg(long, value_name = "N")]
     ranks: Option<u32>,
-    /// Set a free tag on the draft
+    /// Label the draft with any key and value, which `draft status` shows
     #[arg(long = "tag", value_name = "KEY=VALUE")]
     tags: Vec<Assignment>,
     #[command(flatten)]
@@ -136,21 +148,21 @@ impl Start {
     after_help = "Example:\n  packhorse draft add \"$draft\" -C scratch state.7 --rank 7 --expect 1"
 )]
 pub(in crate::cli) struct Add {
-    /// The draft
+    /// The draft's id, which `draft start` printed
     id: PacketId,
-    /// Files or folders, each added under this relative path
+    /// Files or folders to add, each of which keeps this relative path in the packet
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// The folder that the paths start from
     #[arg(short = 'C', long = "directory", value_name = "DIR", default_value = ".")]
     folder: PathBuf,
-    /// Which rank this is, from 0
+    /// The number of this process among those that write the draft, from 0
     #[arg(long, default_value_t = 0)]
     rank: u32,
-    /// How many files this rank should have in all, which may be 0
+    /// How many files this rank must have in all before the draft is ready; may be 0
     #[arg(long, value_name = "N")]
     expect: Option<u64>,
-    /// Set a free tag on this rank
+    /// Label this rank with any key and value, which `draft status` shows
     #[arg(long = "tag", value_name = "KEY=VALUE")]
     tags: Vec<Assignment>,
 }
@@ -182,9 +194,9 @@ impl Add {
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  packhorse draft remove \"$draft\" --rank 7")]
 pub(in crate::cli) struct Remove {
-    /// The draft
+    /// The draft's id, which `draft start` printed
     id: PacketId,
-    /// Files or folders of the draft [default: all that the rank has said]
+    /// Files or folders of the draft [default: the whole rank that --rank names]
     #[arg(value_name = "PATH", required_unless_present = "rank")]
     paths: Vec<String>,
     /// Only from this rank

@@ -15,7 +15,7 @@ pub(in crate::cli) struct Cat {
     packet: String,
     /// The file's path in the packet
     path: String,
-    /// Keep what comes from elsewhere for next time, until the next gc
+    /// Keep the files that are read from a location, so that later reads need no transfer; `gc` frees them
     #[arg(long)]
     cache: bool,
     #[command(flatten)]
@@ -50,13 +50,13 @@ pub(in crate::cli) struct CheckoutArgs {
     /// Only the files that this rank of a draft added
     #[arg(long)]
     rank: Option<u32>,
-    /// Bring the folder from another version to this one, keeping your own files and refusing to lose an edit
+    /// Update a folder that holds another version of the packet; your own files stay, and it refuses to overwrite an edit
     #[arg(long)]
     update: bool,
     /// Replace files that are already there, even edited ones
     #[arg(long)]
     force: bool,
-    /// Keep what comes from elsewhere for next time, until the next gc
+    /// Keep the files that are read from a location, so that later reads need no transfer; `gc` frees them
     #[arg(long)]
     cache: bool,
     #[command(flatten)]

@@ -13,15 +13,19 @@ use crate::cli::{Context, Result};
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Example:\n  packhorse remove 'name == \"survey\" && parameter:year < 2020' --dry-run"
+    after_help = "Unless you purge it, a packet stays known, and `pull` brings it back from \
+    a location that holds it. Its unused files go to the trash, and `gc` deletes them after \
+    the grace period.\n\n\
+    Example:\n  packhorse remove 'name == \"survey\" && parameter:year < 2020' --dry-run"
 )]
 pub(in crate::cli) struct RemoveArgs {
     /// The packets; a name means its latest
     query: String,
-    /// Drop even an only copy, or a packet that something needs
+    /// Drop a packet even if no location holds it, or something else needs it
     #[arg(long)]
     force: bool,
-    /// For data added by mistake: erase metadata and unshared bytes at once, and refuse the id from now on
+    /// For data added by mistake: erase the metadata, and the content that no other packet has, at
+    /// once, and refuse the id from now on
     #[arg(long)]
     purge: bool,
     /// Say what would go, and change nothing
@@ -50,10 +54,13 @@ impl RemoveArgs {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "AGE is like 0s, 12h or 30d. With any of the first three flags, a packet goes unless one of them \
-    keeps it, or something that stays needs it.\n\nExample:\n  packhorse gc --keep-last 3 --older-than 30d --dry-run"
-)]
+#[command(after_help = "With --keep-last, --older-than or --keep, a packet is dropped unless one \
+    of those flags keeps it, or something that stays needs it. With none of them, no packet \
+    is dropped. AGE is like 0s, 12h or 30d.\n\n\
+    Unused files first go to the trash, in case R or Python is about to use \
+    them. A later gc deletes them once the grace period is over. If no other tool is \
+    writing, --grace 0s frees the space at once.\n\n\
+    Example:\n  packhorse gc --keep-last 3 --older-than 30d --dry-run")]
 pub(in crate::cli) struct Gc {
     /// Keep the last N packets of each name and set of parameters
     #[arg(long, value_name = "N")]
@@ -64,16 +71,16 @@ pub(in crate::cli) struct Gc {
     /// Keep the packets that match; a name means its latest
     #[arg(long, value_name = "QUERY")]
     keep: Vec<String>,
-    /// How long unused files wait in the trash
+    /// The grace period: how long unused files wait in the trash before they are deleted
     #[arg(long, value_name = "AGE", value_parser = parse_duration, default_value = "24h")]
     grace: Duration,
-    /// Drop even an only copy, and the files of withdrawn, orphaned and unrecorded packets
+    /// Drop a packet even if no location holds it, and give up the files that `salvage` would rescue
     #[arg(long)]
     force: bool,
     /// Say what would go, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Thin this location, which must be a bucket, and not the repository here
+    /// Free space in this location, which must be a bucket, and not in the repository here
     #[arg(long, conflicts_with = "backend")]
     location: Option<String>,
     #[command(flatten)]
@@ -116,8 +123,12 @@ impl Gc {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Each packet gets a folder named by its id. Content that no metadata names goes in `unnamed`, \
-    under its hash.\n\nExample:\n  packhorse salvage ../rescued"
+    after_help = "It copies the files that are in doubt: those that `gc` keeps because they \
+    may belong to a packet that is no longer present. Afterwards, `gc --force` gives them \
+    up.\n\n\
+    Each packet gets a folder named by its id. Content that no metadata names \
+    goes in `unnamed`, under its hash.\n\n\
+    Example:\n  packhorse salvage ../rescued"
 )]
 pub(in crate::cli) struct Salvage {
     /// A folder that does not exist yet

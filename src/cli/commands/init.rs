@@ -18,10 +18,10 @@ pub(in crate::cli) struct Init {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct SettingsArgs {
-    /// Keep content by hash, each once; the default unless there is an archive
+    /// Keep a file store, which holds identical files only once; the default without --path-archive
     #[arg(long)]
     use_file_store: bool,
-    /// Keep a readable copy of each packet in this folder of the repository
+    /// Keep an archive, which holds each packet as an ordinary folder, in this folder of the repository
     #[arg(long, value_name = "DIR")]
     path_archive: Option<String>,
     /// Never hold a packet without its dependencies

@@ -18,7 +18,7 @@ pub(in crate::cli) enum Location {
         /// A repository's folder, or an http://, https://, ssh:// or s3:// URL
         #[arg(value_name = "URL_OR_PATH")]
         address: String,
-        /// Store a folder's path from this repository, for a share that other machines mount elsewhere
+        /// Store the path relative to this repository, for a share that other machines mount elsewhere
         #[arg(long)]
         relative: bool,
         #[command(flatten)]

@@ -36,7 +36,7 @@ pub(super) enum Command {
     Init(init::Init),
     /// Make a packet of a folder or a file, and print its id
     Import(import::ImportArgs),
-    /// Run a command in a fresh folder, make a packet of that, and print its id
+    /// Run a command in a fresh folder, make a packet of that folder, and print its id
     Run(run::RunArgs),
     /// Bring the results of packhorse.toml up to date, and print the ids of the packets made
     Make(make::MakeArgs),
@@ -59,29 +59,31 @@ pub(super) enum Command {
     Diff(diff::DiffArgs),
     /// Draw what packets depend on
     Graph(graph::GraphArgs),
-    /// List the latest packets whose queries would now find something newer; exit 3 if any
+    /// List the packets to make again because a dependency has a newer version; exit 3 if any
     Outdated(outdated::OutdatedArgs),
     /// Print the ids of the packets that match a query
     Search(search::Search),
-    /// Print a query in canonical form
+    /// Check how a query is written, and print it in its standard form
     Parse(search::Parse),
     /// Show how many packets each clause of a query matches
+    #[command(after_help = "Use it to learn why a query finds nothing.\n\n\
+        Example:\n  packhorse explain 'latest(name == \"survey\" && parameter:year == 2024)'")]
     Explain(search::Search),
     /// Show packets, sizes, locations and unfinished work
     #[command(after_help = "Example:\n  packhorse status --json")]
     Status,
-    /// Check every hash and record; exit 3 while anything is wrong
+    /// Check the repository for damage, or repair it; exit 3 while anything is wrong
     Verify(verify::VerifyArgs),
     /// Drop local copies of packets, and print their ids
     Remove(free::RemoveArgs),
-    /// Free what no packet uses, and the packets that no rule keeps
+    /// Free disk space by deleting unused files, and old packets if you say which to keep
     Gc(free::Gc),
-    /// Copy out the files that gc keeps for packets that are not present
+    /// Rescue the remaining files of damaged or lost packets into a folder
     Salvage(free::Salvage),
     /// Show or change how packets are stored
     #[command(subcommand)]
     Config(config::Command),
-    /// Convert the older layout, which R orderly 2 shows as empty
+    /// Convert a repository from the older layout, which R orderly 2 shows as empty
     #[command(after_help = "Example:\n  packhorse migrate --root old-project")]
     Migrate,
     /// Manage the places that packets are shared with
@@ -89,9 +91,9 @@ pub(super) enum Command {
     Location(location::Location),
     /// Learn which packets the locations hold, without their files
     Fetch(transfer::FetchArgs),
-    /// Bring packets here, and print the ids that became present
+    /// Copy packets here from the locations, and print the ids that became present
     Pull(transfer::PullArgs),
-    /// Send packets and their dependencies, and print the ids sent
+    /// Send packets and their dependencies to a location, and print the ids sent
     Push(transfer::PushArgs),
     /// Make a repository with a location `origin`, and pull everything from it
     Clone(transfer::CloneArgs),

@@ -6,11 +6,13 @@ use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Exit, Result, text};
 
 #[derive(Debug, clap::Args)]
-#[command(
-    after_help = "Packets are listed in an order to make them again in.\n\nExample:\n  packhorse outdated --fetch"
-)]
+#[command(after_help = "A packet is outdated if a query that it recorded now finds something \
+    newer, or if a packet that it depends on is outdated. They are listed in an order in \
+    which you can make them again.\n\n\
+    Example:\n  packhorse outdated --fetch")]
 pub(in crate::cli) struct OutdatedArgs {
-    /// Only the latest matches, for each name and set of parameters; a name means its latest [default: all packets]
+    /// Check only these packets, taking the latest for each name and set of parameters; a name
+    /// means its latest [default: all packets]
     query: Option<String>,
     #[command(flatten)]
     scope: ScopeArgs,

@@ -26,16 +26,18 @@ pub(in crate::cli) struct RunArgs {
     /// Copy in this file or folder; . is all of the current one
     #[arg(long = "input", value_name = "PATH")]
     inputs: Vec<PathBuf>,
-    /// Copy in a packet's file or folder, pulled if need be; . is all of it
+    /// Copy in the file or folder THERE from a packet, under the name HERE if given; . is all of
+    /// the packet, which is pulled if need be
     #[arg(long = "use", num_args = 2, value_names = ["PACKET", "THERE[=HERE]"])]
     uses: Vec<String>,
-    /// The same for the latest match of each value of the {key}s in HERE
+    /// Copy THERE from several packets; with `fit.json=fits/{country}.json`, from the latest match
+    /// for each value of the parameter country
     #[arg(long = "use-each", num_args = 2, value_names = ["QUERY", "THERE=HERE"])]
     gathers: Vec<String>,
     /// A path or glob that the command must create, and that is an artefact of the packet
     #[arg(long = "output", value_name = "PATH")]
     outputs: Vec<String>,
-    /// If the command has been run with these parameters and files, take that result
+    /// If the command has already been run with these parameters and files, reuse that result
     #[arg(long)]
     if_changed: bool,
     /// Leave what matches out of the inputs and the packet, as in .gitignore

@@ -34,10 +34,10 @@ pub(in crate::cli) struct Search {
     /// Only packets of this name
     #[arg(long)]
     name: Option<String>,
-    /// Give this:KEY a value
+    /// Set the value that this:KEY has in the query
     #[arg(long, value_name = "KEY=VALUE")]
     this: Vec<Assignment>,
-    /// Define {KEY}, which later subqueries may use
+    /// Name a query, which the main query and later subqueries can use as {KEY}
     #[arg(long = "subquery", value_name = "KEY=QUERY")]
     subqueries: Vec<Assignment>,
     #[command(flatten)]

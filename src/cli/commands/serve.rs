@@ -21,10 +21,10 @@ pub(in crate::cli) struct Serve {
     /// Let anyone read, even once there are tokens
     #[arg(long)]
     public_read: bool,
-    /// Allow an address that other machines can reach, although there are no tokens
+    /// Allow --listen on an address that other machines can reach, even though there are no tokens
     #[arg(long)]
     allow_anonymous: bool,
-    /// On loopback, answer requests without a token under this name too, as behind a proxy
+    /// On loopback, also answer requests that have no token and are addressed to this host name, as from a proxy
     #[arg(long, value_name = "NAME")]
     allow_host: Vec<String>,
     /// Speak HTTPS with this certificate chain, in PEM

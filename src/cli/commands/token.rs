@@ -8,7 +8,7 @@ use crate::cli::{Context, Exit, Result};
 
 #[derive(Debug, clap::Subcommand)]
 pub(in crate::cli) enum Command {
-    /// Make a token, and print it this once; from then on the server needs one
+    /// Make a token and print it, this once only; from then on the server asks clients for a token
     #[command(after_help = "Example:\n  packhorse token create nightly --scope write")]
     Create {
         /// Whose it is, or what it is for

@@ -51,7 +51,7 @@ pub(in crate::cli) struct PullArgs {
     /// Bring their dependencies too
     #[arg(long)]
     recursive: bool,
-    /// Rely on the metadata that is already known
+    /// Do not first ask the locations what they hold; rely on the last fetch
     #[arg(long)]
     no_fetch: bool,
     /// Implied; accepted as on other commands that take a query

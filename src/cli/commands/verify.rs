@@ -6,14 +6,19 @@ use crate::cli::select::{self, ScopeArgs};
 use crate::cli::{Context, Exit, Result, text};
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  packhorse verify --repair --copies 2")]
+#[command(
+    after_help = "A repair moves the damaged bytes to .outpack/packhorse/set-aside. A packet \
+    that it cannot mend is withdrawn: it is no longer present, but its other files are kept, \
+    and a later repair brings it back if it finds a good copy.\n\n\
+    Example:\n  packhorse verify --repair --copies 2"
+)]
 pub(in crate::cli) struct VerifyArgs {
     /// Only these packets; a name means all that have it
     query: Option<String>,
-    /// Restore from any other copy, set damaged bytes aside, and stop offering what stays damaged
+    /// Restore what is damaged from a good copy, here or at any location
     #[arg(long)]
     repair: bool,
-    /// Also find packets that are held in fewer places than this, counting here
+    /// Also report packets that are held in fewer than N places, counting this repository
     #[arg(long, value_name = "N")]
     copies: Option<usize>,
     #[command(flatten)]
