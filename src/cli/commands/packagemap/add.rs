@@ -130,7 +130,7 @@ impl RemovePart {
 )]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub(in crate::cli) struct CopyArgs {
-    /// What to copy: its active version, or else its newest
+    /// The map to copy. Its active version is taken, or its newest if none is active
     #[arg(value_name = "TARGET/MAP", value_parser = source)]
     source: MapId,
     /// The target to copy it to
@@ -141,16 +141,16 @@ pub(in crate::cli) struct CopyArgs {
     /// Make the copy active
     #[arg(short = 'A', long)]
     activate: bool,
-    /// Keep an active map as it is until `activate`, as is the default
+    /// Leave the destination's active version as it is until `activate`; this is the default
     #[arg(long, conflicts_with = "activate")]
     stage: bool,
-    /// Make a new version of a map that exists
+    /// Replace the map if the destination has it, which undoes any changes made there
     #[arg(short = 'O', long, visible_alias = "overwrite", overrides_with = "replace")]
     replace: bool,
-    /// Only the parts whose names match this, in which * and ? are wildcards; may be repeated
+    /// Copy only the parts whose names match this, in which * and ? are wildcards; may be repeated
     #[arg(long = "part", value_name = "GLOB")]
     parts: Vec<String>,
-    /// Only what changed since the last promotion, keeping the destination's own changes
+    /// Copy only what has changed since the last promotion, and keep the destination's own changes
     #[arg(long)]
     merge: bool,
     #[command(flatten)]
@@ -203,10 +203,10 @@ fn source(text: &str) -> Result<MapId> {
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  packhorse packagemap load maps.xml sets.xml")]
 pub(in crate::cli) struct Load {
-    /// `PackageMaps` collections and `PackageSets` registries
+    /// XML files: `PackageMaps` collections, which hold maps, and `PackageSets` registries, which say which are active
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// The target of maps that name none
+    /// The target for any map that does not name its own
     #[arg(long)]
     target: Option<Target>,
     /// Do not depend on the data packets of the files that the maps name

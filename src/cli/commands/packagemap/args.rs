@@ -31,7 +31,7 @@ impl MapArgs {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct At {
-    /// Read the past: a version, an activation, or a time in UTC
+    /// Use the map as it was at this version, activation or time, such as '2024-01-31 14:00' (UTC)
     #[arg(long = "at", value_name = "ID|TIME")]
     moment: Option<Moment>,
     #[command(flatten)]
@@ -40,7 +40,7 @@ pub(super) struct At {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Deployed {
-    /// Go by what the cluster was serving, now or at the given time, and not by what was active here
+    /// Use the version that the cluster is recorded as serving, now or at the given time, in place of the one active in this repository
     #[arg(long)]
     deployed: bool,
 }
@@ -147,7 +147,7 @@ impl Which {
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Recording the change")]
 pub(super) struct Record {
-    /// Say why, for the log
+    /// The reason for the change, which `log` shows
     #[arg(short, long, allow_hyphen_values = true)]
     message: Option<String>,
     /// Who makes the change [default: you]
@@ -156,7 +156,7 @@ pub(super) struct Record {
     /// Make every check, and change nothing
     #[arg(long)]
     pub(super) dry_run: bool,
-    /// Allow leaving no active map here, replacing what someone changed on the cluster, or using another cluster
+    /// Go on even if this leaves the target with no active map, overwrites someone else's change on the cluster, or uses a different cluster than before
     #[arg(long)]
     force: bool,
     #[command(flatten)]
@@ -181,7 +181,7 @@ impl Record {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Process {
-    /// The process mask [default: each that the map is active on, or else *]
+    /// Only for the Roxie processes that match this mask [default: each mask that the map is active on, or else *]
     #[arg(long = "process", value_name = "MASK")]
     mask: Option<String>,
 }
@@ -194,7 +194,7 @@ impl Process {
 
 #[derive(Debug, clap::Args)]
 pub(super) struct TakeArgs {
-    /// The side that wins where the two clash
+    /// Where the changes clash, keep what the map has (current) or take what this command brings (incoming)
     #[arg(long, value_name = "SIDE")]
     take: Option<Side>,
 }
@@ -218,19 +218,19 @@ impl TakeArgs {
 /// What every change to a map's content takes.
 #[derive(Debug, clap::Args)]
 pub(super) struct Revise {
-    /// Make the result active, with any staged edits
+    /// Make the new version active, which also publishes any staged edits
     #[arg(short = 'A', long)]
     activate: bool,
-    /// Keep an active map as it is until `activate`
+    /// Record the change, but leave the active version as it is until `activate`
     #[arg(long, conflicts_with = "activate")]
     stage: bool,
-    /// The process mask to activate [default: each that the map is active on, or else *]
+    /// Activate only for the Roxie processes that match this mask [default: each mask that the map is active on, or else *]
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
-    /// Also depend on this packet
+    /// Make the new version depend on this packet too
     #[arg(long, value_name = "PACKET")]
     depends: Vec<String>,
-    /// Do not depend on the data packets of the files that the map names
+    /// Do not make the new version depend on the packets that describe its subfiles (see `register`)
     #[arg(long)]
     no_data_depends: bool,
     #[command(flatten)]

@@ -23,7 +23,7 @@ use crate::cli::{Context, Exit, Result, text};
 #[command(group(clap::ArgGroup::new("stored")))]
 #[expect(clippy::struct_excessive_bools, reason = "each is a flag")]
 pub(in crate::cli) struct Validate {
-    /// Files, which are the parts of one map; a folder of them; or a target
+    /// The map's XML: one file, several that are its parts, or a folder of them. With --pmid or --active, give the target instead
     #[arg(value_name = "FILE", required = true)]
     subjects: Vec<PathBuf>,
     /// Check the newest version of this map of the target
@@ -37,7 +37,7 @@ pub(in crate::cli) struct Validate {
     process: Option<String>,
     #[command(flatten)]
     at: At,
-    /// The published queries, one id a line, each followed by the files it reads (? after an optional one)
+    /// A file of the published queries: one id a line, which may be followed by the files it reads (? after an optional one)
     #[arg(long, value_name = "LIST")]
     queries: Option<PathBuf>,
     /// Check only these queries
@@ -49,7 +49,7 @@ pub(in crate::cli) struct Validate {
     /// Let a compulsory package leave optional files undefined
     #[arg(long)]
     ignore_optional: bool,
-    /// The logical files that exist, one a line
+    /// A file that lists the logical files that exist, one a line
     #[arg(long, value_name = "LIST")]
     files: Option<PathBuf>,
     /// Implied by --files or --server

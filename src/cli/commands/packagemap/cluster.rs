@@ -21,16 +21,16 @@ pub(super) struct DeployFlags {
     /// Deploy although the cluster lacks some of the map's files
     #[arg(long, help_heading = "Deploying")]
     allow_missing: bool,
-    /// Deploy whatever the cluster's validation would say, without asking it
+    /// Deploy without first having the cluster validate the map
     #[arg(long, help_heading = "Deploying")]
     no_validate: bool,
     /// Return once the cluster has stored the map, without confirming that Roxie serves it
     #[arg(long, help_heading = "Deploying")]
     no_wait: bool,
-    /// If Roxie suspends a query, restore what it served before
+    /// If the new map makes Roxie suspend a query, put the old map back; the command still exits 1
     #[arg(long, conflicts_with = "no_wait", help_heading = "Deploying")]
     rollback_on_failure: bool,
-    /// Wait this long before reading the queries' states [default: 0, or 2s without the right to reload]
+    /// Wait this long before checking that the queries still answer [default: 0, or 2s if you may not ask Roxie to reload]
     #[arg(long, value_name = "TIME", value_parser = milliseconds_or_more, help_heading = "Deploying")]
     settle: Option<Duration>,
     #[command(flatten)]
@@ -124,8 +124,15 @@ fn on_mask(process: &str) -> String {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "The flags of `ecl packagemap add` for copying files are taken too.\n\n\
-    Example:\n  packhorse packagemap deploy roxie --server http://esp.example:8010 --dry-run")]
+#[command(
+    after_help = "Use this to send a change that was made with --local, or to finish a deployment that failed or was \
+    not confirmed. It is safe to run again: a map that the cluster has already is not sent twice.\n\n\
+    To have the cluster copy the files that it lacks, add the flags of `ecl packagemap add`, such as \
+    --daliip.\n\n\
+    Example:\n  \
+    packhorse packagemap deploy roxie --server http://esp.example:8010 --dry-run\n  \
+    packhorse packagemap deploy roxie --server http://esp.example:8010 --rollback-on-failure"
+)]
 pub(in crate::cli) struct DeployArgs {
     /// The Roxie target
     target: Target,
@@ -162,7 +169,10 @@ impl DeployArgs {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Example:\n  packhorse packagemap capture roxie --server http://esp.example:8010"
+    after_help = "Run this before your first change, and whenever someone has changed a map on the cluster without \
+    packhorse. It changes nothing on the cluster.\n\n\
+    Example:\n  \
+    packhorse packagemap capture roxie --server http://esp.example:8010"
 )]
 pub(in crate::cli) struct Capture {
     /// The Roxie target
@@ -204,7 +214,10 @@ impl Capture {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "A + marks what only the cluster has.\n\nExample:\n  packhorse packagemap drift roxie --server http://esp.example:8010"
+    after_help = "A + marks what only the cluster has, and a - what only this repository has. To keep the cluster's \
+    map, run `capture`. To send the one that is active here, run `deploy`.\n\n\
+    Example:\n  \
+    packhorse packagemap drift roxie --server http://esp.example:8010"
 )]
 pub(in crate::cli) struct DriftArgs {
     /// The Roxie target

@@ -22,19 +22,19 @@ pub(super) struct Connection {
     /// The cluster's ECL Watch: a URL, or a host. Without this, no cluster is contacted
     #[arg(short, long, value_name = "URL")]
     server: Option<String>,
-    /// Its port [default for a host: `$ECL_WATCH_PORT`, or 8010]. An ecl.ini comes before each variable
+    /// ECL Watch's port [default for a host: `$ECL_WATCH_PORT`, or 8010]. Here and below, a setting in ecl.ini wins over the variable
     #[arg(long, requires = "server")]
     port: Option<u16>,
-    /// The target's name on the cluster [default: as last time, or else its own]
+    /// The target's name on the cluster, if it differs [default: the name used last time, or else the same name]
     #[arg(id = "as", long = "as", value_name = "TARGET", requires = "server")]
     pub(super) name: Option<Target>,
-    /// Who to act as there [default: `$ECL_USER_NAME`]
+    /// The user name to sign in with [default: `$ECL_USER_NAME`]
     #[arg(short, long)]
     username: Option<String>,
     /// Their password [default: `$ECL_PASSWORD`, which keeps it out of the list of processes]
     #[arg(long, allow_hyphen_values = true)]
     password: Option<String>,
-    /// Speak HTTPS to a host [default: `$ECL_SSL`]
+    /// Use HTTPS when --server is a host [default: `$ECL_SSL`]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     ssl: Option<bool>,
@@ -47,7 +47,7 @@ pub(super) struct Connection {
     /// Trust this certificate authority, in PEM [default: `$ECL_CA_CERT`]
     #[arg(long, value_name = "FILE")]
     cacert: Option<PathBuf>,
-    /// Take any certificate from the cluster [default: `$ECL_ACCEPT_SELF_SIGNED`]
+    /// Accept the cluster's certificate without checking it [default: `$ECL_ACCEPT_SELF_SIGNED`]
     #[arg(long, value_name = "BOOL", num_args = 0..=1, require_equals = true, default_missing_value = "true")]
     #[arg(value_parser = BoolishValueParser::new(), hide_possible_values = true)]
     accept_self_signed: Option<bool>,

@@ -13,8 +13,13 @@ use crate::cli::values::{self, Assignment};
 use crate::cli::{Context, Result, select};
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "With no change, prints the subfiles.\n\n\
-    Example:\n  packhorse packagemap superfile roxie people.pkg key::people --add key::people::tuesday --keep 7")]
+#[command(
+    after_help = "Given no change to make, this prints the subfiles. A change to an active map becomes active at once, \
+    unless you pass --stage. It reaches a cluster only with --server.\n\n\
+    Example:\n  \
+    packhorse packagemap superfile roxie people.pkg key::people\n  \
+    packhorse packagemap superfile roxie people.pkg key::people --add key::people::tuesday --keep 7"
+)]
 #[command(group(clap::ArgGroup::new("edit").multiple(true).conflicts_with_all(["moment", "active"])))]
 #[command(group(clap::ArgGroup::new("start")))]
 pub(in crate::cli) struct Superfile {
@@ -22,35 +27,35 @@ pub(in crate::cli) struct Superfile {
     map: MapArgs,
     /// The superfile
     name: String,
-    /// Append a subfile, unless it is listed
+    /// Append this subfile, unless the superfile has it already
     #[arg(long, value_name = "FILE", group = "edit")]
     add: Vec<String>,
-    /// Take a subfile out; if the superfile follows a query, it stays out
+    /// Take this subfile out; `refresh` does not bring it back
     #[arg(long, value_name = "FILE", group = "edit")]
     remove: Vec<String>,
-    /// List exactly these
+    /// Replace all the subfiles with these
     #[arg(long, value_name = "FILE", num_args = 0.., groups = ["edit", "start"])]
     replace: Option<Vec<String>>,
-    /// List the `logical_file` of each match, oldest first, now and on each `refresh`
+    /// Set the subfiles to the `logical_file` of each packet that matches this query, oldest first, now and on each `refresh`
     #[arg(long, value_name = "QUERY", groups = ["edit", "start"])]
     from: Option<String>,
-    /// List what it listed in this version, or in the one that was active at this time
+    /// Put the subfiles back as they were in this version, or in the one that was active at this time
     #[arg(long, value_name = "ID|TIME", groups = ["edit", "start"])]
     restore: Option<Moment>,
-    /// Then keep only the last N, and those that are pinned
+    /// After the edit, drop all but the last N subfiles and those that are pinned
     #[arg(long, value_name = "N", group = "edit")]
     keep: Option<usize>,
-    /// Never let --keep evict this subfile, now or later
+    /// Never let --keep drop this subfile, now or later
     #[arg(long, value_name = "FILE", group = "edit")]
     pin: Vec<String>,
-    /// Let --keep evict this subfile again
+    /// Let --keep drop this subfile again
     #[arg(long, value_name = "FILE", group = "edit")]
     unpin: Vec<String>,
     /// Make the superfile if there is none, in a package and a part named after it
     #[arg(long, group = "edit")]
     create: bool,
 
-    /// The package that defines it, or is to
+    /// Which package's superfile, if several define it; with --create, the package to put it in
     #[arg(long, value_name = "ID")]
     package: Option<String>,
     #[command(flatten)]
@@ -129,9 +134,11 @@ impl Superfile {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Each line has add, remove or replace, a superfile, and its subfiles, split by spaces, tabs, \
-    commas or semicolons. If one line fails, nothing is changed.\n\n\
-    Example:\n  packhorse packagemap apply roxie people.pkg tonight.csv --strict"
+    after_help = "Each line of FILE is one edit, such as `add key::people key::people::tuesday`. It has add, remove or \
+    replace, then a superfile, and then subfiles, split by spaces, tabs, commas or semicolons. If one \
+    line fails, nothing is changed.\n\n\
+    Example:\n  \
+    packhorse packagemap apply roxie people.pkg tonight.csv --strict"
 )]
 pub(in crate::cli) struct Apply {
     #[command(flatten)]
@@ -169,10 +176,10 @@ pub(in crate::cli) struct Bind {
     map: MapArgs,
     /// The query's name, or the id of one version of it
     query_name: String,
-    /// Add the package that defines this superfile as a base
+    /// Let the query read this superfile, by adding the package that defines it as a base
     #[arg(long, value_name = "SUPERFILE")]
     add: Vec<String>,
-    /// Take out the base that defines this superfile
+    /// Take out the query's base that defines this superfile
     #[arg(long, value_name = "SUPERFILE")]
     remove: Vec<String>,
     /// Which package, if several define a superfile that is added
@@ -215,12 +222,15 @@ impl Bind {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Example:\n  packhorse packagemap register people-delta key::people::tuesday -p day=2"
+    after_help = "A superfile can then take its subfiles from these packets, with `superfile --from`. Nothing is \
+    copied to or from the cluster.\n\n\
+    Example:\n  \
+    packhorse packagemap register people-delta key::people::tuesday -p day=2"
 )]
 pub(in crate::cli) struct Register {
     /// The packets' name
     name: String,
-    /// The files; each gets a packet, unless it has one with these parameters
+    /// The files' names on the cluster. Each gets a packet, unless it already has one with these parameters
     #[arg(value_name = "LOGICAL_FILE", required = true)]
     files: Vec<String>,
     /// Set a parameter

@@ -19,9 +19,9 @@ pub(in crate::cli) struct DiffArgs {
     /// The map's name [default with --against: each target's active map]
     #[arg(required_unless_present = "against")]
     map: Option<String>,
-    /// An id, or a time for what was active then [default: the active version if edits are staged, or else the one before the newest]
+    /// The older side: an id, or a time for what was active then [default: the active version if edits are staged, or else the one before the newest]
     old: Option<Moment>,
-    /// The same [default: the newest version]
+    /// The newer side, named in the same way [default: the newest version]
     new: Option<Moment>,
     #[command(flatten)]
     deployed: Deployed,
@@ -38,7 +38,7 @@ pub(in crate::cli) struct DiffArgs {
 /// How a difference is worked out and shown.
 #[derive(Debug, clap::Args)]
 struct Showing {
-    /// Answer for exactly these published queries
+    /// A file of the published queries' ids, one a line [default: guess the queries from the map]
     #[arg(long, value_name = "LIST")]
     queries: Option<PathBuf>,
     /// Exit 3 if they differ in meaning
@@ -114,9 +114,9 @@ impl Showing {
     after_help = "Example:\n  packhorse packagemap compare main/people branch/people --format markdown"
 )]
 pub(in crate::cli) struct Compare {
-    /// A map's XML, a folder of its parts, or - for stdin
+    /// The older map: its XML, a folder of its parts, or - for stdin
     old: PathBuf,
-    /// The same
+    /// The newer map, in any of those forms
     new: PathBuf,
     #[command(flatten)]
     showing: Showing,

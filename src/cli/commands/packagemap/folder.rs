@@ -40,8 +40,11 @@ impl Export {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Only parts.json is written to. Commit it, so that other checkouts know of this sync.\n\n\
-    Example:\n  packhorse packagemap sync roxie people.pkg maps/people --dry-run"
+    after_help = "This applies only what has changed in the folder since it was exported or last synced, so other \
+    changes to the map stay. In the folder, it writes only to parts.json. Commit that file, so that \
+    other checkouts know of this sync.\n\n\
+    Example:\n  \
+    packhorse packagemap sync roxie people.pkg maps/people --dry-run"
 )]
 pub(in crate::cli) struct SyncArgs {
     #[command(flatten)]

@@ -24,13 +24,13 @@ pub(in crate::cli) struct Resolve {
     /// Use this map's newest version, and not the active map
     #[arg(long, value_name = "MAP")]
     pmid: Option<String>,
-    /// The logical files that exist, one a line [default: assume that all do]
+    /// A file that lists the logical files that exist, one a line [default: assume that all do]
     #[arg(long, value_name = "LIST")]
     files: Option<PathBuf>,
     /// A copy of Roxie's own data folder, for resolveLocally
     #[arg(long, value_name = "DIR")]
     local_dir: Option<PathBuf>,
-    /// A process mask, or the name of a process
+    /// Use the map that is active for this process mask, or for the process of this name
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
     #[command(flatten)]

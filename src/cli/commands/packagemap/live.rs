@@ -15,7 +15,7 @@ use crate::cli::{Context, Result};
 pub(in crate::cli) struct Activate {
     #[command(flatten)]
     map: MapArgs,
-    /// Activate this version, or the one that was active at this time; it is first recorded again as the newest
+    /// Activate this earlier version, or the one that was active at this time. It is recorded again as the newest, so later edits build on it
     #[arg(long, value_name = "ID|TIME")]
     at: Option<Moment>,
     #[command(flatten)]
@@ -38,7 +38,12 @@ impl Activate {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "No map is ever deactivated on a cluster. With --server, `delete` takes a map off it, which unlocks its files, unless queries need that map.\n\nExample:\n  packhorse packagemap deactivate roxie old.pkg\n  packhorse packagemap delete roxie old.pkg"
+    after_help = "`deactivate` never makes a map inactive on a cluster, because a target whose maps are all inactive \
+    stops answering. To take a map off the cluster and unlock its files, use `delete` with --server. \
+    That is refused if the map is active there and no other active map would take its place.\n\n\
+    Example:\n  \
+    packhorse packagemap deactivate roxie old.pkg\n  \
+    packhorse packagemap delete roxie old.pkg --server esp.example"
 )]
 pub(in crate::cli) struct Withdraw {
     #[command(flatten)]
@@ -82,7 +87,13 @@ impl Withdraw {
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Repeating it goes further back.\n\nExample:\n  packhorse packagemap rollback roxie -m 'bad index'"
+    after_help = "Add --server to roll the cluster back too. Each rollback goes one step further back, and skips a \
+    version that the cluster refused or that suspended queries. If a rollback's deployment fails, \
+    running it again only retries that deployment.\n\n\
+    To undo one change and keep the later ones, use `revert`.\n\n\
+    Example:\n  \
+    packhorse packagemap rollback roxie -m 'bad index' --server esp.example\n  \
+    packhorse packagemap rollback roxie --to '2024-01-30 14:00'"
 )]
 pub(in crate::cli) struct Rollback {
     /// The Roxie target
@@ -92,7 +103,7 @@ pub(in crate::cli) struct Rollback {
     to: Option<Moment>,
     #[command(flatten)]
     deployed: Deployed,
-    /// The process mask [default: those that serve what was activated last]
+    /// Roll back only this process mask [default: each mask that serves the version activated last]
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
     #[command(flatten)]
@@ -111,11 +122,16 @@ impl Rollback {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  packhorse packagemap merge roxie people.pkg")]
+#[command(
+    after_help = "Use this when a command says that a map's history has forked. It keeps the changes of both sides. If \
+    they clash, it changes nothing and shows both; run it again with --take.\n\n\
+    Example:\n  \
+    packhorse packagemap merge roxie people.pkg"
+)]
 pub(in crate::cli) struct Merge {
     #[command(flatten)]
     map: MapArgs,
-    /// The head that wins where the sides clash
+    /// Where the changes clash, let this side win; the error gives each side's id
     #[arg(long, value_name = "ID")]
     take: Option<PacketId>,
     #[command(flatten)]

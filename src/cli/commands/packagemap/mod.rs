@@ -37,27 +37,27 @@ pub(in crate::cli) enum Command {
     RemovePart(add::RemovePart),
     /// Promote a map to another target
     Copy(add::CopyArgs),
-    /// Record the maps of a collection, and activate them as a registry says
+    /// Record many maps from the platform's own XML, and activate those that it marks as active
     Load(add::Load),
     /// Give each package of a map a part of its own
     Split(folder::Split),
     /// Write a map into a folder, with a file for each part
     Export(folder::Export),
-    /// Apply what has changed in such a folder since it was exported or last synced
+    /// Apply the edits that were made in an exported folder to the map
     Sync(folder::SyncArgs),
     /// Make a map's newest version active, with any staged edits
     Activate(live::Activate),
-    /// Stop serving a map
+    /// Make a map inactive in this repository
     Deactivate(live::Withdraw),
     /// Deactivate a map and mark it as gone; its history stays
     Delete(live::Withdraw),
-    /// Activate what was active before
+    /// Go back to the version that was active before
     Rollback(live::Rollback),
     /// Undo one change, and keep all later ones
     Revert(live::Revert),
-    /// Join a history that has forked
+    /// Combine changes that were made to one map in different repositories
     Merge(live::Merge),
-    /// Make a cluster serve the active version, and print the id of the record of that
+    /// Make a cluster serve the active version, and print the deployment's id
     Deploy(cluster::DeployArgs),
     /// Record the maps that a cluster has, and which are active
     Capture(cluster::Capture),
@@ -67,11 +67,11 @@ pub(in crate::cli) enum Command {
     Superfile(data::Superfile),
     /// Make a list of edits to superfiles as one version, or none of them
     Apply(data::Apply),
-    /// Point a query at the packages of some superfiles
+    /// Print or change which superfiles a query can read
     Bind(data::Bind),
     /// Make packets that describe files on the cluster, and print their ids
     Register(data::Register),
-    /// Run the queries recorded by `superfile --from` again
+    /// Update the superfiles that follow a packet query, as set by `superfile --from`
     Refresh(data::Refresh),
     /// Print a map's newest version
     Get(read::Get),
@@ -85,9 +85,9 @@ pub(in crate::cli) enum Command {
     Log(log::LogArgs),
     /// Show who added each subfile, when, and why
     Blame(log::BlameArgs),
-    /// Compare two versions by meaning, down to the queries that notice
+    /// Show what differs between two versions, and which queries notice
     Diff(diff::DiffArgs),
-    /// Compare two files or folders in the same way, without a repository
+    /// Show what differs between two map files or folders, without a repository
     Compare(diff::Compare),
     /// Show which files a query reads, and what decided it
     #[command(visible_alias = "query-files")]

@@ -22,7 +22,7 @@ const DRY_RUN: &str = " (dry run: nothing is recorded or deployed)";
 pub(super) struct Publish {
     #[command(flatten)]
     pub(super) record: Record,
-    /// Change what is active in this repository only, although the target has a cluster
+    /// Make the change active in this repository only, and leave the target's cluster as it is
     #[arg(long, conflicts_with = "server")]
     local: bool,
     /// Refuse a change that is likely a mistake, in place of warning of it

@@ -59,7 +59,7 @@ impl GetPart {
 pub(in crate::cli) struct Info {
     /// The Roxie target
     target: Target,
-    /// A process mask, or the name of a process
+    /// Print the map that is active for this process mask, or for the process of this name
     #[arg(long, value_name = "MASK")]
     process: Option<String>,
     #[command(flatten)]
@@ -92,7 +92,7 @@ fn print_map(context: &Context, maps: &PackageMaps, map: &MapId, version: Packet
 pub(in crate::cli) struct List {
     /// Only the maps for this target
     target: Option<Target>,
-    /// Print the `PackageSets` registry
+    /// Print the list as the platform's `PackageSets` XML, which `load` reads
     #[arg(long)]
     xml: bool,
     #[command(flatten)]

@@ -6,7 +6,7 @@ use crate::cli::{Context, Result, text};
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Share {
-    /// Pull the target's history from this location first, and push it back with the change
+    /// Share the change through this location: pull the target's history from it first, and push the change to it afterwards
     #[arg(long = "push", value_name = "LOCATION")]
     location: Option<String>,
 }

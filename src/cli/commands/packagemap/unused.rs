@@ -12,22 +12,26 @@ use crate::cli::{Context, Result};
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "These are files that an earlier version named, and that no active, deployed, newest, staged or rollback \
-    version of any target needs, here or at a location. With --server, they must also exist there, and be in none of its \
-    maps, active or not. Packhorse knows nothing of other readers.\n\n\
-    Example:\n  packhorse packagemap unused --unused-for 7d --files files.txt"
+    after_help = "Use this to find the files that can be deleted from the cluster; it deletes nothing itself. A file \
+    is unused if an earlier version named it, and no target needs it, here or at a location. A target \
+    needs the files of its active, deployed, newest and staged versions, and of the one that a rollback \
+    would return to.\n\n\
+    With --server, a file must also exist on the cluster, and be in none of the maps there, active or \
+    not. Packhorse cannot tell whether anything other than a package map reads a file.\n\n\
+    Example:\n  \
+    packhorse packagemap unused --unused-for 7d --files files.txt"
 )]
 pub(in crate::cli) struct UnusedArgs {
-    /// Only those that are in this list of the files that exist
+    /// Print only files that are in this list of the logical files that exist, one a line
     #[arg(long, value_name = "LIST")]
     files: Option<PathBuf>,
-    /// Also keep what the last N versions of each map need
+    /// Also count the files of each map's last N versions as needed
     #[arg(long, value_name = "N", default_value_t = 0)]
     keep_last: usize,
-    /// Only those that have not been live for this long, such as 12h or 30d
+    /// Print only files that have not been live for this long, such as 12h or 30d
     #[arg(long, value_name = "AGE", value_parser = humantime::parse_duration)]
     unused_for: Option<Duration>,
-    /// Rely on what is already known of other locations
+    /// Do not fetch from other locations first; rely on what is already known of them
     #[arg(long)]
     no_fetch: bool,
     /// Fail if a location cannot be reached, in place of warning of it
