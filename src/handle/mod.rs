@@ -305,6 +305,11 @@ impl Repository {
         configured::add(&self.local, name, address)
     }
 
+    /// The same, but it is no error if a location has this name and this address already.
+    pub fn add_location_if_missing(&self, name: &str, address: &Address) -> Result<()> {
+        configured::add_if_missing(&self.local, name, address)
+    }
+
     /// Adds another repository's folder by its way from this one's root, so that the two can be moved or
     /// mounted elsewhere together. A relative `path` starts from the current folder.
     pub fn add_relative_location(&self, name: &str, path: impl AsRef<Path>) -> Result<()> {

@@ -49,7 +49,7 @@ impl OpenOptions {
         const NAME: &str = "origin";
         Connector::new(self).connect(origin, credentials)?.check()?;
         let repository = self.init(root, settings)?;
-        configured::add_once(&repository.local, NAME, origin)?;
+        configured::add_if_missing(&repository.local, NAME, origin)?;
         repository.set_credentials(NAME, credentials)?;
         Ok(repository)
     }

@@ -72,7 +72,7 @@ pub(crate) fn add_relative(local: &Local, name: &str, path: &Path) -> Result<()>
 }
 
 /// Adds a location, unless there is one with this name and address.
-pub(crate) fn add_once(local: &Local, name: &str, address: &Address) -> Result<()> {
+pub(crate) fn add_if_missing(local: &Local, name: &str, address: &Address) -> Result<()> {
     let stored = Some(stored_form(local, address)?);
     if list(local)?.iter().any(|location| location.name == name && location.address == stored) {
         return Ok(());

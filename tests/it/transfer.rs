@@ -268,6 +268,18 @@ fn content_that_is_held_never_crosses_the_network() {
 }
 
 #[test]
+fn a_location_can_be_added_if_it_is_missing_but_not_given_another_address() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.ok("init far");
+    sandbox.ok("init other");
+    sandbox.run("location add team far --if-missing").exits(0).says("added");
+    sandbox.run("location add team far --if-missing").exits(0).says("kept");
+    sandbox.fails("location add team far", "team");
+    sandbox.fails("location add team other --if-missing", "team");
+    assert!(!sandbox.ok("location list").contains("other"));
+}
+
+#[test]
 fn removing_a_location_orphans_only_what_nothing_else_lists() {
     let sandbox = Sandbox::with_samples();
     sandbox.ok("clone py-default lab --metadata-only");

@@ -21,6 +21,9 @@ pub(in crate::cli) enum Location {
         /// Store the path relative to this repository, for a share that other machines mount elsewhere
         #[arg(long)]
         relative: bool,
+        /// Succeed if a location has this name and this address already
+        #[arg(long, conflicts_with = "relative")]
+        if_missing: bool,
         #[command(flatten)]
         reach: AddressArgs,
     },
@@ -58,8 +61,9 @@ impl Location {
     pub(super) fn run(self, context: &Context) -> Result {
         let repository = context.repository()?;
         match self {
-            Self::Add { name, address, relative, reach } => {
+            Self::Add { name, address, relative, if_missing, reach } => {
                 let (address, credentials) = reach.read(&address)?;
+                let was_there = repository.locations()?.iter().any(|known| known.name == name);
                 match &address {
                     Address::Path(path) if relative => {
                         repository.add_relative_location(&name, path)?;
@@ -67,10 +71,12 @@ impl Location {
                     _ if relative => {
                         return Err(Usage("--relative is for a folder".to_owned()).into());
                     }
+                    _ if if_missing => repository.add_location_if_missing(&name, &address)?,
                     _ => repository.add_location(&name, &address)?,
                 }
                 repository.set_credentials(&name, &credentials)?;
-                context.console.note(format_args!("added location {name:?}"));
+                let verb = if was_there { "kept" } else { "added" };
+                context.console.note(format_args!("{verb} location {name:?}"));
                 report_one(context, &repository, &name)
             }
             Self::Login { name, credentials } => {
