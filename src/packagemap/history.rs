@@ -49,10 +49,18 @@ impl History {
     ) -> Result<Self> {
         let history = Self::read_quietly(maps, catalog, scope, wanted)?;
         let last = history.last_id();
-        let mut absent = history.absent.iter().map(|(id, _)| *id);
-        if let Some(newer) = absent.rfind(|id| catalog.locations_of(*id) != [ORPHAN])
-            && Some(newer) > last
-        {
+        // Another target's later entries must not hide that this one's are out of date.
+        let mut last_of_target = BTreeMap::new();
+        for event in history.events() {
+            let last = last_of_target.entry(event.map.target().as_str()).or_insert(event.id);
+            *last = event.id.max(*last);
+        }
+        let is_newer = |id: &PacketId| {
+            let target = catalog.get(*id).and_then(|packet| packet.parameter("target")?.as_str());
+            let own_last = target.and_then(|target| last_of_target.get(target)).copied();
+            Some(*id) > own_last.or(last) && catalog.locations_of(*id) != [ORPHAN]
+        };
+        if let Some(newer) = history.absent.iter().map(|(id, _)| *id).rfind(is_newer) {
             maps.warn(format!("newer package map history is known elsewhere; `packhorse pull --recursive {newer}` brings the last of it"));
         }
         // An activation sorts after all that its maker knew, so it supersedes whatever is older.
