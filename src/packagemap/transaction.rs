@@ -30,7 +30,7 @@ pub(super) struct Transaction<'a> {
     /// As it was before the transaction.
     pub(super) history: History,
     /// Each target's lock, and this repository's name in its version vectors.
-    writers: BTreeMap<Target, (Lock, String)>,
+    writers: BTreeMap<Target, (Option<Lock>, String)>,
     /// In a merge, which alone may join forks, the heads that are taken.
     pub(super) merging: Option<Vec<PacketId>>,
     staging: Staging,
@@ -47,12 +47,17 @@ impl<'a> Transaction<'a> {
         let mut writers = BTreeMap::new();
         // Taking locks in order keeps two transactions from waiting for each other.
         for target in BTreeSet::from_iter(targets) {
+            // A dry run stores nothing, and so need not wait for anyone.
+            if change.dry_run {
+                writers.insert(target.clone(), (None, "dry run".to_owned()));
+                continue;
+            }
             let lock =
                 repository.locks.acquire(&format!("target-{}", short_hash(target.as_str())))?;
             // A copy of the repository has another lock file, and so is another writer.
             let identity = file_identity(&lock.metadata().map_err(crate::Error::from)?);
             let writer = short_hash(&format!("{identity} {}", repository.root().display()));
-            writers.insert(target.clone(), (lock, writer));
+            writers.insert(target.clone(), (Some(lock), writer));
         }
         let catalog = repository.catalog()?;
         let wanted = |other: &Target| writers.keys().any(|target| other.covers(target));
