@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io::{BufRead, BufReader, Read};
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -24,20 +25,27 @@ const MAX_TEXT: u64 = 8 << 20;
 pub struct Compare {
     from: PacketId,
     to: PacketId,
-    text: bool,
+    /// The positions of the changed files whose text is compared.
+    text: Range<usize>,
     upstream: bool,
 }
 
 impl Compare {
     /// Their names, parameters, dependencies and files.
     pub fn new(from: PacketId, to: PacketId) -> Self {
-        Self { from, to, text: false, upstream: false }
+        Self { from, to, text: 0..0, upstream: false }
     }
 
     /// Whether to compare, line by line, the changed files that are text of up to 8 MiB.
     #[must_use]
     pub fn text(mut self, text: bool) -> Self {
-        self.text = text;
+        self.text = if text { 0..usize::MAX } else { 0..0 };
+        self
+    }
+
+    /// The same for only some of the changed files, by their positions.
+    pub(crate) fn text_of(mut self, positions: Range<usize>) -> Self {
+        self.text = positions;
         self
     }
 
@@ -72,6 +80,22 @@ pub struct Difference {
     /// If asked for, how each pair of packets further up differs, nearest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub upstream: Vec<Difference>,
+}
+
+impl Difference {
+    /// Whether both have the same name, parameters, dependencies and content.
+    pub fn is_empty(&self) -> bool {
+        let Self { name, parameters, depends, files, executable, empty_folders, .. } = self;
+        let paths = [executable, empty_folders]
+            .into_iter()
+            .flat_map(|paths| [&paths.removed, &paths.added]);
+        name.is_none()
+            && parameters.is_empty()
+            && depends.removed.is_empty()
+            && depends.added.is_empty()
+            && files.is_empty()
+            && paths.into_iter().all(BTreeSet::is_empty)
+    }
 }
 
 /// The paths that are in some list of only one packet.
@@ -154,7 +178,9 @@ impl Compare {
                 if is_same(before, after, open)? {
                     continue;
                 }
-                if self.text && before.size.max(after.size) <= MAX_TEXT {
+                if self.text.contains(&changed_files.len())
+                    && before.size.max(after.size) <= MAX_TEXT
+                {
                     match text_diff(open()) {
                         Ok(diff) => text = diff,
                         Err(error) => files.local.options.warn(&Warning::NotCompared(error)),

@@ -46,9 +46,8 @@ impl DiffArgs {
 }
 
 fn print(out: &Output, difference: &Difference, catalog: &Catalog) {
-    let Difference {
-        from, to, name, parameters, depends, files, executable, empty_folders, ..
-    } = difference;
+    let Difference { from, to, parameters, depends, files, executable, empty_folders, .. } =
+        difference;
     out.line(format_args!("from {}", text::packet(catalog, *from)));
     out.line(format_args!("to   {}", text::packet(catalog, *to)));
     let parameters = parameters.iter().flat_map(|(key, Changed { from, to })| {
@@ -66,7 +65,7 @@ fn print(out: &Output, difference: &Difference, catalog: &Catalog) {
         ("executable", signed(executable)),
         ("empty folders", signed(empty_folders)),
     ];
-    if name.is_none() && sections.iter().all(|(_, lines)| lines.is_empty()) {
+    if difference.is_empty() {
         out.text("\nthe same parameters, dependencies and content");
     }
     for (heading, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
