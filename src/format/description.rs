@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 
-use crate::format::{FormatError, JsonText, PacketPath};
+use crate::format::{FormatError, JsonText, Packet, PacketPath};
 
 /// What a packet's maker said about it. Any part may be missing.
 #[derive(Debug, Clone, Default, PartialEq, Serialize)]
@@ -43,6 +43,15 @@ pub(crate) struct Role {
 impl Description {
     /// Its key in `custom`.
     pub(crate) const KEY: &str = "orderly";
+
+    /// Whether its artefacts say more than the list of the packet's files does. An import has all its
+    /// files as one artefact.
+    pub fn singles_out_artefacts(&self, packet: &Packet) -> bool {
+        let is_everything = |Artefact { description, paths }: &Artefact| {
+            description.as_deref() == Some("Files") && paths.len() == packet.files.len()
+        };
+        !self.artefacts.iter().all(is_everything)
+    }
 
     /// Reads it from a packet's metadata. Whatever has an unexpected shape is left out.
     pub(crate) fn read(metadata: &[u8]) -> Self {

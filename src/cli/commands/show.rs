@@ -67,11 +67,7 @@ fn print_description(out: &Output, packet: &Packet, description: &Description) {
         out.text("\ncustom fields");
         out.table(fields.iter().map(|(key, value)| [format!("  {key}"), text::json(value)]));
     }
-    // An import has all its files as one artefact, and they are listed below.
-    let is_everything = |Artefact { description, paths, .. }: &Artefact| {
-        description.as_deref() == Some("Files") && paths.len() == packet.files.len()
-    };
-    if !artefacts.iter().all(is_everything) {
+    if description.singles_out_artefacts(packet) {
         out.text("\nartefacts");
         for Artefact { description, paths, .. } in artefacts {
             out.line(format_args!(
