@@ -135,6 +135,14 @@ impl PackageMaps {
         Ok(self.revision(version)?.content)
     }
 
+    /// The same, for comparing. After its deletion, a map has no packages.
+    pub fn content_or_empty(&self, version: PacketId) -> Result<PackageMap> {
+        match self.content(version) {
+            Err(Error::Deleted(..)) => Ok(PackageMap::empty("")),
+            content => content,
+        }
+    }
+
     fn warn(&self, message: String) {
         self.repository.options.warn(&Warning::PackageMap(message));
     }

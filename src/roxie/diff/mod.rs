@@ -3,7 +3,7 @@
 mod affected;
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use rayon::prelude::*;
 use serde::Serialize;
@@ -41,6 +41,33 @@ pub struct Difference {
     pub old: Option<Vec<String>>,
     /// The values after, if there are any.
     pub new: Option<Vec<String>>,
+}
+
+impl Difference {
+    /// The values that are gone, in their old order.
+    pub fn removed(&self) -> Vec<&String> {
+        partition(self.old.as_deref(), self.new.as_deref()).1
+    }
+
+    /// The values that are new, in order.
+    pub fn added(&self) -> Vec<&String> {
+        partition(self.new.as_deref(), self.old.as_deref()).1
+    }
+
+    /// The whole new list, if the values that stay have changed places.
+    pub fn new_order(&self) -> Option<&[String]> {
+        let (old, new) = (self.old.as_deref(), self.new.as_deref());
+        if partition(old, new).0 == partition(new, old).0 { None } else { new }
+    }
+}
+
+/// The values that `other` has too, and those that it lacks.
+fn partition<'v>(
+    values: Option<&'v [String]>,
+    other: Option<&[String]>,
+) -> (Vec<&'v String>, Vec<&'v String>) {
+    let other: HashSet<_> = other.into_iter().flatten().collect();
+    values.into_iter().flatten().partition(|value| other.contains(value))
 }
 
 /// How one query is affected.

@@ -78,9 +78,9 @@ impl Side {
 
     /// Before its first version, and after a deletion, a map has no packages.
     fn of_version(maps: &PackageMaps, version: Option<PacketId>) -> Result<Self> {
-        let content = match version.map(|version| maps.content(version)) {
-            None | Some(Err(Error::Deleted(..))) => PackageMap::empty(""),
-            Some(content) => content?,
+        let content = match version {
+            Some(version) => maps.content_or_empty(version)?,
+            None => PackageMap::empty(""),
         };
         Ok(Self {
             label: version.map_or_else(|| "nothing".to_owned(), |id| id.to_string()),

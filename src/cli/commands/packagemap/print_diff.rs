@@ -1,6 +1,5 @@
 //! Writes a difference between two maps for people, as text or as Markdown.
 
-use std::collections::HashSet;
 use std::fmt::Write;
 
 use packhorse::roxie::{Aspect, Diff, Difference, QueryChange};
@@ -16,7 +15,8 @@ pub(super) fn text(out: &Output, diff: &Diff) {
         out.line(package_heading(changes, str::to_owned));
         for change in changes.iter().filter(|change| change.aspect != Aspect::Package) {
             out.line(format_args!("  {}", heading(change, str::to_owned)));
-            let Values { removed, added, new_order } = Values::of(change);
+            let (removed, added, new_order) =
+                (change.removed(), change.added(), change.new_order());
             out.lines(removed.iter().map(|value| format!("    - {value}")));
             out.lines(added.iter().map(|value| format!("    + {value}")));
             out.lines(new_order.map(|values| format!("    order is now: {}", values.join(", "))));
@@ -41,7 +41,8 @@ pub(super) fn markdown(out: &Output, diff: &Diff) {
         out.line(format_args!("- {}", package_heading(changes, code)));
         for change in changes.iter().filter(|change| change.aspect != Aspect::Package) {
             out.line(format_args!("  - {}", heading(change, code)));
-            let Values { removed, added, new_order } = Values::of(change);
+            let (removed, added, new_order) =
+                (change.removed(), change.added(), change.new_order());
             out.lines(removed.iter().map(|value| format!("    - loses {}", code(value))));
             out.lines(added.iter().map(|value| format!("    - gains {}", code(value))));
             if let Some(values) = new_order {
@@ -77,27 +78,6 @@ fn code(name: &str) -> String {
         }
     }
     format!("<code>{escaped}</code>")
-}
-
-/// How one list of values differs.
-struct Values<'d> {
-    removed: Vec<&'d String>,
-    added: Vec<&'d String>,
-    /// The whole new list, if the values that stay have changed places.
-    new_order: Option<&'d [String]>,
-}
-
-impl<'d> Values<'d> {
-    fn of(change: &'d Difference) -> Self {
-        let [old, new] =
-            [&change.old, &change.new].map(|values| values.as_deref().unwrap_or_default());
-        let [in_old, in_new] = [old, new].map(HashSet::<_>::from_iter);
-        let (stayed, removed): (Vec<_>, Vec<_>) =
-            old.iter().partition(|value| in_new.contains(value));
-        let (staying, added): (Vec<_>, Vec<_>) =
-            new.iter().partition(|value| in_old.contains(value));
-        Self { removed, added, new_order: (stayed != staying).then_some(new) }
-    }
 }
 
 /// `changes` are all those of one package.
