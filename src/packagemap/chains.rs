@@ -2,7 +2,7 @@
 
 use crate::format::PacketId;
 use crate::packagemap::order::{find, heads};
-use crate::packagemap::{Activation, Event, History, MapId, Target, Version};
+use crate::packagemap::{Activation, Entry, Event, History, MapId, Target, Version};
 
 impl History {
     pub(super) fn events(&self) -> impl Iterator<Item = &Event> {
@@ -12,11 +12,17 @@ impl History {
             .chain(self.deployments.iter().map(|deployment| &deployment.event))
     }
 
-    pub(super) fn activation(&self, id: PacketId) -> Option<&Activation> {
+    pub(crate) fn activation(&self, id: PacketId) -> Option<&Activation> {
         self.activations.values().find_map(|chain| find(chain, id))
     }
 
-    pub(super) fn version(&self, id: PacketId) -> Option<&Version> {
+    /// The version or the activation with this id.
+    pub(super) fn entry(&self, id: PacketId) -> Option<Entry> {
+        let version = self.version(id).cloned().map(Entry::Version);
+        version.or_else(|| self.activation(id).cloned().map(Entry::Activation))
+    }
+
+    pub(crate) fn version(&self, id: PacketId) -> Option<&Version> {
         self.versions.values().find_map(|chain| find(chain, id))
     }
 

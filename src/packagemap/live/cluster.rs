@@ -141,7 +141,7 @@ impl<'h> Live<'h> {
     }
 
     /// Whether an activation's version has been sent, with no word yet of what came of that.
-    fn may_be_served(self, activation: &Activation) -> bool {
+    pub(super) fn may_be_served(self, activation: &Activation) -> bool {
         let Some(version) = activation.version else { return false };
         let last = self.last_record(activation.event.map.target(), &activation.process);
         last.is_some_and(|last| last.state == DeploymentState::Unknown && last.version == version)

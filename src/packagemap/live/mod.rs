@@ -9,12 +9,14 @@ mod needed;
 mod past;
 mod rollback;
 mod staged;
+mod standing;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(super) use rollback::Rollback;
 use serde::Serialize;
+pub(crate) use standing::{Fork, Reach, Serving};
 
 use crate::format::PacketId;
 use crate::packagemap::names::EVERY_PROCESS;
@@ -165,20 +167,27 @@ impl<'h> Live<'h> {
 
     /// Fails if the map's versions have forked, or activations in which it takes part.
     pub(super) fn check_unforked(self, map: &MapId) -> Result<()> {
+        match self.fork_of(map) {
+            Some(heads) => Err(Error::Fork(map.clone(), heads)),
+            None => Ok(()),
+        }
+    }
+
+    /// The heads of the fork in a map's versions, or else in activations in which it takes part.
+    fn fork_of(self, map: &MapId) -> Option<Vec<PacketId>> {
         let heads = self.history.heads(map);
         if heads.len() > 1 {
-            return Err(Error::Fork(map.clone(), heads.iter().map(|head| head.event.id).collect()));
+            return Some(heads.iter().map(|head| head.event.id).collect());
         }
         for (target, mask) in
             self.history.activations.keys().filter(|(target, _)| target == map.target())
         {
             let contenders = self.history.contenders(target, mask);
             if contenders.len() > 1 && contenders.iter().any(|head| head.event.map == *map) {
-                let ids = contenders.iter().map(|head| head.event.id).collect();
-                return Err(Error::Fork(map.clone(), ids));
+                return Some(contenders.iter().map(|head| head.event.id).collect());
             }
         }
-        Ok(())
+        None
     }
 
     /// The activation that serves a target on each mask: its own, or else a wildcard target's.
