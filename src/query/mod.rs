@@ -161,6 +161,31 @@ impl Query {
         id.parse().ok()
     }
 
+    /// Reads what was typed in a search box. `None` if it is better read as plain words: it does not
+    /// parse, and has none of the signs of a query with a mistake in it.
+    pub(crate) fn unless_words(text: &str) -> Result<Option<Self>, QueryError> {
+        const SIGNS: [&str; 13] = [
+            "==",
+            "!=",
+            " = ",
+            "<",
+            ">",
+            "&&",
+            "||",
+            "parameter:",
+            "this:",
+            "latest(",
+            "single(",
+            "usedby(",
+            "uses(",
+        ];
+        match text.parse() {
+            Ok(query) => Ok(Some(query)),
+            Err(error) if SIGNS.iter().any(|sign| text.contains(sign)) => Err(error),
+            Err(_) => Ok(None),
+        }
+    }
+
     /// Whether `text` is better read as the name of a packet than as a query: it does not parse,
     /// and has none of the signs of a query with a mistake in it.
     ///

@@ -97,6 +97,13 @@ impl Catalog {
         latest
     }
 
+    /// The packets in `scope` that have the name and the parameters of this one, ascending.
+    pub(crate) fn versions_of(&self, packet: &Summary, scope: &Scope) -> Result<Vec<&Summary>> {
+        let (mut versions, kind) = (self.packets(scope)?, packet.kind());
+        versions.retain(|other| other.name == packet.name && other.kind() == kind);
+        Ok(versions)
+    }
+
     /// A name alone means its latest packet, which is a surprise where the name has several sets of parameters.
     fn warn_if_chosen_among_others(
         &self,

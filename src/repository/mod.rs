@@ -37,6 +37,7 @@ mod store;
 mod stream;
 mod trash;
 mod view;
+mod words;
 mod workspace;
 
 use std::fmt;
@@ -79,6 +80,7 @@ pub(crate) use stream::{Checker, copy_checked, copy_hashing};
 use trash::Trash;
 pub(crate) use trash::{Bin, BinKind, Item};
 pub(crate) use view::path_of;
+pub(crate) use words::search_words;
 pub(crate) use workspace::{Contents, Workspace};
 
 use crate::error::Result;
