@@ -178,6 +178,8 @@ pub(crate) enum Area {
     Purged,
     /// The hashes of the tokens that the server takes. Once this exists, the server needs one.
     Tokens,
+    /// A file for each browser that is signed in. Deleting one signs that browser out.
+    Sessions,
     /// What the client shows to other servers, readable by its owner alone.
     Secrets,
     /// The configuration and the records of locations that other tools would reject.
@@ -207,6 +209,7 @@ impl Area {
             Self::Removed => "removed",
             Self::Purged => "purged",
             Self::Tokens => "tokens",
+            Self::Sessions => "sessions",
             Self::Secrets => "secrets",
             Self::Locations => "locations",
             Self::Listings => "listings",

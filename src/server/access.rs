@@ -23,7 +23,7 @@ use crate::server::budgets::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
 use crate::server::signatures::Signatures;
-use crate::tokens::{Token, TokenScope, Tokens, digest};
+use crate::tokens::{Sessions, Token, TokenScope, Tokens, digest, key_of};
 
 /// How long a ticket lasts, in seconds.
 const TICKET_LIFE: i64 = 3600;
@@ -35,6 +35,7 @@ pub(super) struct ServerState(Arc<Rules>);
 pub(super) struct Rules {
     pub(super) backend: Arc<dyn Backend>,
     pub(super) tokens: Tokens,
+    pub(super) sessions: Sessions,
     pub(super) budgets: Budgets,
     pub(super) recent: Recent,
     pub(super) signatures: Signatures,
@@ -50,7 +51,7 @@ pub(super) struct Rules {
 /// Who is let in.
 #[derive(Clone, Default)]
 pub(super) struct Visitor {
-    /// The token that they showed, and the name of its file.
+    /// The token that let them in, and its key or else the name of their session.
     pub(super) token: Option<(Token, String)>,
 }
 
@@ -73,6 +74,7 @@ impl ServerState {
         let budgets = Budgets::new(open_file_limit(), backend.repository().local.options.timeout);
         Ok(Self(Arc::new(Rules {
             backend,
+            sessions: Sessions::new(tokens.clone()),
             tokens,
             budgets,
             recent: Recent::default(),
@@ -86,21 +88,21 @@ impl ServerState {
 }
 
 impl Rules {
-    /// `pass` is from a cookie, which the pages alone take.
+    /// `session` is the one that a cookie names, which the pages alone take.
     pub(super) fn admit(
         &self,
         request: &Request,
         need: TokenScope,
-        pass: Option<&str>,
+        session: Option<String>,
     ) -> Result<Visitor, Refusal> {
         let headers = request.headers();
         let is_guarded = self.is_guarded()?;
-        let authorization = header(headers, AUTHORIZATION).filter(|_| is_guarded);
-        let bearer = authorization.map(bearer_digest);
+        let authorization = if is_guarded { header(headers, AUTHORIZATION) } else { None };
+        let bearer = authorization.map(key_in);
         // A browser may send a password by itself, and `.netrc` may have one that is meant for a proxy.
         let is_basic = authorization.and_then(password_in).is_some();
-        let token = match bearer.as_deref().or(pass).map(digest) {
-            Some(key) => self.tokens.get(&key)?.map(|token| (token, key)),
+        let token = match bearer.clone().or(session) {
+            Some(handle) => self.token_of(&handle)?.map(|token| (token, handle)),
             None => None,
         };
         if let Some((token, _)) = &token {
@@ -134,6 +136,20 @@ impl Rules {
         Ok(Visitor { token })
     }
 
+    /// The token that has this key, or that the session of this name stands for.
+    fn token_of(&self, handle: &str) -> Result<Option<Token>> {
+        if handle.is_empty() {
+            return Ok(None);
+        }
+        if !Sessions::is_name(handle) {
+            return self.tokens.get(handle);
+        }
+        match self.sessions.token_key(handle)? {
+            Some(key) => self.tokens.get(&key),
+            None => Ok(None),
+        }
+    }
+
     /// A server that others can reach stays guarded even if the tokens' folder is deleted.
     fn is_guarded(&self) -> Result<bool> {
         Ok(is_exposed(&self.options) || self.tokens.are_needed()?)
@@ -143,13 +159,17 @@ impl Rules {
         self.backend.repository().local.options.timeout
     }
 
-    pub(super) fn pass_in<'h>(&self, headers: &'h HeaderMap) -> Option<&'h str> {
+    /// The name of the session that a request's cookie is for, which may have ended.
+    pub(super) fn session_in(&self, headers: &HeaderMap) -> Option<String> {
         let mut cookies = headers
             .get_all(COOKIE)
             .iter()
             .filter_map(|value| value.to_str().ok())
             .flat_map(|line| line.split(';'));
-        cookies.find_map(|cookie| cookie.trim().strip_prefix(&self.cookie)?.strip_prefix('='))
+        Sessions::name_of(
+            cookies
+                .find_map(|cookie| cookie.trim().strip_prefix(&self.cookie)?.strip_prefix('='))?,
+        )
     }
 
     /// A part of a URL that opens one packet's files for this visitor. A sandboxed report needs it
@@ -160,7 +180,7 @@ impl Rules {
         format!("{claim}-{}", hex::encode(self.sign(&claim, packet).finalize().into_bytes()))
     }
 
-    /// A ticket ends early with the token that it was given for.
+    /// A ticket ends early with the token or the session that it was given for.
     pub(super) fn honours(&self, ticket: &str, packet: PacketId) -> Result<bool> {
         let is_signed = |(claim, signature): &(&str, &str)| {
             hex::decode(signature)
@@ -172,9 +192,7 @@ impl Rules {
             return Ok(false);
         };
         Ok(end.parse().is_ok_and(|end: i64| chrono::Utc::now().timestamp() < end)
-            && (!self.is_guarded()?
-                || self.options.public_read
-                || (!key.is_empty() && self.tokens.get(key)?.is_some())))
+            && (!self.is_guarded()? || self.options.public_read || self.token_of(key)?.is_some()))
     }
 
     fn sign(&self, claim: &str, packet: PacketId) -> Hmac<Sha256> {
@@ -254,12 +272,12 @@ impl std::ops::Deref for ServerState {
     }
 }
 
-/// The digest of the token in an `Authorization` header. With `Basic`, as from `.netrc`, the token is the
-/// password. Any other scheme gives a digest that no token has.
-fn bearer_digest(authorization: &str) -> String {
+/// The key of the token in an `Authorization` header. With `Basic`, as from `.netrc`, the token is the
+/// password. Any other scheme gives a key that no token has.
+fn key_in(authorization: &str) -> String {
     match authorization.split_once(' ') {
-        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => digest(token.trim()),
-        _ => password_in(authorization).map(|password| digest(&password)).unwrap_or_default(),
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => key_of(token.trim()),
+        _ => password_in(authorization).map(|password| key_of(&password)).unwrap_or_default(),
     }
 }
 

@@ -1,8 +1,9 @@
 //! The tokens that a server takes.
 //!
-//! A token's hash is its pass, which a browser keeps in a cookie and which opens only the pages.
-//! The hash of the pass names a file, and is all that is stored. Each request looks for that file,
-//! or in a bucket at a list that is at most a second old.
+//! A token is hashed twice to give its key. That names a file, and is all that is stored. Each request
+//! looks for that file, or in a bucket at a list that is at most a second old.
+
+mod sessions;
 
 use std::collections::HashMap;
 use std::fmt;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
+pub(crate) use sessions::Sessions;
 
 use crate::clock;
 use crate::disk::{self, Access, if_exists};
@@ -108,7 +110,7 @@ impl Tokens {
             return Err(Error::TokenExists(name.to_owned()));
         }
         let secret = format!("ph_{}", hex::encode(random_bytes()?));
-        let key = digest(&digest(&secret));
+        let key = key_of(&secret);
         let bytes =
             serde_json::to_vec(&Token { name: name.to_owned(), scope, created: clock::now() })
                 .map_err(FormatError::from)?;
@@ -176,7 +178,7 @@ impl Tokens {
         }
     }
 
-    /// The token whose pass has the hash `key`.
+    /// The token with this [key](key_of).
     pub(crate) fn get(&self, key: &str) -> Result<Option<Token>> {
         match &self.0 {
             Storage::Folder(_) => self.read_one(key),
@@ -248,6 +250,11 @@ impl fmt::Debug for Tokens {
 
 fn bucket_path(name: &str) -> String {
     format!("{}/{name}", RemoteLayout::area(Area::Tokens))
+}
+
+/// What a token is stored under.
+pub(crate) fn key_of(secret: &str) -> String {
+    digest(&digest(secret))
 }
 
 /// A token has 256 random bits, so a quick hash is as safe as a slow one.

@@ -1,4 +1,4 @@
-//! Trades a token for a cookie, which opens the pages and nothing else.
+//! Trades a token for a session, whose cookie opens the pages and nothing else.
 
 use axum::extract::{Form, FromRequest, Request};
 use axum::http::StatusCode;
@@ -10,7 +10,8 @@ use serde::Deserialize;
 use crate::server::access::refuse_other_sites;
 use crate::server::pages::Context;
 use crate::server::pages::frame::{Page, Section};
-use crate::tokens::digest;
+use crate::server::reply::blocking;
+use crate::tokens::{Sessions, key_of};
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -47,33 +48,48 @@ pub(super) async fn enter(context: Context, request: Request) -> Response {
         tokio::time::timeout(context.state.timeout(), Form::from_request(request, &())).await;
     let Fields { token, next } =
         fields.ok().and_then(Result::ok).map(|form| form.0).unwrap_or_default();
-    let pass = digest(token.trim());
-    match context.state.tokens.get(&digest(&pass)) {
-        Ok(Some(_)) => {}
+    let state = context.state.clone();
+    let begin = move || {
+        let key = key_of(token.trim());
+        match state.tokens.get(&key)? {
+            Some(_) => Ok(Some(state.sessions.begin(&key)?)),
+            None => Ok(None),
+        }
+    };
+    let cookie = match blocking(begin).await {
+        Ok(Some(cookie)) => cookie,
         Ok(None) => {
             return form(&context, Some(&next), Some("This token is wrong, or has been revoked."));
         }
-        Err(error) => return context.failure(error.into()),
-    }
+        Err(refusal) => return context.failure(refusal),
+    };
     // Starting with `./` keeps the address on this site, whatever follows.
     let next = if next.bytes().all(|byte| byte.is_ascii_graphic()) {
         format!("./{next}")
     } else {
         "./".to_owned()
     };
-    with_cookie(&context, &pass, 30 * 86_400, &next)
+    with_cookie(&context, &cookie, Sessions::LIFE, &next)
 }
 
 pub(super) async fn leave(context: Context, request: Request) -> Response {
-    refuse_other_sites(&request)
-        .map_or_else(|refusal| context.failure(refusal), |()| with_cookie(&context, "", 0, "./"))
+    if let Err(refusal) = refuse_other_sites(&request) {
+        return context.failure(refusal);
+    }
+    let end = |context: &Context| {
+        if let Some(session) = context.state.session_in(&context.headers) {
+            context.state.sessions.end(&session)?;
+        }
+        Ok(with_cookie(context, "", 0, "./"))
+    };
+    context.respond(end).await
 }
 
 /// With no path, the cookie is for the folder that the pages are in, under any prefix.
-fn with_cookie(context: &Context, pass: &str, seconds: u32, next: &str) -> Response {
+fn with_cookie(context: &Context, value: &str, seconds: i64, next: &str) -> Response {
     let secure = if context.is_https() { "; Secure" } else { "" };
     let cookie = format!(
-        "{}={pass}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
+        "{}={value}; Max-Age={seconds}; HttpOnly; SameSite=Lax{secure}",
         context.state.cookie
     );
     ([(SET_COOKIE, cookie)], Redirect::to(next)).into_response()

@@ -148,12 +148,13 @@ impl Sandbox {
 
     /// What is left in a repository that no finished work accounts for.
     pub(crate) fn debris(&self, root: &str) -> Vec<String> {
-        const LASTING: [&str; 12] = [
+        const LASTING: [&str; 13] = [
             "locks",
             "set-aside",
             "purged",
             "removed",
             "tokens",
+            "sessions",
             "secrets",
             "locations",
             "signatures",
