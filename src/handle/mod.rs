@@ -16,6 +16,7 @@ use crate::packagemap::{self, Hub, PackageMaps, Unused, UnusedFile};
 use crate::pipeline::{Make, MakeReport, Observer, Retired};
 use crate::provenance::{self, Compare, Difference, Outdated, Recheck, Reproduced, Run};
 use crate::query::{Bindings, Query};
+use crate::report::Reporter;
 use crate::repository::{
     self, Catalog, Checkout, Draft, Import, ImportPlan, Imported, Local, NewDraft, Scope, Status,
     Unfinished, Updated,
@@ -431,6 +432,14 @@ impl Repository {
     fn new(local: Local) -> Self {
         let network = Arc::new(Network::new(&local.options));
         Self { local, network, reading_from: Arc::default() }
+    }
+
+    /// The same repository, with its warnings going elsewhere.
+    pub(crate) fn reporting_to(&self, reporter: Arc<dyn Reporter>) -> Self {
+        Self {
+            local: self.local.with_options(self.local.options.clone().reporter(reporter)),
+            ..self.clone()
+        }
     }
 
     pub(crate) fn files(&self) -> PacketFiles {

@@ -1,6 +1,4 @@
-//! What surrounds every page, and the pieces that several share.
-
-use std::ops::Range;
+//! What surrounds every page.
 
 use axum::Extension;
 use axum::http::StatusCode;
@@ -10,8 +8,8 @@ use axum::http::header::{
 use axum::response::{Html, IntoResponse, Response};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use crate::format::{PacketId, Parameters};
-use crate::server::pages::{Context, link};
+use crate::server::pages::Context;
+use crate::server::pages::parts::{Tone, empty, notice, prose, sentence};
 use crate::server::reply::Refusal;
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src 'self' data:; frame-src 'self'; \
@@ -62,7 +60,10 @@ impl Context {
                             form method="post" action={ (home) "sign-out" } { span.quiet { (token.name) } button.plain { "Sign out" } }
                         }
                     }
-                    main #main { (content) }
+                    main #main {
+                        @for message in self.notices() { (notice(Tone::Warn, &html! { p { (sentence(message)) } })) }
+                        (content)
+                    }
                 }
             }
         };
@@ -70,7 +71,8 @@ impl Context {
             (CONTENT_SECURITY_POLICY, POLICY),
             (X_CONTENT_TYPE_OPTIONS, "nosniff"),
             (REFERRER_POLICY, "same-origin"),
-            (CACHE_CONTROL, "private, no-cache"),
+            // Going back after signing out must not bring a page out of the cache.
+            (CACHE_CONTROL, "no-store"),
         ];
         (status, headers, Html(markup.into_string())).into_response()
     }
@@ -80,8 +82,8 @@ impl Context {
         let content = empty(
             title,
             &html! {
-                p { (detail) }
-                p { "Check the address, or start again from the " a href=(self.home()) { "list of packets" } "." }
+                p { (prose(&detail)) }
+                p { @if status.is_client_error() { "Check the address, or start" } @else { "Start" } " again from the " a href=(self.home()) { "list of packets" } "." }
             },
         );
         (
@@ -94,78 +96,5 @@ impl Context {
     /// The way from here to the folder that the pages are in.
     pub(super) fn home(&self) -> String {
         format!("./{}", "../".repeat(self.uri.path().matches('/').count().saturating_sub(2)))
-    }
-}
-
-/// Says that there is nothing to show, and what to do next.
-pub(super) fn empty(heading: &str, advice: &Markup) -> Markup {
-    html! { section.card.empty { h2 { (heading) } (advice) } }
-}
-
-/// Which of many things are shown.
-pub(super) struct Paging {
-    /// From 1.
-    page: usize,
-    size: usize,
-}
-
-impl Paging {
-    pub(super) fn new(page: Option<usize>, size: usize) -> Self {
-        Self { page: page.unwrap_or(1).clamp(1, 1 << 24), size }
-    }
-
-    pub(super) fn range(&self) -> Range<usize> {
-        (self.page - 1) * self.size..self.page * self.size
-    }
-
-    pub(super) fn of<I: IntoIterator>(&self, items: I) -> impl Iterator<Item = I::Item> + use<I> {
-        items.into_iter().skip(self.range().start).take(self.size)
-    }
-
-    /// `address` is that of the first page.
-    pub(super) fn links(&self, total: usize, address: &str) -> Markup {
-        let pages = total.div_ceil(self.size).max(1);
-        let to = |page: usize| {
-            format!("{address}{}page={page}", if address.contains('?') { '&' } else { '?' })
-        };
-        html! {
-            @if pages > 1 || self.page > 1 {
-                nav.pages aria-label="Pages" {
-                    @if self.page > 1 { a.button rel="prev" href=(to(pages.min(self.page - 1))) { "Previous" } }
-                    span.quiet { "Page " (self.page) " of " (pages) }
-                    @if self.page < pages { a.button rel="next" href=(to(self.page + 1)) { "Next" } }
-                }
-            }
-        }
-    }
-}
-
-/// A table that scrolls sideways on a narrow screen.
-pub(super) fn table(headings: &[&str], rows: &Markup) -> Markup {
-    html! { div.scroll tabindex="0" { table.records { thead { tr { @for heading in headings { th { (heading) } } } } tbody { (rows) } } } }
-}
-
-pub(super) fn id_link(page: &str, id: PacketId) -> Markup {
-    html! { a.id href=(link(page, &[("id", &id)])) { (id) } }
-}
-
-pub(super) fn chips(parameters: &Parameters) -> Markup {
-    html! { @for (key, value) in parameters { span.chip { span.quiet { (key) } " " (value) } " " } }
-}
-
-pub(super) fn count(number: usize, one: &str, many: &str) -> String {
-    format!("{number} {}", if number == 1 { one } else { many })
-}
-
-pub(super) fn size(bytes: u64) -> String {
-    let power = bytes.max(1).ilog(1024);
-    let tenths = u128::from(bytes) * 10 / 1024_u128.pow(power);
-    match ["KiB", "MiB", "GiB", "TiB", "PiB", "EiB"]
-        .into_iter()
-        .zip(1..)
-        .find(|(_, own)| *own == power)
-    {
-        Some((unit, _)) => format!("{}.{} {unit}", tenths / 10, tenths % 10),
-        None => format!("{bytes} B"),
     }
 }

@@ -1,22 +1,24 @@
-//! Draws columns of linked boxes.
+//! Draws columns of linked boxes. A phone has no room for them, so a page must also list what they show.
 
 use std::collections::{BTreeSet, HashMap};
 
 use maud::{Markup, html};
 
 /// A box is as wide as its column's longest text, up to this many characters.
-const LONGEST: usize = 64;
-const HEIGHT: usize = 42;
-const GAP: usize = 28;
-const ROW: usize = HEIGHT + 8;
+const LONGEST: usize = 40;
+
+/// How many boxes a column shows before it only counts the rest. With more, the lines run together.
+const MOST_BOXES: usize = 8;
+
+/// Sizes in pixels.
+const LINE: usize = 15;
+const GAP: usize = 40;
 const HEADING: usize = 24;
 
 pub(in crate::server::pages) struct Diagram {
     columns: Vec<Column>,
     /// From a box to one in the next column: that column, and the two rows.
     edges: BTreeSet<(usize, usize, usize)>,
-    /// How many boxes a column shows before it only counts the rest.
-    limit: usize,
 }
 
 #[derive(Default)]
@@ -30,20 +32,19 @@ struct Column {
 
 pub(in crate::server::pages) struct Node {
     pub(in crate::server::pages) title: String,
-    pub(in crate::server::pages) detail: String,
-    pub(in crate::server::pages) address: String,
+    pub(in crate::server::pages) details: Vec<String>,
+    pub(in crate::server::pages) address: Option<String>,
     pub(in crate::server::pages) is_focus: bool,
 }
 
 impl Diagram {
-    pub(in crate::server::pages) fn new(headings: &[&'static str], limit: usize) -> Self {
+    pub(in crate::server::pages) fn new(headings: &[&'static str]) -> Self {
         Self {
             columns: headings
                 .iter()
                 .map(|heading| Column { heading, ..Column::default() })
                 .collect(),
             edges: BTreeSet::new(),
-            limit,
         }
     }
 
@@ -57,8 +58,10 @@ impl Diagram {
         let Column { nodes, rows, .. } = &mut self.columns[column];
         let next = rows.len();
         let row = *rows.entry(key).or_insert(next);
-        nodes.extend((row == next && row < self.limit).then(node));
-        (row < self.limit).then_some(row)
+        if row == nodes.len() && row < MOST_BOXES {
+            nodes.push(node());
+        }
+        (row < MOST_BOXES).then_some(row)
     }
 
     /// Joins a box to one in the next column.
@@ -76,7 +79,10 @@ impl Diagram {
     }
 
     pub(in crate::server::pages) fn draw(&self, label: &str) -> Markup {
-        let length = |column: &Column| column.rows.len().min(self.limit + 1);
+        let nodes = self.columns.iter().flat_map(|column| &column.nodes);
+        let height = 2 * LINE + nodes.map(|node| node.details.len()).max().unwrap_or(0) * LINE;
+        let pitch = height + 8;
+        let length = |column: &Column| column.rows.len().min(MOST_BOXES + 1);
         let rows = self.columns.iter().map(length).max().unwrap_or(0);
         let x = |column: usize| {
             self.columns[..column]
@@ -87,24 +93,24 @@ impl Diagram {
                 + 1
         };
         let y = |column: usize, row: usize| {
-            HEADING + row * ROW + (rows - length(&self.columns[column])).min(6) * ROW / 2
+            HEADING + row * pitch + (rows - length(&self.columns[column])).min(6) * pitch / 2
         };
         let curve = |&(column, left, right): &(usize, usize, usize)| {
-            let (from, to) = (y(column, left) + HEIGHT / 2, y(column + 1, right) + HEIGHT / 2);
+            let (from, to) = (y(column, left) + height / 2, y(column + 1, right) + height / 2);
             let start = x(column) + self.columns[column].width();
             let middle = start + GAP / 2;
             format!("M{start} {from}C{middle} {from} {middle} {to} {} {to}", start + GAP)
         };
         html! {
-            div.scroll tabindex="0" {
-                svg role="group" aria-label=(label) width=((x(self.columns.len()) + 1).saturating_sub(GAP)) height=(HEADING + rows * ROW) {
+            div.scroll.diagram tabindex="0" {
+                svg role="group" aria-label=(label) width=((x(self.columns.len()) + 1).saturating_sub(GAP)) height=(HEADING + rows * pitch) {
                     @for edge in &self.edges { path d=(curve(edge)) {} }
                     @for (index, column) in self.columns.iter().enumerate().filter(|(_, column)| length(column) > 0) {
                         text.quiet x=(x(index)) y="12" { (column.heading) }
-                        @for (row, node) in column.nodes.iter().enumerate() { (node.draw(x(index), y(index, row), column.width())) }
-                        @if column.rows.len() > self.limit {
+                        @for (row, node) in column.nodes.iter().enumerate() { (node.draw(x(index), y(index, row), column.width(), height)) }
+                        @if column.rows.len() > MOST_BOXES {
                             a href=[&column.more] {
-                                text.quiet x=(x(index) + 10) y=(y(index, self.limit) + 18) { "and " (column.rows.len() - self.limit) " more" }
+                                text.quiet x=(x(index) + 10) y=(y(index, MOST_BOXES) + 18) { "and " (column.rows.len() - MOST_BOXES) " more" }
                             }
                         }
                     }
@@ -116,19 +122,22 @@ impl Diagram {
 
 impl Column {
     fn width(&self) -> usize {
-        let texts = self.nodes.iter().flat_map(|node| [&node.title, &node.detail]);
+        let texts = self.nodes.iter().flat_map(|node| node.details.iter().chain([&node.title]));
         22 + texts.map(|text| text.chars().count()).max().unwrap_or(0).clamp(16, LONGEST) * 73 / 10
     }
 }
 
 impl Node {
-    fn draw(&self, x: usize, y: usize, width: usize) -> Markup {
+    fn draw(&self, x: usize, y: usize, width: usize, height: usize) -> Markup {
+        let top = y + (height - self.details.len() * LINE) / 2 + 4;
         html! {
-            a.focus[self.is_focus] href=(self.address) {
-                title { (self.title) " " (self.detail) }
-                rect x=(x) y=(y) width=(width) height=(HEIGHT) rx="7" {}
-                text x=(x + 10) y=(y + if self.detail.is_empty() { 25 } else { 18 }) { (shortened(&self.title, LONGEST)) }
-                text.quiet x=(x + 10) y=(y + 33) { (self.detail) }
+            a.focus[self.is_focus] href=[&self.address] {
+                title { (self.title) @for detail in &self.details { " " (detail) } }
+                rect x=(x) y=(y) width=(width) height=(height) rx="7" {}
+                text x=(x + 10) y=(top) { (shortened(&self.title, LONGEST)) }
+                @for (detail, line) in self.details.iter().zip(1..) {
+                    text.quiet x=(x + 10) y=(top + line * LINE) { (shortened(detail, LONGEST)) }
+                }
             }
         }
     }
