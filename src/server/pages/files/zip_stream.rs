@@ -3,12 +3,14 @@
 use std::collections::{HashSet, VecDeque};
 use std::io::{self, Read, Write};
 use std::sync::Arc;
+use std::time::Duration;
 
+use chrono::{DateTime, Datelike, Timelike};
 use parking_lot::Mutex;
 use zip::write::{SimpleFileOptions, StreamWriter};
 use zip::{CompressionMethod, ZipWriter};
 
-use crate::format::{Extras, Packet, PacketPath};
+use crate::format::{Extras, Packet, PacketPath, Timestamp};
 use crate::handle::Repository;
 use crate::transfer::FileReader;
 
@@ -16,6 +18,8 @@ pub(in crate::server::pages) struct ZipStream {
     repository: Repository,
     packet: Arc<Packet>,
     executable: HashSet<PacketPath>,
+    /// Those that are still to be added, after the files.
+    empty_folders: Vec<PacketPath>,
     /// How many files have been begun.
     begun: usize,
     /// The last of those. While one reader lasts, the next shares its connection.
@@ -31,10 +35,11 @@ struct Unread(Arc<Mutex<VecDeque<u8>>>);
 
 impl ZipStream {
     pub(in crate::server::pages) fn new(repository: Repository, packet: Arc<Packet>) -> Self {
-        let executable = Extras::of(&packet).unwrap_or_default().executable.into_iter().collect();
+        let Extras { executable, empty_folders, .. } = Extras::of(&packet).unwrap_or_default();
+        let executable = executable.into_iter().collect();
         let unread = Unread::default();
         let zip = Some(ZipWriter::new_stream(unread.clone()));
-        Self { repository, packet, executable, begun: 0, file: None, zip, unread }
+        Self { repository, packet, executable, empty_folders, begun: 0, file: None, zip, unread }
     }
 
     /// Writes some more of a file, or the start of the next, or else the end of the zip.
@@ -45,19 +50,41 @@ impl ZipStream {
         {
             return Ok(());
         }
+        let options = SimpleFileOptions::default()
+            .last_modified_time(zip_time(self.packet.time.end).unwrap_or_default());
         if let Some(file) = self.packet.files.get(self.begun) {
-            let options = SimpleFileOptions::default()
+            let options = options
                 .compression_method(CompressionMethod::Stored)
                 .large_file(file.size >= u64::from(u32::MAX))
                 .unix_permissions(if self.executable.contains(&file.path) { 0o755 } else { 0o644 });
             zip.start_file(file.path.as_str(), options)?;
             self.file = Some(self.repository.files().open_in(&self.packet, file));
             self.begun += 1;
+        } else if let Some(folder) = self.empty_folders.pop() {
+            zip.add_directory(folder.as_str(), options.unix_permissions(0o755))?;
         } else if let Some(zip) = self.zip.take() {
             zip.finish()?;
         }
         Ok(())
     }
+}
+
+/// In UTC, since a zip names no zone. `None` outside the years that it can hold.
+fn zip_time(time: Timestamp) -> Option<zip::DateTime> {
+    let seconds = Duration::try_from_secs_f64(time.seconds()).ok()?.as_secs();
+    let time = DateTime::from_timestamp(seconds.try_into().ok()?, 0)?;
+    let [month, day, hour, minute, second] =
+        [time.month(), time.day(), time.hour(), time.minute(), time.second()]
+            .map(|part| u8::try_from(part).unwrap_or(0));
+    zip::DateTime::from_date_and_time(
+        time.year().try_into().ok()?,
+        month,
+        day,
+        hour,
+        minute,
+        second,
+    )
+    .ok()
 }
 
 impl Read for ZipStream {
