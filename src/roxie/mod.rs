@@ -64,7 +64,7 @@ pub use lists::{FileList, QueryList};
 pub use map::{Origin, PackageMap};
 pub use matching::Rule;
 pub(crate) use merge::{Clash, MergeRules, Merged, Side};
-pub(crate) use outline::Outline;
+pub(crate) use outline::{FileEntry, FileKind, Outline, SuperfileOutline};
 pub use resolve::{Decision, FileLookup, FileSource, Lookup, Resolution};
 pub(crate) use segment::{Kind, Segment};
 pub(crate) use step::Step;

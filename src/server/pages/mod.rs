@@ -1,7 +1,8 @@
 //! Pages for people, under `/ui/`.
 //!
 //! They are plain HTML with no scripts. All lie in one folder and link to each other relatively, so
-//! they work under any prefix. `maud` escapes everything that goes into them.
+//! they work under any prefix. `maud` escapes everything that goes into them. Each page asks the same
+//! library call as the command that it matches, and only presents the answer.
 
 mod context;
 mod files;
@@ -9,25 +10,24 @@ mod frame;
 mod maps;
 mod packets;
 mod parts;
+mod refusals;
 mod sign_in;
 
 use axum::Router;
-use axum::extract::{FromRequestParts, Query, Request, State};
-use axum::http::request::Parts;
+use axum::extract::{Request, State};
 use axum::http::{HeaderMap, StatusCode};
 use axum::middleware::{self, Next};
-use axum::response::{IntoResponse, Redirect, Response};
+use axum::response::{Redirect, Response};
 use axum::routing::{get, post};
+use context::Context;
 pub(super) use context::Recent;
-use files::{download, preview};
+use files::{download, preview, sandbox};
 use frame::Page;
-use serde::de::DeserializeOwned;
+use refusals::refusal;
 
-use crate::error::Error;
-use crate::packagemap;
 use crate::server::access::{ServerState, Visitor};
 use crate::server::budgets;
-use crate::server::reply::{Refusal, blocking};
+use crate::server::reply::Refusal;
 use crate::tokens::TokenScope;
 
 pub(super) fn router(state: &ServerState) -> Router<ServerState> {
@@ -35,12 +35,14 @@ pub(super) fn router(state: &ServerState) -> Router<ServerState> {
     Router::new()
         .route("/ui/", get(page(packets::list::show)))
         .route("/ui/packet", get(page(packets::packet::show)))
+        .route("/ui/compare", get(page(packets::compare::show)))
         .route("/ui/file", get(page(preview::show)))
-        .route("/ui/maps", get(page(maps::target::overview)))
-        .route("/ui/target", get(page(maps::target::timeline)))
+        .route("/ui/maps", get(page(maps::overview::show)))
+        .route("/ui/target", get(page(maps::target::show)))
         .route("/ui/version", get(page(maps::version::show)))
-        .route("/ui/diff", get(page(maps::version::diff)))
+        .route("/ui/diff", get(page(maps::diff::show)))
         .route("/ui/download", get(download::one))
+        .route("/ui/pdf", get(download::pdf))
         .route("/ui/zip", get(download::all))
         .route("/ui/xml", get(download::map))
         .route(
@@ -56,52 +58,8 @@ pub(super) fn router(state: &ServerState) -> Router<ServerState> {
         .route("/ui/sign-out", post(sign_in::leave).get(async || Redirect::to("./")))
         .route(
             "/ui/raw/{ticket}/{id}/{*path}",
-            get(download::sandboxed).route_layer(reserve(budgets::STREAM)),
+            get(sandbox::send).route_layer(reserve(budgets::STREAM)),
         )
-}
-
-/// What every page knows about its request.
-struct Context {
-    state: ServerState,
-    visitor: Visitor,
-    headers: HeaderMap,
-    uri: axum::http::Uri,
-}
-
-impl FromRequestParts<ServerState> for Context {
-    type Rejection = std::convert::Infallible;
-
-    async fn from_request_parts(
-        parts: &mut Parts,
-        state: &ServerState,
-    ) -> Result<Self, Self::Rejection> {
-        let visitor = parts.extensions.get().cloned().unwrap_or_default();
-        Ok(Self {
-            state: state.clone(),
-            visitor,
-            headers: parts.headers.clone(),
-            uri: parts.uri.clone(),
-        })
-    }
-}
-
-impl Context {
-    /// The arguments in the address.
-    fn arguments<T: DeserializeOwned>(&self) -> Result<T, Refusal> {
-        let unreadable =
-            |_| Refusal::bad_request("This address is incomplete, or has a mistake in it.");
-        Query::try_from_uri(&self.uri).map(|query| query.0).map_err(unreadable)
-    }
-
-    /// Runs work that reads the disk, and turns its failure into a page.
-    async fn respond(
-        self,
-        work: impl FnOnce(&Self) -> Result<Response, Refusal> + Send + 'static,
-    ) -> Response {
-        blocking(move || Ok(work(&self).unwrap_or_else(|refusal| self.failure(refusal))))
-            .await
-            .into_response()
-    }
 }
 
 /// Makes a handler of a function that draws a page.
@@ -112,18 +70,14 @@ fn page(
 }
 
 async fn admit(State(state): State<ServerState>, mut request: Request, next: Next) -> Response {
-    match state.admit(&request, TokenScope::Read, state.pass_in(request.headers())) {
+    match state.admit(&request, TokenScope::Read, state.session_in(request.headers())) {
         Ok(visitor) => {
             request.extensions_mut().insert(visitor);
             next.run(request).await
         }
         Err(refusal) => {
-            let context = Context {
-                state,
-                visitor: Visitor::default(),
-                headers: HeaderMap::new(),
-                uri: request.uri().clone(),
-            };
+            let context =
+                Context::new(state, Visitor::default(), HeaderMap::new(), request.uri().clone());
             if refusal.status == StatusCode::UNAUTHORIZED {
                 sign_in::form(&context, None, None)
             } else {
@@ -131,34 +85,4 @@ async fn admit(State(state): State<ServerState>, mut request: Request, next: Nex
             }
         }
     }
-}
-
-/// An error in words for a page. Those that name paths on the server go to its log instead.
-fn refusal(error: impl Into<packagemap::Error>) -> Refusal {
-    use packagemap::Error::{NotInHistory, Repository};
-    match error.into() {
-        Repository(Error::UnknownPacket(id)) => {
-            Refusal::not_found(format_args!("Packet {id} is not known here."))
-        }
-        Repository(Error::NotPresent(id)) => Refusal::not_found(format_args!(
-            "This server knows of packet {id}, but does not have its files. Push it here first."
-        )),
-        Repository(error @ Error::NoSuchFile(..)) => Refusal::not_found(error),
-        Repository(error @ Error::Format(_)) => Refusal::bad_request(error),
-        Repository(other) => Refusal::internal(other),
-        error @ NotInHistory(..) => Refusal::not_found(error),
-        other => Refusal::bad_request(other),
-    }
-}
-
-/// A relative address, with its arguments encoded.
-fn link(page: &str, arguments: &[(&str, &dyn std::fmt::Display)]) -> String {
-    let mut query = url::form_urlencoded::Serializer::new(String::new());
-    query.extend_pairs(
-        arguments
-            .iter()
-            .map(|(key, value)| (key, value.to_string()))
-            .filter(|(_, value)| !value.is_empty()),
-    );
-    format!("{page}?{}", query.finish()).trim_end_matches('?').to_owned()
 }

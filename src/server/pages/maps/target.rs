@@ -1,136 +1,119 @@
-//! Package maps: what is live on each target, and a target's history.
+//! One target: what serves it, and its history, which may be narrowed to a time or a file.
 
+use axum::http::StatusCode;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::format::PacketId;
-use crate::packagemap::{Deployment, DeploymentState, Entry, Listing, Live, Target};
-use crate::server::pages::frame::{Page, Paging, Section, empty, id_link, table};
-use crate::server::pages::{Context, link, refusal};
-use crate::server::reply::Refusal;
-
-pub(in crate::server::pages) fn overview(context: &Context) -> Result<Page, Refusal> {
-    let listings = context.maps()?.history(None).map_err(refusal)?.list();
-    let content = html! {
-        h1 { "Package maps" }
-        @if listings.is_empty() {
-            (empty("No package maps yet", &html! {
-                p { "Record one, and push it here:" }
-                pre { "packhorse packagemap add TARGET FILE --activate\npackhorse push team --all" }
-            }))
-        }
-        @for maps in listings.chunk_by(|a, b| a.map.target() == b.map.target()) {
-            @let history = link("target", &[("name", maps[0].map.target())]);
-            section.card {
-                div.bar { h2 { "Target " (maps[0].map.target()) } a.button href=(history) { "History" } }
-                (states(maps))
-            }
-        }
-    };
-    Ok(Page::new(Section::Maps, "Package maps", content))
-}
-
-fn states(maps: &[Listing]) -> Markup {
-    let rows = html! {
-        @for listing in maps {
-            tr {
-                td { strong { (listing.map.name()) } }
-                td {
-                    @if !listing.active { span.badge.quiet { "Inactive" } }
-                    @for (mask, version) in &listing.processes {
-                        div { span.badge.good { "Active" @if mask != "*" { " on " (mask) } } " " (id_link("version", *version)) }
-                    }
-                }
-                td {
-                    (id_link("version", listing.version)) " "
-                    @if listing.staged { span.badge.warn { "Staged" } " " }
-                    @if listing.forked { span.badge.bad { "Forked: needs a merge" } }
-                }
-            }
-        }
-    };
-    html! {
-        @if !maps.iter().any(|listing| listing.active) { p.warn { "No map is active. Choose one with " code { "packagemap activate" } "." } }
-        (table(&["Map", "Live", "Newest version"], &rows))
-    }
-}
+use crate::packagemap::{Entry, Listing, Log, LogEntry, Moment, Target};
+use crate::server::pages::frame::{Page, Section};
+use crate::server::pages::maps::view::HistoryView;
+use crate::server::pages::parts::{Choice, Paging, link, sentence, table};
+use crate::server::pages::{Context, Refusal, refusal};
 
 #[derive(Deserialize)]
 struct Arguments {
     name: String,
-    page: Option<usize>,
+    /// A time, up to which the history is shown.
+    #[serde(default)]
+    at: String,
+    /// A subfile or a superfile, whose changes alone are shown.
+    #[serde(default)]
+    file: String,
 }
 
-pub(in crate::server::pages) fn timeline(context: &Context) -> Result<Page, Refusal> {
-    let Arguments { name, page } = context.arguments()?;
-    let target: Target = name.parse().map_err(refusal)?;
-    let history = context.maps()?.history(Some(&target)).map_err(refusal)?;
-    let (entries, paging) = (history.log(None).map_err(refusal)?, Paging::new(page, 50));
-    if entries.is_empty() {
+pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
+    let Arguments { name, at, file } = context.arguments()?;
+    let (target, at, file): (Target, _, _) =
+        (name.parse().map_err(refusal)?, at.trim(), file.trim());
+    let view = HistoryView::read(context, Some(&target))?;
+    if view.history.live().targets().is_empty() {
         return Err(Refusal::not_found(format_args!("Target {target} has no package maps.")));
     }
-    let versions = paging.of(&entries).filter(|entry| matches!(entry, Entry::Version(_)));
-    let newest: Vec<_> = versions.map(|entry| entry.event().id).take(2).collect();
-    let rows =
-        html! { @for entry in paging.of(&entries) { (row(entry, history.live(), &newest)) } };
+    let (mut log, mut moment, mut mistake) = (Log::new(), None, None);
+    match at.parse::<Moment>() {
+        Ok(parsed) => (log, moment) = (log.until(parsed), Some(parsed)),
+        Err(error) if !at.is_empty() => mistake = Some(error),
+        Err(_) => {}
+    }
+    if !file.is_empty() {
+        log = log.file(file).patch(true);
+    }
+    let entries = view.maps.log(&view.history, &log).map_err(refusal)?;
+    let is_narrowed = !at.is_empty() || !file.is_empty();
+    let choice = Choice::new(context, "diff");
     let content = html! {
         h1 { "Target " (target) }
-        section.card { (states(&history.list())) }
-        form.card action="diff" {
-            div.bar { h2 { "History" } @if newest.len() > 1 { button { "Compare the two chosen" } } }
-            (table(&["Old", "New", "When", "Map", "Change", "By"], &rows))
-            (paging.links(entries.len(), &link("target", &[("name", &target)])))
+        // Whoever has narrowed the history wants to see that first.
+        @if !is_narrowed {
+            section.card { (view.state_of(&target, &view.history.list())) }
+            @for fork in &view.forks { (view.fork_notice(fork)) }
+        }
+        section.card #page {
+            div.bar {
+                h2 { "History" @if !file.is_empty() { " of " (file) } @if moment.is_some() { " up to " (at) } }
+                @if is_narrowed { a.button href=(link("target", &[("name", &target)])) { "Show all, as it is now" } }
+            }
+            form.search action="target" {
+                input type="hidden" name="name" value=(target);
+                (choice.field())
+                label { "Go to a date, in UTC" input name="at" value=(at) placeholder="2024-01-31, or 2024-01-31 14:00" aria-invalid=[mistake.as_ref().map(|_| "true")]; }
+                label { "Only one file" input name="file" value=(file) placeholder="A subfile or a superfile" spellcheck="false" autocapitalize="off"; }
+                button { "Show" }
+            }
+            @if let Some(mistake) = &mistake { p.bad role="alert" { (sentence(mistake)) } }
+            @if let Some(moment) = moment { (active_at(&view, moment)) }
+            (choice.reminder(|id| view.version_in_full(id)))
+            @if entries.is_empty() { p.quiet { "There are no such entries." } } @else { (history(context, &view, &target, &entries, &choice)) }
         }
     };
-    Ok(Page::new(Section::Maps, &target, content))
+    let mut page = Page::new(Section::Maps, &target, content);
+    if mistake.is_some() {
+        page.status = StatusCode::BAD_REQUEST;
+    }
+    Ok(page)
 }
 
-fn row(entry: &Entry, live: Live<'_>, newest: &[PacketId]) -> Markup {
-    let event = entry.event();
+/// What `list --at` says was active.
+fn active_at(view: &HistoryView, moment: Moment) -> Markup {
+    let listings = match view.history.clone().at(moment) {
+        Ok(then) => then.list(),
+        Err(error) => {
+            return html! { p.warn { "What was active then is not known. " (sentence(error)) } };
+        }
+    };
+    let mut rows = Vec::new();
+    for Listing { map, processes, .. } in &listings {
+        for (mask, version) in processes {
+            rows.push([html! { (map) }, view.version_link(*version), html! { (mask) }]);
+        }
+    }
     html! {
-        tr {
-            @for (side, chosen) in [("old", newest.get(1)), ("new", newest.first())] {
-                td { @if matches!(entry, Entry::Version(_)) {
-                    input type="radio" name=(side) value=(event.id) checked[chosen == Some(&event.id)] aria-label={ (event.id) " as " (side) };
-                } }
-            }
-            td.number { time { (event.time) } }
-            td { (event.map.name()) }
-            td {
-                @match entry {
-                    Entry::Version(version) => {
-                        @if version.deleted { span.badge.bad { "Deleted" } } @else { (id_link("version", event.id)) " " (event.action) }
-                        @if version.staged { " " span.badge.warn { "Staged" } }
-                    }
-                    Entry::Deployment(deployment) => {
-                        (deployment_badge(deployment)) " " (id_link("version", deployment.version))
-                        div.quiet { (deployment.server) }
-                    }
-                    Entry::Activation(activation) => {
-                        @match activation.version {
-                            Some(version) => { span.badge.good { @if event.restores.is_some() { "Rolled back to" } @else { "Activated" } } " " (id_link("version", version)) }
-                            None => span.badge.bad { "Deactivated" },
-                        }
-                        @if activation.process != "*" { " on " (activation.process) }
-                        @if live.is_refused(entry) { " " span.badge.bad { "Refused: never deployed" } }
-                    }
+        h3 { "Active at that time" }
+        @if rows.is_empty() { p { "No map was." } } @else { (table(["Map", "Version", "Process mask"], rows)) }
+    }
+}
+
+fn history(
+    context: &Context,
+    view: &HistoryView,
+    target: &Target,
+    entries: &[LogEntry],
+    choice: &Choice<'_>,
+) -> Markup {
+    let serving = view.history.live().serving_on_each_mask(target);
+    let row = |entry: &LogEntry| {
+        let [when, by, map, change] = view.cells_of(entry, target);
+        let compare = html! {
+            @if let Entry::Version(version) = &entry.entry {
+                div { (choice.control(version.event.id)) }
+                @if choice.first.is_none() && let Some(active) = view.active_beside(&serving, version) {
+                    div { a href=(link("diff", &[("old", &active), ("new", &version.event.id)])) { "With the active one" } }
                 }
-                @if let Some(message) = &event.message { div.quiet { (message) } }
             }
-            td { (event.author) }
-        }
-    }
-}
-
-fn deployment_badge(deployment: &Deployment) -> Markup {
-    html! {
-        @match deployment.state {
-            _ if deployment.captured => span.badge { "Captured" },
-            DeploymentState::Confirmed => span.badge.good { "Deployed and confirmed" },
-            DeploymentState::Unconfirmed => span.badge { "Deployed, not confirmed" },
-            DeploymentState::Suspended => span.badge.bad { "Deployed, and suspended queries" },
-            DeploymentState::Unknown => span.badge.warn { "Sent, outcome unknown" },
-            DeploymentState::Absent => span.badge.warn { "Not active on the cluster" },
-        }
-    }
+        };
+        [when, by, map, change, compare]
+    };
+    Paging::new(context, "page", 50).show(entries, |shown| {
+        table(["When", "By", "Map", "Change", "Compare"], shown.iter().map(row))
+    })
 }
