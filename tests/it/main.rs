@@ -30,6 +30,7 @@ mod manual;
 #[cfg(target_os = "linux")]
 mod networks;
 mod packagemap;
+mod pages;
 mod paths;
 mod peers;
 #[cfg(unix)]

@@ -1,9 +1,8 @@
-//! A server for a team: who is let in, what the client keeps secret, and the pages.
+//! A server for a team: who is let in, and what the client keeps secret.
 
 mod access;
 mod client;
 mod load;
-mod pages;
 mod uploads;
 
 use packhorse::{Hash, HashAlgorithm};
@@ -16,7 +15,7 @@ fn sha256(content: &str) -> Hash {
 
 impl Sandbox {
     /// Makes a token for `lab`, named for its scope.
-    fn token(&self, scope: &str) -> String {
+    pub(crate) fn token(&self, scope: &str) -> String {
         self.ok(&format!("token create {scope}r --scope {scope}"))
     }
 }
