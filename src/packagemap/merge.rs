@@ -30,8 +30,12 @@ impl PackageMaps {
         let chains: Vec<_> =
             chains.filter(|heads| heads.iter().any(|head| head.event.map == *map)).collect();
 
-        let names = |head: &Activation| {
-            take.is_some() && (take == Some(head.event.id) || take == head.version)
+        // To take a head is to take the activation that goes with it, which for a deletion is a deactivation.
+        let takes_deletion = heads.iter().any(|head| head.deleted && take == Some(head.event.id));
+        let names = |head: &Activation| match head.version {
+            _ if take == Some(head.event.id) => true,
+            Some(version) => take == Some(version),
+            None => takes_deletion && head.event.map == *map,
         };
         let taken_live = chains.iter().flatten().find(|head| names(head));
         let taken = heads.iter().copied().find(|head| {

@@ -128,6 +128,15 @@ fn a_deletion_conflicts_with_an_edit() {
 }
 
 #[test]
+fn the_deletion_of_an_active_map_can_be_taken_over_an_edit() {
+    let sandbox = live_lab();
+    let [_, deletion] =
+        forked(&sandbox, "superfile roxie main a --replace a2", "delete roxie main --force");
+    sandbox.run(&format!("packagemap merge roxie main --take {deletion}")).exits(0).says("loses");
+    assert_eq!(sandbox.json("packagemap list"), json!([]));
+}
+
+#[test]
 fn parts_inside_one_file_merge_and_a_replaced_part_still_comes_last() {
     let sandbox = Sandbox::with_lab("");
     let part = |name| {
