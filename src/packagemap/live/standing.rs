@@ -76,10 +76,14 @@ impl<'h> Live<'h> {
         staged
     }
 
+    /// A fork between the activations of two maps is given once, since a merge of either map ends it.
     pub(crate) fn forks(self) -> Vec<Fork> {
-        let mut forks = Vec::new();
+        let (mut forks, mut seen) = (Vec::new(), HashSet::new());
         for map in self.history.versions.keys() {
             let Some(ids) = self.fork_of(map) else { continue };
+            if !seen.insert(ids.clone()) {
+                continue;
+            }
             forks.push(Fork {
                 map: map.clone(),
                 heads: ids.into_iter().filter_map(|id| self.history.entry(id)).collect(),
