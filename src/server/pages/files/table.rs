@@ -97,7 +97,7 @@ fn likeliest_separator(text: &str) -> u8 {
     for separator in SEPARATORS {
         let rows = Vec::from_iter(rows_of(text, separator).take(SAMPLE));
         let (width, mut fitting) = usual_width(&rows);
-        if width < 2 || (separator == b',' && are_decimals(&rows)) {
+        if width < 2 || splits_a_quotation(&rows) || (separator == b',' && are_decimals(&rows)) {
             continue;
         }
         // Commas in a title, or in the headings, must not outweigh a separator that the data has.
@@ -109,6 +109,16 @@ fn likeliest_separator(text: &str) -> u8 {
         }
     }
     best
+}
+
+/// Whether a row was cut inside a cell that another separator begins, as in `Ada,"one; two"`.
+fn splits_a_quotation(rows: &[Row<'_>]) -> bool {
+    let leaves_one_open = |cell: &String| {
+        let opens = |separator| cell.as_bytes().windows(2).any(|pair| pair == [separator, b'"']);
+        cell.matches('"').count() % 2 == 1 && SEPARATORS.into_iter().any(opens)
+    };
+    // A cell that was itself in quotes had its own quotes doubled.
+    rows.iter().any(|row| !row.line.contains("\"\"") && row.cells.iter().any(leaves_one_open))
 }
 
 /// Whether the commas are those of one column of numbers such as `0,74`.
