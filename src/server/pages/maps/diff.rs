@@ -7,7 +7,7 @@ use crate::format::PacketId;
 use crate::roxie::{Diff, Difference, QueryChange};
 use crate::server::pages::frame::{Page, Section};
 use crate::server::pages::maps::view::{HistoryView, name_link};
-use crate::server::pages::parts::{Paging, count, empty, folded, link, table};
+use crate::server::pages::parts::{Paging, count, counted, empty, folded, link, table};
 use crate::server::pages::{Context, Refusal, refusal};
 
 #[derive(Deserialize)]
@@ -74,11 +74,11 @@ fn values(change: &Difference) -> Markup {
     html! {
         @if change.old.is_none() { div.good { "Added" } }
         @if change.new.is_none() { div.bad { "Removed" } }
-        (folded(change.removed().into_iter().map(|value| html! { code.bad { "− " (value) } })))
-        (folded(change.added().into_iter().map(|value| html! { code.good { "+ " (value) } })))
+        (counted("removed", change.removed().into_iter().map(|value| html! { code.bad { "− " (value) } })))
+        (counted("added", change.added().into_iter().map(|value| html! { code.good { "+ " (value) } })))
         @if let Some(order) = change.new_order() {
             div { "The order is now:" }
-            (folded(order.iter().map(|value| html! { code { (value) } })))
+            (counted("in all", order.iter().map(|value| html! { code { (value) } })))
         }
     }
 }

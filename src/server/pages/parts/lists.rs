@@ -38,3 +38,16 @@ pub(in crate::server::pages) fn folded(items: impl IntoIterator<Item = Markup>) 
         }
     }
 }
+
+/// A few items, each on a line. Of more there is only their number and `what` they are, which opens them.
+pub(in crate::server::pages) fn counted(
+    what: &str,
+    items: impl IntoIterator<Item = Markup>,
+) -> Markup {
+    const FEW: usize = 3;
+    let items = Vec::from_iter(items);
+    let lines = html! { @for item in &items { div { (item) } } };
+    html! {
+        @if items.len() <= FEW { (lines) } @else { details { summary { (items.len()) " " (what) } (lines) } }
+    }
+}
