@@ -50,7 +50,9 @@ fn routes(sandbox: &Sandbox) -> Vec<(Need, String, Option<Vec<u8>>)> {
         format!("packet?id={id}"),
         format!("file?id={id}&path=data.txt"),
         format!("download?id={id}&path=data.txt"),
+        format!("pdf?id={id}&path=data.txt"),
         format!("zip?id={id}"),
+        format!("compare?old={id}&new={id}"),
         "maps".to_owned(),
         "target?name=roxie".to_owned(),
         format!("version?id={map}"),
@@ -193,6 +195,32 @@ fn a_page_of_another_site_cannot_use_an_open_server() {
             assert!(!reply.headers().contains_key("access-control-allow-origin"));
         }
         assert_eq!(sandbox.stored("lab", value).exists(), expected == 200);
+    }
+}
+
+#[test]
+fn signing_out_ends_that_cookie_and_its_tickets_for_good_and_no_other() {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("report/index.html", "<p>report");
+    let preview = format!("/ui/file?id={}&path=index.html", sandbox.ok("import report report"));
+    let token = sandbox.token("read");
+    let server = sandbox.serve("lab");
+    let (leaving, staying) = (cookie(&server, &token), cookie(&server, &token));
+    let send = |server: &Serving, method, route: &str, cookie: &str| {
+        request(server, method, route).header("cookie", cookie).send().unwrap()
+    };
+
+    let page = send(&server, Method::GET, &preview, &leaving);
+    assert_eq!(page.headers()["cache-control"], "no-store");
+    let page = page.text().unwrap();
+    let framed = format!("/ui/{}", page.split('"').find(|part| part.starts_with("raw/")).unwrap());
+    assert_eq!(server.get(&framed).status(), 200);
+    send(&server, Method::POST, "/ui/sign-out", &leaving);
+    assert_eq!(server.get(&framed).status(), 401);
+
+    for server in [server, sandbox.serve("lab")] {
+        let status = |cookie| send(&server, Method::GET, &preview, cookie).status();
+        assert_eq!([status(&leaving), status(&staying)], [401, 200]);
     }
 }
 
