@@ -7,6 +7,7 @@ mod deploy;
 mod failures;
 mod lists;
 mod locks;
+mod pages;
 mod peer;
 mod retry;
 mod settings;

@@ -1,8 +1,44 @@
-//! The pages, as a program sees them and in a real browser.
+//! The pages, as a program sees them and in real browsers.
 
-use std::io::{Cursor, Read};
+mod downloads;
+mod forks;
+#[cfg(unix)]
+mod links;
+mod map_contents;
+mod map_history;
+mod packets;
+mod previews;
+mod search;
+
+use serde_json::Value;
 
 use crate::support::{Ran, Sandbox, Serving, project};
+
+/// A repository in which `people.pkg` is active on the target `roxie`, and the id of that version.
+fn lab_with_map() -> (Sandbox, String) {
+    let sandbox = Sandbox::with_lab("");
+    sandbox.write("people.pkg", std::fs::read(project("examples/data/people.pkg")).unwrap());
+    let id = sandbox.ok("packagemap add roxie people.pkg --activate");
+    (sandbox, id)
+}
+
+impl Sandbox {
+    /// Changes the superfile `key::people` of that map, and gives the id of the new version.
+    #[track_caller]
+    fn change_people(&self, flags: &str) -> String {
+        self.ok(&format!("packagemap superfile roxie people.pkg key::people {flags}"))
+    }
+}
+
+/// The strings in a JSON list.
+fn strings(list: &Value) -> Vec<&str> {
+    list.as_array().unwrap().iter().map(|item| item.as_str().unwrap()).collect()
+}
+
+/// The string that each object in a JSON list has under a key.
+fn each<'j>(list: &'j Value, key: &str) -> Vec<&'j str> {
+    list.as_array().unwrap().iter().map(|item| item[key].as_str().unwrap()).collect()
+}
 
 #[test]
 fn a_browser_is_sent_to_the_pages_and_a_program_is_not() {
@@ -45,59 +81,28 @@ fn a_wrong_address_gets_a_page_that_names_no_path() {
     }
 }
 
-#[test]
-fn a_ticket_opens_one_packet_in_a_frame_for_as_long_as_its_token_lasts() {
-    let sandbox = Sandbox::with_lab("");
-    sandbox.write("report/index.html", "<p>report");
-    let (id, other) = (sandbox.ok("import report report"), sandbox.import("other", "a"));
-    let token = sandbox.token("read");
-    let server = sandbox.serve("lab");
-    let get = |page: &str| Serving::client().get(format!("{}/ui/{page}", server.url));
-    let page = get(&format!("file?id={id}&path=index.html"))
-        .bearer_auth(token)
-        .send()
-        .unwrap()
-        .text()
-        .unwrap();
-    let raw = page.split('"').find(|part| part.starts_with("raw/")).unwrap();
-    let status = |page: &str| get(page).send().unwrap().status();
-    assert_eq!(
-        [raw, &raw.replace(&id, &other), &raw.replacen('-', "-9", 1)].map(status),
-        [200, 401, 401]
-    );
-    assert_eq!(get(raw).header("sec-fetch-dest", "document").send().unwrap().status(), 303);
-    sandbox.ok("token revoke readr");
-    assert_eq!(status(raw), 401);
-}
-
-#[test]
-fn the_zip_holds_every_file_and_is_never_finished_around_a_damaged_one() {
-    let sandbox = Sandbox::with_lab("");
-    sandbox.write("data/a.txt", "first");
-    sandbox.write("data/dossier/é.txt", "second");
-    let route = format!("/ui/zip?id={}", sandbox.ok("import data data"));
-    let server = sandbox.serve("lab");
-    let mut zip = zip::ZipArchive::new(Cursor::new(server.get(&route).bytes().unwrap())).unwrap();
-    let mut content = String::new();
-    zip.by_name("dossier/é.txt").unwrap().read_to_string(&mut content).unwrap();
-    assert_eq!((zip.len(), content.as_str()), (2, "second"));
-
-    sandbox.write(sandbox.stored("lab", "second"), "broken");
-    let reply = Serving::client().get(format!("{}{route}", server.url)).send();
-    assert!(reply.and_then(reqwest::blocking::Response::bytes).is_err());
-}
-
-#[test]
-#[ignore = "needs Chromium and Playwright"]
-fn the_pages_work_in_a_browser() {
-    let python = std::env::var_os("PLAYWRIGHT_PYTHON")
-        .expect("PLAYWRIGHT_PYTHON should name a Python with Playwright");
+fn test_in_a_browser(browser: &str, screen: &str, scheme: &str) {
+    let python = std::env::var_os("SELENIUM_PYTHON")
+        .expect("SELENIUM_PYTHON should name a Python with Selenium");
     let sandbox = Sandbox::new();
     let mut tests = sandbox.program(python);
-    Ran::of(
-        tests
-            .arg(project("tests/browser/test_pages.py"))
-            .env("PACKHORSE", env!("CARGO_BIN_EXE_packhorse")),
-    )
-    .exits(0);
+    tests
+        .args(["-B", "-m", "unittest", "discover", "--start-directory"])
+        .arg(project("tests/browser"));
+    tests
+        .env("PACKHORSE", env!("CARGO_BIN_EXE_packhorse"))
+        .env("BROWSER", browser)
+        .env("SCREEN", screen)
+        .env("SCHEME", scheme);
+    Ran::of(&mut tests).exits(0);
+}
+
+#[test]
+#[ignore = "needs Chromium, Firefox, their drivers, Selenium, R Markdown and Quarto"]
+fn the_pages_work_in_both_browsers_on_a_desktop_and_a_phone() {
+    // One at a time, since a browser keeps a machine busy.
+    test_in_a_browser("chromium", "desktop", "light");
+    test_in_a_browser("chromium", "phone", "dark");
+    test_in_a_browser("firefox", "desktop", "dark");
+    test_in_a_browser("firefox", "phone", "light");
 }

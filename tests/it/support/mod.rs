@@ -1,6 +1,7 @@
 //! What the tests share.
 
 pub(crate) mod far;
+mod page;
 pub(crate) mod proxy;
 mod sandbox;
 mod serving;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{env, fs};
 
+pub(crate) use page::Page;
 use proptest::test_runner::{Config, RngSeed};
 pub(crate) use sandbox::{Ran, Sandbox};
 pub(crate) use serving::Serving;

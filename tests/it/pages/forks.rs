@@ -1,0 +1,51 @@
+//! A fork's page gives both heads, and commands that really join them.
+
+use super::lab_with_map;
+
+#[test]
+fn each_command_that_is_offered_ends_the_fork() {
+    let edit = |flags| format!("superfile roxie people.pkg key::people {flags}");
+    let forks = [
+        (edit("--add ours"), edit("--add theirs"), 1),
+        (
+            edit("--replace ours"),
+            "add roxie theirs.pkg --pmid people.pkg --overwrite --activate".to_owned(),
+            2,
+        ),
+        (edit("--add ours"), "delete roxie people.pkg --force".to_owned(), 2),
+        (
+            "add roxie people.pkg --pmid a --activate".to_owned(),
+            "add roxie theirs.pkg --pmid b --activate".to_owned(),
+            2,
+        ),
+    ];
+    for (ours, theirs, ways) in forks {
+        for way in 0..ways {
+            let (sandbox, _) = lab_with_map();
+            sandbox.write(
+                "theirs.pkg",
+                sandbox.read("people.pkg").replace("~key::people\"", "~key::persons\""),
+            );
+            sandbox.ok("clone lab far");
+            sandbox.ok("location add far far");
+            let heads = [
+                sandbox.ok(&format!("packagemap {ours}")),
+                sandbox.ok(&format!("-r far packagemap {theirs}")),
+            ];
+            sandbox.ok("pull --all");
+            let server = sandbox.serve("lab");
+            let page = server.page("maps").follow("See its heads");
+
+            let shown = page.column("Head");
+            assert!(
+                heads.iter().zip(&shown).all(|(id, cell)| cell.contains(id)) && shown.len() == 2,
+                "{shown:?}"
+            );
+            page.follow("See how they differ").says(&heads[0]).says(&heads[1]);
+            let commands = page.texts("pre.command");
+            assert_eq!(commands.len(), ways, "{theirs}: {commands:?}");
+            sandbox.ok(commands[way].strip_prefix("packhorse ").unwrap());
+            server.page("maps").lacks("forked");
+        }
+    }
+}
