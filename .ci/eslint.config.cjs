@@ -1,4 +1,10 @@
+const readonly = (names) => Object.fromEntries(names.map((name) => [name, "readonly"]));
+
 module.exports = [
   require("@eslint/js").configs.recommended,
-  { languageOptions: { globals: { console: "readonly", process: "readonly" } } },
+  { files: ["tests/**"], languageOptions: { globals: readonly(["console", "process"]) } },
+  {
+    files: ["src/**/*.js"],
+    languageOptions: { globals: readonly(["addEventListener", "document", "location", "Element", "URL"]) },
+  },
 ];
