@@ -49,7 +49,7 @@ class Reports(Visit):
             with self.subTest(source):
                 self.open_report(packet)
                 self.await_picture()
-                self.assertNotIn("€2", self.find("body").text)
+                self.until(lambda: "€2" not in self.find("body").text, "a closed tab")
                 self.link("Remarks").click()
                 self.shows("in µg, and cost €2")
 

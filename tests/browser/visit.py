@@ -148,6 +148,8 @@ class Visit(unittest.TestCase):
 
     def go_into_frame(self):
         self.browser.switch_to.frame(self.find("iframe"))
+        loaded = "location.protocol == 'http:' && document.readyState == 'complete'"
+        self.until(lambda: self.value_of(loaded), "the frame's page")
 
     def download(self, text, name):
         """Clicks a link, and gives the content of the file that it must save."""
