@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde_json::json;
 
 use crate::disk::{Lock, file_identity};
-use crate::format::{FormatError, Hash, HashAlgorithm, PacketId};
+use crate::format::{FormatError, Hash, HashAlgorithm, PacketId, PacketPath};
 use crate::packagemap::draft::{Basis, Draft, Mask};
 use crate::packagemap::names::{EVERY_PROCESS, check_mask};
 use crate::packagemap::order::Vector;
@@ -33,7 +33,8 @@ pub(super) struct Transaction<'a> {
     writers: BTreeMap<Target, (Option<Lock>, String)>,
     /// In a merge, which alone may join forks, the heads that are taken.
     pub(super) merging: Option<Vec<PacketId>>,
-    staging: Staging,
+    /// A dry run has none, and so writes nothing at all.
+    staging: Option<Staging>,
     packets: Vec<NewPacket>,
 }
 
@@ -62,6 +63,8 @@ impl<'a> Transaction<'a> {
         let catalog = repository.catalog()?;
         let wanted = |other: &Target| writers.keys().any(|target| other.covers(target));
         let history = History::read(maps, &catalog, &Scope::present(), wanted)?;
+        let staging =
+            if change.dry_run { None } else { Some(Staging::begin(repository, "packagemap")?) };
         Ok(Self {
             maps,
             change,
@@ -69,7 +72,7 @@ impl<'a> Transaction<'a> {
             history,
             writers,
             merging: None,
-            staging: Staging::begin(repository, "packagemap")?,
+            staging,
             packets: Vec::new(),
         })
     }
@@ -159,7 +162,11 @@ impl<'a> Transaction<'a> {
         let stamp = Stamp { deleted: true, ..self.stamp(map, "delete", self.history.heads(map)) };
         let mut packet = self.start(VERSION, map, &stamp)?;
         // R cannot pull a packet that has no files together with others.
-        self.add_file(&mut packet, "deleted.txt", format!("{map} is deleted.\n").as_bytes())?;
+        self.add_file(
+            &mut packet,
+            "deleted.txt".parse()?,
+            format!("{map} is deleted.\n").as_bytes(),
+        )?;
         Ok(Outcome { created: true, deleted: true, ..Outcome::plain(map, self.push(packet)) })
     }
 
@@ -196,7 +203,7 @@ impl<'a> Transaction<'a> {
         }
         let record =
             json!({"target": map.target(), "process": mask, "map": map.name(), "version": version});
-        self.add_file(&mut packet, "activation.json", format!("{record:#}\n").as_bytes())?;
+        self.add_file(&mut packet, "activation.json".parse()?, format!("{record:#}\n").as_bytes())?;
         Ok(Some(self.push(packet)))
     }
 
@@ -227,15 +234,17 @@ impl<'a> Transaction<'a> {
         let mut packet = self.start(DEPLOYMENT, map, &stamp)?;
         packet.parameters.remove("map");
         packet.parameters.insert("server".to_owned(), server.into());
-        self.add_file(&mut packet, "deployment.json", format!("{record:#}\n").as_bytes())?;
+        self.add_file(&mut packet, "deployment.json".parse()?, format!("{record:#}\n").as_bytes())?;
         Ok(Some(self.push(packet)))
     }
 
     pub(super) fn commit(self) -> Result<()> {
-        if self.change.dry_run || self.packets.is_empty() {
-            return Ok(());
+        match &self.staging {
+            Some(staging) if !self.packets.is_empty() => {
+                Ok(NewPacket::commit_all(self.packets, staging)?)
+            }
+            _ => Ok(()),
         }
-        Ok(NewPacket::commit_all(self.packets, &self.staging)?)
     }
 
     /// This repository's name in the version vectors of a map.
@@ -273,7 +282,7 @@ impl<'a> Transaction<'a> {
         let mut packet = self.start(VERSION, map, &stamp)?;
         packet.depends = requested.iter().chain(data).cloned().collect();
         for (path, bytes) in files.into_files() {
-            packet.add_file(&self.staging, path, bytes)?;
+            self.add_file(&mut packet, path, bytes)?;
         }
         Ok(self.push(packet))
     }
@@ -312,8 +321,11 @@ impl<'a> Transaction<'a> {
         Ok(packet)
     }
 
-    fn add_file(&self, packet: &mut NewPacket, path: &str, bytes: &[u8]) -> Result<()> {
-        Ok(packet.add_file(&self.staging, path.parse()?, bytes)?)
+    fn add_file(&self, packet: &mut NewPacket, path: PacketPath, bytes: &[u8]) -> Result<()> {
+        if let Some(staging) = &self.staging {
+            packet.add_file(staging, path, bytes)?;
+        }
+        Ok(())
     }
 
     fn push(&mut self, packet: NewPacket) -> PacketId {
