@@ -85,7 +85,9 @@ impl PackageMaps {
             } else {
                 let serves_a_deleted_map = draft.is_none() && winner.serves(map);
                 let version = if serves_a_deleted_map { None } else { winner.version };
-                if version.is_none() && winner.version.is_some() && !change.force {
+                let displaces_another = takes_deletion && contenders.len() > 1;
+                if version.is_none() && (serves_a_deleted_map || displaces_another) && !change.force
+                {
                     return Err(Error::Outage(map.target().clone()));
                 }
                 activations.extend(transaction.record_activation(

@@ -132,7 +132,9 @@ fn the_deletion_of_an_active_map_can_be_taken_over_an_edit() {
     let sandbox = live_lab();
     let [_, deletion] =
         forked(&sandbox, "superfile roxie main a --replace a2", "delete roxie main --force");
-    sandbox.run(&format!("packagemap merge roxie main --take {deletion}")).exits(0).says("loses");
+    let merge = format!("merge roxie main --take {deletion}");
+    sandbox.refuses(&merge, "no active map");
+    sandbox.run(&format!("packagemap {merge} --force")).exits(0).says("loses");
     assert_eq!(sandbox.json("packagemap list"), json!([]));
 }
 
