@@ -10,13 +10,15 @@ use crate::report::Silent;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct MergeOption {
     pub(crate) take: Option<PacketId>,
+    /// The result has errors, and so cannot become active.
     pub(crate) stage: bool,
+    /// The result leaves the target with no active map.
     pub(crate) force: bool,
 }
 
 impl PackageMaps {
     /// The plainest merge that works, or else one for each head that can be taken, with the reason that
-    /// a side must be. There are none if the repository cannot be written to, which even a try needs.
+    /// a side must be. If there are none, the reason is why no merge works.
     pub(crate) fn merge_options(&self, fork: &Fork) -> (Vec<MergeOption>, Option<Error>) {
         let options = self.repository.options.clone().reporter(Arc::new(Silent));
         let quiet = Self::of(&self.repository.with_options(options));

@@ -1,11 +1,13 @@
 //! Errors in words for a page. Those that name paths on the server go to its log instead.
 
 use axum::http::StatusCode;
+use maud::{Markup, html};
 
 use crate::error::{Error, ErrorKind};
 use crate::format::PacketPath;
 use crate::packagemap;
-use crate::server::reply::Refusal;
+use crate::server::pages::parts::sentence;
+use crate::server::reply::{Cause, Refusal};
 
 const REPAIR: &str = "Whoever runs the server can try `packhorse verify --repair`.";
 
@@ -30,6 +32,15 @@ pub(super) fn refusal(error: impl Into<packagemap::Error>) -> Refusal {
         error @ (NotInHistory(..) | HistoryNotHere(_)) => Refusal::not_found(error),
         other => Refusal::bad_request(other),
     }
+}
+
+/// Stands in for a part of a page that could not be made. `consequence` says what the reader lacks.
+pub(super) fn failure(consequence: &str, error: impl Into<packagemap::Error>) -> Markup {
+    let Refusal { detail, cause, .. } = refusal(error);
+    if let Some(Cause(cause)) = cause {
+        tracing::error!("part of a page failed: {cause}");
+    }
+    html! { p.bad { (consequence) " " (sentence(detail.trim_end_matches('.'))) } }
 }
 
 /// For a failure to read one of a packet's files.

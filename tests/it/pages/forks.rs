@@ -49,3 +49,20 @@ fn each_command_that_is_offered_ends_the_fork() {
         }
     }
 }
+
+#[test]
+fn each_command_says_whose_side_wins_and_warns_of_an_outage() {
+    let (sandbox, _) = lab_with_map();
+    sandbox.ok("packagemap add --activate --pmid=-x -- other people.pkg");
+    sandbox.ok("clone lab far");
+    sandbox.ok("location add far far");
+    sandbox.ok("packagemap superfile --author ann --add ours -- other -x key::people");
+    sandbox.ok("-r far packagemap delete --author bob --force -- other -x");
+    sandbox.ok("pull --all");
+    let server = sandbox.serve("lab");
+    let page = server.page("target?name=other");
+    let [keep, delete] = &page.texts(".way")[..] else { panic!("there should be two ways") };
+    assert!(keep.contains("ann") && !keep.contains("no active map"), "{keep}");
+    assert!(delete.contains("bob") && delete.contains("no active map"), "{delete}");
+    sandbox.ok(page.texts("pre.command")[0].strip_prefix("packhorse ").unwrap());
+}

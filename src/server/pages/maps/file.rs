@@ -9,6 +9,7 @@ use crate::server::pages::maps::view::{HistoryView, name_link};
 use crate::server::pages::parts::{
     Diagram, Node, Paging, Tone, badge, count, link, sentence, table,
 };
+use crate::server::pages::refusals::failure;
 
 pub(super) struct FileAnswer<'a> {
     pub(super) context: &'a Context,
@@ -57,8 +58,9 @@ impl FileAnswer<'_> {
 
     fn blame(&self, name: &str, definitions: &[&SuperfileOutline]) -> Markup {
         let id = self.version.event.id;
-        let Ok(blames) = self.view.maps.blame(&self.view.history, id, Some(name)) else {
-            return html! { p.bad { "Its history cannot be read, so who added each subfile is not known." } };
+        let blames = match self.view.maps.blame(&self.view.history, id, Some(name)) {
+            Ok(blames) => blames,
+            Err(error) => return failure("Who added each subfile is not known.", error),
         };
         let row = |blame: &Blame| {
             let subfile = html! {
