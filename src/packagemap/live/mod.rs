@@ -68,19 +68,7 @@ impl<'h> Live<'h> {
     /// process. The target's own maps come before those of a wildcard, and a narrow mask before a
     /// wide one.
     pub fn serving(self, target: &Target, process: Option<&str>) -> Result<(&'h MapId, PacketId)> {
-        let applies = |activation: &&Activation| {
-            let mask = &activation.process;
-            activation.event.map.target().covers(target)
-                && process.is_none_or(|name| mask == name || pattern::matches(mask, name))
-        };
-        let mut candidates: Vec<_> = self.activations().filter(applies).collect();
-        candidates.sort_by_key(|Activation { event, process: mask, .. }| {
-            Reverse((
-                event.map.target() == target,
-                mask == process.unwrap_or(EVERY_PROCESS),
-                mask.len(),
-            ))
-        });
+        let candidates = self.applying(target, process);
         let (chosen, version) = candidates
             .first()
             .and_then(|first| Some((first, first.version?)))
@@ -94,6 +82,24 @@ impl<'h> Live<'h> {
         self.history
             .warn_of_fork(&self.history.contenders(chosen.event.map.target(), &chosen.process));
         Ok((&chosen.event.map, version))
+    }
+
+    /// Every activation that applies to a target, the one that [`Live::serving`] chooses first.
+    fn applying(self, target: &Target, process: Option<&str>) -> Vec<&'h Activation> {
+        let applies = |activation: &&Activation| {
+            let mask = &activation.process;
+            activation.event.map.target().covers(target)
+                && process.is_none_or(|name| mask == name || pattern::matches(mask, name))
+        };
+        let mut candidates: Vec<_> = self.activations().filter(applies).collect();
+        candidates.sort_by_key(|Activation { event, process: mask, .. }| {
+            Reverse((
+                event.map.target() == target,
+                mask == process.unwrap_or(EVERY_PROCESS),
+                mask.len(),
+            ))
+        });
+        candidates
     }
 
     /// The maps that exist, by target and name.

@@ -27,6 +27,8 @@ pub(crate) enum Reach {
     Refused,
     /// Something was sent, and nothing says what came of that.
     Unknown,
+    /// It was captured from a cluster that had it already.
+    Found,
     /// A cluster has it, as a record says that is in this state.
     Deployed(DeploymentState),
 }
@@ -45,18 +47,20 @@ impl<'h> Live<'h> {
         self.history.events().map(|event| event.map.target()).collect()
     }
 
-    /// What serves a target on each mask, whether that is its own map or a wildcard target's.
-    pub(crate) fn serving_on_each_mask(self, target: &Target) -> Vec<Serving<'h>> {
+    /// All that is active for a target, of its own maps and those of wildcard targets. The first is the one
+    /// that a command uses.
+    pub(crate) fn all_serving(self, target: &Target) -> Vec<Serving<'h>> {
         let mut all = Vec::new();
-        for (mask, activation) in self.by_mask(target) {
+        for activation in self.applying(target, None) {
             let Some(version) = activation.version else { continue };
-            let own_target = activation.event.map.target();
+            let (own_target, mask) = (activation.event.map.target(), &activation.process);
             let (last_record, last_seen) =
                 (self.last_record(own_target, mask), self.last_seen(own_target, mask));
             let is_in_doubt = self.may_be_served(activation)
                 || last_record.is_some_and(|record| record.state == DeploymentState::Unknown);
             let reach = match last_seen {
                 _ if is_in_doubt => Reach::Unknown,
+                Some(seen) if seen.version == version && seen.captured => Reach::Found,
                 Some(seen) if seen.version == version => Reach::Deployed(seen.state),
                 _ if self.is_refused(&Entry::Activation(activation.clone())) => Reach::Refused,
                 _ => Reach::Recorded,
@@ -64,6 +68,15 @@ impl<'h> Live<'h> {
             all.push(Serving { activation, version, reach, last_record, last_seen });
         }
         all
+    }
+
+    /// Whether a version has been activated, and its deployment was refused each time.
+    pub(crate) fn was_always_refused(self, version: PacketId) -> bool {
+        let activations = self.history.activations.values().flatten();
+        let mut own =
+            activations.filter(|activation| activation.version == Some(version)).peekable();
+        own.peek().is_some()
+            && own.all(|activation| self.is_refused(&Entry::Activation(activation.clone())))
     }
 
     /// The versions whose edits still wait to be activated.

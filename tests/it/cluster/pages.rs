@@ -41,6 +41,11 @@ fn a_change_that_the_cluster_refuses_is_shown_as_refused() {
     );
     site.deploy(ADD_TUESDAY).exits(1);
     assert_shows(&site, "refused, never deployed", "Deployed and confirmed");
+
+    let server = site.sandbox.serve("lab");
+    let served_by = server.page("maps").column("Served by").remove(0);
+    site.local("rollback roxie --local");
+    server.page(&format!("version?id={}", served_by.rsplit(' ').next().unwrap())).says("Refused");
 }
 
 #[test]

@@ -76,6 +76,35 @@ fn a_target_shows_the_wildcard_map_that_serves_it() {
 }
 
 #[test]
+fn of_several_maps_that_apply_the_first_is_the_one_that_commands_use() {
+    let (sandbox, _) = lab_with_map();
+    for (target, name) in [("wild*", "a"), ("w?ld1", "b"), ("wild2", "c")] {
+        sandbox.ok(&format!("packagemap add '{target}' people.pkg --pmid {name} --activate"));
+    }
+    let server = sandbox.serve("lab");
+    for target in ["wild1", "wild2"] {
+        let used = sandbox.json(&format!("packagemap info {target}"));
+        let page = server.page(&format!("target?name={target}"));
+        let served_by = page.says("whichever it loads first").column("Served by");
+        assert_eq!(served_by.len(), 2);
+        assert!(served_by[0].ends_with(used["id"].as_str().unwrap()), "{served_by:?}");
+    }
+}
+
+#[test]
+fn a_target_with_no_history_of_its_own_is_not_said_to_have_lost_a_map() {
+    let (sandbox, _) = lab_with_map();
+    sandbox.ok("packagemap add 'wild*' people.pkg");
+    sandbox.ok("clone lab far");
+    sandbox.ok("location add far far");
+    sandbox.ok("-r far packagemap add distant people.pkg --activate");
+    sandbox.ok("fetch");
+    let server = sandbox.serve("lab");
+    server.page("target?name=wild1").says("No map is active").lacks("deleted");
+    server.page("target?name=distant").says("known elsewhere").lacks("Check the address");
+}
+
+#[test]
 fn newer_history_that_was_only_fetched_gives_the_warning_that_list_gives() {
     let (sandbox, old) = lab_with_map();
     sandbox.ok("clone lab far");
@@ -117,6 +146,8 @@ fn a_staged_version_says_so_with_its_errors_first_until_it_is_activated() {
         server.page(&broken).says("Staged, not active").texts("h2")[0]
             .starts_with("Validation: 1 error")
     );
+
+    server.page(&format!("{broken}&q=search.1")).follow("1 error").says("absent");
 
     let mended = stage(&good.replace("monday", "tuesday"));
     server.page(&mended).says("Staged, not active");

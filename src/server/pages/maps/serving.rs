@@ -10,17 +10,20 @@ impl HistoryView {
     /// `listings` are those of every map in the history.
     pub(super) fn state_of(&self, target: &Target, listings: &[Listing]) -> Markup {
         let live = self.history.live();
-        let serving = live.serving_on_each_mask(target);
+        let serving = live.all_serving(target);
         let own = Vec::from_iter(listings.iter().filter(|listing| listing.map.target() == target));
         html! {
             @if serving.is_empty() {
                 p.warn {
-                    @if own.is_empty() { "Its last map has been deleted." }
+                    @if own.is_empty() && live.targets().contains(target) { "Its last map has been deleted." }
                     @else { "No map is active. Choose one with " code { "packhorse packagemap activate" } "." }
                 }
                 @if let Some(record) = live.last_deployed(target) { p { "Its cluster was last sent: " (self.record(record)) } }
             } @else {
                 (table(["Served by", "State", "The cluster"], serving.iter().map(|serving| self.serving_row(target, serving))))
+                @if serving.iter().any(|other| other.version != serving[0].version) {
+                    p.warn { "Where more than one of these applies to a process, Roxie serves whichever it loads first. Commands use the first that is listed." }
+                }
             }
             @if !own.is_empty() { (table(["Map", "Newest version", "State"], own.into_iter().map(|listing| self.map_row(listing)))) }
         }

@@ -23,17 +23,20 @@ struct Arguments {
 
 pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { name, at, file } = context.arguments()?;
-    let (target, at, file): (Target, _, _) =
-        (name.parse().map_err(refusal)?, at.trim(), file.trim());
+    let target: Target = name.parse().map_err(refusal)?;
+    let (at, file) = (at.trim(), file.trim());
     let view = HistoryView::read(context, Some(&target))?;
     if view.history.live().targets().is_empty() {
-        return Err(Refusal::not_found(format_args!("Target {target} has no package maps.")));
+        return without_history(context, &target);
     }
-    let (mut log, mut moment, mut mistake) = (Log::new(), None, None);
-    match at.parse::<Moment>() {
-        Ok(parsed) => (log, moment) = (log.until(parsed), Some(parsed)),
-        Err(error) if !at.is_empty() => mistake = Some(error),
-        Err(_) => {}
+    let (moment, mistake) = match at.parse::<Moment>() {
+        Ok(moment) => (Some(moment), None),
+        Err(_) if at.is_empty() => (None, None),
+        Err(mistake) => (None, Some(mistake)),
+    };
+    let mut log = Log::new();
+    if let Some(moment) = moment {
+        log = log.until(moment);
     }
     if !file.is_empty() {
         log = log.file(file).patch(true);
@@ -73,6 +76,16 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
     Ok(page)
 }
 
+/// If the target's history is known elsewhere, a notice above the page says how to get it.
+fn without_history(context: &Context, target: &Target) -> Result<Page, Refusal> {
+    if context.notices().is_empty() {
+        return Err(Refusal::not_found(format_args!("Target {target} has no package maps.")));
+    }
+    let content =
+        html! { h1 { "Target " (target) } p { "None of its history is on this server." } };
+    Ok(Page::new(Section::Maps, target, content))
+}
+
 /// What `list --at` says was active.
 fn active_at(view: &HistoryView, moment: Moment) -> Markup {
     let listings = match view.history.clone().at(moment) {
@@ -100,7 +113,7 @@ fn history(
     entries: &[LogEntry],
     choice: &Choice<'_>,
 ) -> Markup {
-    let serving = view.history.live().serving_on_each_mask(target);
+    let serving = view.history.live().all_serving(target);
     let row = |entry: &LogEntry| {
         let [when, by, map, change] = view.cells_of(entry, target);
         let compare = html! {

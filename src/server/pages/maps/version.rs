@@ -38,8 +38,8 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
             button { "Find" }
         }
     };
+    let report = map.validate();
     let content = if text.is_empty() {
-        let report = map.validate();
         html! {
             (heading(&view, &version, true))
             @if !report.errors.is_empty() { (findings(context, &report)) }
@@ -48,7 +48,14 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
             @if report.errors.is_empty() { (findings(context, &report)) }
         }
     } else {
-        html! { (heading(&view, &version, false)) (form) (search(context, &view, &version, &map, text)) }
+        html! {
+            (heading(&view, &version, false))
+            @if !report.errors.is_empty() {
+                p.bad { "This version has " a href=(link("version", &[("id", &id)])) { (count(report.errors.len(), "error", "errors")) } ", so Roxie might not serve what is shown here." }
+            }
+            (form)
+            (search(context, &view, &version, &map, text))
+        }
     };
     Ok(Page::new(Section::Maps, title, content))
 }
@@ -56,7 +63,7 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
 /// Above the answer to a search it is brief, so that a phone has room for that.
 fn heading(view: &HistoryView, version: &Version, is_full: bool) -> Markup {
     let event = &version.event;
-    let (id, serving) = (event.id, view.history.live().serving_on_each_mask(event.map.target()));
+    let (id, serving) = (event.id, view.history.live().all_serving(event.map.target()));
     let diff_from = |old: PacketId| link("diff", &[("old", &old), ("new", &id)]);
     html! {
         div.bar {
@@ -93,7 +100,7 @@ fn findings(context: &Context, Report { errors, warnings }: &Report) -> Markup {
     html! {
         section.card.notice[!errors.is_empty()].bad[!errors.is_empty()] id=(paging.key) {
             h2 { "Validation: " (count(errors.len(), "error", "errors")) ", " (count(warnings.len(), "warning", "warnings")) }
-            @if !errors.is_empty() { p { "This version cannot become active until they are mended." } }
+            @if !errors.is_empty() { p { "Packhorse does not activate or deploy a version that has errors." } }
             @if all.is_empty() { p.quiet { "Nothing is wrong that can be told without a cluster." } }
             (paging.show(&all, draw))
         }

@@ -64,12 +64,13 @@ impl HistoryView {
     /// What is true of a version now.
     pub(super) fn badges_of(&self, version: &Version) -> Markup {
         let (id, live) = (version.event.id, self.history.live());
-        let serving = live.serving_on_each_mask(version.event.map.target());
+        let serving = live.all_serving(version.event.map.target());
         let is_on_cluster =
             |serving: &Serving<'_>| serving.last_seen.is_some_and(|seen| seen.version == id);
         html! {
             @if version.deleted { (badge(Tone::Bad, "Deleted")) }
             @if self.staged.contains(&id) { (badge(Tone::Warn, "Staged, not active")) }
+            @if !live.is_active(id) && live.was_always_refused(id) { (badge(Tone::Bad, "Refused: never deployed")) }
             @for serving in &serving {
                 @if serving.version == id { (reach_badge(serving)) }
                 @else if is_on_cluster(serving) { (badge(Tone::Warn, "Still on the cluster")) }
@@ -78,16 +79,18 @@ impl HistoryView {
         }
     }
 
-    /// The active version to compare a version with: one of its own map if there is one. `None` if that
-    /// is the version itself, or is not here.
+    /// The active version to compare a version with: one of its own map if there is one. `None` if the
+    /// version is active itself, or the other is not here.
     pub(super) fn active_beside(
         &self,
         serving: &[Serving<'_>],
         version: &Version,
     ) -> Option<PacketId> {
+        if serving.iter().any(|serving| serving.version == version.event.id) {
+            return None;
+        }
         let own = serving.iter().find(|serving| serving.activation.event.map == version.event.map);
-        let active = self.history.version(own.or(serving.first())?.version)?.event.id;
-        (active != version.event.id).then_some(active)
+        Some(self.history.version(own.or(serving.first())?.version)?.event.id)
     }
 
     pub(super) fn is_head(&self, id: PacketId) -> bool {
@@ -113,6 +116,7 @@ pub(super) fn reach_badge(serving: &Serving<'_>) -> Markup {
         ),
         Reach::Refused => (Tone::Bad, "refused, never deployed"),
         Reach::Unknown => (Tone::Warn, "sent, outcome unknown"),
+        Reach::Found => (Tone::Plain, "found on the cluster"),
         Reach::Deployed(DeploymentState::Confirmed) => (Tone::Good, "deployed and confirmed"),
         Reach::Deployed(DeploymentState::Suspended) => {
             (Tone::Bad, "deployed, and suspended queries")
