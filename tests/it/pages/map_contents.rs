@@ -143,3 +143,19 @@ fn nested_superfiles_and_file_entries_are_shown_for_what_they_are() {
     page.follow("search").says("holds the superfile recent");
     assert_eq!(page.follow_in_row("all", "all").column("Subfile"), ["recent Superfile", "old"]);
 }
+
+#[test]
+fn a_name_that_is_both_a_file_and_a_query_gets_both_answers() {
+    let sandbox = Sandbox::with_lab("");
+    let with_pattern = |pattern: &str| {
+        package("data", "foo.1", ["one".to_owned()])
+            .replace(r#"id="data""#, &format!(r#"id="data" queries="{pattern}""#))
+    };
+    let [narrow, wide] = ["foo*", "*"].map(|pattern| record(&sandbox, &with_pattern(pattern)));
+    let server = sandbox.serve("lab");
+    server
+        .page(&format!("version?id={narrow}&q=foo.1"))
+        .says("Query foo.1")
+        .says("Superfile foo.1");
+    server.page(&format!("version?id={wide}&q=foo.1")).lacks("Query foo.1");
+}

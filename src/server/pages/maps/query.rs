@@ -9,12 +9,13 @@ use crate::server::pages::maps::contents::file_entries;
 use crate::server::pages::maps::view::name_link;
 use crate::server::pages::parts::{Diagram, Node, Paging, count, folded, link, sentence, table};
 
-/// `None` if the id matches no package.
+/// `None` if the id matches no package, or is the name of a file and matches only because `*` takes any id.
 pub(super) fn query_answer(
     context: &Context,
     version: PacketId,
     map: &PackageMap,
     query: &str,
+    is_a_file_too: bool,
 ) -> Option<Markup> {
     let resolution = match map.resolve(&Lookup::query(query)) {
         Ok(resolution) => resolution,
@@ -26,6 +27,9 @@ pub(super) fn query_answer(
     };
     let Resolution { decision, superfiles, origins, environment, .. } = &resolution;
     let Decision { origin, rule, compulsory, resolve_locally, .. } = decision.as_ref()?;
+    if is_a_file_too && matches!(rule, Rule::Pattern(pattern) if pattern == "*") {
+        return None;
+    }
     let outline = map.outline_from(&origin.package);
     let row = |(name, files): &(&String, &Vec<String>)| {
         let written = outline.superfiles.binary_search_by_key(name, |superfile| &superfile.name);

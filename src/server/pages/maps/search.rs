@@ -21,10 +21,7 @@ pub(super) fn search(
 ) -> Markup {
     let (id, outline) = (version.event.id, map.outline(0..0));
     let as_file = FileAnswer { context, view, version, outline: &outline }.of(map, text);
-    // A pattern such as `*` would take any file's name for a query's.
-    let is_package = outline.queries.iter().any(|query| query.package.eq_ignore_ascii_case(text));
-    let as_query =
-        if as_file.is_none() || is_package { query_answer(context, id, map, text) } else { None };
+    let as_query = query_answer(context, id, map, text, as_file.is_some());
     let similar = similar_names(&outline, text);
     let paging = Paging::new(context, "similar", 50);
     let history = link("target", &[("name", version.event.map.target()), ("file", &text)]);
