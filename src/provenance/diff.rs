@@ -9,7 +9,7 @@ use std::time::Duration;
 use serde::Serialize;
 use similar::TextDiff;
 
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::format::{
     Extras, Packet, PacketFile, PacketId, PacketName, PacketPath, Value, decode_text,
 };
@@ -18,7 +18,7 @@ use crate::report::Warning;
 use crate::transfer::{FileReader, PacketFiles};
 
 /// A larger file is only said to differ.
-const MAX_TEXT: u64 = 8 << 20;
+pub(crate) const MAX_TEXT: u64 = 8 << 20;
 
 /// Two packets to compare. Either may be only known.
 #[derive(Debug, Clone)]
@@ -27,13 +27,15 @@ pub struct Compare {
     to: PacketId,
     /// The positions of the changed files whose text is compared.
     text: Range<usize>,
+    /// The size up to which it is.
+    largest: u64,
     upstream: bool,
 }
 
 impl Compare {
     /// Their names, parameters, dependencies and files.
     pub fn new(from: PacketId, to: PacketId) -> Self {
-        Self { from, to, text: 0..0, upstream: false }
+        Self { from, to, text: 0..0, largest: MAX_TEXT, upstream: false }
     }
 
     /// Whether to compare, line by line, the changed files that are text of up to 8 MiB.
@@ -43,9 +45,10 @@ impl Compare {
         self
     }
 
-    /// The same for only some of the changed files, by their positions.
-    pub(crate) fn text_of(mut self, positions: Range<usize>) -> Self {
+    /// The same for only some of the changed files, by their positions and their size.
+    pub(crate) fn text_of(mut self, positions: Range<usize>, largest: u64) -> Self {
         self.text = positions;
+        self.largest = largest;
         self
     }
 
@@ -145,6 +148,18 @@ pub struct ChangedFile {
     pub file: Changed<PacketFile>,
     /// A unified diff, if both were read as text. It is empty if only line ends or the encoding differ.
     pub text: Option<String>,
+    /// Why there is no such diff, though both packets have the file.
+    #[serde(skip)]
+    pub(crate) no_text: Option<NoText>,
+}
+
+/// Why the lines of a changed file were not compared.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum NoText {
+    NotAskedFor,
+    TooLarge,
+    Binary,
+    Unreadable(ErrorKind),
 }
 
 impl Compare {
@@ -171,23 +186,30 @@ impl Compare {
             packets.map(|packet| packet.files.iter().map(|file| (&file.path, file)).collect());
         let mut changed_files = Vec::new();
         for (path, file) in changes::<PacketPath, PacketFile>(&by_path) {
-            let mut text = None;
+            let (mut text, mut no_text) = (None, None);
             if let Changed { from: Some(before), to: Some(after) } = &file {
                 let open =
                     || (files.clone().open_in(old, before), files.clone().open_in(new, after));
                 if is_same(before, after, open)? {
                     continue;
                 }
-                if self.text.contains(&changed_files.len())
-                    && before.size.max(after.size) <= MAX_TEXT
-                {
+                let size = before.size.max(after.size);
+                if size > MAX_TEXT {
+                    no_text = Some(NoText::TooLarge);
+                } else if size > self.largest || !self.text.contains(&changed_files.len()) {
+                    no_text = Some(NoText::NotAskedFor);
+                } else {
                     match text_diff(open()) {
-                        Ok(diff) => text = diff,
-                        Err(error) => files.local.options.warn(&Warning::NotCompared(error)),
+                        Ok(Some(diff)) => text = Some(diff),
+                        Ok(None) => no_text = Some(NoText::Binary),
+                        Err(error) => {
+                            no_text = Some(NoText::Unreadable(error.kind()));
+                            files.local.options.warn(&Warning::NotCompared(error));
+                        }
                     }
                 }
             }
-            changed_files.push(ChangedFile { path, file, text });
+            changed_files.push(ChangedFile { path, file, text, no_text });
         }
         let [used_before, used_after] =
             packets.map(|packet| BTreeSet::from_iter(packet.dependencies()));

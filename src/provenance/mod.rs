@@ -21,6 +21,7 @@ mod uses;
 
 pub(crate) use columns::read_columns;
 pub use diff::{Changed, ChangedDependencies, ChangedFile, ChangedPaths, Compare, Difference};
+pub(crate) use diff::{MAX_TEXT, NoText};
 pub(crate) use fingerprint::{fingerprint, fingerprint_of, hash_of_variable};
 pub use gather::Gather;
 pub(crate) use history::{History, Verdict};

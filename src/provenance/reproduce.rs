@@ -146,6 +146,9 @@ impl Original {
             changes.insert(path.clone(), Changed { from, to });
         }
         changes.retain(|path, file| file.from != file.to && *path != PacketPath::log());
-        Ok(changes.into_iter().map(|(path, file)| ChangedFile { path, file, text: None }).collect())
+        Ok(changes
+            .into_iter()
+            .map(|(path, file)| ChangedFile { path, file, text: None, no_text: None })
+            .collect())
     }
 }

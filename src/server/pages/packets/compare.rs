@@ -6,8 +6,9 @@ use std::fmt::Display;
 use maud::{Markup, Render, html};
 use serde::Deserialize;
 
+use crate::error::ErrorKind;
 use crate::format::{PacketFile, PacketId, Value};
-use crate::provenance::{ChangedFile, Compare, Difference};
+use crate::provenance::{ChangedFile, Compare, Difference, MAX_TEXT, NoText};
 use crate::repository::Catalog;
 use crate::server::pages::frame::{Page, Section};
 use crate::server::pages::parts::{Paging, count, empty, folded, link, packet_link, size, table};
@@ -15,6 +16,12 @@ use crate::server::pages::{Context, Refusal, refusal};
 
 /// How many lines of one file's difference are shown among the others.
 const LINES_AT_FIRST: usize = 100;
+
+/// A larger file is compared only by itself, so that one page cannot take much of the server's memory.
+const LARGEST_AT_FIRST: u64 = 1 << 20;
+
+/// How many characters of a line are shown.
+const LONGEST_LINE: usize = 1000;
 
 #[derive(Deserialize)]
 struct Arguments {
@@ -27,14 +34,15 @@ struct Arguments {
 pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal> {
     let Arguments { old, new, only } = context.arguments()?;
     let are_offered = [context.packet(old)?.1, context.packet(new)?.1];
-    let (paging, only) = (Paging::new(context, "page", 20), only.map(|position| position as usize));
-    let with_text = match only {
-        _ if are_offered != [true; 2] => 0..0,
-        Some(position) => position..position.saturating_add(1),
-        None => paging.range(),
+    let paging = Paging::new(context, "page", 20);
+    let only = only.map(|position| position as usize);
+    let compare = Compare::new(old, new);
+    let compare = match only {
+        _ if are_offered != [true; 2] => compare,
+        Some(position) => compare.text_of(position..position.saturating_add(1), MAX_TEXT),
+        None => compare.text_of(paging.range(), LARGEST_AT_FIRST),
     };
-    let difference =
-        context.repository.diff(&Compare::new(old, new).text_of(with_text)).map_err(refusal)?;
+    let difference = context.repository.diff(&compare).map_err(refusal)?;
     let (catalog, _) = context.catalog()?;
     let comparison = Comparison { context, difference: &difference, are_offered };
     let body = match only {
@@ -93,10 +101,10 @@ impl Comparison<'_> {
         let file = |(changed, position): (&ChangedFile, usize)| {
             let lines = Vec::from_iter(changed.text.iter().flat_map(|text| text.lines()));
             html! {
-                (self.heading(changed))
+                (self.heading(changed, position))
                 @if !lines.is_empty() { (patch(&lines[..lines.len().min(LINES_AT_FIRST)])) }
                 @if lines.len() > LINES_AT_FIRST {
-                    p { a href=(self.context.address_with(&[("only", &position), ("page", &"")])) { "Show all " (lines.len()) " lines" } }
+                    p { a href=(self.address_of(position)) { "Show all " (lines.len()) " lines" } }
                 }
             }
         };
@@ -113,13 +121,32 @@ impl Comparison<'_> {
         Ok(html! {
             section.card id=(paging.key) {
                 p { a href=(self.context.address_with(&[("only", &""), ("lines", &"")])) { "All that changed" } }
-                (self.heading(changed))
+                (self.heading(changed, position))
                 (paging.show(&lines, patch))
             }
         })
     }
 
-    fn heading(&self, ChangedFile { path, file, text }: &ChangedFile) -> Markup {
+    /// The page that shows one changed file by itself.
+    fn address_of(&self, position: usize) -> String {
+        self.context.address_with(&[("only", &position), ("page", &"")])
+    }
+
+    fn why_no_lines(&self, reason: NoText, position: usize) -> Markup {
+        html! {
+            @match reason {
+                _ if self.are_offered != [true; 2] => "This server does not have both, so it cannot compare their lines.",
+                NoText::NotAskedFor => a href=(self.address_of(position)) { "Compare its lines" },
+                NoText::TooLarge => { "Lines are compared only in files of up to " (size(MAX_TEXT)) "." }
+                NoText::Binary => "It is not text.",
+                NoText::Unreadable(ErrorKind::Damaged) => span.bad { "One of the two is damaged on the server, or has been lost there." },
+                NoText::Unreadable(_) => span.bad { "The server could not read one of the two. Its log has the cause." },
+            }
+        }
+    }
+
+    fn heading(&self, changed: &ChangedFile, position: usize) -> Markup {
+        let ChangedFile { path, file, text, no_text } = changed;
         let side = |id: PacketId, is_offered: bool, file: &PacketFile| {
             html! { @if is_offered { a href=(link("file", &[("id", &id), ("path", path)])) { (size(file.size)) } } @else { (size(file.size)) } }
         };
@@ -132,11 +159,8 @@ impl Comparison<'_> {
                 @match (old, new) {
                     (Some(old), Some(new)) => {
                         "Changed, from " (old) " to " (new) ". "
-                        @match text.as_deref() {
-                            Some("") => "Only its line ends or its encoding differ.",
-                            None => "Its lines are not shown: it is not text, is over 8 MiB, or cannot be read here.",
-                            Some(_) => {}
-                        }
+                        @if text.as_deref() == Some("") { "Only its line ends or its encoding differ." }
+                        @if let Some(reason) = no_text { (self.why_no_lines(*reason, position)) }
                     }
                     (Some(old), None) => { "Removed. It had " (old) "." }
                     (None, Some(new)) => { "Added, with " (new) "." }
@@ -152,8 +176,14 @@ fn patch(lines: &[&str]) -> Markup {
     html! {
         pre tabindex="0" {
             @for line in lines {
-                span.bad[line.starts_with('-')].good[line.starts_with('+')].quiet[line.starts_with('@')] { (line) "\n" }
+                span.bad[line.starts_with('-')].good[line.starts_with('+')].quiet[line.starts_with('@')] { (shortened(line)) "\n" }
             }
         }
     }
+}
+
+fn shortened(line: &str) -> Markup {
+    let Some((end, _)) = line.char_indices().nth(LONGEST_LINE) else { return line.render() };
+    let left_out = count(line[end..].chars().count(), "more character", "more characters");
+    html! { (line[..end]) span.quiet { " … and " (left_out) ", which the file has" } }
 }
