@@ -104,6 +104,43 @@ fn a_long_difference_says_that_it_is_cut_and_can_all_be_reached() {
 }
 
 #[test]
+fn a_comparison_cuts_long_lines_and_leaves_a_large_file_for_a_page_of_its_own() {
+    let sandbox = Sandbox::with_lab("");
+    let [old, new] = ["a", "b"].map(|letter| sandbox.import("data", &letter.repeat(2 << 20)));
+    let server = sandbox.serve("lab");
+    let page = server.page(&format!("compare?old={old}&new={new}"));
+    assert!(page.texts("pre").is_empty());
+    let alone = page.follow("Compare its lines");
+    assert!(alone.says("2096153 more characters").verbatim("pre").len() < 3000);
+}
+
+#[test]
+fn a_comparison_says_why_it_has_no_lines() {
+    let sandbox = Sandbox::with_lab("");
+    let [old, damaged, binary] = ["first", "second", "\0"].map(|text| sandbox.import("data", text));
+    sandbox.write(sandbox.stored("lab", "second"), "broken");
+    let server = sandbox.serve("lab");
+    server.page(&format!("compare?old={old}&new={damaged}")).says("damaged on the server");
+    server.page(&format!("compare?old={old}&new={binary}")).says("not text").lacks("damaged");
+}
+
+#[test]
+fn a_graph_counts_what_it_leaves_out_and_leads_on_to_all_of_it() {
+    let sandbox = Sandbox::with_lab("");
+    let root = sandbox.import("root", "a");
+    for _ in 0..11 {
+        sandbox.import("child --depends root", "a");
+        sandbox.import("grandchild --depends child", "a");
+    }
+    let last = sandbox.import("last --depends grandchild", "a");
+    let server = sandbox.serve("lab");
+    let page = server.page(&format!("packet?id={root}"));
+    assert_eq!(page.texts("svg text").iter().filter(|text| *text == "and 3 more").count(), 2);
+    page.lacks(&last).follow("All that was made from it").says(&last);
+    server.page(&format!("packet?id={last}")).follow("All that it was made from").says(&root);
+}
+
+#[test]
 fn graph_boxes_and_file_pages_give_their_parameters() {
     let sandbox = Sandbox::with_lab("");
     let survey = sandbox.import("survey -p country=Kenya", "a");

@@ -1,5 +1,7 @@
 //! What a packet was made from, what was made from it, and whether it is due to be made again.
 
+use std::collections::HashMap;
+
 use maud::{Markup, html};
 
 use crate::format::{Dependency, Packet, PacketId, Summary};
@@ -10,6 +12,7 @@ use crate::server::pages::Context;
 use crate::server::pages::parts::{
     Diagram, Node, Paging, Tone, folded, link, notice, packet_link, table,
 };
+use crate::server::pages::refusals::failure;
 
 pub(super) struct Lineage<'a> {
     pub(super) context: &'a Context,
@@ -19,18 +22,18 @@ pub(super) struct Lineage<'a> {
 }
 
 impl Lineage<'_> {
-    /// What `outdated` says of the packet, if anything.
+    /// What `outdated` says of the packet, if anything. The server must have the packet.
     pub(super) fn outdated(&self) -> Markup {
         let id = self.packet.id;
         if self.packet.depends.is_empty() {
             return html! {};
         }
         let recheck = Recheck::matching(Query::id(id)).scope(self.scope.clone());
-        // A packet that is only known is in no state to be asked about.
-        let Some(outdated) = self.context.repository.outdated(&recheck).unwrap_or_default().pop()
-        else {
-            return html! {};
+        let outdated = match self.context.repository.outdated(&recheck) {
+            Ok(outdated) => outdated,
+            Err(error) => return failure("Whether it is outdated is not known.", error),
         };
+        let Some(outdated) = outdated.last() else { return html! {} };
         let name = |other| packet_link(self.catalog, other);
         let who =
             |other| html! { @if other == id { "It" } @else { "Further upstream, " (name(other)) } };
@@ -53,8 +56,13 @@ impl Lineage<'_> {
     }
 
     pub(super) fn dependencies(&self) -> Markup {
-        let known = self.catalog.packets(&Scope::known()).unwrap_or_default();
-        let dependants = dependants_of(&known, self.packet.id);
+        let known = match self.catalog.packets(&Scope::known()) {
+            Ok(known) => known,
+            Err(error) => return failure("Its dependencies are not known.", error),
+        };
+        let dependants = Vec::from_iter(
+            dependants_of(&known, &[self.packet.id]).into_iter().map(|(_, dependant)| dependant),
+        );
         let used = |Dependency { packet, query, files }: &Dependency| {
             [
                 packet_link(self.catalog, *packet),
@@ -71,6 +79,11 @@ impl Lineage<'_> {
                     p.quiet { "It uses no other packet, and none uses it." }
                 } @else {
                     (self.diagram(&known))
+                    p.names {
+                        span.quiet.diagram { "The graph shows two steps each way." }
+                        @if !self.packet.depends.is_empty() { a href=(self.search_for("usedby")) { "All that it was made from" } }
+                        @if !dependants.is_empty() { a href=(self.search_for("uses")) { "All that was made from it" } }
+                    }
                 }
                 @if !self.packet.depends.is_empty() {
                     h3 id=(uses.key) { "It uses" }
@@ -84,16 +97,21 @@ impl Lineage<'_> {
         }
     }
 
+    /// The list of what `usedby` or `uses` finds from this packet.
+    fn search_for(&self, walk: &str) -> String {
+        link("./", &[("q", &format_args!("{walk}(\"{}\")", self.packet.id))])
+    }
+
     /// Two steps each way. Each box leads to its own packet, from which the walk goes on.
     fn diagram(&self, known: &[&Summary]) -> Markup {
         const MIDDLE: usize = 2;
         let focus = self.packet.id;
         let mut diagram = Diagram::new(&[
-            "Which use",
+            "Those use",
             "It uses",
             "This packet",
             "It is used by",
-            "Which are used by",
+            "Those are used by",
         ]);
         let place = |diagram: &mut Diagram, column: usize, id: PacketId| {
             diagram.place(column, id.to_string(), || self.node(id))
@@ -101,36 +119,41 @@ impl Lineage<'_> {
         let start = (focus, place(&mut diagram, MIDDLE, focus));
         for (walk, list, columns) in [("usedby", "#uses", [1, 0]), ("uses", "#usedby", [3, 4])] {
             diagram.link_the_rest(columns[0], list.to_owned());
-            diagram.link_the_rest(
-                columns[1],
-                link("./", &[("q", &format_args!("{walk}(\"{focus}\")"))]),
-            );
+            diagram.link_the_rest(columns[1], self.search_for(walk));
+            // The packets that have been reached, each with its row if there was room to draw it.
             let mut frontier = vec![start];
             for column in columns {
+                let ids = Vec::from_iter(frontier.iter().map(|(id, _)| *id));
+                let steps = if column < MIDDLE {
+                    self.dependencies_of(&ids)
+                } else {
+                    dependants_of(known, &ids)
+                };
                 let mut next = Vec::new();
-                for (id, row) in frontier {
-                    let neighbours = if column < MIDDLE {
-                        self.catalog
-                            .get(id)
-                            .map(|packet| packet.depends.clone())
-                            .unwrap_or_default()
+                for (position, neighbour) in steps {
+                    let (from, to) = (frontier[position].1, place(&mut diagram, column, neighbour));
+                    if column < MIDDLE {
+                        diagram.join(column, to, from);
                     } else {
-                        dependants_of(known, id)
-                    };
-                    for neighbour in neighbours {
-                        let placed = place(&mut diagram, column, neighbour);
-                        if column < MIDDLE {
-                            diagram.join(column, placed, row);
-                        } else {
-                            diagram.join(column - 1, row, placed);
-                        }
-                        next.extend(placed.map(|_| (neighbour, placed)));
+                        diagram.join(column - 1, from, to);
                     }
+                    next.push((neighbour, to));
                 }
                 frontier = next;
             }
         }
         diagram.draw("What this packet uses, and what uses it")
+    }
+
+    /// Each packet that one of `ids` uses, after the position of that one.
+    fn dependencies_of(&self, ids: &[PacketId]) -> Vec<(usize, PacketId)> {
+        let mut steps = Vec::new();
+        for (position, id) in ids.iter().enumerate() {
+            if let Some(packet) = self.catalog.get(*id) {
+                steps.extend(packet.depends.iter().map(|used| (position, *used)));
+            }
+        }
+        steps
     }
 
     fn node(&self, id: PacketId) -> Node {
@@ -152,12 +175,13 @@ impl Lineage<'_> {
     }
 }
 
-/// Newest first.
-fn dependants_of(known: &[&Summary], id: PacketId) -> Vec<PacketId> {
-    known
-        .iter()
-        .rev()
-        .filter(|packet| packet.depends.binary_search(&id).is_ok())
-        .map(|packet| packet.id)
-        .collect()
+/// Each packet that uses one of `ids`, after the position of that one. The newest comes first.
+fn dependants_of(known: &[&Summary], ids: &[PacketId]) -> Vec<(usize, PacketId)> {
+    let positions: HashMap<_, _> = ids.iter().zip(0..).collect();
+    let mut steps = Vec::new();
+    for packet in known.iter().rev() {
+        let used = packet.depends.iter().filter_map(|id| positions.get(id));
+        steps.extend(used.map(|position| (*position, packet.id)));
+    }
+    steps
 }

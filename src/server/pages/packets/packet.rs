@@ -62,7 +62,7 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
         @if let Some(latest) = versions.last().filter(|latest| latest.id > id) {
             (notice(Tone::Plain, &html! { p { "This is not the latest with its name and parameters. That is " (id_link("packet", latest.id)) "." } }))
         }
-        (lineage.outdated())
+        @if is_offered { (lineage.outdated()) }
         @if let Some(text) = &description.long { p.description { (text) } }
         @if description.singles_out_artefacts(&packet) { (files.artefacts(&description.artefacts)) }
         (files.folder("")?)
