@@ -16,12 +16,16 @@ fn found(server: &Serving, text: &str, view: &str) -> Vec<String> {
 #[test]
 fn words_find_parameters_names_descriptions_and_the_end_of_an_id() {
     let sandbox = Sandbox::with_lab("");
-    let kenya = sandbox.import("survey -p country=Kenya -p year=2024", "a");
+    let kenya = sandbox.import("survey -p country=Kenya -p year=2024 -p 'age=<5' -p r=0.10", "a");
     let chile = sandbox.import("survey -p country=Chile -p neighbour=Peru -p year=2024", "b");
     let report =
         sandbox.import("report --description 'Measles in Kenya' --display 'Annual summary'", "c");
     let server = sandbox.serve("lab");
-    let cases: [(&str, &[&str]); 11] = [
+    let cases: [(&str, &[&str]); 15] = [
+        ("age=<5", &[&kenya]),
+        ("country = Kenya", &[&kenya]),
+        ("r=0.10", &[&kenya]),
+        ("name=report", &[&report]),
         ("kenya", &[&kenya, &report]),
         ("country=Kenya", &[&kenya]),
         ("COUNTRY=kenya", &[&kenya]),

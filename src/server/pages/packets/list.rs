@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use maud::{Markup, html};
 use serde::Deserialize;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::Summary;
 use crate::query::{Bindings, Query};
 use crate::repository::{Catalog, Scope, search_words};
@@ -15,7 +15,7 @@ use crate::server::pages::frame::{Page, Section};
 use crate::server::pages::parts::{
     Choice, Paging, chips, count, empty, id_link, link, named, packet_link, table,
 };
-use crate::server::pages::{Context, Refusal};
+use crate::server::pages::{Context, Refusal, refusal};
 
 #[derive(Deserialize)]
 struct Arguments {
@@ -62,7 +62,11 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
     let view = view.unwrap_or(if is_browsing { View::Names } else { View::All });
     let (catalog, scope) = context.catalog()?;
     let list = List { context, catalog: &catalog, scope: &scope, text, choice: &choice };
-    let results = list.results(view);
+    // A mistake in the query is shown beside the box.
+    let results = match list.results(view) {
+        Err(error) if !matches!(error, Error::Query(_)) => return Err(refusal(error)),
+        results => results,
+    };
     let content = html! {
         h1 { "Packets" }
         form.search role="search" action="./" {
@@ -97,20 +101,17 @@ struct List<'a> {
 
 impl List<'_> {
     fn results(&self, view: View) -> Result<Markup> {
-        let query = Query::unless_words(self.text)?;
-        let packets = match &query {
-            Some(query) => {
-                let ids = self.catalog.search(query, self.scope, &Bindings::new())?;
-                ids.into_iter().filter_map(|id| self.catalog.get(id)).collect()
-            }
-            None => search_words(
-                &self.context.repository.local,
-                &self.catalog.packets(self.scope)?,
-                self.text,
-            ),
+        let query = Query::unless_words(self.text);
+        let packets = if let Ok(Some(query)) = &query {
+            let ids = self.catalog.search(query, self.scope, &Bindings::new())?;
+            ids.into_iter().filter_map(|id| self.catalog.get(id)).collect()
+        } else {
+            // Even what looks like a mistaken query may be words, as `age=<5` is.
+            let offered = self.catalog.packets(self.scope)?;
+            search_words(&self.context.repository.local, &offered, self.text)
         };
         if packets.is_empty() {
-            return self.nothing(query.as_ref());
+            return self.nothing(query?.as_ref());
         }
         Ok(html! {
             section.card #page {
