@@ -70,6 +70,18 @@ fn markdown_is_rendered_and_its_markup_stays_text() {
 }
 
 #[test]
+fn a_link_in_markdown_leads_to_a_heading_or_a_folder_or_says_why_not() {
+    let text = "[down](#part-two) [up](../docs/) <a@example.com> [gone](gone.md) ![far](https://example.com/a.png)\n\n## Part *two*\n";
+    let (_sandbox, _server, [page]) = previews([("docs/notes.md", text.as_bytes())]);
+    let place = page.addresses("article a")[0].fragment().unwrap().to_owned();
+    assert_eq!(page.texts(&format!("#{place}")), ["Part two"]);
+    assert_eq!(page.addresses("article a")[2].as_str(), "mailto:a@example.com");
+    page.follow("up").says("Files / docs");
+    page.says("gone (gone.md is not in the packet)")
+        .says("far (https://example.com/a.png is not in the packet)");
+}
+
+#[test]
 fn json_is_indented_with_its_order_and_its_numbers_as_they_are() {
     let (_sandbox, _server, [good, bad]) = previews([
         ("good.json", br#"{"z":1.10,"a":[12345678901234567890123]}"#),
