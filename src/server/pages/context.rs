@@ -1,6 +1,5 @@
 //! What every page knows about its request, and how it finds the packets that it is about.
 
-use std::collections::VecDeque;
 use std::fmt::Display;
 use std::sync::Arc;
 
@@ -34,11 +33,6 @@ pub(super) struct Context {
     pub(super) repository: Repository,
     notices: Arc<Notices>,
 }
-
-/// The last few packets that were looked at. A report may ask for dozens of files at once, and
-/// the metadata of a large packet takes a while to read.
-#[derive(Default)]
-pub(in crate::server) struct Recent(Mutex<VecDeque<Arc<Packet>>>);
 
 /// Keeps the warnings about package maps for the page. Others may name paths, and go to the server's log.
 struct Notices {
@@ -137,13 +131,11 @@ impl Context {
     /// A known packet, and whether its files are offered.
     pub(super) fn packet(&self, id: PacketId) -> Result<(Arc<Packet>, bool), Refusal> {
         let is_offered = self.state.backend.learn(id).map_err(refusal)?;
-        let mut recent = self.state.recent.0.lock();
-        if let Some(packet) = recent.iter().find(|packet| is_offered && packet.id == id) {
-            return Ok((Arc::clone(packet), true));
+        if is_offered && let Some(packet) = self.state.recent.get(id) {
+            return Ok((packet, true));
         }
-        recent.truncate(2);
         let packet = Arc::new(self.repository.local.records.packet(id).map_err(refusal)?);
-        recent.push_front(Arc::clone(&packet));
+        self.state.recent.keep(&packet);
         Ok((packet, is_offered))
     }
 

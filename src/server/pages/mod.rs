@@ -10,6 +10,7 @@ mod frame;
 mod maps;
 mod packets;
 mod parts;
+mod recent;
 mod refusals;
 mod sign_in;
 
@@ -20,9 +21,9 @@ use axum::middleware::{self, Next};
 use axum::response::{Redirect, Response};
 use axum::routing::{get, post};
 use context::Context;
-pub(super) use context::Recent;
 use files::{download, preview, sandbox};
 use frame::Page;
+pub(super) use recent::Recent;
 use refusals::refusal;
 
 use crate::server::access::{ServerState, Visitor};
