@@ -49,12 +49,17 @@ pub(super) async fn enter(context: Context, request: Request) -> Response {
     let Fields { token, next } =
         fields.ok().and_then(Result::ok).map(|form| form.0).unwrap_or_default();
     let state = context.state.clone();
+    let earlier = state.session_in(&context.headers);
     let begin = move || {
         let key = key_of(token.trim());
-        match state.tokens.get(&key)? {
-            Some(_) => Ok(Some(state.sessions.begin(&key)?)),
-            None => Ok(None),
+        if state.tokens.get(&key)?.is_none() {
+            return Ok(None);
         }
+        // The browser is about to lose that cookie, and so could never sign out of its session.
+        if let Some(earlier) = earlier {
+            state.sessions.end(&earlier)?;
+        }
+        Ok(Some(state.sessions.begin(&key)?))
     };
     let cookie = match blocking(begin).await {
         Ok(Some(cookie)) => cookie,

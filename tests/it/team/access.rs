@@ -218,6 +218,16 @@ fn signing_out_ends_that_cookie_and_its_tickets_for_good_and_no_other() {
     send(&server, Method::POST, "/ui/sign-out", &leaving);
     assert_eq!(server.get(&framed).status(), 401);
 
+    // Signing in again ends the session that the browser had.
+    let replaced = cookie(&server, &token);
+    request(&server, Method::POST, "/ui/sign-in")
+        .header("cookie", &replaced)
+        .header("content-type", "application/x-www-form-urlencoded")
+        .body(format!("token={token}"))
+        .send()
+        .unwrap();
+    assert_eq!(send(&server, Method::GET, &preview, &replaced).status(), 401);
+
     for server in [server, sandbox.serve("lab")] {
         let status = |cookie| send(&server, Method::GET, &preview, cookie).status();
         assert_eq!([status(&leaving), status(&staying)], [401, 200]);
