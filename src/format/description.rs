@@ -32,6 +32,11 @@ pub struct Artefact {
     pub paths: Vec<PacketPath>,
 }
 
+impl Artefact {
+    /// The description of the artefact that packhorse records, since orderly's format must have one.
+    pub(crate) const UNDESCRIBED: &str = "Files";
+}
+
 /// What a file was to the command that made its packet.
 #[derive(Debug, Clone, Serialize)]
 pub(crate) struct Role {
@@ -48,7 +53,8 @@ impl Description {
     /// files as one artefact.
     pub fn singles_out_artefacts(&self, packet: &Packet) -> bool {
         let is_everything = |Artefact { description, paths }: &Artefact| {
-            description.as_deref() == Some("Files") && paths.len() == packet.files.len()
+            description.as_deref() == Some(Artefact::UNDESCRIBED)
+                && paths.len() == packet.files.len()
         };
         !self.artefacts.iter().all(is_everything)
     }
@@ -106,7 +112,7 @@ impl Description {
             description: &'a str,
             paths: &'a [&'a PacketPath],
         }
-        let files = [Files { description: "Files", paths: results }];
+        let files = [Files { description: Artefact::UNDESCRIBED, paths: results }];
         JsonText::of(&Orderly {
             artefacts: if results.is_empty() { &[] } else { &files },
             role: roles,

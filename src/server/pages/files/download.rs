@@ -60,7 +60,8 @@ pub(in crate::server::pages) async fn pdf(context: Context) -> Response {
 pub(in crate::server::pages) async fn all(context: Context) -> Response {
     let respond = |context: &Context| {
         let packet = context.offered(context.arguments::<PacketArguments>()?.id)?;
-        // Once a zip has begun, it can only break off. A bucket's files would have to come twice.
+        // Once a zip has begun it can only break off, so its files are checked first. A bucket's are not,
+        // since the server would have to download each of them twice.
         if context.repository.is_present(packet.id) {
             let mut unchecked = CHECKED_FIRST;
             for file in &packet.files {

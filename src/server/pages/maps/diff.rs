@@ -35,7 +35,7 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
                 div.quiet { @if let Some(package) = &change.new_package { "Now from package " (package) } @else { "Now from Dali" } }
             }
         };
-        [name_link(new, &change.query), html! { (change.files.len()) }, through]
+        [name_link(new, &change.query), through]
     };
     let (by_change, by_query) =
         (Paging::new(context, "page", 20), Paging::new(context, "queries", 20));
@@ -55,7 +55,7 @@ pub(in crate::server::pages) fn show(context: &Context) -> Result<Page, Refusal>
             section.card id=(by_change.key) { h2 { (changed) } (by_change.show(&changes, changes_table)) }
             section.card id=(by_query.key) {
                 h2 { (affected) }
-                @if !queries.is_empty() { (by_query.show(&queries, |shown| table(["Query", "Files", "Through"], shown.iter().map(query_row)))) }
+                @if !queries.is_empty() { (by_query.show(&queries, |shown| table(["Query", "Through"], shown.iter().map(query_row)))) }
             }
         }
     };

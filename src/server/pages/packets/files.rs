@@ -37,7 +37,8 @@ impl Files<'_> {
             self.packet.files.iter().map(|file| (&file.path, file.size)).collect();
         let mut all = Vec::new();
         for Artefact { description, paths } in artefacts {
-            all.extend(paths.iter().map(|path| (path, description.as_deref().unwrap_or_default())));
+            let what = description.as_deref().filter(|what| *what != Artefact::UNDESCRIBED);
+            all.extend(paths.iter().map(|path| (path, what.unwrap_or_default())));
         }
         let rows = |shown: &[(&PacketPath, &str)]| {
             let row = |(path, what): &(&PacketPath, &str)| match sizes.get(path) {
@@ -54,7 +55,7 @@ impl Files<'_> {
                     [html! { (path) }, html! { (what) }, html! { "Not in the packet" }, html! {}]
                 }
             };
-            table(["Name", "What it is", "Size", "Copy"], shown.iter().map(row))
+            table(["Name", "What it is", "Size", "Get it"], shown.iter().map(row))
         };
         let paging = Paging::new(self.context, "artefacts", 20);
         html! { section.card id=(paging.key) { h2 { "Artefacts" } (paging.show(&all, rows)) } }
@@ -109,7 +110,7 @@ impl Files<'_> {
                 @if entries.is_empty() {
                     p.quiet { "There are no files here." }
                 } @else {
-                    (paging.show(&entries, |shown| table(["Name", "Size", "Copy"], shown.iter().map(row))))
+                    (paging.show(&entries, |shown| table(["Name", "Size", "Get it"], shown.iter().map(row))))
                 }
             }
         })
