@@ -35,6 +35,7 @@ impl Row<'_> {
     }
 }
 
+/// A line that has nothing but spaces is no row.
 pub(super) fn rows_of(text: &str, separator: u8) -> impl Iterator<Item = Row<'_>> {
     let mut reader = csv::ReaderBuilder::new();
     reader.has_headers(false).flexible(true).delimiter(separator);
@@ -46,7 +47,8 @@ pub(super) fn rows_of(text: &str, separator: u8) -> impl Iterator<Item = Row<'_>
     records.filter_map(move |record| {
         let start = usize::try_from(record.position()?.byte()).ok()?;
         let line = text.get(start..)?.trim_start_matches('\n').lines().next()?;
-        Some(Row { cells: record.iter().map(str::to_owned).collect(), line })
+        let is_empty = line.trim_matches(' ').is_empty();
+        (!is_empty).then(|| Row { cells: record.iter().map(str::to_owned).collect(), line })
     })
 }
 
