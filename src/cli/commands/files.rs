@@ -65,12 +65,13 @@ pub(in crate::cli) struct CheckoutArgs {
 
 impl CheckoutArgs {
     pub(super) fn run(self, context: &Context) -> Result {
-        let paths = self
-            .paths
-            .iter()
-            .filter(|_| !self.paths.iter().any(|path| path == "."))
-            .map(|path| Ok(PacketPath::from_typed(path)?))
-            .collect::<Result<Vec<_>>>()?;
+        let mut paths = Vec::new();
+        // `.` is the whole packet, which is also what no paths mean.
+        if !self.paths.iter().any(|path| path == ".") {
+            for path in &self.paths {
+                paths.push(PacketPath::from_typed(path)?);
+            }
+        }
         let repository = self.scope.reader(context)?;
         let (id, _) = self.scope.find(context, &repository, &self.packet)?;
         let mut checkout = Checkout::new(id, &self.destination).force(self.force).cache(self.cache);

@@ -54,8 +54,11 @@ impl<'m> BucketPlan<'m> {
         removals.warn_of_lost_history(&survey, &copies);
 
         mirror.add_unrecorded(&mut survey)?;
-        let in_doubt = survey.claims().filter(|(_, claim)| claim.doubt().is_some());
-        let given_up = in_doubt.filter(|_| collection.force).map(|(id, _)| id).collect();
+        let mut given_up = BTreeSet::new();
+        if collection.force {
+            let in_doubt = survey.claims().filter(|(_, claim)| claim.doubt().is_some());
+            given_up.extend(in_doubt.map(|(id, _)| id));
+        }
         let (garbage, kept) = (Vec::new(), Vec::new());
         let mut plan =
             Self { mirror, survey, removals, copies, given_up, garbage, kept, collection };
