@@ -8,7 +8,7 @@ use super::{ONE_FILE, data_part, live_lab, one_file_lab};
 use crate::support::Sandbox;
 
 /// Runs one command in `lab` and one in its clone `far`, and pulls. Gives what each printed.
-pub(super) fn forked(sandbox: &Sandbox, ours: &str, theirs: &str) -> [String; 2] {
+pub(crate) fn forked(sandbox: &Sandbox, ours: &str, theirs: &str) -> [String; 2] {
     sandbox.ok("clone lab far");
     sandbox.ok("location add far far");
     let heads = [

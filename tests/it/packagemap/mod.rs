@@ -6,7 +6,7 @@ mod cautions;
 mod damage;
 mod data;
 mod folder;
-mod forks;
+pub(crate) mod forks;
 mod history;
 mod hub;
 mod live;

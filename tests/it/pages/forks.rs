@@ -1,6 +1,7 @@
 //! A fork's page gives both heads, and commands that really join them.
 
 use super::lab_with_map;
+use crate::packagemap::forks::forked;
 
 #[test]
 fn each_command_that_is_offered_ends_the_fork() {
@@ -26,13 +27,7 @@ fn each_command_that_is_offered_ends_the_fork() {
                 "theirs.pkg",
                 sandbox.read("people.pkg").replace("~key::people\"", "~key::persons\""),
             );
-            sandbox.ok("clone lab far");
-            sandbox.ok("location add far far");
-            let heads = [
-                sandbox.ok(&format!("packagemap {ours}")),
-                sandbox.ok(&format!("-r far packagemap {theirs}")),
-            ];
-            sandbox.ok("pull --all");
+            let heads = forked(&sandbox, &ours, &theirs);
             let server = sandbox.serve("lab");
             let page = server.page("maps").follow("See its heads");
 
