@@ -30,7 +30,7 @@ pub(in crate::cli) enum Command {
     /// Show whether a draft is ready to commit, and which ranks it waits for; exit 3 if not ready
     #[command(
         after_help = "A rank is one of the processes that write the draft. Each has one of these states:\n  \
-        complete  It has as many files as `draft add --expect` said, or gave no number\n  \
+        complete  It has as many files as `draft add --expect` said, or never gave a number\n  \
         short     It has fewer files than it expects\n  \
         over      It has more files than it expects\n  \
         absent    It has not taken part\n\n\
