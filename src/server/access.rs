@@ -11,8 +11,6 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use hmac::{Hmac, KeyInit, Mac};
-use sha2::Sha256;
 
 use crate::disk::{open_file_limit, raise_open_file_limit};
 use crate::error::{Error, Result};
@@ -23,10 +21,8 @@ use crate::server::budgets::Budgets;
 use crate::server::pages::Recent;
 use crate::server::reply::Refusal;
 use crate::server::signatures::Signatures;
-use crate::tokens::{Sessions, Token, TokenScope, Tokens, digest, key_of};
-
-/// How long a ticket lasts, in seconds.
-const TICKET_LIFE: i64 = 3600;
+use crate::server::tickets::Tickets;
+use crate::tokens::{Credential, Sessions, Token, TokenScope, Tokens, digest, key_of};
 
 /// The packets, and the rules for reaching them.
 #[derive(Clone)]
@@ -44,15 +40,14 @@ pub(super) struct Rules {
     pub(super) address: OnceLock<SocketAddr>,
     /// Cookies do not tell ports apart, so each repository has a name of its own for one.
     pub(super) cookie: String,
-    /// Signs tickets.
-    signer: Hmac<Sha256>,
+    tickets: Tickets,
 }
 
 /// Who is let in.
 #[derive(Clone, Default)]
 pub(super) struct Visitor {
-    /// The token that let them in, and its key or else the name of their session.
-    pub(super) token: Option<(Token, String)>,
+    /// The token that let them in, if one did, and how they showed it.
+    pub(super) token: Option<(Token, Credential)>,
 }
 
 impl ServerState {
@@ -66,8 +61,7 @@ impl ServerState {
         if is_exposed(options) && !tokens.are_needed()? {
             return Err(Error::Exposed(options.listen));
         }
-        let signer = Hmac::new_from_slice(&tokens.signing_key()?)
-            .map_err(|_| std::io::Error::other("the key has the wrong length"))?;
+        let tickets = Tickets::new(&tokens.signing_key()?)?;
         if options.raise_file_limit {
             raise_open_file_limit();
         }
@@ -82,7 +76,7 @@ impl ServerState {
             options: options.clone(),
             address: OnceLock::new(),
             cookie: format!("packhorse-{}", &digest(identity)[..8]),
-            signer,
+            tickets,
         })))
     }
 }
@@ -98,17 +92,21 @@ impl Rules {
         let headers = request.headers();
         let is_guarded = self.is_guarded()?;
         let authorization = if is_guarded { header(headers, AUTHORIZATION) } else { None };
-        let bearer = authorization.map(key_in);
-        // A browser may send a password by itself, and `.netrc` may have one that is meant for a proxy.
-        let is_basic = authorization.and_then(password_in).is_some();
-        let token = match bearer.clone().or(session) {
-            Some(handle) => self.token_of(&handle)?.map(|token| (token, handle)),
+        // A password may not be meant for us: a browser sends one by itself, and `.netrc` may have one
+        // for a proxy. Any other authorization was sent on purpose.
+        let is_deliberate = authorization.is_some_and(|value| password_in(value).is_none());
+        let credential = match authorization {
+            Some(authorization) => key_in(authorization).map(Credential::TokenKey),
+            None => session.map(Credential::Session),
+        };
+        let token = match credential {
+            Some(credential) => self.token_of(&credential)?.map(|token| (token, credential)),
             None => None,
         };
         if let Some((token, _)) = &token {
             tracing::Span::current().record("token", &token.name);
         }
-        if token.is_none() || bearer.is_none() || is_basic {
+        if token.is_none() || !is_deliberate {
             refuse_other_sites(request)?;
         }
         match &token {
@@ -119,7 +117,7 @@ impl Rules {
                 ));
             }
             Some(_) => {}
-            None if bearer.is_some() && !is_basic => {
+            None if is_deliberate => {
                 return Err(Refusal::new(
                     StatusCode::UNAUTHORIZED,
                     "this token is wrong, or has been revoked",
@@ -136,17 +134,14 @@ impl Rules {
         Ok(Visitor { token })
     }
 
-    /// The token that has this key, or that the session of this name stands for.
-    fn token_of(&self, handle: &str) -> Result<Option<Token>> {
-        if handle.is_empty() {
-            return Ok(None);
-        }
-        if !Sessions::is_name(handle) {
-            return self.tokens.get(handle);
-        }
-        match self.sessions.token_key(handle)? {
-            Some(key) => self.tokens.get(&key),
-            None => Ok(None),
+    /// Gives nothing if the token has been revoked, or the session has ended.
+    fn token_of(&self, credential: &Credential) -> Result<Option<Token>> {
+        match credential {
+            Credential::TokenKey(key) => self.tokens.get(key),
+            Credential::Session(name) => match self.sessions.token_key(name)? {
+                Some(key) => self.tokens.get(&key),
+                None => Ok(None),
+            },
         }
     }
 
@@ -172,31 +167,21 @@ impl Rules {
         )
     }
 
-    /// A part of a URL that opens one packet's files for this visitor. A sandboxed report needs it
-    /// for its own images and scripts, since it is rightly treated as another site.
+    /// A ticket that opens one packet's files for this visitor.
     pub(super) fn ticket(&self, visitor: &Visitor, packet: PacketId) -> String {
-        let key = visitor.token.as_ref().map_or("", |(_, key)| key);
-        let claim = format!("{key}-{}", chrono::Utc::now().timestamp() + TICKET_LIFE);
-        format!("{claim}-{}", hex::encode(self.sign(&claim, packet).finalize().into_bytes()))
+        self.tickets.issue(visitor.token.as_ref().map(|(_, credential)| credential), packet)
     }
 
     /// A ticket ends early with the token or the session that it was given for.
     pub(super) fn honours(&self, ticket: &str, packet: PacketId) -> Result<bool> {
-        let is_signed = |(claim, signature): &(&str, &str)| {
-            hex::decode(signature)
-                .is_ok_and(|bytes| self.sign(claim, packet).verify_slice(&bytes).is_ok())
-        };
-        let Some((key, end)) =
-            ticket.rsplit_once('-').filter(is_signed).and_then(|(claim, _)| claim.split_once('-'))
-        else {
-            return Ok(false);
-        };
-        Ok(end.parse().is_ok_and(|end: i64| chrono::Utc::now().timestamp() < end)
-            && (!self.is_guarded()? || self.options.public_read || self.token_of(key)?.is_some()))
-    }
-
-    fn sign(&self, claim: &str, packet: PacketId) -> Hmac<Sha256> {
-        self.signer.clone().chain_update(format!("{packet} {claim}"))
+        let Some(ticket) = self.tickets.read(ticket, packet) else { return Ok(false) };
+        if !self.is_guarded()? || self.options.public_read {
+            return Ok(true);
+        }
+        match ticket.credential {
+            Some(credential) => Ok(self.token_of(&credential)?.is_some()),
+            None => Ok(false),
+        }
     }
 
     /// Refuses a host name that is not ours, to stop DNS rebinding: another site can point its own
@@ -273,11 +258,13 @@ impl std::ops::Deref for ServerState {
 }
 
 /// The key of the token in an `Authorization` header. With `Basic`, as from `.netrc`, the token is the
-/// password. Any other scheme gives a key that no token has.
-fn key_in(authorization: &str) -> String {
+/// password. Any other scheme has no token.
+fn key_in(authorization: &str) -> Option<String> {
     match authorization.split_once(' ') {
-        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => key_of(token.trim()),
-        _ => password_in(authorization).map(|password| key_of(&password)).unwrap_or_default(),
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => {
+            Some(key_of(token.trim()))
+        }
+        _ => password_in(authorization).map(|password| key_of(&password)),
     }
 }
 

@@ -17,6 +17,7 @@ mod read;
 mod reply;
 mod routes;
 mod signatures;
+mod tickets;
 mod write;
 
 use std::io;

@@ -3,6 +3,7 @@
 //! A token is hashed twice to give its key. That names a file, and is all that is stored. Each request
 //! looks for that file, or in a bucket at a list that is at most a second old.
 
+mod credential;
 mod sessions;
 
 use std::collections::HashMap;
@@ -11,6 +12,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+pub(crate) use credential::Credential;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 pub(crate) use sessions::Sessions;

@@ -38,7 +38,7 @@ impl Sessions {
     }
 
     /// Whether some text is the name of a session, rather than the key of a token.
-    pub(crate) fn is_name(text: &str) -> bool {
+    pub(super) fn is_name(text: &str) -> bool {
         end_of(text).is_some()
     }
 
