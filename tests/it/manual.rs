@@ -45,22 +45,30 @@ fn every_link_leads_somewhere() {
     let link = Regex::new(r"\]\(([^):#]*)(?:#([^)]*))?\)").unwrap();
     let manual = files_in(&project("docs")).into_keys().map(|page| format!("docs/{page}"));
     let pages = manual.chain(["README.md", "CONTRIBUTING.md"].map(str::to_owned));
+    let mut broken = Vec::new();
     for page in pages.map(|page| project(&page)).filter(|page| page.extension().unwrap() == "md") {
         for found in link.captures_iter(&fs::read_to_string(&page).unwrap()) {
             let target =
                 if found[1].is_empty() { page.clone() } else { page.with_file_name(&found[1]) };
             let has = |anchor: Match<'_>| {
-                let text = fs::read_to_string(&target).unwrap().to_lowercase();
-                text.contains(&format!("# {}\n", anchor.as_str().replace('-', " ")))
+                let text = fs::read_to_string(&target).unwrap();
+                text.lines().filter_map(anchor_of).any(|own| own == anchor.as_str())
             };
-            assert!(
-                target.exists() && found.get(2).is_none_or(has),
-                "{}: {}",
-                page.display(),
-                &found[0]
-            );
+            if !target.exists() || !found.get(2).is_none_or(has) {
+                broken.push(format!("{}: {}", page.display(), &found[0]));
+            }
         }
     }
+    assert!(broken.is_empty(), "{broken:#?}");
+}
+
+/// If the line is a heading, the anchor that GitHub gives it: lower case, with hyphens for its
+/// spaces, and without its punctuation.
+fn anchor_of(line: &str) -> Option<String> {
+    let heading = line.strip_prefix('#')?.trim_start_matches('#').strip_prefix(' ')?;
+    let mut anchor = heading.to_lowercase().replace(' ', "-");
+    anchor.retain(|letter| letter.is_alphanumeric() || matches!(letter, '-' | '_'));
+    Some(anchor)
 }
 
 #[test]
